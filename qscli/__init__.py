@@ -1,0 +1,1 @@
+"""Quasistationary simulation of epidemics on networks."""

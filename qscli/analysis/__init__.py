@@ -1,0 +1,1 @@
+"""Pure functions on arrays: observables, errors, peaks and fits."""

@@ -1,0 +1,1 @@
+"""Networks: the CSR type, readers, generators and statistics."""

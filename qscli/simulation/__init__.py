@@ -1,0 +1,1 @@
+"""One point: drives the kernel in chunks and decides when to stop."""
