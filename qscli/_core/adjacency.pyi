@@ -1,0 +1,18 @@
+import numpy as np
+from numpy.typing import NDArray
+
+_Offsets = NDArray[np.uint32]
+_Vertices = NDArray[np.int32]
+
+def fill_rows(ends: _Vertices, indptr: _Offsets, directions: bool = False) -> _Vertices: ...
+def simple_rows(ends: _Vertices, vertices: int) -> tuple[_Offsets, _Vertices, int, int, int]: ...
+def components(indptr: _Offsets, indices: _Vertices, vertices: int) -> _Vertices: ...
+def renumber(
+    indptr: _Offsets,
+    indices: _Vertices,
+    order: _Vertices,
+    rank: _Vertices,
+    cursor: _Offsets,
+    renumbered: _Vertices,
+) -> None: ...
+def find_flaw(indptr: _Offsets, indices: _Vertices, vertices: int) -> str | None: ...

@@ -1,0 +1,44 @@
+"""Refuse a network that cannot fit, before any of it is built."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from qscli.errors import InputError
+from qscli.networks.graph import MAX_ADJACENCY, MAX_SITES
+
+# Below this no machine is short of memory, and the question is not worth an import.
+_SURELY_AVAILABLE = 2**27
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def check_size(name: str, sites: float, edges: float, memory: float) -> None:
+    """`memory` is the peak, in bytes, of building or loading the network called `name`."""
+    need = f"{name} would need about {_in_units(memory)} of memory"
+    if sites > MAX_SITES or 2 * edges > MAX_ADJACENCY:
+        raise InputError(
+            f"{need}, and its {sites:.3g} sites and {edges:.3g} edges pass the limits of "
+            f"{MAX_SITES:,} sites and {MAX_ADJACENCY // 2:,} edges; use a smaller network"
+        )
+    if memory > _SURELY_AVAILABLE and memory > (installed := _installed_memory()):
+        raise InputError(
+            f"{need}, and this machine has {_in_units(installed)}; "
+            "use a smaller network or a larger machine"
+        )
+
+
+def _installed_memory() -> int:
+    import psutil
+
+    memory = psutil.virtual_memory().total
+    for limit in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            memory = min(memory, int(Path(limit).read_text()))
+    return memory
+
+
+def _in_units(size: float) -> str:
+    for unit in ("MB", "GB", "TB"):
+        if size < 999.5e6:
+            return f"{size / 1e6:.3g} {unit}"
+        size /= 1000
+    return f"{size / 1e6:.3g} PB"

@@ -1,0 +1,75 @@
+"""Graphs that are in memory already: igraph, networkx and SciPy sparse matrices."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.dtypes import StringDType
+
+from qscli.errors import InputError
+from qscli.networks.graph import Labels, RawNetwork
+from qscli.networks.igraph_bridge import edge_array
+from qscli.networks.limits import check_size
+
+
+def from_object(graph: Any) -> RawNetwork:
+    """Recognised by their methods, so that none of the libraries need be imported."""
+    if hasattr(graph, "get_edgelist"):
+        return _from_igraph(graph)
+    if hasattr(graph, "is_multigraph"):
+        return _from_networkx(graph)
+    if hasattr(graph, "tocoo"):
+        return _from_sparse(graph)
+    raise InputError(
+        f"cannot use a {type(graph).__name__} as a network; give a path, a generator such as "
+        "ucm:n=1e5,gamma=2.3, an igraph or networkx graph, or a SciPy sparse matrix"
+    )
+
+
+def _from_igraph(graph: Any) -> RawNetwork:
+    # Graph.from_networkx keeps the names under the second attribute.
+    named = [key for key in ("name", "_nx_name") if key in graph.vs.attributes()]
+    labels = _labels(graph.vs[named[0]]) if named else np.arange(graph.vcount())
+    weights = graph.es["weight"] if graph.is_weighted() else []
+    return RawNetwork(
+        labels,
+        [edge_array(graph)],
+        directed=graph.is_directed(),
+        weighted=len(weights) - weights.count(None),
+    )
+
+
+def _from_networkx(graph: Any) -> RawNetwork:
+    position = {node: place for place, node in enumerate(graph)}
+    ends = np.fromiter((position[end] for edge in graph.edges() for end in edge), np.int32)
+    return RawNetwork(
+        _labels(graph),
+        [ends.reshape(-1, 2)],
+        directed=graph.is_directed(),
+        weighted=sum(weight is not None for _, _, weight in graph.edges(data="weight")),
+    )
+
+
+def _from_sparse(matrix: Any) -> RawNetwork:
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"an adjacency matrix must be square, and this one is {matrix.shape}")
+    vertices = matrix.shape[0]
+    check_size("the matrix", vertices, matrix.nnz / 2, 48 * matrix.nnz + 48 * vertices)
+    values = matrix.tocoo(copy=True).tocsr()
+    values.eliminate_zeros()
+    present = values.astype(bool)
+    directed = bool((present != present.T).nnz)
+    entries = values.tocoo()
+    listed = slice(None) if directed else entries.row <= entries.col
+    edges = np.stack([entries.row[listed], entries.col[listed]], axis=1, dtype=np.int32)
+    weighted = len(edges) if np.any(entries.data != 1) else 0
+    return RawNetwork(np.arange(vertices), [edges], directed=directed, weighted=weighted)
+
+
+def _labels(names: Iterable[Any]) -> Labels:
+    labels: dict[str, None] = {}
+    for name in map(str, names):
+        if name in labels:
+            raise InputError(f"two vertices of the graph are named {name!r}; rename one")
+        labels[name] = None
+    return np.array(list(labels), StringDType())

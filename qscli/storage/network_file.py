@@ -1,0 +1,150 @@
+"""The saved network: the arrays of a Network in HDF5, stored plainly so they load at disk speed."""
+
+import zlib
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.dtypes import StringDType
+from numpy.typing import NDArray
+
+from qscli._core import adjacency
+from qscli._version import __version__
+from qscli.errors import InputError
+from qscli.networks.graph import Network
+from qscli.networks.limits import check_size
+from qscli.storage.atomic import replacing
+
+FORMAT = "qsim network"
+FORMAT_VERSION = 1
+
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_SLAB = 2**22  # items moved at a time, so that Ctrl-C is heard
+
+
+class _Damaged(Exception):
+    """The file claims to be a saved network, and is not a sound one."""
+
+
+def is_hdf5(path: Path) -> bool:
+    try:
+        if not path.is_file():  # looking into a pipe would consume it
+            return False
+        with path.open("rb") as file:
+            return file.read(len(_SIGNATURE)) == _SIGNATURE
+    except (OSError, ValueError):
+        return False
+
+
+def write_network_file(path: str | Path, network: Network, origin: str = "") -> None:
+    """`origin` records how the network was made."""
+    import h5py
+
+    arrays: dict[str, NDArray[Any]] = {"indptr": network.indptr, "indices": network.indices}
+    arrays |= _packed("layer_names", network.layer_names)
+    if network.labels.dtype.kind == "i":
+        arrays["labels"] = network.labels
+    else:
+        arrays |= _packed("labels", network.labels.tolist())
+    arrays["origin"] = np.frombuffer(origin.encode(errors="replace"), np.uint8)
+    # Through a Python file, a full disk is a plain OSError. From 1.8 on, HDF5 checksums its own
+    # metadata, though not strings of variable length: hence there are none.
+    with (
+        replacing(path) as temporary,
+        temporary.open("w+b") as stream,
+        h5py.File(stream, "w", libver=("v108", "v108")) as file,
+    ):
+        file.attrs["format"] = np.bytes_(FORMAT)
+        file.attrs["format_version"] = FORMAT_VERSION
+        file.attrs["qsim_version"] = np.bytes_(__version__)
+        for name, array in arrays.items():
+            dataset = file.create_dataset(name, array.shape, array.dtype)
+            checksum = 0
+            for start in range(0, len(array), _SLAB):
+                slab = np.ascontiguousarray(array[start : start + _SLAB])
+                dataset[start : start + _SLAB] = slab
+                checksum = zlib.crc32(slab.data, checksum)
+            dataset.attrs["crc32"] = np.uint32(checksum)
+
+
+def read_network_file(path: str | Path) -> Network:
+    """Load a saved network, checking all that the kernel takes on trust."""
+    import h5py
+
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            _check_format(file, path)
+            return _read_network(file, path)
+    except InputError:
+        raise
+    except (_Damaged, OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        reason = error if isinstance(error, _Damaged) else "it is cut short or unreadable"
+        raise InputError(
+            f"{path} is damaged: {reason}; copy it again, or remake it with qsim network save"
+        ) from error
+
+
+def _check_format(file: Any, path: str | Path) -> None:
+    if "format" not in file.attrs or not np.array_equal(file.attrs["format"], FORMAT.encode()):
+        kind = "holds results" if "summary" in file else "is an HDF5 file"
+        raise InputError(
+            f"{path} {kind}, not a saved network; give a file written by qsim network save"
+        )
+    version = int(file.attrs["format_version"])
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{path} is a saved network of format version {version}, and this qsim reads "
+            f"version {FORMAT_VERSION}; upgrade qsim"
+        )
+
+
+def _read_network(file: Any, path: str | Path) -> Network:
+    memory = sum(file[name].nbytes for name in ("indptr", "indices", "labels"))
+    check_size(str(path), file["indptr"].size - 1, file["indices"].size / 2, memory)
+    names = tuple(_unpacked(file, "layer_names"))
+    if "labels_ends" in file:
+        labels = np.array(_unpacked(file, "labels"), StringDType())
+    else:
+        labels = _read_array(file, "labels", np.int32, np.int64)
+    indptr = _read_array(file, "indptr", np.uint32)
+    if len(indptr) < 2 or len(indptr) != len(names) * len(labels) + 1:
+        raise _Damaged("its rows do not match its labels and layers")
+    indices = _read_array(file, "indices", np.int32)
+    if flaw := adjacency.find_flaw(indptr, indices, len(labels)):
+        raise _Damaged(flaw)
+    return Network(indptr, indices, labels, names)
+
+
+def _read_array(file: Any, name: str, *kinds: type) -> NDArray[Any]:
+    dataset = file[name]
+    if dataset.ndim != 1 or dataset.dtype not in kinds:
+        raise _Damaged(f"{name} has the wrong type or shape")
+    if dataset.external or dataset.nbytes > file.id.get_filesize():
+        raise _Damaged(f"{name} is not stored in it in full")
+    array = np.empty(dataset.shape, dataset.dtype)
+    checksum = 0
+    for start in range(0, len(array), _SLAB):
+        slab = slice(start, min(start + _SLAB, len(array)))
+        dataset.read_direct(array, slab, slab)
+        checksum = zlib.crc32(array[slab].data, checksum)
+    if checksum != int(dataset.attrs["crc32"]):
+        raise _Damaged(f"{name} fails its checksum")
+    return array
+
+
+def _packed(name: str, texts: Sequence[str]) -> dict[str, NDArray[Any]]:
+    encoded = [text.encode() for text in texts]
+    return {
+        name: np.frombuffer(b"".join(encoded), np.uint8),
+        f"{name}_ends": np.cumsum([len(text) for text in encoded], dtype=np.int64),
+    }
+
+
+def _unpacked(file: Any, name: str) -> list[str]:
+    joined = _read_array(file, name, np.uint8).tobytes()
+    bounds = np.concatenate([[0], _read_array(file, f"{name}_ends", np.int64)])
+    if np.any(np.diff(bounds) < 0) or bounds[-1] != len(joined):
+        raise _Damaged(f"{name}_ends does not divide {name}")
+    return [joined[start:end].decode() for start, end in pairwise(bounds.tolist())]
