@@ -40,7 +40,9 @@ def load_network(
         raise InputError("no network is given; name a file or a generator with --network")
     if sum(isinstance(source, str) and source == "-" for source in sources) > 1:
         raise InputError("standard input (-) can be read only once; put the other layers in files")
-    recipes = {at: parse_recipe(source) for at, source in enumerate(sources) if is_generated(source)}
+    recipes = {
+        at: parse_recipe(source) for at, source in enumerate(sources) if is_generated(source)
+    }
 
     if len(sources) == 1 and recipes:
         return _generated(recipes[0], component, seed, notify)
