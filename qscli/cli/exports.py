@@ -1,0 +1,93 @@
+"""The tables that `qsim show --table` takes from results, as names and a stream of rows."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from numpy.typing import NDArray
+
+from qscli.config.values import choice
+from qscli.errors import InputError
+from qscli.storage.results import Point, Results, Row, columns_of, plain
+
+Table = tuple[list[str], Iterable[Sequence[Any]]]
+_ROWS_AT_ONCE = 2**16
+
+
+def _p_qs(point: Point) -> dict[str, Any]:
+    p_qs = point.p_qs
+    return {"n": range(len(p_qs)), "p_qs": p_qs}
+
+
+def _n_a(point: Point) -> dict[str, Any]:
+    return {"time": point["n_a/time"], "n_a": point["n_a/value"]}
+
+
+def _activity(point: Point) -> dict[str, Any]:
+    network = point.network
+    columns: dict[str, NDArray[Any]] = {"label": network.labels}
+    layers = zip(network.degree, point.activity_time, strict=True)
+    for number, (degree, time) in enumerate(layers, 1):
+        suffix = f"_{number}" if len(network.layer_names) > 1 else ""
+        columns[f"degree{suffix}"] = degree
+        columns[f"activity_time{suffix}"] = time
+        columns[f"activity{suffix}"] = time / (point["t_avg"] or float("nan"))
+    return columns
+
+
+_PER_POINT = {"p_qs": _p_qs, "activity": _activity, "n_a": _n_a}
+
+
+def table(results: Results, name: str, position: int | None) -> Table:
+    """`position` picks one point."""
+    listed = {"peaks": [], "fits": [], **results.tables, "checkpoints": results.checkpoints}
+    try:
+        name = choice(("summary", *_PER_POINT, *listed))(name.replace("-", "_"))
+    except ValueError as error:
+        raise InputError(f"--table: {error}") from None
+    positions = range(len(results.points))
+    if position is not None:
+        if name in listed:
+            raise InputError(f"--point does not apply to --table {name}; remove it")
+        if position not in positions:
+            raise InputError(
+                f"--point {position}: {results.path} has {len(positions)} finished points, "
+                "numbered from 0"
+            )
+        positions = range(position, position + 1)
+    if name == "summary":
+        rows = results.rows
+        return _from_rows([rows[index] for index in positions])
+    if name in listed:
+        if not listed[name] and name not in results.tables:
+            state = "" if results.finished else "unfinished "
+            raise InputError(
+                f"{results.path} is from {state}qsim {results.command}: it has no {name}"
+            )
+        return _from_rows(listed[name])
+    if not positions:
+        raise InputError(f"{results.path} has no finished point to take {name} from")
+    first = results.points[positions[0]]
+    names = [*_identity(results, positions[0]), *_PER_POINT[name](first)]
+    return names, _point_rows(results, name, positions)
+
+
+def _from_rows(rows: list[Row]) -> Table:
+    columns = columns_of(rows)
+    return list(columns), zip(*columns.values(), strict=True)
+
+
+def _identity(results: Results, position: int) -> Row:
+    if results.command == "run":
+        return {}
+    summary = results.points[position].summary
+    names = ("size", "sample", "method", "lambda")
+    return {"point": position, **{name: summary[name] for name in names if name in summary}}
+
+
+def _point_rows(results: Results, name: str, positions: range) -> Iterator[Sequence[Any]]:
+    for position in positions:
+        identity = tuple(_identity(results, position).values())
+        columns = list(_PER_POINT[name](results.points[position]).values())
+        for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
+            chunk = [plain(column[start : start + _ROWS_AT_ONCE]) for column in columns]
+            yield from (identity + row for row in zip(*chunk, strict=True))

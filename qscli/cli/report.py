@@ -1,0 +1,100 @@
+"""Results for people and as JSON: the same from run, sweep, fss and show."""
+
+import sys
+from typing import Any
+
+from qscli.cli.tables import cell, print_aligned, print_strict_json, print_table, with_error
+from qscli.simulation.result import OBSERVABLES
+from qscli.storage.results import Point, Results, Row, plain
+from qscli.terminal import printable, tell
+
+_CURVE = ("method", "lambda", "mean_active", "rho", "chi", "lifespan", "ipr", "converged")
+_EFFORT = ("t_relax", "t_avg", "events", "seconds", "absorptions", "autocorrelation_time")
+_MAX_WARNINGS = 10
+
+
+def _only_point(results: Results) -> Point | None:
+    return results.points[0] if results.command == "run" and results.points else None
+
+
+def _layers(point: Point) -> list[Row]:
+    columns = (point.network.layer_names, point["layer_share"], point["layer_share_err"])
+    names = ("layer", "share", "share_err")
+    return [dict(zip(names, row, strict=True)) for row in zip(*plain(columns), strict=True)]
+
+
+def print_json(results: Results) -> None:
+    rows = [
+        {**row, "warnings": point.warnings}
+        for row, point in zip(results.rows, results.points, strict=True)
+    ]
+    document: dict[str, Any]
+    if point := _only_point(results):
+        document = {**rows[0], "most_active": point.most_active(), "layers": _layers(point)}
+    else:
+        document = {"points": rows, "peaks": [], **results.tables}
+        if results.command == "fss":
+            document.setdefault("fits", [])
+    document["finished"] = results.finished
+    if not results.finished:
+        document["checkpoints"] = results.checkpoints
+    if results.failures:
+        document["failures"] = results.failures
+    print_strict_json(plain(document))
+    sys.stdout.flush()
+
+
+def print_report(results: Results) -> None:
+    if point := _only_point(results):
+        _print_point(point)
+    elif results.points:
+        _print_curve(results)
+    for name, rows in results.tables.items():
+        print(f"\n{printable(name).capitalize()}" + ("" if rows else ": none"))
+        if rows:
+            print_table(rows)
+    if not results.finished:
+        print(
+            f"Unfinished qsim {results.command}: {len(results.points)} finished, "
+            f"{len(results.checkpoints)} in progress. The same command resumes it."
+        )
+        if results.checkpoints:
+            print_table(results.checkpoints)
+    sys.stdout.flush()
+
+
+def _print_point(point: Point) -> None:
+    row, network = point.summary, point.network
+    rates = [f"{name} {row[name]:.12g}" for name in ("lambda", "mu", "eta", "alpha") if name in row]
+    layers = len(network.layer_names)
+    size = f"{network.vertices} vertices" + (f" in {layers} layers" if layers > 1 else "")
+    print(f"{row['model'].upper()} on {printable(network.source)} ({size})")
+    print(f"method {row['method']}, {', '.join(rates)}, seed {row['seed']}\n")
+    print_aligned(
+        [
+            *((name, with_error(row[name], row[f"{name}_err"])) for name in OBSERVABLES),
+            ("", ""),
+            *((name, cell(row[name])) for name in ("converged", *_EFFORT)),
+        ]
+    )
+    if layers > 1:
+        print("\nActivity by layer")
+        print_table(_layers(point))
+    if vertices := point.most_active(5):
+        print("\nMost active vertices")
+        print_table(vertices)
+
+
+def _print_curve(results: Results) -> None:
+    rows = results.rows
+    print(f"{rows[0]['model'].upper()}, {len(rows)} points, seed {rows[0]['seed']}\n")
+    samples = ("sample",) if any(row["sample"] for row in rows) else ()
+    print_table(rows, ("size", *samples, *_CURVE))
+
+
+def print_warnings(results: Results) -> None:
+    warnings = results.warnings
+    for warning in warnings[:_MAX_WARNINGS]:
+        tell(f"warning: {warning}")
+    if len(warnings) > _MAX_WARNINGS:
+        tell(f"warning: and {len(warnings) - _MAX_WARNINGS} more, which --json lists by point")

@@ -1,0 +1,1 @@
+"""Flags and YAML become one validated, frozen specification."""

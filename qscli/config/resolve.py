@@ -1,0 +1,105 @@
+"""Merges flags with a configuration file, and words what is wrong with a value."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from qscli.config import values
+from qscli.config.options import EXCLUSIVE, OPTIONS, options_of
+from qscli.config.rules import check_spec
+from qscli.config.spec import METHOD_OF, Spec, is_file
+from qscli.config.yaml_file import canonical_key, parse_config, read_config
+from qscli.errors import InputError
+
+_BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
+
+
+def resolve(command: str, flags: Mapping[str, Any]) -> Spec:
+    """The specification for `flags`, in which None means not given."""
+    given = {canonical_key(key): value for key, value in flags.items() if value is not None}
+    for key in given:
+        _check_key(command, key, "")
+    names = {key: f"--{key}" for key in given}
+    if "config" in given:
+        path = _validate(command, {"config": given["config"]}, names).config
+        assert path is not None
+        for key, (value, place) in _not_overridden(command, path, given, names).items():
+            given[key] = _beside(path, value) if key in ("network", "sweeps") else value
+            names[key] = f"{place}: {key}"
+    spec = _validate(command, given, names)
+    check_spec(spec, names)
+    return spec
+
+
+def stored_spec(command: str, config: str, name: str) -> Spec:
+    """The specification that a result file holds."""
+    entries = parse_config(config, f"the configuration in {name}")
+    names = {key: f"{place}: {key}" for key, (_, place) in entries.items()}
+    return _validate(command, {key: value for key, (value, _) in entries.items()}, names)
+
+
+def _not_overridden(
+    command: str, path: Path, flags: Mapping[str, Any], names: Mapping[str, str]
+) -> dict[str, tuple[Any, str]]:
+    entries = read_config(path)
+    for key, (_, place) in entries.items():
+        _check_key(command, key, f"{place}: ")
+        if key == "config":
+            raise InputError(f"{place}: one file cannot include another; remove config")
+    overridden = set(flags)
+    for pair in EXCLUSIVE:
+        if overridden.intersection(pair):
+            overridden.update(pair)
+    # A flag that replaces the file's method or model takes that one's parameters with it.
+    chosen = _validate(command, flags, names)
+    if "method" in flags:
+        overridden.update(key for key, method in METHOD_OF.items() if method not in chosen.methods)
+    if "model" in flags and chosen.model != "sirs":
+        overridden.add("alpha")
+    return {
+        key: (value, place)
+        for key, (value, place) in entries.items()
+        if key not in overridden and value is not None
+    }
+
+
+def _beside(config: Path, source: Any) -> Any:
+    """An input that is not in the working folder may lie beside the configuration file."""
+    if isinstance(source, list):
+        return [_beside(config, member) for member in source]
+    if not is_file(source):
+        return source
+    try:
+        candidates = (values.path(source), config.parent / source)
+        return next((str(path) for path in candidates if path.exists()), source)
+    except (OSError, ValueError):
+        return source  # its reader says what is wrong with it
+
+
+def _check_key(command: str, key: str, place: str) -> None:
+    known = options_of(command)
+    if key in known:
+        return
+    owners = [f"qsim {name}" for option in OPTIONS if option.key == key for name in option.commands]
+    if owners:
+        raise InputError(
+            f"{place}{key} does not apply to qsim {command}; remove it or use {' or '.join(owners)}"
+        )
+    close = values.nearest(key, known)
+    hint = f"did you mean {close}?" if close else f"see qsim {command} --help"
+    raise InputError(f"{place}unknown key {values.quoted(key)}; {hint}")
+
+
+def _validate(command: str, given: Mapping[str, Any], names: Mapping[str, str]) -> Spec:
+    try:
+        return Spec.model_validate({**given, "command": command})
+    except ValidationError as errors:
+        error = errors.errors()[0]
+    key, context = str(error["loc"][0]), error.get("ctx", {})
+    problem = str(context.get("error", error["msg"].lower()))
+    for bound, words in _BOUNDS.items():
+        if bound in context:
+            problem = f"must be {words} {context[bound]:g}, not {given[key]}"
+    raise InputError(f"{names.get(key, key)}: {problem}")

@@ -1,0 +1,80 @@
+"""Whether a specification may continue the work that was stored under another."""
+
+import math
+from collections.abc import Collection
+from typing import Any
+
+from qscli.config.spec import METHOD_OF, Spec
+from qscli.networks.sources import is_generated
+from qscli.storage.keys import PointKey
+
+DEFAULT_MAX_EVENTS = 2 * 10**10
+
+# A study grows along these, or only analyses its points differently.
+_EXTENSIBLE = ("lambda", "method", "sizes", "samples", "peak")
+# Files are compared by content once they are read, and limits may be raised.
+_COMPARED_APART = ("network", "format", "max-events", "max-wall")
+
+
+def differences(stored: Spec, wanted: Spec) -> list[str]:
+    """What keeps `wanted` from using the points of `stored`, in words."""
+    if stored.command != wanted.command:
+        return [f"qsim {stored.command}, now qsim {wanted.command}"]
+    old, new = stored.settings(), wanted.settings()
+    if wanted.seed is None:
+        old.pop("seed", None)
+    ignored = _COMPARED_APART + (() if wanted.command == "run" else _EXTENSIBLE)
+    keys = [
+        key
+        for key in old | new
+        if key not in ignored
+        and old.get(key) != new.get(key)
+        and (key not in METHOD_OF or (key in old and key in new))
+    ]
+    if _generators(stored) != _generators(wanted):
+        keys.insert(0, "network")
+    if _event_limit(wanted, wanted.max_events) < _event_limit(stored, stored.max_events):
+        keys.append("max-events")
+    return [f"{key} {_words(old.get(key))}, now {_words(new.get(key))}" for key in keys]
+
+
+def allows_more(spec: Spec, max_events: int | None, max_wall: float | None) -> bool:
+    """Whether `spec` gives a point more work than these limits did."""
+    more_events = _event_limit(spec, spec.max_events) > _event_limit(spec, max_events)
+    return more_events or (spec.max_wall or math.inf) > (max_wall or math.inf)
+
+
+def covering(wanted: Spec, stored: Spec | None, keys: Collection[PointKey]) -> Spec:
+    """`wanted`, widened until it also makes `keys`, which were simulated under `stored`."""
+    if stored is None or not keys:
+        return wanted
+    methods = tuple(dict.fromkeys([*wanted.methods, *sorted(key.method for key in keys)]))
+    changes: dict[str, Any] = {
+        "method": methods,
+        "sizes": tuple(sorted({*wanted.sizes, *(key.size for key in keys if key.size)})),
+        "samples": max(wanted.samples, *(key.sample + 1 for key in keys)),
+    }
+    if wanted.lambdas or stored.lambdas:
+        changes["lambda"] = tuple(sorted({*wanted.lambdas, *(key.infection_rate for key in keys)}))
+    for key, value in stored.settings().items():
+        if key in METHOD_OF and METHOD_OF[key] not in wanted.methods:
+            changes[key] = value
+    return wanted.updated(changes)
+
+
+def _generators(spec: Spec) -> list[str | None]:
+    text = spec.settings().get("network", [])
+    texts = text if isinstance(text, list) else [text]
+    found = [source if is_generated(source) else None for source in texts]
+    return found if any(found) else []
+
+
+def _event_limit(spec: Spec, max_events: int | None) -> float:
+    automatic = spec.t_avg is None and spec.steps is None
+    return max_events or (DEFAULT_MAX_EVENTS if automatic else math.inf)
+
+
+def _words(value: Any) -> str:
+    if isinstance(value, list):
+        return " + ".join(map(str, value))
+    return "not given" if value is None else str(value).removesuffix(".0")

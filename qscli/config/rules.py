@@ -1,0 +1,117 @@
+"""Which options go together, and which suit the network."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from qscli.config.options import EXCLUSIVE
+from qscli.config.spec import FITTING, METHOD_OF, Spec, is_file
+from qscli.errors import InputError
+from qscli.networks.sources import is_generated, is_random
+
+_WITHOUT_SIMULATING = (*FITTING, "config", "output", "plot", "force", "json", "quiet")
+
+
+def check_spec(spec: Spec, names: Mapping[str, str]) -> None:
+    """`names` has, for each option that was given, what to call it in a message."""
+    if spec.sweeps:
+        for key, name in names.items():
+            if key not in _WITHOUT_SIMULATING:
+                raise InputError(f"{name} does not apply to finished sweeps; remove it")
+    else:
+        _check_networks(spec, names)
+        _check_physics(spec, names)
+    if len(spec.lambdas) == 1 and "peak" in names:
+        raise InputError(f"{names['peak']} does not apply at a single lambda; remove one of them")
+    if spec.scheduler and spec.jobs:
+        raise InputError(
+            f"{names['jobs']} does not apply with a scheduler, whose workers set it; remove it"
+        )
+    if spec.output is None and "checkpoint-every" in names:
+        raise InputError(f"{names['checkpoint-every']} needs a file to write to; add -o FILE")
+    _check_targets(spec)
+
+
+def check_layers(spec: Spec, layers: int) -> None:
+    """One file may hold several layers, so this waits until the network has been read."""
+    coupling = [key for key in ("eta", "eta-ratio") if spec.given(key)]
+    if layers == 1 and coupling:
+        raise InputError(
+            f"--{coupling[0]} applies only to a multiplex, and the network has one layer; "
+            "remove it, or give --network once per layer"
+        )
+    if layers > 1 and spec.model != "sis":
+        raise InputError(
+            f"--model {spec.model} needs one layer and the network has {layers}; use --model sis"
+        )
+    if layers > 1 and not coupling:
+        raise InputError(
+            f"the network has {layers} layers; give the rate between them by --eta or --eta-ratio"
+        )
+
+
+def _check_networks(spec: Spec, names: Mapping[str, str]) -> None:
+    if not spec.sources:
+        sweeps = ", or finished sweep files" if spec.command == "fss" else ""
+        raise InputError(f"--network is missing; give a file or family:key=value,...{sweeps}")
+    generated = [source for source in spec.sources if is_generated(source)]
+    piped = any(isinstance(source, str) and source == "-" for source in spec.sources)
+    if spec.format and not (piped or any(map(is_file, spec.sources))):
+        raise InputError(f"{names['format']} applies only to network files; remove it")
+    if spec.samples > 1 and not any(map(is_random, generated)):
+        raise InputError(
+            f"{names['samples']} needs a random network, and this one is always the same; "
+            "for smaller errors lower --precision"
+        )
+    if spec.samples > 1 and piped:
+        raise InputError(f"{names['samples']} cannot read standard input again; give a file")
+    if spec.command == "fss":
+        if len(generated) < len(spec.sources):
+            raise InputError(
+                "--network must be a generator for qsim fss; for networks in files, "
+                "run qsim sweep on each and give qsim fss the results"
+            )
+        if not spec.sizes:
+            raise InputError("--sizes is missing; give numbers of vertices such as 1e4,1e5,1e6")
+    if len(spec.sources) > 1 and len(generated) == len(spec.sources):
+        check_layers(spec, len(generated))
+
+
+def _check_physics(spec: Spec, names: Mapping[str, str]) -> None:
+    if spec.command == "run":
+        if not spec.lambdas:
+            raise InputError("--lambda is missing; give the infection rate")
+        for key, members in (("lambda", spec.lambdas), ("method", spec.methods)):
+            if len(members) > 1:
+                raise InputError(f"{names[key]} takes one value in qsim run; use qsim sweep")
+    for first, second in EXCLUSIVE:
+        if first in names and second in names:
+            raise InputError(f"{names[first]} and {second} exclude each other; keep one")
+    for key, method in METHOD_OF.items():
+        if key in names and method not in spec.methods:
+            raise InputError(
+                f"{names[key]} applies only to --method {method}, "
+                f"not {', '.join(spec.methods)}; remove it"
+            )
+    if spec.model == "sirs" and spec.alpha is None:
+        raise InputError("--model sirs needs --alpha, the rate at which immunity is lost")
+    if spec.model != "sirs" and spec.alpha is not None:
+        raise InputError(f"{names['alpha']} applies only to --model sirs; remove it")
+
+
+def _check_targets(spec: Spec) -> None:
+    taken = [Path(source) for source in spec.sources if is_file(source)]
+    taken += [*spec.sweeps, *filter(None, [spec.config])]
+    for flag, target in (("--output", spec.output), ("--plot", spec.plot)):
+        if target is not None:
+            if any(same_file(target, other) for other in taken):
+                raise InputError(
+                    f"{flag} {target} is also another file of this command; choose another name"
+                )
+            taken.append(target)
+
+
+def same_file(first: Path, second: Path) -> bool:
+    try:
+        return first.samefile(second)
+    except (OSError, ValueError):
+        return first.absolute() == second.absolute()

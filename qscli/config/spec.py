@@ -1,0 +1,147 @@
+"""The validated specification of a run, sweep or fss."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import yaml
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from qscli.config import values
+from qscli.config.options import COMPONENTS, PEAKS, options_of
+from qscli.networks.sources import describe, is_generated
+from qscli.simulation.spec import METHODS, MODELS, RAT_HISTORIES, PointSpec
+
+# The options that belong to one method.
+METHOD_OF = {"n-conf": "sqs", "p-rep": "sqs", "rat-history": "rat"}
+# These change no number in a result, so they are not stored with it.
+OPERATIONAL = ("jobs", "scheduler", "output", "checkpoint-every", "plot", "force", "json", "quiet")
+# What still has a meaning when fss reads finished sweeps.
+FITTING = ("sweeps", "method", "lambda", "peak")
+
+
+def _listed(value: Any) -> list[Any]:
+    members = list(value) if isinstance(value, list | tuple) else [value]
+    if not members or any(m is None or isinstance(m, list | tuple) for m in members):
+        raise ValueError("must be one entry or a plain list, without empty entries")
+    return members
+
+
+def _sources(value: Any) -> tuple[Any, ...]:
+    return tuple(os.fspath(s) if isinstance(s, os.PathLike) else s for s in _listed(value))
+
+
+def _paths(value: Any) -> tuple[Path, ...]:
+    return tuple(map(values.path, _listed(value)))
+
+
+def _methods(value: Any) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(map(values.choice(METHODS), values.items(value))))
+
+
+def _sizes(value: Any) -> tuple[int, ...]:
+    sizes = sorted(set(map(values.count, values.items(value))))
+    if sizes[0] < 2:
+        raise ValueError(f"must be at least 2, not {sizes[0]}")
+    return tuple(sizes)
+
+
+Positive = Annotated[float, Field(gt=0), BeforeValidator(values.real)]
+NonNegative = Annotated[float, Field(ge=0), BeforeValidator(values.real)]
+Fraction = Annotated[float, Field(gt=0, lt=1), BeforeValidator(values.real)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(values.count)]
+Seed = Annotated[int, Field(ge=0), BeforeValidator(values.count)]
+Switch = Annotated[bool, BeforeValidator(values.switch)]
+File = Annotated[Path, BeforeValidator(values.path)]
+
+
+class Spec(BaseModel):
+    """Fields are named as the options, except where an alias says otherwise."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", alias_generator=lambda name: name.replace("_", "-")
+    )
+
+    command: str
+    config: File | None = None
+    sources: Annotated[tuple[Any, ...], BeforeValidator(_sources)] = Field((), alias="network")
+    sweeps: Annotated[tuple[Path, ...], BeforeValidator(_paths)] = ()
+    format: str | None = None
+    component: Annotated[str, BeforeValidator(values.choice(COMPONENTS))] = "largest"
+    sizes: Annotated[tuple[int, ...], BeforeValidator(_sizes)] = ()  # ascending
+    samples: Annotated[Count, Field(le=100_000)] = 1
+    model: Annotated[str, BeforeValidator(values.choice(MODELS))] = "sis"
+    methods: Annotated[tuple[str, ...], BeforeValidator(_methods)] = Field(("rat",), alias="method")
+    # Ascending; empty where the study chooses them.
+    lambdas: Annotated[tuple[float, ...], BeforeValidator(values.rates)] = Field((), alias="lambda")
+    mu: Positive = PointSpec.healing_rate
+    eta: NonNegative | None = None
+    eta_ratio: NonNegative | None = None
+    alpha: Positive | None = None
+    n_conf: Annotated[Count, Field(le=10**7)] = PointSpec.n_conf
+    p_rep: Positive = PointSpec.p_rep
+    rat_history: Annotated[str, BeforeValidator(values.choice(RAT_HISTORIES))] = "window"
+    t_relax: NonNegative | None = None
+    t_avg: Positive | None = None
+    steps: Count | None = None
+    precision: Fraction | None = None
+    max_events: Count | None = None
+    max_wall: Positive | None = None
+    peak: Annotated[str, BeforeValidator(values.choice(PEAKS))] = "highest"
+    seed: Seed | None = None  # the runner's copy always has one
+    jobs: Count | None = None
+    scheduler: str | None = None
+    output: File | None = None
+    checkpoint_every: Positive = 60.0
+    plot: File | None = None
+    force: Switch = False
+    as_json: Switch = Field(False, alias="json")
+    quiet: Switch = False
+
+    def given(self, key: str) -> bool:
+        """Whether the user set this option, rather than leaving its default."""
+        return _FIELD_OF[key] in self.model_fields_set
+
+    def settings(self) -> dict[str, Any]:
+        """Every option that applies and shapes the result, as plain values under its key."""
+        found: dict[str, Any] = {}
+        for key in options_of(self.command):
+            value = getattr(self, _FIELD_OF[key])
+            if key == "config" or key in OPERATIONAL or value is None or value == ():
+                continue
+            if key in METHOD_OF and METHOD_OF[key] not in self.methods:
+                continue
+            if self.sweeps and not (key in FITTING and self.given(key)):
+                continue
+            if key == "peak" and len(self.lambdas) == 1:
+                continue
+            if key == "network":
+                value = tuple(map(source_text, value))
+            elif key == "sweeps":
+                value = tuple(map(str, value))
+            if isinstance(value, tuple):
+                value = value[0] if len(value) == 1 else list(value)
+            found[key] = value
+        if self.t_avg is None and self.steps is None and not self.sweeps:
+            found.setdefault("precision", 0.01)
+        return found
+
+    def to_yaml(self) -> str:
+        """What `--config` needs to make the same result again."""
+        return yaml.safe_dump(self.settings(), sort_keys=False, allow_unicode=True, width=1000)
+
+    def updated(self, changes: Mapping[str, Any]) -> "Spec":
+        """A copy with other values, already valid, under the given option keys."""
+        return self.model_copy(update={_FIELD_OF[key]: value for key, value in changes.items()})
+
+
+_FIELD_OF = {field.alias or name: name for name, field in Spec.model_fields.items()}
+
+
+def is_file(source: Any) -> bool:
+    return isinstance(source, str) and source != "-" and not is_generated(source)
+
+
+def source_text(source: Any) -> str:
+    return source if is_file(source) else describe(source)

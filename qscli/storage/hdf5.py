@@ -1,0 +1,202 @@
+"""HDF5 files that appear whole or not at all, and arrays and tables that show damage."""
+
+import io
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from qscli import interrupts
+from qscli.errors import InputError, QsimError
+from qscli.storage.results import Row, columns_of
+
+CHUNK = 2**17  # elements
+
+
+class WriteError(QsimError):
+    """The disk took no more: simulating on would be wasted."""
+
+
+class _Sink(io.FileIO):
+    """Keeps a failed write from HDF5, which cannot close a file cleanly after one."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while rest and not self.error:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.error = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return 0
+
+
+@contextmanager
+def writing(path: Path, draft: Path) -> Iterator[h5py.File]:
+    """Writes `draft`, then renames it to `path`."""
+    try:
+        with interrupts.deferred(), _Sink(draft, "w+") as sink:
+            try:
+                # From version 1.10 the format has checksums on all of its own structures.
+                with h5py.File(sink, "w", libver=("v110", "v110")) as file:
+                    yield file
+            finally:
+                if sink.error:
+                    raise sink.error
+            os.fsync(sink.fileno())
+            draft.replace(path)
+            _sync_folder(path.parent)
+    except OSError as error:
+        raise WriteError(
+            f"cannot write {path}: {error.strerror or error}; what was saved is intact, "
+            "so make room and run the same command again"
+        ) from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _sync_folder(folder: Path) -> None:
+    """A rename must be on the disk before what it supersedes is deleted."""
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError:
+        pass  # some network file systems cannot, and order their renames anyway
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[h5py.File]:
+    """Whatever goes wrong inside the block is reported as damage to the file."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not a regular file; give a result file")
+        with path.open("rb") as stream:
+            is_hdf5 = stream.read(4) == b"\x89HDF"
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if not is_hdf5:
+        raise InputError(f"{path} is not a qsim result (it is not an HDF5 file)")
+    try:
+        # Files are never changed in place, and many cluster file systems have no locks.
+        with interrupts.deferred(), h5py.File(path, "r", locking=False) as file:
+            yield file
+    except InputError:
+        raise
+    except (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError):
+        raise InputError(f"{path} is damaged or cut short; restore it or make it again") from None
+
+
+def write_array(group: h5py.Group, name: str, array: NDArray[Any], compress: bool = True) -> None:
+    array = np.asarray(array)
+    if array.dtype.kind in "TUO":
+        dataset = group.create_dataset(name, array.shape, h5py.string_dtype())
+        for start in range(0, len(array), CHUNK):
+            texts = array[start : start + CHUNK].tolist()
+            dataset[start : start + CHUNK] = [text.replace("\0", "\ufffd") for text in texts]
+    elif array.ndim == 0 or array.size == 0:
+        group.create_dataset(name, data=array)
+    else:
+        room, chunks = CHUNK, []
+        for length in reversed(array.shape):
+            chunks.append(min(length, room))
+            room //= chunks[-1]
+        filters = {"compression": 1, "shuffle": True} if compress else {}
+        group.create_dataset(
+            name, data=array, chunks=tuple(reversed(chunks)), fletcher32=True, **filters
+        )
+
+
+def read_array(dataset: h5py.Dataset) -> NDArray[Any]:
+    if h5py.check_string_dtype(dataset.dtype):
+        return np.array(dataset.asstr()[...], dtype=np.dtypes.StringDType())
+    return dataset[...]
+
+
+def array_names(group: h5py.Group) -> list[str]:
+    names: list[str] = []
+    group.visit(names.append)
+    return [name for name in names if isinstance(group[name], h5py.Dataset)]
+
+
+class StoredArrays(Mapping[str, NDArray[Any]]):
+    """The datasets below a group, read when asked for."""
+
+    def __init__(self, path: Path, group: str) -> None:
+        self.path = path.absolute()
+        self.group = group
+        self._stamp = self._current_stamp()
+
+    def _current_stamp(self) -> tuple[int, int] | None:
+        try:
+            status = self.path.stat()
+        except OSError:
+            return None
+        return status.st_ino, status.st_size
+
+    @contextmanager
+    def opened(self) -> Iterator[h5py.Group]:
+        if self._current_stamp() != self._stamp:
+            raise InputError(f"{self.path} has changed since it was loaded; load it again")
+        with reading(self.path) as file:
+            yield file[self.group]
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        with self.opened() as group:
+            if name in group and isinstance(group[name], h5py.Dataset):
+                return read_array(group[name])
+        raise KeyError(name)
+
+    def __iter__(self) -> Iterator[str]:
+        with self.opened() as group:
+            return iter(array_names(group))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+
+def write_table(parent: h5py.Group, name: str, rows: list[Row]) -> None:
+    """A dataset per column. None becomes NaN; the attribute `type` says how to undo that."""
+    group = parent.create_group(name, track_order=True)
+    for title, column in columns_of(rows).items():
+        types = {type(value) for value in column if value is not None}
+        kind = None
+        if types in ({str}, {int}, {bool}) and None not in column:
+            array = np.array(column)
+        elif types <= {float, int, bool}:
+            array = np.array(column, dtype=np.float64)
+            kind = "int" if types == {int} else "bool" if types == {bool} else None
+        elif types == {str}:
+            array, kind = np.array([value or "" for value in column]), "text"
+        else:
+            array, kind = np.array([json.dumps(value) for value in column]), "json"
+        write_array(group, title, array, compress=False)
+        if kind:
+            group[title].attrs["type"] = kind
+
+
+def read_table(group: h5py.Group) -> list[Row]:
+    restore: dict[str, Any] = {"int": int, "bool": bool, "json": json.loads}
+    restore["text"] = lambda text: text or None
+    columns = []
+    for title in group:
+        convert = restore.get(group[title].attrs.get("type"), lambda value: value)
+        columns.append([convert(v) if v == v else None for v in read_array(group[title]).tolist()])
+    return [dict(zip(group, row, strict=True)) for row in zip(*columns, strict=True)]

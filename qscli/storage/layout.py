@@ -1,0 +1,129 @@
+"""The layout of a result file, as docs/files.md describes it."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
+import h5py
+
+from qscli import interrupts
+from qscli._version import __version__
+from qscli.errors import InputError
+from qscli.storage.hdf5 import (
+    StoredArrays,
+    read_table,
+    reading,
+    write_array,
+    write_table,
+    writing,
+)
+from qscli.storage.keys import NetworkKey
+from qscli.storage.results import Arrays, NetworkRecord, Point, Results, Row
+
+FORMAT_VERSION = 1
+_NOT_TABLES = ("summary", "networks", "points")
+
+
+def write_header(file: h5py.File, command: str, config: str) -> None:
+    file.attrs.update(
+        format_version=FORMAT_VERSION, qsim_version=__version__, command=command, config=config
+    )
+
+
+def read_header(file: h5py.File, path: Path) -> tuple[str, str]:
+    """The command and its configuration."""
+    attributes = file.attrs
+    if "qsim_version" in attributes and attributes.get("format_version", 0) > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format {attributes['format_version']}, from qsim "
+            f"{attributes['qsim_version']}; upgrade qsim to read it"
+        )
+    if any(name not in attributes for name in ("format_version", "command", "config")):
+        raise InputError(f"{path} is an HDF5 file but not a qsim result")
+    return str(attributes["command"]), str(attributes["config"])
+
+
+def _write_arrays(parent: h5py.Group, name: str, arrays: Arrays) -> h5py.Group:
+    if isinstance(arrays, StoredArrays):
+        with arrays.opened() as source:
+            parent.copy(source, name, without_attrs=True)  # chunks stay compressed
+        return parent[name]
+    group = parent.create_group(name)
+    for title, array in arrays.items():
+        write_array(group, title, array)
+    return group
+
+
+def write_network(parent: h5py.Group, name: str, network: NetworkRecord) -> None:
+    _write_arrays(parent, name, network.arrays).attrs.update(
+        source=network.source,
+        sample=network.key.sample,
+        size=network.key.size or 0,
+        seed=network.seed,
+        checksum=network.checksum,
+        labels_checksum=network.labels_checksum,
+        layer_names=json.dumps(network.layer_names),
+    )
+
+
+def read_network(group: h5py.Group, path: Path) -> NetworkRecord:
+    attributes = group.attrs
+    return NetworkRecord(
+        key=NetworkKey(int(attributes["sample"]), int(attributes["size"]) or None),
+        source=attributes["source"],
+        seed=int(attributes["seed"]),
+        checksum=attributes["checksum"],
+        labels_checksum=attributes["labels_checksum"],
+        vertices=len(group["labels"]),
+        layer_names=tuple(json.loads(attributes["layer_names"])),
+        arrays=StoredArrays(path, group.name),
+    )
+
+
+def write_point(parent: h5py.Group, name: str, point: Point) -> None:
+    _write_arrays(parent, name, point.arrays).attrs.update(
+        warnings="\n".join(point.warnings),
+        max_events=point.max_events or 0,
+        max_wall=point.max_wall or 0.0,
+    )
+
+
+def read_point(group: h5py.Group, path: Path, summary: Row, network: NetworkRecord) -> Point:
+    return Point(
+        summary=summary,
+        arrays=StoredArrays(path, group.name),
+        network=network,
+        warnings=tuple(group.attrs["warnings"].splitlines()),
+        max_events=int(group.attrs["max_events"]) or None,
+        max_wall=float(group.attrs["max_wall"]) or None,
+    )
+
+
+def write_results(path: Path, draft: Path, results: Results) -> None:
+    with writing(path, draft) as file:
+        write_header(file, results.command, results.config)
+        tables: Mapping[str, list[Row]] = {"summary": results.rows, **results.tables}
+        for name, rows in tables.items():
+            write_table(file, name, rows)
+        networks, points = file.create_group("networks"), file.create_group("points")
+        for index, network in enumerate(results.networks):
+            write_network(networks, str(index), network)
+        for index, point in enumerate(results.points):
+            interrupts.check()
+            write_point(points, str(index), point)
+
+
+def read_results(path: Path) -> Results:
+    with reading(path) as file:
+        command, config = read_header(file, path)
+        networks = [
+            read_network(file[f"networks/{index}"], path) for index in range(len(file["networks"]))
+        ]
+        points = []
+        for index, row in enumerate(read_table(file["summary"])):
+            network = networks[row.pop("network")]
+            points.append(read_point(file[f"points/{index}"], path, row, network))
+        if len({point.key for point in points}) != len(file["points"]):
+            raise ValueError("the summary does not match the points")
+        tables = {name: read_table(file[name]) for name in file if name not in _NOT_TABLES}
+    return Results(command, config, points, networks, tables, path)

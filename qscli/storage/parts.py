@@ -1,0 +1,138 @@
+"""The folder beside an output, OUTPUT.parts, that holds its unfinished work.
+
+Every piece is a small HDF5 file that was renamed into place. Without `header.h5` the others
+mean nothing, so it is written first and deleted first.
+"""
+
+import json
+import os
+from collections.abc import Collection, Iterable
+from contextlib import AbstractContextManager
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import h5py
+import numpy as np
+
+from qscli.simulation.result import Progress
+from qscli.storage import layout
+from qscli.storage.hdf5 import (
+    StoredArrays,
+    array_names,
+    read_array,
+    reading,
+    write_array,
+    writing,
+)
+from qscli.storage.keys import NetworkKey, PointKey
+from qscli.storage.results import Arrays, NetworkRecord, Point, Row, plain
+
+_PIECES = ("network-*.h5", "point-*.h5", "checkpoint-*.h5")
+
+
+class Header(NamedTuple):
+    command: str
+    config: str
+    replaces: bool  # the work will replace the output, rather than extend it
+
+
+class Parts:
+    def __init__(self, output: Path) -> None:
+        # All names of one output must lead to one lock.
+        self.output = Path(os.path.realpath(output)) if output.is_symlink() else output
+        self.folder = self.output.parent / f"{self.output.name}.parts"
+        self.output_draft = self.folder / "output.draft"
+        self._header = self.folder / "header.h5"
+
+    def _path(self, kind: str, key: NetworkKey | PointKey) -> Path:
+        return self.folder / f"{kind}-{key.name}.h5"
+
+    def _writing(self, path: Path) -> AbstractContextManager[h5py.File]:
+        return writing(path, path.with_suffix(".draft"))
+
+    def header(self) -> Header | None:
+        if not self._header.is_file():
+            return None
+        with reading(self._header) as file:
+            return Header(*layout.read_header(file, self._header), bool(file.attrs["replaces"]))
+
+    def save_header(self, header: Header) -> None:
+        with self._writing(self._header) as file:
+            layout.write_header(file, header.command, header.config)
+            file.attrs["replaces"] = header.replaces
+
+    def networks(self) -> list[NetworkRecord]:
+        found = []
+        for path in self.folder.glob("network-*.h5"):
+            with reading(path) as file:
+                found.append(layout.read_network(file["network"], path))
+        return found
+
+    def save_network(self, network: NetworkRecord) -> NetworkRecord:
+        """The same record, with its arrays on disk and no longer in memory."""
+        path = self._path("network", network.key)
+        with self._writing(path) as file:
+            layout.write_network(file, "network", network)
+        return replace(network, arrays=StoredArrays(path, "network"))
+
+    def points(self, networks: Iterable[NetworkRecord]) -> list[Point]:
+        """Those on `networks`; others were extending an output that has since been deleted."""
+        by_key = {network.key: network for network in networks}
+        found = []
+        for path in self.folder.glob("point-*.h5"):
+            with reading(path) as file:
+                summary = json.loads(file["summary"][...].tobytes())
+                network = by_key.get(NetworkKey(summary["sample"], summary.get("size")))
+                if network:
+                    found.append(layout.read_point(file["point"], path, summary, network))
+        return found
+
+    def save_point(self, point: Point) -> Point:
+        """The same point, with its arrays on disk and no longer in memory."""
+        path = self._path("point", point.key)
+        with self._writing(path) as file:
+            text = json.dumps(point.summary).encode()
+            write_array(file, "summary", np.frombuffer(text, np.uint8))
+            layout.write_point(file, "point", point)
+        self._path("checkpoint", point.key).unlink(missing_ok=True)
+        return replace(point, arrays=StoredArrays(path, "point"))
+
+    def has_checkpoint(self, key: PointKey) -> bool:
+        return self._path("checkpoint", key).exists()
+
+    def checkpoint(self, key: PointKey) -> Arrays | None:
+        if not self.has_checkpoint(key):
+            return None
+        with reading(self._path("checkpoint", key)) as file:
+            state = file["state"]
+            return {name: read_array(state[name]) for name in array_names(state)}
+
+    def save_checkpoint(self, key: PointKey, state: Arrays, progress: Progress) -> None:
+        row = {"method": key.method, "lambda": key.infection_rate, **key.network._asdict()}
+        with self._writing(self._path("checkpoint", key)) as file:
+            file.attrs["progress"] = json.dumps(plain(row | asdict(progress)))
+            group = file.create_group("state")
+            for name, array in state.items():
+                write_array(group, name, array, compress=False)
+
+    def progress(self) -> list[Row]:
+        """A row per checkpoint."""
+        rows = []
+        for path in sorted(self.folder.glob("checkpoint-*.h5")):
+            with reading(path) as file:
+                rows.append(json.loads(file.attrs["progress"]))
+        return rows
+
+    def remove_drafts(self) -> None:
+        for path in self.folder.glob("*.draft"):
+            path.unlink()
+
+    def clear(self, keep: Collection[PointKey] = ()) -> None:
+        """Deletes every piece, except the checkpoints of `keep` and the header they need."""
+        kept = {self._path("checkpoint", key) for key in keep if self.has_checkpoint(key)}
+        if not kept:
+            self._header.unlink(missing_ok=True)
+        for pattern in reversed(_PIECES):
+            for path in set(self.folder.glob(pattern)) - kept:
+                path.unlink()

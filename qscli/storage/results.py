@@ -1,0 +1,146 @@
+"""What run, sweep, fss and load return. Arrays that live in a file are read on each use."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qscli.storage.keys import NetworkKey, PointKey
+
+Row = dict[str, Any]
+Arrays = Mapping[str, NDArray[Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkRecord:
+    key: NetworkKey
+    source: str
+    seed: int  # what its generators were given
+    checksum: str  # of the structure
+    labels_checksum: str
+    vertices: int
+    layer_names: tuple[str, ...]
+    arrays: Arrays = field(repr=False)
+
+    @property
+    def labels(self) -> NDArray[Any]:
+        return self.arrays["labels"]
+
+    @property
+    def degree(self) -> NDArray[Any]:
+        """Shape (layers, vertices)."""
+        return self.arrays["degree"]
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """`point["chi"]` is a scalar of the summary, `point["n_a/time"]` one of the arrays."""
+
+    summary: Row
+    arrays: Arrays = field(repr=False)
+    network: NetworkRecord = field(repr=False)
+    warnings: tuple[str, ...] = ()
+    max_events: int | None = None  # the limits it ran under
+    max_wall: float | None = None
+
+    def __getitem__(self, name: str) -> Any:
+        return self.summary[name] if name in self.summary else self.arrays[name]
+
+    @property
+    def key(self) -> PointKey:
+        return PointKey(self.summary["method"], self.summary["lambda"], *self.network.key)
+
+    @property
+    def p_qs(self) -> NDArray[Any]:
+        return self.arrays["p_qs"]
+
+    @property
+    def activity_time(self) -> NDArray[Any]:
+        """Shape (layers, vertices), in the order of `network.labels`."""
+        return self.arrays["activity_time"]
+
+    def most_active(self, count: int = 10) -> list[Row]:
+        """The vertices with the largest shares of the activity, summed over layers."""
+        activity = self.activity_time.sum(axis=0, dtype=np.float64)
+        count = min(count, int(np.count_nonzero(activity)))
+        if count < 1:
+            return []
+        top = np.flatnonzero(activity >= np.partition(activity, -count)[-count])
+        top = top[np.argsort(-activity[top], kind="stable")[:count]]
+        columns = (
+            self.network.labels[top],
+            self.network.degree[:, top].sum(axis=0),
+            activity[top] / activity.sum(),
+        )
+        return [
+            {"label": label, "degree": degree, "share": share}
+            for label, degree, share in zip(*(column.tolist() for column in columns), strict=True)
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """Points are ordered by size, sample, method and lambda."""
+
+    command: str  # "run", "sweep" or "fss"
+    config: str = field(repr=False)  # YAML
+    points: list[Point] = field(default_factory=list, repr=False)
+    networks: list[NetworkRecord] = field(default_factory=list, repr=False)
+    tables: dict[str, list[Row]] = field(default_factory=dict, repr=False)  # peaks, fits, ...
+    path: Path | None = None
+    finished: bool = True
+    being_replaced: bool = False  # by a command with --force that has not ended
+    checkpoints: list[Row] = field(default_factory=list, repr=False)  # progress of points begun
+    failures: tuple[str, ...] = ()  # of the command that returned this; not stored
+
+    @property
+    def rows(self) -> list[Row]:
+        """Each point's summary; `network` is a position in `networks`."""
+        position = {network.key: index for index, network in enumerate(self.networks)}
+        return [{**p.summary, "network": position[p.network.key]} for p in self.points]
+
+    @property
+    def summary(self) -> dict[str, NDArray[Any]]:
+        """An array per column and an element per point, NaN where nothing was measured."""
+        return {
+            name: np.array([np.nan if value is None else value for value in column])
+            for name, column in columns_of(self.rows).items()
+        }
+
+    @property
+    def warnings(self) -> list[str]:
+        """Of all points, each saying which it is about."""
+        return [f"{point.key}: {warning}" for point in self.points for warning in point.warnings]
+
+    @property
+    def peaks(self) -> list[Row]:
+        return self.tables.get("peaks", [])
+
+    @property
+    def fits(self) -> list[Row]:
+        return self.tables.get("fits", [])
+
+    def __getitem__(self, name: str) -> Any:
+        """A value of a run's one point, or a column of a study."""
+        if self.command == "run" and self.points:
+            return self.points[0][name]
+        return self.summary[name]
+
+
+def columns_of(rows: list[Row]) -> dict[str, list[Any]]:
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: [row.get(name) for row in rows] for name in names}
+
+
+def plain(value: Any) -> Any:
+    """With Python's own types throughout, and None for what is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {name: plain(member) for name, member in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(member) for member in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value

@@ -1,0 +1,250 @@
+"""Where a command keeps its points: in memory, or in an output that it alone may write."""
+
+import hashlib
+import json
+import os
+import secrets
+from collections.abc import Collection
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from qscli.config.resolve import stored_spec
+from qscli.config.resuming import covering, differences
+from qscli.config.spec import Spec
+from qscli.errors import InputError
+from qscli.networks.graph import Labels, Network
+from qscli.simulation.result import Progress
+from qscli.storage.hdf5 import CHUNK
+from qscli.storage.keys import NetworkKey, PointKey
+from qscli.storage.layout import read_results, write_results
+from qscli.storage.loading import with_parts
+from qscli.storage.lock import Lock
+from qscli.storage.parts import Header, Parts
+from qscli.storage.results import Arrays, NetworkRecord, Point, Results, Row, columns_of
+
+_REMEDY = "choose another --output, or add --force to replace it"
+
+
+class Store:
+    """Keeps everything in memory. `spec` has the seed: given, stored or drawn."""
+
+    def __init__(self, spec: Spec, stored_seed: int | None = None) -> None:
+        if spec.seed is None:
+            # Below 2^53, so that it survives any JSON reader.
+            spec = spec.updated(
+                {"seed": secrets.randbits(53) if stored_seed is None else stored_seed}
+            )
+        self.spec = spec
+        self.networks: dict[NetworkKey, NetworkRecord] = {}
+        self.points: dict[PointKey, Point] = {}
+
+    def add_network(self, key: NetworkKey, network: Network, source: str, seed: int) -> None:
+        """Records the network, or checks that it is the one recorded before."""
+        checksums = (network.checksum, _labels_checksum(network.labels))
+        known = self.networks.get(key)
+        if known is None:
+            arrays = {"labels": network.labels, "degree": network.degree}
+            self._keep_network(
+                NetworkRecord(
+                    key, source, seed, *checksums, network.vertices, network.layer_names, arrays
+                )
+            )
+        elif checksums != (known.checksum, known.labels_checksum):
+            self._network_changed(known, source)
+            self.add_network(key, network, source, seed)
+
+    def _keep_network(self, network: NetworkRecord) -> None:
+        self.networks[network.key] = network
+
+    def _network_changed(self, known: NetworkRecord, source: str) -> None:
+        raise InputError(f"the network {source} changed while in use; run the command again")
+
+    def begin(self) -> None:
+        """Called before anything is simulated."""
+
+    def add_point(self, point: Point) -> None:
+        self.points[point.key] = point
+
+    def checkpoint(self, key: PointKey) -> Arrays | None:
+        return None
+
+    def save_checkpoint(self, key: PointKey, state: Arrays, progress: Progress) -> None:
+        """Without an output there is nowhere to resume from."""
+
+    def results(self) -> Results:
+        return Results(
+            self.spec.command,
+            self._config(),
+            sorted(self.points.values(), key=lambda point: point.key.order),
+            sorted(self.networks.values(), key=lambda network: network.key.order),
+        )
+
+    def _config(self) -> str:
+        return self.spec.to_yaml()
+
+    def finish(self, tables: dict[str, list[Row]], failed: Collection[PointKey]) -> Results:
+        return replace(self.results(), tables=tables)
+
+    def close(self) -> None:
+        """Leaves unfinished work as it is."""
+
+
+class FileStore(Store):
+    """Saves each piece at once beside the output, and merges them into it in `finish`.
+
+    Nothing on disk changes before `begin`, so a refused command harms nothing.
+    """
+
+    def __init__(self, spec: Spec, output: Path) -> None:
+        self._name = output
+        self._lock: Lock | None = None
+        self._unwritable: str | None = None
+        self._begun = False
+        self._base: Results | None = None  # the output that is being extended
+        self._stored: Spec | None = None
+        self._resuming = False  # the parts hold work that is ours
+        self._replaces = spec.force
+        try:
+            self._take(output)
+            found = self._find_work(spec)
+            if self._unwritable and not found:
+                self.begin()
+        except BaseException:
+            self.close()
+            raise
+        super().__init__(spec, self._stored.seed if self._stored else None)
+        if found:
+            self.networks = {network.key: network for network in found.networks}
+            self.points = {point.key: point for point in found.points}
+
+    @property
+    def is_locked(self) -> bool:
+        return self._lock is None or self._lock.effective
+
+    def _take(self, output: Path) -> None:
+        # A finished result in a read-only place can still be reported, so this only takes note.
+        try:
+            self._parts = Parts(output)
+            if output.exists() and not output.is_file():
+                raise InputError(f"--output {output} is not a regular file; give a file name")
+            if output.exists() and not os.access(output, os.W_OK):
+                self._unwritable = "it is read-only"
+            self._lock = Lock(self._parts.folder, output)
+        except FileNotFoundError:
+            raise InputError(
+                f"cannot write --output {output}: its folder does not exist; create it first"
+            ) from None
+        except OSError as error:
+            self._unwritable = error.strerror
+            if not os.path.isfile(output):  # noqa: PTH113 (Path.is_file raises on a long name)
+                self.begin()
+
+    def _find_work(self, spec: Spec) -> Results | None:
+        """What `spec` may reuse. With --force that is only its own unfinished work."""
+        try:
+            header = self._parts.header()
+            if header:
+                self._accept(spec, header.command, header.config, self._parts.folder)
+            elif spec.force:
+                return None
+            if not (header and header.replaces) and self._name.exists():
+                self._base = read_results(self._name)
+                self._accept(spec, self._base.command, self._base.config, self._name)
+            found = with_parts(self._base, self._parts, header) if header else self._base
+        except InputError as error:
+            if not spec.force:
+                raise InputError(f"{str(error).partition('; ')[0]}; {_REMEDY}") from None
+            self._base = self._stored = None
+            return None
+        if header:
+            self._resuming, self._replaces = True, header.replaces
+        return found
+
+    def _accept(self, spec: Spec, command: str, config: str, path: Path) -> None:
+        stored = stored_spec(command, config, str(path))
+        if self._stored and spec.seed is None:
+            spec = spec.updated({"seed": self._stored.seed})
+        if changed := differences(stored, spec):
+            what = path if path == self._name else f"the unfinished work in {path}"
+            raise InputError(f"{what} was made with other parameters ({' | '.join(changed)})")
+        self._stored = self._stored or stored
+
+    def _network_changed(self, known: NetworkRecord, source: str) -> None:
+        if self._begun or not self.spec.force:
+            raise InputError(
+                f"{self._name} was made with another network (the checksum of {source} is not "
+                f"that of the stored {known.source}); {_REMEDY}"
+            )
+        self._base = self._stored = None
+        self._resuming, self._replaces = False, True
+        self.networks, self.points = {}, {}
+
+    def begin(self) -> None:
+        if self._unwritable:
+            raise InputError(
+                f"cannot write --output {self._name}: {self._unwritable}; choose another place"
+            )
+        if not self._begun:
+            self._parts.remove_drafts()
+            if not self._resuming:
+                self._parts.clear()
+            self._save_header()
+            self._begun = True
+
+    def _save_header(self) -> None:
+        self._parts.save_header(Header(self.spec.command, self._config(), self._replaces))
+
+    def _keep_network(self, network: NetworkRecord) -> None:
+        self.begin()
+        super()._keep_network(self._parts.save_network(network))
+
+    def add_point(self, point: Point) -> None:
+        super().add_point(self._parts.save_point(point))
+
+    def checkpoint(self, key: PointKey) -> Arrays | None:
+        return self._parts.checkpoint(key)
+
+    def save_checkpoint(self, key: PointKey, state: Arrays, progress: Progress) -> None:
+        self._parts.save_checkpoint(key, state, progress)
+
+    def _config(self) -> str:
+        return covering(self.spec, self._stored, self.points).to_yaml()
+
+    def finish(self, tables: dict[str, list[Row]], failed: Collection[PointKey]) -> Results:
+        base = self._base
+        if base and not (self._begun or self._resuming) and _same_tables(base.tables, tables):
+            if self._lock:
+                self._parts.clear()  # what a kill during the last tidying left
+            return base
+        self.begin()
+        write_results(self._parts.output, self._parts.output_draft, super().finish(tables, failed))
+        if failed:
+            self._replaces = False
+            self._save_header()
+        self._parts.clear(keep=failed)
+        return read_results(self._name)
+
+    def close(self) -> None:
+        if self._lock:
+            self._lock.release()
+            self._lock = None
+
+
+def _labels_checksum(labels: Labels) -> str:
+    digest = hashlib.sha256()
+    for start in range(0, len(labels), CHUNK):
+        chunk = labels[start : start + CHUNK]
+        numeric = chunk.dtype.kind in "iu"
+        digest.update(
+            chunk.astype(np.int64).data if numeric else json.dumps(chunk.tolist()).encode()
+        )
+    return digest.hexdigest()
+
+
+def _same_tables(first: dict[str, list[Row]], second: dict[str, list[Row]]) -> bool:
+    def columns(tables: dict[str, list[Row]]) -> object:
+        return {name: columns_of(rows) for name, rows in tables.items()}
+
+    return columns(first) == columns(second)

@@ -1,0 +1,1 @@
+"""Plans points, hands them to an executor and keeps what comes back."""

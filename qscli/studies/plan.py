@@ -1,0 +1,77 @@
+"""From a specification to points, their networks and their seeds.
+
+A seed follows from the master seed and an identity alone, so no number depends on which other
+points are planned, on their order or on where they run.
+"""
+
+import hashlib
+from collections.abc import Iterable
+from typing import Any
+
+from qscli.config.spec import Spec
+from qscli.config.values import canonical_rate
+from qscli.networks.sources import with_size
+from qscli.simulation.spec import PointSpec
+from qscli.storage.keys import NetworkKey, PointKey
+
+
+def point_key(
+    method: str, infection_rate: float, sample: int = 0, size: int | None = None
+) -> PointKey:
+    return PointKey(method, canonical_rate(infection_rate), sample, size)
+
+
+def network_keys(spec: Spec) -> list[NetworkKey]:
+    sizes: Iterable[int | None] = spec.sizes or [None]
+    return [NetworkKey(sample, size) for size in sizes for sample in range(spec.samples)]
+
+
+def grid(spec: Spec) -> list[PointKey]:
+    """Every network with every method at every rate that `spec` lists."""
+    return [
+        point_key(method, rate, *network)
+        for network in network_keys(spec)
+        for method in spec.methods
+        for rate in spec.lambdas
+    ]
+
+
+def network_sources(spec: Spec, key: NetworkKey) -> list[Any]:
+    return [with_size(source, key.size) if key.size else source for source in spec.sources]
+
+
+def network_seed(spec: Spec, key: NetworkKey) -> int:
+    """The first sample is the network that `qsim network` makes from the same seed.
+
+    Sizes get seeds of their own, because a fit takes them to be independent.
+    """
+    assert spec.seed is not None
+    return spec.seed if key == NetworkKey() else _derived_seed(spec.seed, f"network {key.name}")
+
+
+def point_spec(spec: Spec, key: PointKey) -> PointSpec:
+    assert spec.seed is not None
+    return PointSpec(
+        infection_rate=key.infection_rate,
+        seed=_derived_seed(spec.seed, f"point {key.name}"),
+        model=spec.model,
+        method=key.method,
+        healing_rate=spec.mu,
+        interlayer_rate=spec.eta or canonical_rate((spec.eta_ratio or 0) * key.infection_rate),
+        waning_rate=spec.alpha or 0.0,
+        n_conf=spec.n_conf,
+        p_rep=spec.p_rep,
+        rat_history=spec.rat_history,
+        t_relax=spec.t_relax,
+        t_avg=spec.t_avg,
+        steps=spec.steps,
+        precision=spec.precision,
+        max_events=spec.max_events,
+        max_wall=spec.max_wall,
+    )
+
+
+def _derived_seed(master: int, identity: str) -> int:
+    """53 bits, so that it survives any JSON reader."""
+    digest = hashlib.sha256(f"{master} {identity}".encode()).digest()
+    return int.from_bytes(digest[:8], "big") >> 11

@@ -1,0 +1,54 @@
+"""The cores and memory that this process may use, within a batch job's or container's limits."""
+
+import math
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import psutil
+
+
+def available_cores(root: Path = Path("/")) -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    for folder in _control_groups(root, "cpu"):
+        quota = _words(folder, "cpu.max") or _words(folder, "cpu.cfs_quota_us", "cpu.cfs_period_us")
+        if len(quota) == 2 and quota[0].isdigit():
+            cores = min(cores, math.ceil(int(quota[0]) / int(quota[1])))
+    return cores
+
+
+def available_memory(root: Path = Path("/")) -> int:
+    """Bytes beyond what is already in use."""
+    memory = psutil.virtual_memory().available
+    for folder in _control_groups(root, "memory"):
+        sizes = _words(folder, "memory.max", "memory.current") or _words(
+            folder, "memory.limit_in_bytes", "memory.usage_in_bytes"
+        )
+        if len(sizes) == 2 and sizes[0].isdigit():
+            words = _words(folder, "memory.stat")
+            usage = dict(zip(words[::2], words[1::2], strict=False))
+            # Cached files count as used, but give way.
+            cache = sum(
+                int(usage.get(f"total_{name}", usage.get(name, 0)))
+                for name in ("inactive_file", "active_file")
+            )
+            memory = min(memory, int(sizes[0]) - int(sizes[1]) + cache)
+    return max(memory, 0)
+
+
+def _control_groups(root: Path, controller: str) -> Iterator[Path]:
+    """This process's group and its ancestors, in cgroups of version 1 or 2."""
+    for line in _words(root, "proc/self/cgroup"):
+        controllers, _, group = line.partition(":")[2].partition(":")
+        if not controllers or controller in controllers.split(","):
+            own = Path(group.lstrip("/"))
+            for folder in (own, *own.parents):
+                yield root / "sys/fs/cgroup" / controllers / folder
+
+
+def _words(folder: Path, *names: str) -> list[str]:
+    try:
+        return [word for name in names for word in (folder / name).read_text().split()]
+    except OSError:
+        return []

@@ -1,0 +1,210 @@
+"""Gets batches of points simulated, reusing and saving everything it can.
+
+A study is a function from a specification to results: `single.run(spec)`, `sweep.sweep(spec)`
+and `fss.fss(spec)` all have the signature `(spec: Spec) -> Results`, and this shape:
+
+    with Runner(spec, executor) as runner:       # executor: None for local threads
+        points = runner.run(plan.grid(spec))     # as often as the study needs
+        return runner.finish(peaks=[...], fits=[...])
+
+Drawing `--plot`, printing, and the exit status for `Results.failures` are the caller's.
+"""
+
+import threading
+import weakref
+from collections.abc import Iterable
+from contextlib import ExitStack
+from dataclasses import replace
+from types import TracebackType
+
+from qscli import interrupts
+from qscli.config.resuming import allows_more
+from qscli.config.rules import check_layers
+from qscli.config.spec import Spec, source_text
+from qscli.errors import QsimError
+from qscli.networks.graph import Network
+from qscli.networks.load import load_network
+from qscli.networks.sources import is_generated
+from qscli.simulation.result import PointResult, Progress
+from qscli.storage.hdf5 import WriteError
+from qscli.storage.keys import NetworkKey, PointKey
+from qscli.storage.results import Arrays, Point, Results, Row, plain
+from qscli.storage.store import FileStore, Store
+from qscli.studies import plan
+from qscli.studies.executor import Executor, Task
+from qscli.studies.progress import ProgressDisplay
+from qscli.terminal import tell
+
+
+class Runner:
+    """Also the `Host` of its executor."""
+
+    def __init__(self, spec: Spec, executor: Executor | None = None) -> None:
+        self.spec = spec  # inside `with`, it has a seed
+        self.failures: dict[PointKey, Exception] = {}
+        self._executor = executor
+        self._display = ProgressDisplay(spec.quiet)
+        self._resumed: set[PointKey] = set()
+        self._fresh: set[PointKey] = set()
+        self._networks = weakref.WeakValueDictionary[NetworkKey, Network]()
+        self._latest: Network | None = None  # keeps one network alive between batches
+        self._unbuildable: dict[NetworkKey, Exception] = {}
+        self._noticed = False
+        self._saving = threading.Lock()
+
+    def __enter__(self) -> "Runner":
+        with ExitStack() as stack:
+            stack.enter_context(interrupts.handled())
+            drawn, output = self.spec.seed is None, self.spec.output
+            self._store = FileStore(self.spec, output) if output else Store(self.spec)
+            stack.callback(self._store.close)
+            stack.callback(self._display.close)
+            self.spec = self._store.spec
+            if isinstance(self._store, FileStore) and not self._store.is_locked:
+                tell(
+                    f"warning: this file system has no locks; run one process at a time on {output}"
+                )
+            stored = len(self._store.points)
+            # A generator with a known seed cannot have changed; a file or a graph can.
+            if self.spec.sources and not (stored and all(map(is_generated, self.spec.sources))):
+                self.network(plan.network_keys(self.spec)[0])
+            if drawn and self.spec.sources:
+                self.notify(f"seed {self.spec.seed}")
+            if stored := len(self._store.points):
+                self.notify(f"{output} already holds {stored} finished point{'s' * (stored > 1)}")
+            self._cleanup = stack.pop_all()
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        self._latest = None
+        self._cleanup.close()
+
+    def notify(self, message: str) -> None:
+        if not self.spec.quiet:
+            tell(message)
+
+    def run(self, keys: Iterable[PointKey]) -> dict[PointKey, Point]:
+        """The points for `keys`, simulated if need be. One that failed is left out."""
+        keys = list(dict.fromkeys(keys))
+        needed = sorted(filter(self._is_needed, keys), key=lambda key: key.network.order)
+        if needed:
+            self._store.begin()
+            self._display.plan(len(needed))
+            if self._executor is None:
+                from qscli.studies.local import LocalExecutor
+
+                self._executor = LocalExecutor(self.spec.jobs)
+            tasks = [Task(key, plan.point_spec(self.spec, key)) for key in needed]
+            self._executor.execute(tasks, self)
+        return {key: self._store.points[key] for key in keys if key in self._store.points}
+
+    def _is_needed(self, key: PointKey) -> bool:
+        if key in self.failures or key in self._fresh:
+            return False
+        point = self._store.points.get(key)
+        if point is None:
+            return True
+        return not point["converged"] and allows_more(self.spec, point.max_events, point.max_wall)
+
+    def results(self) -> Results:
+        """Every finished point so far, with those that earlier commands left in the output."""
+        return self._store.results()
+
+    def finish(self, **tables: list[Row]) -> Results:
+        """Writes the output, with a table such as `peaks` or `fits` for each keyword."""
+        self._display.close()
+        self._latest = None
+        failures = tuple(f"{key} failed: {_reason(e)}" for key, e in self.failures.items())
+        if failures and not self._store.points:
+            error = next(iter(self.failures.values()))
+            raise error if isinstance(error, QsimError) else QsimError(failures[0])
+        return replace(self._store.finish(plain(tables), self.failures), failures=failures)
+
+    @property
+    def checkpoint_every(self) -> float | None:
+        return self.spec.checkpoint_every if self.spec.output else None
+
+    def network(self, key: NetworkKey) -> Network:
+        if key in self._unbuildable:
+            raise self._unbuildable[key]
+        self._latest = self._networks.get(key)  # lets the last one go before the next is built
+        if self._latest is None:
+            try:
+                self._latest = self._networks[key] = self._build(key)
+            except Exception as error:
+                self._unbuildable[key] = error
+                raise
+        return self._latest
+
+    def _build(self, key: NetworkKey) -> Network:
+        sources, seed = plan.network_sources(self.spec, key), plan.network_seed(self.spec, key)
+        notices: list[str] = []
+        network = load_network(
+            sources,
+            format=self.spec.format,
+            component=self.spec.component,
+            seed=seed,
+            notify=notices.append,
+        )
+        check_layers(self.spec, network.layers)
+        self._store.add_network(key, network, " + ".join(map(source_text, sources)), seed)
+        # After the checks, so that an error comes alone; and once, not for every sample.
+        if not self._noticed:
+            self._noticed = True
+            for notice in notices:
+                self.notify(notice)
+        return network
+
+    def tick(self) -> None:
+        interrupts.check()
+        self._display.show()
+
+    def checkpoint(self, task: Task) -> Arrays | None:
+        state = self._store.checkpoint(task.key)
+        if state is not None:
+            self._resumed.add(task.key)
+            self.notify(f"resuming {task.key} from its checkpoint")
+        return state
+
+    def report(self, task: Task, progress: Progress) -> None:
+        self._display.report(task.key, progress, task.key in self._resumed)
+
+    def save_checkpoint(self, task: Task, state: Arrays, progress: Progress) -> None:
+        with self._saving:
+            self._store.save_checkpoint(task.key, state, progress)
+
+    def complete(self, task: Task, result: PointResult) -> None:
+        key, spec = task
+        network = self._store.networks[key.network]
+        summary = {**result.summary, "seed": self.spec.seed, "point_seed": spec.seed}
+        if len(network.layer_names) > 1:
+            summary["eta"] = spec.interlayer_rate
+        if spec.model == "sirs":
+            summary["alpha"] = spec.waning_rate
+        if key.size:
+            summary["size"] = key.size
+        summary.update(sample=key.sample, vertices=network.vertices)
+        point = Point(
+            plain(summary), result.arrays, network, result.warnings, spec.max_events, spec.max_wall
+        )
+        with self._saving:
+            self._store.add_point(point)
+        self._fresh.add(key)
+        self._display.end(key)
+
+    def fail(self, task: Task, error: Exception) -> None:
+        if isinstance(error, WriteError):
+            raise error
+        # Its traceback would keep the kernel's arrays alive.
+        self.failures[task.key] = error.with_traceback(None)
+        self._display.end(task.key)
+        if self.spec.command != "run":
+            tell(f"warning: {task.key} failed: {_reason(error)}")
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "not enough memory; use a smaller network, fewer --jobs or a larger machine"
+    return str(error) if isinstance(error, QsimError) else repr(error)

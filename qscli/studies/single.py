@@ -1,0 +1,12 @@
+"""The study of one point."""
+
+from qscli.config.spec import Spec
+from qscli.storage.results import Results
+from qscli.studies import plan
+from qscli.studies.runner import Runner
+
+
+def run(spec: Spec) -> Results:
+    with Runner(spec) as runner:
+        runner.run(plan.grid(spec))
+        return runner.finish()
