@@ -1,4 +1,4 @@
-"""Compressed sparse rows: filling, simplifying, components, renumbering and validation."""
+"""Compressed sparse rows: building, traversing and validating them."""
 
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
@@ -184,6 +184,24 @@ def renumber(
                 neighbour = rank[indices[i]]
                 renumbered[cursor[neighbour]] = new
                 cursor[neighbour] += 1
+
+
+def neighbour_sums(const uint32_t[::1] indptr, const int32_t[::1] indices, const double[::1] value):
+    """The adjacency matrix times a vector, without the 8 bytes an entry that SciPy would add."""
+    result = np.empty(value.shape[0])
+    cdef double[::1] sums = result
+    cdef double total
+    cdef int64_t vertex, i
+    with nogil:
+        for vertex in range(value.shape[0]):
+            stay_interruptible(vertex, ROW_PERIOD)
+            total = 0
+            for i in range(indptr[vertex], indptr[vertex + 1]):
+                if i + 2 * AHEAD < indices.shape[0]:
+                    prefetch(&value[indices[i + 2 * AHEAD]])
+                total += value[indices[i]]
+            sums[vertex] = total
+    return result
 
 
 cdef inline uint64_t scramble(uint64_t key) noexcept nogil:

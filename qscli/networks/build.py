@@ -88,7 +88,7 @@ def check_component(component: str) -> None:
 
 def layer_rows(network: Network, layer: int) -> Rows:
     indptr = network.indptr[layer * network.vertices : (layer + 1) * network.vertices + 1]
-    return Rows(indptr - indptr[0], network.indices[indptr[0] : indptr[-1]])
+    return Rows(indptr - indptr[0] if layer else indptr, network.indices[indptr[0] : indptr[-1]])
 
 
 def edges_of(rows: Rows) -> NDArray[np.int32]:
