@@ -24,6 +24,10 @@ class PointSpec:
     t_relax: float | None = None  # None: until the start is forgotten
     t_avg: float | None = None  # None, and no `steps`: until `precision` is met
     steps: int | None = None  # average over this many steps of the paper's algorithm
-    precision: float | None = None  # None: 0.01 if the averaging length is automatic
+    precision: float | None = None  # None: 0.01
     max_events: int | None = None
     max_wall: float | None = None  # seconds; the one limit that is not reproducible
+
+    @property
+    def fixed_length(self) -> bool:
+        return self.t_avg is not None or self.steps is not None

@@ -1,0 +1,64 @@
+# chain.h states what each field holds.
+from libc.stdint cimport int32_t, uint32_t, uint64_t
+from rng cimport qs_rng
+
+
+cdef extern from "dispatch.h" nogil:
+    enum:
+        QS_SIS, QS_MULTIPLEX, QS_CP, QS_SIRS
+        QS_CLASSES, QS_IMMUNE, QS_BATCH, QS_LANES, QS_GRAIN
+
+    ctypedef struct qs_member:
+        uint32_t site, slot, row, degree
+
+    ctypedef struct qs_run:
+        uint32_t end, origin, degree, kind
+
+    ctypedef struct qs_class:
+        uint64_t healing, crossing, per_edge
+        uint32_t weight, first, count
+
+    ctypedef struct qs_pick:
+        uint32_t kind, place
+
+    ctypedef struct qs_chain:
+        int model
+        uint32_t sites, layers
+        uint64_t slots, member_room, log_room, run_count, cell_count
+        const int32_t *neighbours
+        const qs_run *runs
+        const uint32_t *run_index
+        const uint32_t *site_of
+        const uint32_t *place_of
+        qs_class classes[QS_CLASSES]
+        uint32_t total, infected
+        qs_member *members
+        uint64_t *blocked
+        uint32_t *immune_place
+        qs_pick next
+        double clock, area
+        double *histogram
+        uint32_t *log
+        uint64_t logged, phantoms, wanings
+        qs_rng rng
+        uint64_t lanes[4 * QS_LANES]
+        uint64_t words[2 * QS_BATCH]
+        uint32_t used
+        int crowded
+
+    ctypedef struct qs_loop:
+        void (*refill)(qs_chain *) noexcept nogil
+        void (*steps[2])(qs_chain *, uint32_t, double) noexcept nogil
+
+    const qs_loop *qs_select_loop(int model, bint portable)
+    uint64_t qs_cell(uint32_t site)
+    bint qs_is_infected(const qs_chain *chain, uint32_t site)
+    void qs_infect(qs_chain *chain, uint32_t site)
+    void qs_add_immune(qs_chain *chain, uint32_t site)
+    void qs_clear_immune(qs_chain *chain)
+    void qs_settle(qs_chain *chain)
+    void qs_set_weight(qs_chain *chain, int index, uint32_t weight)
+    uint32_t qs_cumulative(const qs_chain *chain, int index)
+
+    void prefetch "__builtin_prefetch"(const void *address)
+    int trailing_zeros "__builtin_ctzll"(uint64_t bits)

@@ -1,0 +1,192 @@
+# Reactivation per activity time (Costa and Ferreira, 2021).
+
+from chain cimport prefetch, qs_is_infected
+
+cdef enum:
+    LEAF = 8  # sites under one entry of the cumulative table: a cache line of `previous`
+    QUEUE = 256  # sites drawn at a time, so that their cache misses overlap
+    PATIENCE = 64  # repeats in a row, beyond what a pass over all sites costs, before that pass
+
+cdef uint64_t LONGEST_EPOCH = 1u << 31  # healings; `current` cannot overflow
+
+
+cdef inline void count_sites(uint32_t *counts, const uint32_t *sites,
+                             uint64_t size) noexcept nogil:
+    cdef uint64_t at
+    for at in range(size):
+        if at + 16 < size:
+            prefetch(&counts[sites[at + 16]])
+        counts[sites[at]] += 1
+
+
+@cython.final
+cdef class History(Rule):
+    """Reinfect about n_a distinct sites, drawn in proportion to their numbers of healings.
+
+    A site's weight is its count in `previous`, in `current` and in the chain's log. A draw falls
+    in the log, where it is one look-up, or in the counts, which change only when the log is
+    folded into them: so no table is updated per event, and yet the weights are never stale.
+    """
+
+    cdef uint64_t[::1] previous  # the last epoch; all earlier ones too without a window
+    cdef uint32_t[::1] current  # this epoch, up to the last fold
+    cdef uint64_t previous_total, current_total
+    cdef uint64_t epoch_length  # in healings
+    cdef double growth  # of the epochs; 0 keeps the whole history
+    cdef double window_clock, window_area, epoch_clock, epoch_area  # where each began
+    cdef readonly uint64_t epochs  # completed
+
+    # Derived from the counts when a restart first needs them after a fold.
+    cdef bint indexed
+    cdef uint64_t[::1] cumulative  # weight before each leaf, and the total
+    cdef uint32_t[::1] guide  # for each value >> shift, the leaf that holds the least such value
+    cdef int shift
+    cdef uint32_t[::1] queue
+    cdef uint32_t queued
+
+    def __init__(self, uint32_t sites, uint64_t first_epoch, double growth):
+        cdef uint32_t leaves = (sites + LEAF - 1) // LEAF
+        self.previous = zeros(leaves * LEAF, np.uint64)
+        self.current = zeros(leaves * LEAF, np.uint32)
+        self.cumulative = zeros(leaves + 1, np.uint64)
+        self.guide = zeros(2 * leaves + 1, np.uint32)
+        self.queue = np.zeros(QUEUE, np.uint32)
+        self.growth = growth
+        self.epoch_length = min(first_epoch, LONGEST_EPOCH) if growth else LONGEST_EPOCH
+        # Indexing costs a pass over the sites, which this many healings pay for.
+        self.log_room = max(sites, 1 << 15)
+
+    cdef double mean_activity(self, const qs_chain *chain) noexcept nogil:
+        return (chain.area - self.window_area) / (chain.clock - self.window_clock)
+
+    cdef bint release_log(self, qs_chain *chain) noexcept nogil:
+        cdef bint ends = self.current_total + chain.logged >= self.epoch_length
+        if not ends and chain.logged < self.log_room:
+            return False
+        count_sites(&self.current[0], chain.log, chain.logged)
+        self.current_total += chain.logged
+        self.indexed, self.queued = False, 0
+        if ends:
+            self.roll(chain)
+        return True
+
+    cdef void roll(self, const qs_chain *chain) noexcept nogil:
+        cdef Py_ssize_t site
+        cdef uint64_t kept = 0 if self.growth else 1
+        for site in range(self.current.shape[0]):
+            self.previous[site] = kept * self.previous[site] + self.current[site]
+            self.current[site] = 0
+        self.previous_total = kept * self.previous_total + self.current_total
+        self.current_total = 0
+        if self.growth:
+            self.epochs += 1
+            self.epoch_length = min(<uint64_t>(self.epoch_length * self.growth), LONGEST_EPOCH)
+            self.window_clock, self.window_area = self.epoch_clock, self.epoch_area
+            self.epoch_clock, self.epoch_area = chain.clock, chain.area
+
+    cdef void index(self) noexcept nogil:
+        cdef Py_ssize_t leaf, site, cell = 0
+        cdef uint64_t total = 0
+        self.shift = 0
+        while (self.previous_total + self.current_total) >> self.shift >= <uint64_t>len(self.guide):
+            self.shift += 1
+        for leaf in range(self.cumulative.shape[0] - 1):
+            for site in range(leaf * LEAF, (leaf + 1) * LEAF):
+                total += self.previous[site] + self.current[site]
+            self.cumulative[leaf + 1] = total
+            while <uint64_t>cell << self.shift < total:
+                self.guide[cell] = leaf
+                cell += 1
+        self.indexed = True
+
+    cdef void fill_queue(self, qs_chain *chain) noexcept nogil:
+        cdef uint64_t[QUEUE] values
+        cdef uint64_t value
+        cdef uint32_t leaf, site, passed
+        cdef int at
+        if not self.indexed:
+            self.index()
+        # Each pass prefetches what the next one reads.
+        for at in range(QUEUE):
+            values[at] = qs_below(&chain.rng, self.previous_total + self.current_total)
+            prefetch(&self.guide[values[at] >> self.shift])
+        for at in range(QUEUE):
+            self.queue[at] = self.guide[values[at] >> self.shift]
+            prefetch(&self.cumulative[self.queue[at] + 1])
+        for at in range(QUEUE):
+            leaf = self.queue[at]
+            leaf += self.cumulative[leaf + 1] <= values[at]  # the common case, without a branch
+            while self.cumulative[leaf + 1] <= values[at]:
+                leaf += 1
+            values[at] -= self.cumulative[leaf]
+            self.queue[at] = leaf * LEAF
+            prefetch(&self.previous[leaf * LEAF])
+            prefetch(&self.current[leaf * LEAF])
+        for at in range(QUEUE):
+            value, passed = 0, 0
+            for site in range(self.queue[at], self.queue[at] + LEAF - 1):
+                value += self.previous[site] + self.current[site]
+                passed += value <= values[at]
+            self.queue[at] += passed
+        self.queued = QUEUE
+
+    cdef inline uint32_t draw(self, qs_chain *chain) noexcept nogil:
+        cdef uint64_t value = qs_below(
+            &chain.rng, self.previous_total + self.current_total + chain.logged
+        )
+        if value < chain.logged:
+            return chain.log[value]
+        if self.queued == 0:
+            self.fill_queue(chain)
+        self.queued -= 1
+        return self.queue[self.queued]
+
+    cdef bint infect_by_search(self, qs_chain *chain) noexcept nogil:
+        """One draw among the sites not yet infected. False if none of them has any weight."""
+        cdef uint64_t at, weight, total = 0
+        cdef uint32_t site, chosen = 0
+        for at in range(chain.sites + chain.logged):
+            site = at if at < chain.sites else chain.log[at - chain.sites]
+            weight = self.previous[site] + self.current[site] if at < chain.sites else 1
+            if weight and not qs_is_infected(chain, site):
+                total += weight
+                if qs_below(&chain.rng, total) < weight:
+                    chosen = site
+        if total:
+            qs_infect(chain, chosen)
+        return total > 0
+
+    cdef void restart(self, qs_chain *chain) noexcept nogil:
+        cdef uint32_t site, repeats = 0
+        cdef uint32_t wanted = <uint32_t>(self.mean_activity(chain) + qs_uniform(&chain.rng))
+        wanted = min(max(wanted, 1u), chain.sites)
+        while chain.infected < wanted:
+            site = self.draw(chain)
+            if not qs_is_infected(chain, site):
+                qs_infect(chain, site)
+                repeats = 0
+            elif repeats < PATIENCE + (chain.sites + chain.logged) // 8:
+                repeats += 1
+            elif not self.infect_by_search(chain):
+                break
+
+    def state(self):
+        return {
+            "previous": np.asarray(self.previous),
+            "current": np.asarray(self.current),
+            "queue": np.asarray(self.queue)[:self.queued],
+            "epochs": self.epochs,
+            "epoch_length": self.epoch_length,
+            "marks": [self.window_clock, self.window_area, self.epoch_clock, self.epoch_area],
+        }
+
+    def restore(self, state):
+        previous, current, queue = state["previous"], state["current"], state["queue"]
+        require(np.all(queue < len(current)), "history")
+        np.asarray(self.previous)[:] = previous
+        np.asarray(self.current)[:] = current
+        np.asarray(self.queue)[:len(queue)] = queue
+        self.previous_total, self.current_total = previous.sum(), current.sum(dtype=np.uint64)
+        self.queued, self.indexed = len(queue), False
+        self.epochs, self.epoch_length = state["epochs"], state["epoch_length"]
+        self.window_clock, self.window_area, self.epoch_clock, self.epoch_area = state["marks"]

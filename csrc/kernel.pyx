@@ -1,0 +1,325 @@
+"""The chain with its restart rule: advanced in bounded chunks, read and restored."""
+
+import mmap
+
+import numpy as np
+
+cimport cython
+from libc.stdint cimport int32_t, uint32_t, uint64_t
+
+from chain cimport (
+    QS_BATCH,
+    QS_CP,
+    QS_GRAIN,
+    QS_LANES,
+    QS_MULTIPLEX,
+    QS_SIS,
+    qs_cell,
+    qs_cumulative,
+    qs_loop,
+    qs_member,
+    qs_run,
+    qs_select_loop,
+    qs_set_weight,
+    qs_settle,
+)
+
+include "restart.pxi"
+include "store.pxi"
+include "history.pxi"
+
+MODELS = {"sis": QS_SIS, "multiplex": QS_MULTIPLEX, "cp": QS_CP, "sirs": QS_SIRS}
+CLASSES = QS_CLASSES
+SEED_WORDS = 4 + 4 * QS_LANES
+
+
+cdef require(condition, what):
+    if not condition:
+        raise ValueError(f"the saved {what} does not fit this simulation")
+
+
+cdef reserve(size):
+    """Page-aligned zeros that take memory only where they are written."""
+    pages = mmap.mmap(-1, max(size, 1), flags=mmap.MAP_PRIVATE)
+    if size >= 1 << 22 and hasattr(mmap, "MADV_HUGEPAGE"):
+        try:
+            pages.madvise(mmap.MADV_HUGEPAGE)
+        except OSError:  # a kernel without huge pages
+            pass
+    return pages
+
+
+cdef zeros(count, dtype):
+    return np.frombuffer(reserve(count * np.dtype(dtype).itemsize), dtype, count)
+
+
+cdef index_runs(const uint32_t[:, ::1] runs, uint32_t sites):
+    cdef uint32_t[::1] index = np.empty(qs_cell(sites - 1) + 1, np.uint32)
+    cdef Py_ssize_t run
+    cdef uint32_t first
+    for run in reversed(range(runs.shape[0])):
+        first = runs[run - 1, 0] if run else 0
+        index[qs_cell(first):qs_cell(runs[run, 0] - 1) + 1] = run
+    return index
+
+
+@cython.final
+cdef class Kernel:
+    """Starts with every site infected, or from `state`. Times are in ticks (see chain.h).
+
+    Where the calls of `advance` end changes nothing that follows.
+    """
+
+    cdef qs_chain chain
+    cdef const qs_loop *loop
+    cdef readonly Rule rule
+    cdef dict arrays  # owns what the chain points to
+    cdef object member_pages
+    cdef uint32_t *tally  # healings of each site, from the start of the log up to `tallied`
+    cdef uint64_t tallied
+    cdef public bint tallying
+    cdef uint32_t lowest, highest  # the histogram is zero outside this range
+    cdef readonly uint64_t healings, infections, absorptions
+    cdef uint64_t taken  # steps, phantoms included
+
+    def __init__(self, layout, rates, Rule rule, const uint64_t[::1] seed, state=None,
+                 bint portable=False):
+        cdef qs_chain *chain = &self.chain
+        self.rule = rule
+        chain.model = MODELS[rates.model]
+        self.loop = qs_select_loop(chain.model, portable)
+        self.attach(layout, rates)
+        if state is not None:
+            self.restore(state)
+            return
+        memcpy(chain.rng.s, &seed[0], sizeof(chain.rng.s))
+        memcpy(chain.lanes, &seed[4], sizeof(chain.lanes))
+        cdef uint32_t site
+        with nogil:
+            for site in range(chain.sites):
+                qs_infect(chain, site)
+            qs_settle(chain)
+            self.loop.refill(chain)
+        self.lowest = self.highest = chain.sites
+
+    cdef void *hold(self, name, array) except NULL:
+        self.arrays[name] = array = np.ascontiguousarray(array)
+        return <void *><size_t>array.ctypes.data
+
+    cdef attach(self, layout, rates):
+        cdef qs_chain *chain = &self.chain
+        chain.sites, chain.layers = layout.sites, layout.layers
+        chain.slots, chain.run_count = len(layout.neighbours), len(layout.run_end)
+        chain.log_room = self.rule.log_room + 2 * QS_BATCH
+        chain.member_room = chain.sites * (2 if chain.model == QS_SIRS else 1) + QS_GRAIN
+        runs = np.column_stack(
+            [layout.run_end, layout.run_origin, layout.run_degree, rates.run_class]
+        ).astype(np.uint32)
+        run_index = index_runs(runs, chain.sites)
+        chain.cell_count = len(run_index)
+        self.member_pages = reserve(chain.member_room * sizeof(qs_member))
+        members = np.frombuffer(self.member_pages, np.uint32).reshape(-1, 4)
+        self.arrays = {}
+        chain.members = <qs_member *>self.hold("members", members)
+        chain.neighbours = <int32_t *>self.hold("neighbours", layout.neighbours)
+        chain.site_of = <uint32_t *>self.hold("site_of", layout.site_of)
+        chain.place_of = <uint32_t *>self.hold("place_of", layout.place_of)
+        chain.runs = <qs_run *>self.hold("runs", runs)
+        chain.run_index = <uint32_t *>self.hold("run_index", run_index)
+        chain.blocked = <uint64_t *>self.hold("blocked", zeros(chain.sites // 64 + 1, np.uint64))
+        chain.immune_place = <uint32_t *>self.hold("immune_place", zeros(chain.sites, np.uint32))
+        chain.histogram = <double *>self.hold("histogram", zeros(chain.sites + 1, np.float64))
+        chain.log = <uint32_t *>self.hold("log", zeros(chain.log_room, np.uint32))
+        self.tally = <uint32_t *>self.hold("tally", zeros(chain.sites, np.uint32))
+        for index, kind in enumerate(rates.classes):
+            qs_set_weight(chain, index, kind.weight)
+            chain.classes[index].first = kind.first
+            chain.classes[index].healing = kind.healing
+            chain.classes[index].crossing = kind.crossing
+            chain.classes[index].per_edge = kind.per_edge
+
+    @property
+    def clock(self):
+        return self.chain.clock
+
+    @property
+    def infected(self):
+        return self.chain.infected
+
+    @property
+    def events(self):
+        return self.healings + self.infections + self.chain.wanings
+
+    @property
+    def steps(self):
+        """Events and attempts on sites that cannot be infected, as the paper counts steps."""
+        return self.taken - self.chain.phantoms
+
+    @property
+    def mean_activity(self):
+        return self.rule.mean_activity(&self.chain)
+
+    def advance(self, uint64_t steps, double deadline):
+        """Take at most `steps` steps, phantoms included. True once `deadline` is reached."""
+        cdef bint succeeded
+        with nogil:
+            succeeded = self.run(self.taken + steps, deadline)
+        if not succeeded:
+            raise MemoryError
+        return self.chain.clock >= deadline
+
+    cdef bint run(self, uint64_t last_step, double deadline) noexcept nogil:
+        cdef qs_chain *chain = &self.chain
+        cdef uint32_t used, infected, steps
+        cdef uint64_t logged
+        while True:
+            while self.rule.alarm <= chain.clock:
+                if not self.rule.ring(chain):
+                    return False
+            if self.taken >= last_step or chain.clock >= deadline:
+                return True
+            if chain.used == QS_BATCH:
+                if self.rule.release_log(chain):
+                    self.count_log()
+                    chain.logged = self.tallied = 0
+                self.loop.refill(chain)
+
+            used, infected, logged = chain.used, chain.infected, chain.logged
+            self.loop.steps[chain.crowded](
+                chain, min(<uint64_t>QS_BATCH, used + last_step - self.taken),
+                min(deadline, self.rule.alarm),
+            )
+            steps = chain.used - used
+            self.taken += steps
+            self.healings += chain.logged - logged
+            self.infections += chain.logged - logged + chain.infected - infected
+            self.lowest = min(self.lowest, infected - min(infected, steps))
+            self.highest = max(self.highest, infected + steps)
+            if chain.infected == 0:
+                self.absorptions += 1
+                self.rule.restart(chain)
+                qs_settle(chain)
+                self.highest = max(self.highest, chain.infected)
+
+    cdef void count_log(self) noexcept nogil:
+        if self.tallying:
+            count_sites(self.tally, self.chain.log + self.tallied, self.chain.logged - self.tallied)
+        self.tallied = self.chain.logged
+
+    def healing_counts(self):
+        """Healings of each site while `tallying`. The caller clears them before they overflow."""
+        with nogil:
+            self.count_log()
+        return self.arrays["tally"]
+
+    def drain_histogram(self, double until):
+        """The least n, and the ticks spent at each n from it, since the last call.
+
+        `until` lies within the present configuration's stay, the rest of which is kept.
+        """
+        cdef qs_chain *chain = &self.chain
+        cdef double rest = chain.clock - until
+        cdef uint32_t first = self.lowest, last = min(self.highest, chain.sites)
+        chain.histogram[chain.infected] = max(chain.histogram[chain.infected] - rest, 0.0)
+        while first < last and chain.histogram[first] == 0:
+            first += 1
+        while first < last and chain.histogram[last] == 0:
+            last -= 1
+        live = self.arrays["histogram"][first:last + 1]
+        ticks = live.copy()
+        live[:] = 0
+        chain.histogram[chain.infected] = rest
+        self.lowest = self.highest = chain.infected
+        return first, ticks
+
+    def forget_histogram(self, double until):
+        """As `drain_histogram`, and give back the memory that the all-infected start has used."""
+        cdef qs_chain *chain = &self.chain
+        chain.histogram = <double *>self.hold("histogram", zeros(chain.sites + 1, np.float64))
+        chain.histogram[chain.infected] = chain.clock - until
+        self.lowest = self.highest = chain.infected
+        spans = sorted(self.spans()) + [(chain.member_room, 0)]
+        for (_, vacant), (end, _) in zip(spans, spans[1:]):
+            first = -(-vacant * <int>sizeof(qs_member) // mmap.PAGESIZE) * mmap.PAGESIZE
+            last = end * sizeof(qs_member) // mmap.PAGESIZE * mmap.PAGESIZE
+            if first < last:
+                self.member_pages.madvise(mmap.MADV_DONTNEED, first, last - first)
+
+    cdef list spans(self):
+        """For each class, where its members begin and end."""
+        cdef qs_class *classes = self.chain.classes
+        return [
+            (classes[at].first, classes[at].first + classes[at].count) for at in range(QS_CLASSES)
+        ]
+
+    def state(self):
+        """All that the future depends on. The large arrays are views of live memory."""
+        cdef qs_chain *chain = &self.chain
+        state = {
+            "rng": np.array(<uint64_t[:4]>chain.rng.s),
+            "lanes": np.array(<uint64_t[:4 * QS_LANES]>chain.lanes),
+            "words": np.array(<uint64_t[:2 * QS_BATCH]>chain.words),
+            "position": [chain.used, chain.crowded, chain.next.kind, chain.next.place],
+            "times": [chain.clock, chain.area],
+            "counters": [self.taken, self.healings, self.infections, self.absorptions,
+                         chain.phantoms, chain.wanings],
+            "tallying": self.tallying,
+            "tally": self.healing_counts(),
+            "log": self.arrays["log"][:chain.logged],
+            "lowest": self.lowest,
+            "histogram": self.arrays["histogram"][self.lowest:self.highest + 1],
+        }
+        for index, (first, end) in enumerate(self.spans()):
+            state[f"members/{index}"] = self.arrays["members"][first:end, :2]
+        state.update({f"rule/{name}": value for name, value in self.rule.state().items()})
+        return {name: np.asarray(value) for name, value in state.items()}
+
+    cdef restore(self, state):
+        cdef qs_chain *chain = &self.chain
+        for index in range(QS_CLASSES):
+            self.restore_class(index, np.asarray(state[f"members/{index}"], np.uint32))
+        np.asarray(<uint64_t[:4]>chain.rng.s)[:] = state["rng"]
+        np.asarray(<uint64_t[:4 * QS_LANES]>chain.lanes)[:] = state["lanes"]
+        np.asarray(<uint64_t[:2 * QS_BATCH]>chain.words)[:] = state["words"]
+        chain.used, chain.crowded, chain.next.kind, chain.next.place = state["position"].tolist()
+        require(chain.used <= QS_BATCH and chain.crowded in (0, 1), "batch")
+        first, end = self.spans()[min(chain.next.kind, QS_CLASSES - 1u)]
+        require(chain.next.kind < QS_CLASSES and first <= chain.next.place < end, "next step")
+        chain.clock, chain.area = state["times"].tolist()
+        (self.taken, self.healings, self.infections, self.absorptions,
+         chain.phantoms, chain.wanings) = state["counters"].tolist()
+        self.tallying = state["tallying"]
+        self.arrays["tally"][:] = state["tally"]
+        healed, histogram = state["log"], state["histogram"]
+        require(np.all(healed < chain.sites), "log")
+        require(<uint64_t>len(healed) + QS_BATCH - chain.used <= chain.log_room, "log")
+        self.arrays["log"][:len(healed)] = healed
+        chain.logged = self.tallied = len(healed)
+        self.lowest = state["lowest"]
+        self.highest = self.lowest + len(histogram) - 1
+        self.arrays["histogram"][self.lowest:self.highest + 1] = histogram
+        self.rule.restore({name[5:]: state[name] for name in state if name.startswith("rule/")})
+
+    cdef restore_class(self, int index, const uint32_t[:, :] members):
+        cdef qs_chain *chain = &self.chain
+        cdef bint immune = chain.model == QS_SIRS and index == QS_IMMUNE
+        cdef qs_member *member
+        cdef uint32_t at, site
+        for at in range(members.shape[0]):
+            site = members[at, 0]
+            require(site < chain.sites and not chain.blocked[site >> 6] >> (site & 63) & 1, "site")
+            add_site(chain, site, immune)
+            require(chain.classes[index].count == at + 1, "class")
+            member = &chain.members[chain.classes[index].first + at]
+            member.slot = members[at, 1]
+            require(immune or member.slot - member.row < max(member.degree, 1u), "target")
+
+    def internals(self):
+        """What `state` leaves out because it follows from the rest: for checking invariants."""
+        return {
+            "members": [self.arrays["members"][first:end] for first, end in self.spans()],
+            "blocked": self.arrays["blocked"],
+            "immune_place": self.arrays["immune_place"],
+            "cumulative": [qs_cumulative(&self.chain, index) for index in range(QS_CLASSES)],
+            "total": self.chain.total,
+        }

@@ -1,0 +1,57 @@
+# Restart rules: what happens when the last infected site heals.
+
+from libc.math cimport INFINITY
+from rng cimport qs_below
+
+from chain cimport qs_chain, qs_infect
+
+
+cdef class Rule:
+    """The hooks of a quasistationary method. Only `restart` has to be overridden."""
+
+    cdef double alarm  # the tick at which `ring` is to be called
+    cdef uint64_t log_room  # healings that the chain's log must be able to keep for this rule
+
+    def __cinit__(self):
+        self.alarm = INFINITY
+
+    cdef void restart(self, qs_chain *chain) noexcept nogil:
+        """Infect at least one site."""
+
+    cdef bint ring(self, qs_chain *chain) noexcept nogil:
+        """See the configuration at the alarm and move the alarm. False if out of memory."""
+        return True
+
+    cdef bint release_log(self, qs_chain *chain) noexcept nogil:
+        """Between batches: may the log of healings be emptied?"""
+        return True
+
+    cdef double mean_activity(self, const qs_chain *chain) noexcept nogil:
+        """The paper's n_a."""
+        return chain.area / chain.clock
+
+    def state(self):
+        return {}
+
+    def restore(self, state):
+        """Take up what `state` returned."""
+
+
+@cython.final
+cdef class Reflect(Rule):
+    """The site that healed last is infected again."""
+
+    cdef void restart(self, qs_chain *chain) noexcept nogil:
+        qs_infect(chain, chain.log[chain.logged - 1])
+
+
+@cython.final
+cdef class Hub(Rule):
+    cdef void restart(self, qs_chain *chain) noexcept nogil:
+        qs_infect(chain, 0)  # sites are numbered by falling degree
+
+
+@cython.final
+cdef class Uniform(Rule):
+    cdef void restart(self, qs_chain *chain) noexcept nogil:
+        qs_infect(chain, qs_below(&chain.rng, chain.sites))

@@ -1,0 +1,182 @@
+# The standard quasistationary method (de Oliveira and Dickman, Phys. Rev. E 71, 016129, 2005).
+
+from libc.math cimport log
+from libc.stdlib cimport calloc, free, realloc
+from libc.string cimport memcpy, memset
+from rng cimport qs_uniform
+
+from chain cimport (
+    QS_CLASSES,
+    QS_IMMUNE,
+    QS_SIRS,
+    qs_add_immune,
+    qs_class,
+    qs_clear_immune,
+    trailing_zeros,
+)
+
+# A set of sites: as a list while that is smaller than a bit for every site, else as those bits.
+# The full set takes no room at all.
+cdef struct SiteSet:
+    uint32_t count
+    uint32_t *data
+
+cdef struct Configuration:
+    SiteSet infected, immune
+
+
+cdef inline uint32_t stored_words(uint32_t count, uint32_t sites) noexcept nogil:
+    return 0 if count == sites else min(count, sites // 32 + 1)
+
+
+cdef bint resize(SiteSet *kept, uint32_t count, uint32_t sites) noexcept nogil:
+    cdef void *data = realloc(kept.data, (stored_words(count, sites) + 1) * sizeof(uint32_t))
+    if data != NULL:
+        kept.data, kept.count = <uint32_t *>data, count
+    return data != NULL
+
+
+cdef bint capture(SiteSet *kept, const qs_chain *chain, int first, int last) noexcept nogil:
+    """Keep the members of the classes from `first` up to `last`."""
+    cdef uint32_t count = 0, at = 0, place, site, words
+    cdef const qs_class *kind
+    cdef int index
+    for index in range(first, last):
+        count += chain.classes[index].count
+    if not resize(kept, count, chain.sites):
+        return False
+    words = stored_words(count, chain.sites)
+    if words == 0:
+        return True
+    if words < count and chain.model != QS_SIRS:
+        memcpy(kept.data, chain.blocked, words * sizeof(uint32_t))
+        return True
+    memset(kept.data, 0, words * sizeof(uint32_t))
+    for index in range(first, last):
+        kind = &chain.classes[index]
+        for place in range(kind.first, kind.first + kind.count):
+            site = chain.members[place].site
+            if words == count:
+                kept.data[at] = site
+                at += 1
+            else:
+                kept.data[site >> 5] |= 1u << (site & 31)
+    return True
+
+
+cdef inline void add_site(qs_chain *chain, uint32_t site, bint immune) noexcept nogil:
+    if immune:
+        qs_add_immune(chain, site)
+    else:
+        qs_infect(chain, site)
+
+
+cdef inline void revive(const SiteSet *kept, qs_chain *chain, bint immune) noexcept nogil:
+    cdef uint32_t at, bits, words = stored_words(kept.count, chain.sites)
+    if words == kept.count:
+        for at in range(words):
+            add_site(chain, kept.data[at], immune)
+    elif words == 0:
+        for at in range(chain.sites):
+            add_site(chain, at, immune)
+    else:
+        for at in range(words):
+            bits = kept.data[at]
+            while bits:
+                add_site(chain, 32 * at + trailing_zeros(bits), immune)
+                bits &= bits - 1
+
+
+@cython.final
+cdef class Store(Rule):
+    """Jump to a stored configuration. Each begins as the start, with every site infected.
+
+    Until the tick `warm_until`, configurations are replaced fast enough for the store to
+    remember only the last `1 / warmth` of the elapsed time. At the plain rate, the start would
+    be replayed, at a cost of N events each time, for many times n_conf / p_rep.
+    """
+
+    cdef Configuration *stored
+    cdef uint32_t size, sites
+    cdef double rate  # of replacement, per tick
+    cdef double warmth, lifetime  # the latter of an infection, in ticks
+    cdef double warm_until
+    cdef readonly uint64_t replacements
+
+    def __init__(self, uint32_t sites, uint32_t size, double rate, double lifetime,
+                 double warmth, double warm_until):
+        self.stored = <Configuration *>calloc(size, sizeof(Configuration))
+        if self.stored == NULL:
+            raise MemoryError
+        self.sites, self.size, self.rate = sites, size, rate
+        self.lifetime, self.warmth, self.warm_until = lifetime, warmth, warm_until
+        for at in range(size):
+            self.stored[at].infected.count = sites
+        self.alarm = 0
+
+    def __dealloc__(self):
+        for at in range(self.size):
+            free(self.stored[at].infected.data)
+            free(self.stored[at].immune.data)
+        free(self.stored)
+
+    cdef void restart(self, qs_chain *chain) noexcept nogil:
+        cdef const Configuration *chosen = &self.stored[qs_below(&chain.rng, self.size)]
+        if chain.model == QS_SIRS:
+            qs_clear_immune(chain)
+            revive(&chosen.immune, chain, True)
+        revive(&chosen.infected, chain, False)
+
+    cdef bint ring(self, qs_chain *chain) noexcept nogil:
+        cdef Configuration *chosen = &self.stored[qs_below(&chain.rng, self.size)]
+        cdef int classes = QS_IMMUNE if chain.model == QS_SIRS else QS_CLASSES
+        cdef double rate = self.rate
+        if self.alarm < self.warm_until:
+            rate = max(rate, self.warmth * self.size / (self.alarm + self.lifetime))
+        self.alarm -= log(1 - qs_uniform(&chain.rng)) / rate
+        self.replacements += 1
+        if classes < QS_CLASSES and not capture(&chosen.immune, chain, classes, QS_CLASSES):
+            return False
+        return capture(&chosen.infected, chain, 0, classes)
+
+    def state(self):
+        cdef SiteSet *sets = <SiteSet *>self.stored
+        cdef uint32_t words
+        state = {
+            "alarm": self.alarm,
+            "replacements": self.replacements,
+            "counts": np.array([sets[at].count for at in range(2 * self.size)], np.uint32),
+        }
+        # One array for all would double the memory when the sets are large.
+        parts, held = [[]], 0
+        for at in range(2 * self.size):
+            words = stored_words(sets[at].count, self.sites)
+            if words:
+                if held + words > 1 << 16:
+                    parts.append([])
+                    held = 0
+                parts[len(parts) - 1].append(np.asarray(<uint32_t[:words]>sets[at].data))
+                held += words
+        for at, part in enumerate(filter(None, parts)):
+            state[f"sets/{at}"] = part[0] if len(part) == 1 else np.concatenate(part)
+        return state
+
+    def restore(self, state):
+        cdef SiteSet *sets = <SiteSet *>self.stored
+        cdef const uint32_t[::1] data = np.empty(0, np.uint32)
+        cdef uint32_t words, parts = 0
+        counts = state["counts"]
+        require(len(counts) == 2 * self.size and counts.max() <= self.sites, "store")
+        for at, count in enumerate(counts):
+            if not resize(&sets[at], count, self.sites):
+                raise MemoryError
+            words = stored_words(count, self.sites)
+            if words:
+                if len(data) == 0:
+                    data = state[f"sets/{parts}"]
+                    parts += 1
+                require(words <= len(data), "store")
+                require(words < count or np.max(data[:words]) < self.sites, "store")
+                memcpy(sets[at].data, &data[0], words * sizeof(uint32_t))
+                data = data[words:]
+        self.alarm, self.replacements = state["alarm"], state["replacements"]

@@ -1,0 +1,53 @@
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qscli.simulation.layout import Layout
+from qscli.simulation.rates import Rates
+
+CLASSES: int
+SEED_WORDS: int
+
+class Rule: ...
+class Reflect(Rule): ...
+class Hub(Rule): ...
+class Uniform(Rule): ...
+
+class Store(Rule):
+    replacements: int
+    def __init__(
+        self, sites: int, size: int, rate: float, lifetime: float, warmth: float, warm_until: float
+    ) -> None: ...
+
+class History(Rule):
+    epochs: int
+    def __init__(self, sites: int, first_epoch: int, growth: float) -> None: ...
+
+class Kernel:
+    rule: Rule
+    tallying: bool
+    clock: float
+    infected: int
+    healings: int
+    infections: int
+    absorptions: int
+    events: int
+    steps: int
+    mean_activity: float
+    def __init__(
+        self,
+        layout: Layout,
+        rates: Rates,
+        rule: Rule,
+        seed: NDArray[Any],
+        state: Mapping[str, NDArray[Any]] | None = None,
+        portable: bool = False,
+    ) -> None: ...
+    def advance(self, steps: int, deadline: float) -> bool: ...
+    def healing_counts(self) -> NDArray[np.uint32]: ...
+    def drain_histogram(self, until: float) -> tuple[int, NDArray[np.float64]]: ...
+    def forget_histogram(self, until: float) -> None: ...
+    def state(self) -> dict[str, NDArray[Any]]: ...
+    def internals(self) -> dict[str, Any]: ...

@@ -1,0 +1,89 @@
+"""Standard errors from blocks, by the jackknife, and the test for drift."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qscli.analysis.memory import Memory
+from qscli.analysis.observables import (
+    ABSORPTIONS,
+    TIME,
+    Floats,
+    Histogram,
+    influence,
+    observe,
+)
+
+# Blocks are joined into the largest of these numbers of groups that leaves each group
+# _GROUP_TAUS autocorrelation times long, which understates a variance by at most 1 / _GROUP_TAUS.
+_GROUPS = (12, 24, 48, 96)
+_GROUP_TAUS = 25
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    error: float  # NaN with too few blocks
+    tau: float  # integrated autocorrelation time, as far as the groups show it
+    memory_factor: float  # by which the restart rule's memory has multiplied the error
+
+
+def jackknife_error(leave_one_out: Floats) -> float:
+    count = len(leave_one_out)
+    return math.sqrt((count - 1) * float(np.var(leave_one_out)))
+
+
+def _join(blocks: Floats, groups: int) -> Floats:
+    return np.add.reduceat(blocks, np.arange(groups) * len(blocks) // groups)
+
+
+def _errors(blocks: Floats, origin: int, groups: int) -> dict[str, float]:
+    joined = _join(blocks, groups)
+    without = observe(joined.sum(axis=0) - joined, origin)
+    return {name: jackknife_error(values) for name, values in without.items()}
+
+
+def estimate(
+    blocks: Floats, origin: int, histogram: Histogram, memory: Memory
+) -> dict[str, Estimate]:
+    total = blocks.sum(axis=0)
+    values = {name: float(value) for name, value in observe(total, origin).items()}
+    if len(blocks) < _GROUPS[0]:
+        return {name: Estimate(value, math.nan, math.nan, 1.0) for name, value in values.items()}
+    time = float(total[TIME])
+    spread = {
+        name: histogram.variance(series)
+        for name, series in influence(histogram.n, values["mean_active"], values["chi"]).items()
+    }
+    for groups in reversed([count for count in _GROUPS if count <= len(blocks)]):
+        errors = _errors(blocks, origin, groups)
+        taus = {
+            name: time * error**2 / (2 * spread[name]) if spread[name] else 0.0
+            for name, error in errors.items()
+        }
+        if time / groups >= _GROUP_TAUS * max(taus["mean_active"], taus["chi"]):
+            break
+    estimates = {}
+    for name, value in values.items():
+        factor = math.sqrt(memory.factor(taus[name], total[ABSORPTIONS] / time, time, groups))
+        estimates[name] = Estimate(value, errors[name] * factor, taus[name], factor)
+    return estimates
+
+
+def drift(blocks: Floats, origin: int) -> dict[str, list[tuple[float, float]]]:
+    """How the first sixth and the first half differ from the second half, with errors.
+
+    The noise is judged from the second half alone, since a transient would inflate its own.
+    """
+    half = len(blocks) // 2
+    late = blocks[half:].sum(axis=0)
+    reference = observe(late, origin)
+    noise = _errors(blocks[half:], origin, min(_GROUPS[1], len(blocks) - half))
+    changes: dict[str, list[tuple[float, float]]] = {name: [] for name in reference}
+    for count in (len(blocks) // 6, half):
+        early = blocks[:count].sum(axis=0)
+        scale = math.sqrt(1 + late[TIME] / early[TIME])
+        for name, value in observe(early, origin).items():
+            changes[name].append((float(reference[name] - value), noise[name] * scale))
+    return changes

@@ -1,0 +1,85 @@
+"""How much a restart rule's memory adds to the variance that blocks show.
+
+RAT and SQS restart from their own past, so a fluctuation echoes for far longer than any block.
+Both are treated here in linear response. A fluctuation in what the rule remembers comes back in
+the chain multiplied by a gain. For a mode of the chain that relaxes in a time tau, the gain is
+tau times the rate of absorption: the share of the time that is spent still under the influence
+of the last restart.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+_LARGEST_GAIN = 0.9  # the estimate of the gain is itself noisy, and the response diverges at 1
+_CELLS = 200
+
+
+class Memory(Protocol):
+    def factor(self, tau: float, absorption_rate: float, time: float, groups: int) -> float:
+        """The true variance of an average over `time`, divided by that of a jackknife over
+        `groups` equal parts, from which the autocorrelation time came out as `tau`."""
+
+
+class NoMemory:
+    def factor(self, tau: float, absorption_rate: float, time: float, groups: int) -> float:
+        return 1.0
+
+
+@dataclass(frozen=True)
+class HistoryMemory:
+    """RAT: the rule at time t remembers evenly from `forgotten * t` to t."""
+
+    start: float  # of the averaging
+    forgotten: float
+
+    def factor(self, tau: float, absorption_rate: float, time: float, groups: int) -> float:
+        gain = min(tau * absorption_rate, _LARGEST_GAIN)
+        # Going back from the end: how much the noise in each cell of time moves the average,
+        # directly and through every later cell that remembers it.
+        share = self.start / (self.start + time)
+        inside = np.linspace(share, 1, _CELLS // 2 + 1)
+        before = np.linspace(0, share, _CELLS // 2, endpoint=False) if share else np.empty(0)
+        edges = np.concatenate([before, inside])
+        width = np.diff(edges)
+        response = np.zeros(len(width))
+        response[len(before) :] = 1
+        for cell in reversed(range(len(width))):
+            now = (edges[cell] + edges[cell + 1]) / 2
+            kept = np.diff(np.clip(edges[: cell + 2], self.forgotten * now, now))
+            echo = gain * width[cell] * kept / (kept.sum() * width[: cell + 1])
+            response[cell] /= 1 - echo[cell]
+            response[:cell] += response[cell] * echo[:cell]
+        return float((response**2 * width).sum() / (1 - share))
+
+
+@dataclass(frozen=True)
+class StoreMemory:
+    """SQS: the store is a small sample of the past, whose own noise is usually the larger part."""
+
+    n_conf: int
+    p_rep: float
+
+    def factor(self, tau: float, absorption_rate: float, time: float, groups: int) -> float:
+        if tau * absorption_rate == 0:
+            return 1.0
+
+        def seen(bare: float) -> float:
+            between = self._tau(bare, absorption_rate, time / groups) * groups
+            return (between - self._tau(bare, absorption_rate, time)) / (groups - 1)
+
+        # Long groups hold part of the memory already: find the chain's own tau by bisection.
+        low, high = 0.0, tau
+        for _ in range(40):
+            middle = (low + high) / 2
+            low, high = (middle, high) if seen(middle) < tau else (low, middle)
+        return self._tau(high, absorption_rate, time) / seen(high)
+
+    def _tau(self, bare: float, absorption_rate: float, time: float) -> float:
+        """The autocorrelation time that averages over `time` show."""
+        gain = min(bare * absorption_rate, _LARGEST_GAIN)
+        slow = (bare + gain**2 / self.p_rep) / (1 - gain) ** 2 - bare
+        span = time * (1 - gain) * self.p_rep / self.n_conf  # in units of the echo's decay time
+        return bare + slow * (1 + math.expm1(-span) / span)

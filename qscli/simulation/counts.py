@@ -1,0 +1,42 @@
+"""A count for every site in about a byte each, so that a dozen of them fit beside the network."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_FULL = 255
+_CHUNK = 1 << 16
+
+
+def chunks(sites: int) -> Iterator[slice]:
+    """Slices small enough for their temporaries to stay in the cache."""
+    return (slice(first, min(first + _CHUNK, sites)) for first in range(0, sites, _CHUNK))
+
+
+@dataclass(frozen=True)
+class Counts:
+    small: NDArray[np.uint8]  # 255 where the count is in `large`
+    large_site: NDArray[np.int64]  # ascending
+    large: NDArray[np.int64]
+
+    @classmethod
+    def total(cls, sites: int, *terms: "Counts | NDArray[Any]") -> "Counts":
+        small, large_site, large = np.empty(sites, np.uint8), [], []
+        for part in chunks(sites):
+            counts = np.zeros(part.stop - part.start, np.int64)
+            for term in terms:
+                counts += term[part]
+            small[part] = np.minimum(counts, _FULL)
+            over = np.flatnonzero(counts >= _FULL)
+            large_site.append(over + part.start)
+            large.append(counts[over])
+        return cls(small, np.concatenate(large_site), np.concatenate(large))
+
+    def __getitem__(self, part: slice) -> NDArray[np.int64]:
+        counts = self.small[part].astype(np.int64)
+        over = slice(*np.searchsorted(self.large_site, [part.start, part.stop]))
+        counts[self.large_site[over] - part.start] = self.large[over]
+        return counts

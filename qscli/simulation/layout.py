@@ -1,0 +1,88 @@
+"""A network as the kernel sees it: sites numbered by falling degree, across all layers."""
+
+import threading
+import weakref
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qscli.networks.graph import Network
+
+_CHUNK = 1 << 20  # sites handled at a time, so that no temporary is as large as the network
+
+
+@dataclass(frozen=True)
+class Layout:
+    sites: int
+    layers: int
+    neighbours: NDArray[np.int32]  # sites, row after row
+    # Runs of sites with one degree. The row of a site is origin + site * degree, modulo 2^32.
+    run_end: NDArray[np.int64]
+    run_origin: NDArray[np.int64]
+    run_degree: NDArray[np.int64]
+    # Between a site and vertex * layers + layer. Empty for one layer, where sites are vertices.
+    site_of: NDArray[np.uint32]
+    place_of: NDArray[np.uint32]
+
+    def by_layer(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Rearrange a value per site into layers x vertices."""
+        if self.layers == 1:
+            return values.reshape(1, -1)
+        return values[self.site_of.reshape(-1, self.layers).T]
+
+    def sum_by_layer(self, values: NDArray[np.float64], sites: slice) -> NDArray[np.float64]:
+        if self.layers == 1:
+            return values.sum(keepdims=True)
+        layer = self.place_of[sites] % self.layers
+        return np.bincount(layer, values, self.layers).astype(np.float64)
+
+
+_layouts: weakref.WeakKeyDictionary[Network, Layout] = weakref.WeakKeyDictionary()
+_lock = threading.Lock()
+
+
+def layout_of(network: Network) -> Layout:
+    """Built once for a network, and shared by all the points that run on it."""
+    with _lock:
+        if network not in _layouts:
+            _layouts[network] = _single(network) if network.layers == 1 else _multiplex(network)
+        return _layouts[network]
+
+
+def _single(network: Network) -> Layout:
+    none = np.empty(0, np.uint32)
+    return Layout(network.sites, 1, network.indices, *_runs(network.indptr), none, none)
+
+
+def _multiplex(network: Network) -> Layout:
+    degree = network.degree.ravel()
+    rows = np.argsort(-degree, kind="stable")  # of the network, by site
+    layer, vertex = np.divmod(rows, network.vertices)
+    place_of = (vertex * network.layers + layer).astype(np.uint32)
+    site_of = np.empty_like(place_of)
+    site_of[place_of] = np.arange(network.sites)
+    indptr = np.concatenate([[0], np.cumsum(degree[rows], dtype=np.int64)])
+    neighbours = np.empty_like(network.indices)
+    for first in range(0, network.sites, _CHUNK):
+        part = slice(first, min(first + _CHUNK, network.sites))
+        lengths = degree[rows[part]]
+        slots = np.arange(indptr[part.start], indptr[part.stop])
+        old_slots = slots + np.repeat(network.indptr[rows[part]] - indptr[part], lengths)
+        places = network.indices[old_slots] * network.layers + np.repeat(layer[part], lengths)
+        neighbours[slots] = site_of[places]
+    return Layout(network.sites, network.layers, neighbours, *_runs(indptr), site_of, place_of)
+
+
+def _runs(indptr: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:
+    sites = len(indptr) - 1
+    changes = [np.zeros(1, np.int64)]
+    for first in range(0, sites, _CHUNK):
+        changes.append(first + 1 + np.flatnonzero(np.diff(indptr[first : first + _CHUNK + 2], 2)))
+    start = np.concatenate(changes)
+    row = indptr[start].astype(np.int64)
+    degree = indptr[start + 1] - row
+    if np.any(np.diff(degree) > 0):
+        raise ValueError("the vertices of a network must be ordered by falling degree")
+    return np.append(start[1:], sites), (row - start * degree) % 2**32, degree

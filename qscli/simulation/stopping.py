@@ -1,0 +1,93 @@
+"""Automatic lengths: which part of a timeline is stationary, and whether it is enough."""
+
+import math
+from dataclasses import dataclass
+
+from qscli.analysis.errors import Estimate, drift, estimate
+from qscli.analysis.observables import ABSORPTIONS, TIME
+from qscli.simulation.methods import METHODS
+from qscli.simulation.spec import PointSpec
+from qscli.simulation.timeline import BLOCKS, Timeline
+
+DEFAULT_PRECISION = 0.01
+CHI_FLOOR = 0.01  # a smaller chi needs only the absolute error that would do for this one
+SHORTEST_TAUS = 100  # in a shorter average the errors are themselves unreliable
+DEEP_STEPS = 2 * 10**8  # spent on chi deep in the active phase, where 1% could take days
+_DEEP_VARIANCE = 1e-3  # of n, relative, below which a point is that deep
+
+# Drift, in standard errors. Dropping one more segment costs little, so the search is strict;
+# a warning about fixed times must not be a false alarm, so that is lenient.
+_SUSPECT_DRIFT = 2.5
+_CERTAIN_DRIFT = 4.5
+_NEGLIGIBLE_DRIFT = 0.1  # of the precision
+
+
+def precision_of(spec: PointSpec) -> float:
+    return DEFAULT_PRECISION if spec.precision is None else spec.precision
+
+
+def least_steps(spec: PointSpec, sites: int) -> int:
+    """Before any verdict. A slow drift shows only against a long baseline, and a finer
+    precision makes a slower one matter."""
+    return max(6 * sites, round(min(500 / precision_of(spec) ** 2, 5e7)), 10**5)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    dropped: int  # leading segments that count as relaxation
+    estimates: dict[str, Estimate]
+    drift: float  # in standard errors; 0 if it is too small to matter
+    shortfall: float  # the larger of the two errors, in units of what the precision allows
+    taus: float  # the averaging time in autocorrelation times
+    deep: bool
+
+    @property
+    def steady(self) -> bool:
+        return self.drift < _SUSPECT_DRIFT
+
+    @property
+    def drifts(self) -> bool:
+        return self.drift >= _CERTAIN_DRIFT
+
+    @property
+    def remaining(self) -> float:
+        """How many times as long the averaging has to be."""
+        return max(self.shortfall**2, SHORTEST_TAUS / self.taus)
+
+
+def judge(timeline: Timeline, spec: PointSpec, may_drop: bool) -> Verdict:
+    """Drop the fewest segments, and at most half, that leave no sign of drift."""
+    for dropped in range(len(timeline) // BLOCKS // 2 + 1 if may_drop else 1):
+        verdict = _judge_rest(timeline, spec, dropped)
+        if verdict.steady:
+            break
+    return verdict
+
+
+def _judge_rest(timeline: Timeline, spec: PointSpec, dropped: int) -> Verdict:
+    blocks = timeline.blocks(dropped)
+    memory = METHODS[spec.method].memory(spec, timeline.time_at(dropped * BLOCKS))
+    estimates = estimate(blocks, timeline.origin, timeline.histogram(dropped), memory)
+    if len(blocks) < BLOCKS:
+        return Verdict(dropped, estimates, 0.0, math.inf, 1.0, False)
+    mean, chi = estimates["mean_active"], estimates["chi"]
+    allowed = {
+        "mean_active": precision_of(spec) * mean.value,
+        "chi": precision_of(spec) * max(chi.value, CHI_FLOOR),
+    }
+    changes = drift(blocks, timeline.origin)
+    significance = [
+        abs(change) / (noise * estimates[name].memory_factor) if noise else math.inf
+        for name in allowed
+        for change, noise in changes[name]
+        if abs(change) > _NEGLIGIBLE_DRIFT * allowed[name]
+    ]
+    tau = max(mean.tau, chi.tau)
+    return Verdict(
+        dropped,
+        estimates,
+        drift=max(significance, default=0.0),
+        shortfall=max(estimates[name].error / allowed[name] for name in allowed),
+        taus=blocks[:, TIME].sum() / tau if tau else math.inf,
+        deep=not blocks[:, ABSORPTIONS].any() and chi.value < _DEEP_VARIANCE * mean.value,
+    )
