@@ -1,38 +1,42 @@
-"""Read a network file as it is."""
+"""Read a network file as it is: unpack it, decode it, find its format and parse it."""
 
-import gzip
-import sys
+from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
 
 from qscli.errors import InputError
 from qscli.networks.graph import RawNetwork
+from qscli.networks.readers import formats
+from qscli.networks.readers.messages import NoEdges, described, shown
+from qscli.networks.readers.source import load
+from qscli.networks.readers.text import decode
 
-FORMATS: tuple[str, ...] = ("edgelist",)
+__all__ = ["FORMATS", "read_network"]
+
+FORMATS: tuple[str, ...] = tuple(sorted(formats.TABLE))
 
 
 def read_network(source: str | Path, format: str | None = None) -> RawNetwork:
-    """Read a file, or standard input for "-"."""
-    if format not in (None, *FORMATS):
-        raise InputError(f"unknown --format {format!r}: choose from {', '.join(FORMATS)}")
+    """Read a file, or standard input for "-". Without `format`, the content decides."""
+    if format is not None and format.lower() not in FORMATS:
+        raise InputError(f"unknown --format {shown(format)}; choose from {', '.join(FORMATS)}")
+    name = "standard input" if str(source) == "-" else source
     try:
-        data = sys.stdin.buffer.read() if source == "-" else Path(source).read_bytes()
-    except OSError as error:
-        raise InputError(f"{source}: {error.strerror}; check the path") from None
-    if data.startswith(b"\x1f\x8b"):
-        data = gzip.decompress(data)
-    ends: list[str] = []
-    for number, line in enumerate(data.decode("utf-8-sig", "replace").splitlines(), 1):
-        fields = line.replace(",", " ").split()
-        if not fields or fields[0][0] in "#%":
-            continue
-        if len(fields) < 2:
-            raise InputError(f"{source}: line {number}: an edge needs two vertices")
-        ends += fields[:2]
-    if all(end.isdecimal() and len(end) < 19 and str(int(end)) == end for end in ends):
-        names = np.array([int(end) for end in ends], np.int64)
-    else:
-        names = np.array(ends, np.dtypes.StringDType())
-    labels, positions = np.unique(names, return_inverse=True)
-    return RawNetwork(labels, [positions.astype(np.int32).reshape(-1, 2)], reading="edge list")
+        return _read(source, formats.TABLE[format.lower()] if format else None)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    except MemoryError:
+        raise InputError(f"{name}: it does not fit in memory; use a larger machine") from None
+
+
+def _read(source: str | Path, format_: formats.Format | None) -> RawNetwork:
+    content = load(source)
+    data, name, wrappers, encoding = content.data, content.name, content.wrappers, ""
+    del content  # so that decoding frees the original bytes
+    format_ = format_ or formats.by_signature(data, binary=True)
+    if not (format_ and format_.binary):
+        data, encoding = decode(data)
+    network = format_.read(data) if format_ else formats.read_text(data, name)
+    if not len(network.labels):
+        raise NoEdges
+    unpacked = f"unpacked from {', '.join(wrappers)}" if wrappers else ""
+    return replace(network, reading=described(network.reading, encoding, unpacked))

@@ -1,0 +1,16 @@
+import numpy as np
+from numpy.typing import NDArray
+
+EMPTY: int
+MAX_FIELD: int
+
+class BrokenLine(ValueError): ...
+
+def split(
+    data: bytes, delimiter: int, quote: int, merge: bool, hashtags: bool
+) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]: ...
+def texts(data: bytes, cells: NDArray[np.int64], quote: str) -> list[str]: ...
+def numbers(data: bytes, cells: NDArray[np.int64]) -> NDArray[np.float64]: ...
+def distinct(
+    data: bytes, cells: NDArray[np.int64]
+) -> tuple[NDArray[np.int64], NDArray[np.int32]]: ...

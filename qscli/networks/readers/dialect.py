@@ -1,0 +1,139 @@
+"""Find how a delimited file separates, quotes and comments, and split it accordingly."""
+
+import re
+from collections import Counter
+from itertools import islice
+
+from qscli.networks.readers.messages import NoEdges
+from qscli.networks.readers.names import named_ends
+from qscli.networks.readers.table import EMPTY, Dialect, Table, split
+
+DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}  # ties: the earlier
+SAMPLE_LINES = 1000
+SAMPLE_WIDTH = 2000
+
+SEP_LINE = re.compile(rb'(?i)"?sep=([\t -~])"?[,;\t]*(?=\n)')
+CONTENT = re.compile(rb"(?m)^(?![ \t]*(?:%|//|#[\s#]))[ \t,;]*[^\s,;].*")
+COMMENT = re.compile(rb"\s*[#%](.*)")
+OPAQUE = re.compile(r'"[^"]*"|(?<=[\s,;])\{.*|\s#\s.*')
+NUMBERS = re.compile(r"[-+\d.,eE\s]*")
+DECIMAL_COMMA = re.compile(r"\s*[^\s,]+\s+[^\s,]+\s+([^\s,]+\s+)*[-+]?\d+,\d")
+
+# Where every line matches the first pattern, the second is punctuation and not part of a label.
+PUNCTUATION = [
+    (r"[\[(]+[^()\[\]]+,[^()\[\]]+[\])]+,?", rb"(?m)^[ \t]*[\[(]+|[\])]+,?[ \t]*$"),
+    (r"[^;]+;", rb"(?m);[ \t]*$"),
+    (r"[^,]+,", rb"(?m),[ \t]*$"),
+]
+HEADED = re.compile(r"[^\s:,]+ ?:(\s.*)?")
+
+
+def leading_comments(data: bytes) -> list[str]:
+    """The comment lines before the first row, without their marks."""
+    found, place = [], 0
+    while match := COMMENT.match(data, place):
+        found.append(match[1][:SAMPLE_WIDTH].decode("utf-8", "replace").strip(" \t#%"))
+        place = match.end()
+        if len(found) == SAMPLE_LINES:
+            break
+    return found
+
+
+def has_colon_heads(data: bytes) -> bool:
+    """Whether the lines go `vertex: neighbour neighbour`."""
+    lines = _sample(data)
+    return bool(lines) and all(HEADED.fullmatch(line.strip()) for line in lines)
+
+
+def split_table(data: bytes) -> Table:
+    delimiter = None
+    if declared := SEP_LINE.match(data):
+        delimiter, data = declared[1].decode().strip(" "), data[declared.end() :]
+    if has_colon_heads(data):
+        data = re.sub(rb"(?m)^([ \t]*[^\s:]+) ?:", rb"\1 ", data).translate(
+            bytes.maketrans(b",[]", b"   ")
+        )
+    lines = _sample(data)
+    for shape, marks in PUNCTUATION:
+        if lines and all(re.fullmatch(shape, line.strip()) for line in lines):
+            data = re.sub(marks, b"", data)
+            lines = _sample(data)
+    quote = "'" if _most([re.match(r"\s*'[^']+'[\s,;]", line) for line in lines]) else '"'
+    if quote == "'":
+        lines = [line.replace("'", '"') for line in lines]
+    bare = [OPAQUE.sub("x", line) for line in lines]
+    if delimiter is None:
+        delimiter = _delimiter(bare)
+    merge = delimiter == "\t" and _aligned_by_tabs(lines)
+    table = split(data, Dialect(delimiter, quote, merge, _has_hashtags(data, delimiter)))
+    if not len(table):
+        raise NoEdges
+    if delimiter and (table.column(0) == EMPTY).all():  # a sheet whose table starts further right
+        margin = next(i for i in range(table.width) if (table.column(i) != EMPTY).any())
+        pattern = rb'(?m)^(?: *(?:"")?%s){%d}' % (re.escape(delimiter.encode()), margin)
+        table = split(re.sub(pattern, b"", data), table.dialect)
+    return table
+
+
+def separator_name(table: Table) -> str:
+    delimiter = table.dialect.delimiter
+    return DELIMITERS.get(delimiter, repr(delimiter) if delimiter else "blanks")
+
+
+def _sample(data: bytes) -> list[str]:
+    found = islice(CONTENT.finditer(data), SAMPLE_LINES)
+    lines = [match[0][:SAMPLE_WIDTH].decode("utf-8", "replace") for match in found]
+    return [line for line in lines if not line.lstrip().startswith("#")] or lines
+
+
+def _most(marks: list[object]) -> bool:
+    return 2 * sum(map(bool, marks)) > len(marks)
+
+
+def _delimiter(lines: list[str]) -> str:
+    for start, line in enumerate(lines[:20]):  # titles above a header have no say
+        if named_ends(re.split(r"[\t;,|]", line)):
+            lines = lines[start:]
+            break
+    best, best_score = "", (0, 0)
+    for delimiter in DELIMITERS:
+        counts = [line.strip().rstrip(delimiter).count(delimiter) for line in lines]
+        held = [count for count in counts if count]
+        if not held or 2 * len(held) < len(lines):
+            continue
+        if delimiter == "," and all(DECIMAL_COMMA.match(line) for line in lines if "," in line):
+            continue
+        score = (len(held), max(Counter(held).values()))
+        if score > best_score:
+            best, best_score = delimiter, score
+    if best == "\t":  # among numbers, a space separates as well as a tab
+        spaced = [line for line in lines if re.search(r"\S +\S", line)]
+        if _most([line in spaced for line in lines]) and _most(
+            [NUMBERS.fullmatch(line) for line in spaced]
+        ):
+            return ""
+    return best
+
+
+def _aligned_by_tabs(lines: list[str]) -> bool:
+    """Whether empty fields stand where only an edge's ends could."""
+    if any(named_ends(line.split("\t")) and "\t\t" not in line for line in lines[:20]):
+        return False
+    if lines and lines[0].startswith("\t") and not _most([line[0] == "\t" for line in lines]):
+        return False  # the empty corner of a matrix
+    gaps = sum(bool(re.match(r"[^\t]*\t\t+\S|\t", line)) for line in lines)
+    return gaps > max(1, len(lines) / 10)
+
+
+def _has_hashtags(data: bytes, delimiter: str) -> bool:
+    """Whether some row's second field begins with "#", as a first field then may."""
+    gap = re.escape(delimiter.encode()) or rb" \t"
+    if data.find(b"#", _comments_end(data)) < 0:
+        return False
+    second = rb"(?m)^ *(?!#[\s#]|%%)[^\n%s]+[%s] *#[^\s#]" % (gap, gap)
+    return re.search(second, data) is not None
+
+
+def _comments_end(data: bytes) -> int:
+    first = CONTENT.search(data)
+    return first.start() if first else len(data)

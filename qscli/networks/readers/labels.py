@@ -1,0 +1,117 @@
+"""Turn the names that a file gives its vertices and layers into labels and positions."""
+
+import re
+from array import array
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qscli.errors import InputError
+from qscli.networks.graph import Labels
+from qscli.networks.readers import limits
+from qscli.networks.readers.messages import shown
+from qscli.networks.readers.table import Cells, Table
+
+INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
+# How NumPy, pandas, R and Fortran print whole numbers. 1e3 and 007 are not among them.
+FLOAT = re.compile(r"-?(0|[1-9][0-9]*)([.,]0+|([.,][0-9]+)?[eED]\+[0-9]+)")
+SERIAL = re.compile(r"n?[0-9]+(\.0)?")
+
+
+def as_labels(names: Sequence[str]) -> Labels:
+    if all(INTEGER.fullmatch(name) and abs(int(name)) < 2**63 for name in names):
+        return np.array([int(name) for name in names], np.int64)
+    return np.array(names, np.dtypes.StringDType())
+
+
+def numbered(count: int, base: int = 1) -> Labels:
+    limits.check_vertices(count)
+    return np.arange(base, base + count, dtype=np.int64)
+
+
+def two_sided(rows: Labels, columns: Labels) -> Labels:
+    """Labels for a bipartite network whose two sides reuse the same ids."""
+    text = np.dtypes.StringDType()
+    return np.concatenate(
+        [np.strings.add("r", rows.astype(text)), np.strings.add("c", columns.astype(text))]
+    )
+
+
+def displayed(ids: Sequence[str], names: dict[int, str]) -> tuple[Labels, str]:
+    """Names replace ids only if they tell the vertices apart as well. Also returns a note."""
+    merged = [names.get(position, "").strip() or id_ for position, id_ in enumerate(ids)]
+    if len(set(merged)) == len(merged):
+        return as_labels(merged), ""
+    return as_labels(ids), "names repeat, so vertices are labelled by id"
+
+
+def label_cells(table: Table, cells: Cells) -> tuple[Labels, NDArray[np.int32], str]:
+    """The labels in cells of shape (rows, columns), each cell's position among them, a note."""
+    kinds, positions = table.distinct(cells)
+    if (kinds >= 0).all():
+        return kinds, positions, ""
+    names = [name.strip() for name in table.texts(kinds)]
+    note = ""
+    if all(INTEGER.fullmatch(name) or FLOAT.fullmatch(name) for name in names):
+        names, note = _whole_numbers(names, table.numbers(kinds), positions)
+    if len(set(names)) < len(names):
+        index: dict[str, int] = {}
+        merged = np.array([index.setdefault(name, len(index)) for name in names], np.int32)
+        names, positions = list(index), merged[positions]
+    return as_labels(names), positions, note
+
+
+def _whole_numbers(
+    names: list[str], values: NDArray[np.float64], positions: NDArray[np.int32]
+) -> tuple[list[str], str]:
+    """Respell 3.0 as 3, unless some column uses both: then they are two labels."""
+    example = next((name for name in names if FLOAT.fullmatch(name)), None)
+    if example is None or not ((values == np.floor(values)) & (abs(values) < 2**53)).all():
+        return names, ""
+    for column in positions.T:
+        used = np.sort(values[np.bincount(column, minlength=len(names)) > 0])
+        if (used[1:] == used[:-1]).any():
+            return names, f"labels are text, so {shown(example)} is not the same as its number"
+    return [str(int(value)) for value in values], f"ids like {shown(example)} taken as integers"
+
+
+def by_layer(
+    edges: NDArray[np.int32], names: Labels, layer: NDArray[Any]
+) -> tuple[list[NDArray[np.int32]], list[str]]:
+    """Split edges by their position in `names`. Sorting makes the order of lines irrelevant."""
+    if len(names) > limits.MAX_LAYERS:
+        raise InputError(
+            f"it has {len(names):,} layers, past the limit of {limits.MAX_LAYERS:,}; "
+            "check which column holds the layer"
+        )
+    ends = np.cumsum(np.bincount(layer, minlength=len(names)))
+    parts = np.split(edges[np.argsort(layer, kind="stable")], ends[:-1])
+    order = np.argsort(names)
+    return [parts[index] for index in order], [str(names[index]) for index in order]
+
+
+class Collector:
+    """Vertices and edges met one at a time, by id."""
+
+    def __init__(self) -> None:
+        self.positions: dict[str, int] = {}
+        self.names: dict[int, str] = {}
+        self.weighted = 0
+        self.directed = False
+        self._ends = array("i")
+
+    def vertex(self, id_: str) -> int:
+        return self.positions.setdefault(id_, len(self.positions))
+
+    def edge(self, source: str, target: str) -> None:
+        self._ends.extend((self.vertex(source), self.vertex(target)))
+
+    def edges(self) -> NDArray[np.int32]:
+        return np.array(self._ends, np.int32).reshape(-1, 2)
+
+    def labels(self) -> tuple[Labels, str]:
+        """Ids that are more than serial numbers are already the vertices' names."""
+        ids = list(self.positions)
+        return displayed(ids, self.names if all(map(SERIAL.fullmatch, ids)) else {})

@@ -1,0 +1,115 @@
+"""GraphML and GEXF, which agree on `<node id>` and `<edge source target>`."""
+
+from typing import NoReturn
+from xml.parsers import expat
+
+from qscli.errors import InputError
+from qscli.networks.graph import RawNetwork
+from qscli.networks.readers.labels import Collector
+from qscli.networks.readers.limits import MAX_NESTING
+from qscli.networks.readers.messages import broken, described, shown
+
+ROOTS = {"graphml": "GraphML", "gexf": "GEXF", "graph": "XGMML"}
+
+
+def markup(data: bytes) -> RawNetwork:
+    document = _Document(data)
+    try:
+        document.parser.Parse(data.lstrip(), True)
+    except expat.ExpatError as error:
+        problem = f"the XML is broken ({expat.ErrorString(error.code)}); correct it"
+        raise broken(error.lineno + document.blank_lines, problem) from None
+    graph = document.graph
+    labels, note = graph.labels()
+    reading = described(document.kind, note)
+    return RawNetwork(labels, [graph.edges()], [], graph.directed, graph.weighted, reading)
+
+
+class _Document:
+    def __init__(self, data: bytes) -> None:
+        self.blank_lines = data.count(b"\n", 0, len(data) - len(data.lstrip()))
+        self.graph = Collector()
+        self.kind = ""
+        self.graphs = 0
+        self.path: list[str] = []
+        self.nodes: list[int] = []  # the open <node> elements, which may nest
+        self.declared: set[str] = set()
+        self.keys: dict[str, str] = {}  # GraphML's key ids, with their attributes' names
+        self.name: list[str] | None = None  # the pieces of the name being read
+        self.parser = expat.ParserCreate("utf-8")  # whatever it declares, it is decoded already
+        self.parser.StartElementHandler = self.start
+        self.parser.EndElementHandler = self.end
+        self.parser.CharacterDataHandler = self.characters
+        self.parser.EntityDeclHandler = self.entity
+
+    def refuse(self, problem: str) -> NoReturn:
+        raise broken(self.parser.CurrentLineNumber + self.blank_lines, problem)
+
+    def entity(self, *_: object) -> None:
+        self.refuse("XML entities are never expanded; remove the <!ENTITY> and write its text out")
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        tag = tag.rpartition(":")[2].lower()
+        parent = self.path[-1] if self.path else ""
+        self.path.append(tag)
+        if len(self.path) > MAX_NESTING:
+            self.refuse(f"elements are nested past the limit of {MAX_NESTING}")
+        if not parent:
+            if tag not in ROOTS:
+                raise InputError(
+                    f"it is a {shown(tag)} document and not GraphML or GEXF; "
+                    "if it was downloaded, get the raw file and not its web page"
+                )
+            self.kind = ROOTS[tag]
+        if tag == "edge" and parent in ("graph", "edges"):
+            self.edge(attributes)
+        elif tag == "node" and parent in ("graph", "nodes"):
+            self.node(attributes)
+        elif tag == "data":
+            key = attributes.get("key", "")
+            meaning = self.keys.get(key, key)
+            self.graph.weighted += parent == "edge" and meaning == "weight"
+            if parent == "node" and meaning in ("name", "label"):
+                self.name = []
+        elif tag == "key":
+            key = attributes.get("id", "")
+            self.keys[key] = attributes.get("attr.name", key).lower()
+        elif tag == "graph":
+            self.graphs += len(self.path) == 2
+            if self.graphs > 1:
+                self.refuse("a second graph begins; keep one in each file")
+            default = attributes.get("edgedefault") or attributes.get("defaultedgetype", "")
+            self.graph.directed |= default.lower() == "directed"
+        elif tag == "hyperedge":
+            self.refuse("a hyperedge is no pair of vertices; replace it by edges")
+
+    def node(self, attributes: dict[str, str]) -> None:
+        id_ = attributes.get("id", "").strip()
+        if not id_ or id_ in self.declared:
+            self.refuse("a node needs an id of its own; correct it")
+        self.declared.add(id_)
+        self.nodes.append(self.graph.vertex(id_))
+        if "label" in attributes:
+            self.graph.names[self.nodes[-1]] = attributes["label"]
+
+    def edge(self, attributes: dict[str, str]) -> None:
+        source, target = attributes.get("source", "").strip(), attributes.get("target", "").strip()
+        if not source or not target:
+            self.refuse("an edge needs a source and a target; correct it")
+        self.graph.edge(source, target)
+        self.graph.weighted += "weight" in attributes
+        if attributes.get("type") == "directed" or attributes.get("directed") == "true":
+            self.graph.directed = True
+
+    def characters(self, text: str) -> None:
+        if self.name is not None:
+            self.name.append(text)
+
+    def end(self, _: str) -> None:
+        tag = self.path.pop()
+        if tag == "data" and self.name is not None:
+            if self.nodes:
+                self.graph.names.setdefault(self.nodes[-1], "".join(self.name))
+            self.name = None
+        elif tag == "node" and self.path[-1] in ("graph", "nodes"):
+            self.nodes.pop()

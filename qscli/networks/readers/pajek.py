@@ -1,0 +1,91 @@
+"""Pajek networks (.net), and the network of a Pajek project (.paj)."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qscli.errors import InputError
+from qscli.networks.graph import Labels, RawNetwork
+from qscli.networks.readers.labels import displayed, numbered
+from qscli.networks.readers.messages import described
+from qscli.networks.readers.table import Table, split
+
+# Each of these is followed by a *Vertices section of its own, which holds no network.
+ANNOTATIONS = {"partition", "vector", "permutation", "cluster", "hierarchy"}
+
+
+def pajek(data: bytes) -> RawNetwork:
+    labels: Labels | None = None
+    parts = [np.empty((0, 2), np.int32)]
+    relations = set()
+    note, base, first_mode, weighted = "", 1, 0, 0
+    directed = annotation = False
+    for name, heading, rows in _sections(split(re.sub(rb"\*[ \t]+(?=[A-Za-z])", b"*", data))):
+        if name == "network" or name in ANNOTATIONS:
+            annotation = name != "network"
+        elif annotation:
+            continue
+        elif name == "vertices":
+            if labels is not None:
+                raise heading.broken(0, "begins a second network; keep one in each file")
+            sizes = heading.cells[1:3].tolist()
+            if not sizes or sizes[0] < 0:
+                raise heading.broken(0, "needs the number of vertices; add it")
+            first_mode = sizes[1] if len(sizes) > 1 and 0 < sizes[1] < sizes[0] else 0
+            base = 0 if (rows.column(0) == 0).any() else 1
+            labels, note = _vertices(rows, sizes[0], base)
+        elif name not in ("arcs", "edges", "arcslist", "edgeslist", "matrix"):
+            raise heading.broken(0, "is no known section of a Pajek network; correct it")
+        elif labels is None:
+            raise heading.broken(0, "comes before *Vertices; add that line above it")
+        elif len(rows):
+            directed |= name.startswith("arcs")
+            relations.add(tuple(heading.row(0)[1:2]))
+            if name == "matrix":
+                parts.append(_matrix(heading, rows, len(labels), first_mode))
+            elif name.endswith("list"):
+                each = rows.one_per_row()
+                parts.append(each.vertex_numbers(each.cells, len(labels), base)[rows.head_pairs()])
+            else:
+                parts.append(rows.vertex_numbers(rows.columns(0, 1), len(labels), base))
+                weighted += int(rows.numeric(rows.column(2)).sum())
+    if labels is None:
+        raise InputError("it has no *Vertices line; add one, or leave out --format")
+    merged = f"{len(relations)} relations merged" if len(relations) > 1 else ""
+    reading = described("Pajek", note, merged)
+    return RawNetwork(labels, [np.concatenate(parts)], [], directed, weighted, reading)
+
+
+def _sections(table: Table) -> Iterator[tuple[str, Table, Table]]:
+    words = np.flatnonzero(table.column(0) < 0)
+    texts = table.texts(table.column(0)[words])
+    found = [(row, text) for row, text in zip(words, texts, strict=True) if text.startswith("*")]
+    ends = [row for row, _ in found[1:]] + [len(table)]
+    for (row, text), end in zip(found, ends, strict=False):
+        yield text[1:].lower(), table[row : row + 1], table[row + 1 : end]
+
+
+def _vertices(rows: Table, count: int, base: int) -> tuple[Labels, str]:
+    numbers = numbered(count, base)
+    if not len(rows):
+        return numbers, ""
+    positions = rows.vertex_numbers(rows.column(0), count, base)
+    repeated = np.ones(len(rows), bool)
+    repeated[np.unique(positions, return_index=True)[1]] = False
+    rows.refuse(repeated, "repeats a vertex number; correct it, or put *Edges above the edges")
+    names = dict(zip(positions.tolist(), rows.texts(rows.column(1)), strict=True))
+    return displayed([str(number) for number in numbers.tolist()], names)
+
+
+def _matrix(heading: Table, rows: Table, count: int, first_mode: int) -> NDArray[np.int32]:
+    """A two-mode network has a row for each vertex of one mode and a column for the other's."""
+    each = rows.one_per_row()
+    values = each.numbers(each.cells)
+    each.refuse(np.isnan(values), "is no number; correct it")
+    height, width = first_mode or count, count - first_mode
+    if len(values) != height * width:
+        raise heading.broken(0, f"needs {height} x {width} entries, not {len(values)}; correct it")
+    row, column = divmod(np.flatnonzero(values), width)
+    return np.column_stack([row, column + first_mode]).astype(np.int32)

@@ -1,0 +1,224 @@
+"""Tell the rows above the edges (titles, a header, a size line) from the edges themselves."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from qscli.networks.readers import names
+from qscli.networks.readers.dialect import leading_comments
+from qscli.networks.readers.messages import NoEdges, ambiguous, described, shown
+from qscli.networks.readers.table import EMPTY, Table
+
+MAX_ROWS = 20
+MISSING = frozenset({"na", "n/a", "nan", "null", "none", "#n/a", "<na>"})
+
+
+@dataclass(frozen=True)
+class Body:
+    """The rows of edges, with what the rows above them said."""
+
+    table: Table
+    header: list[str] = field(default_factory=list)
+    ends: tuple[int, int] | None = None  # the source and target columns, if the header tells
+    note: str = ""
+    bipartite: bool = False  # a size line gives two different counts of vertices
+
+
+def find_body(table: Table) -> Body:
+    named = named_header(table)
+    if named is not None:
+        return below_header(table, named)
+    titles = _titles(table)
+    rest = table[titles:] if titles else table
+    if _is_header(rest):
+        return below_header(table, titles)
+    note = _skipped(table, titles)
+    if _is_size_line(rest):
+        note = described(note, f"line {rest.lines[0]} is a size line")
+        return Body(rest[1:], note=note, bipartite=rest.widths[0] == 3 and np.ptp(rest.cells[:2]) > 0)
+    header = _commented_header(rest)
+    ends = names.named_ends(header) or names.likely_ends(header)
+    if ends:
+        return Body(rest, header, ends, described(note, "columns named in a comment"))
+    if len(rest) > 2 and not rest[:1].numeric(rest[:1].columns(0, 1)).any() and not _recurs(rest):
+        doubt = f"line {rest.lines[0]} taken as an edge (--format edgelist-header if it is not)"
+        note = described(note, doubt)
+    return Body(rest, note=note)
+
+
+def named_header(table: Table) -> int | None:
+    """The row that names a source and a target, with nothing like an edge above it."""
+    top = table[:MAX_ROWS]
+    for row in range(len(top)):
+        line = top[row : row + 1]
+        if len(line.cells) > 1 and line.numeric(line.cells[:2]).all():
+            break
+        words = line.texts(line.cells[:200])
+        if names.named_ends(words):
+            # A title such as "Flights from Rome to Oslo" is wider than the rows below it.
+            wider = not table.dialect.delimiter and len(words) > table[row + 1 :].width > 0
+            if not wider and not any(_recurs(table[above:]) for above in range(row)):
+                return row
+    return None
+
+
+def below_header(table: Table, row: int) -> Body:
+    header, body = table.row(row), table[row + 1 :]
+    if not len(body):
+        raise NoEdges("it holds a header and no edges; check that it was written whole")
+    if body.width == len(header) + 1 and _counts_rows(body):
+        header = ["", *header]  # R leaves the column of row names without a name
+    ends = names.named_ends(header) or names.likely_ends(header) or names.unnamed_ends(header)
+    note = described(_skipped(table, row), f"header on line {table.lines[row]}")
+    if len(body) > 1 and _is_units(body, ends):
+        note, body = described(note, f"units on line {body.lines[0]}"), body[1:]
+    repeats = _repeats(table, row, body, ends)
+    if repeats.any() and not repeats.all():
+        note, body = described(note, f"repeated {repeats.sum()} more times"), body.where(~repeats)
+    return Body(body, header, ends, note)
+
+
+def _skipped(table: Table, rows: int) -> str:
+    if not rows:
+        return ""
+    first, last = table.lines[0], table.lines[rows - 1]
+    place = f"line {first}" if rows == 1 else f"lines {first} to {last}"
+    return f"title on {place} ({shown(' '.join(table.row(0)))})"
+
+
+def _counts_rows(table: Table) -> bool:
+    first = table.column(0)
+    return bool(first[0] == 1 and (np.diff(first) == 1).all())
+
+
+def _repeats(table: Table, row: int, body: Table, ends: tuple[int, int]) -> np.ndarray:
+    """The copies of the header that concatenating files leaves."""
+    cells = body.columns(*ends)
+    repeats = (cells[:, 0] < 0) & (cells[:, 1] < 0)
+    if repeats.any():
+        _, ids = table.distinct(np.vstack([table[row : row + 1].columns(*ends), cells[repeats]]))
+        repeats[repeats] = (ids[1:] == ids[0]).all(axis=1)
+    return repeats
+
+
+def _is_units(body: Table, ends: tuple[int, int]) -> bool:
+    first = body[:1]
+    if first.numeric(first.cells).any():
+        return False
+    cells = first.columns(*ends)
+    if all(re.fullmatch(r"|-|\(.*\)|\[.*\]", text) for text in body.texts(cells[0])):
+        return True
+    return len(body) > 3 and bool(body.numeric(body.columns(*ends)[1:]).all())
+
+
+def _recurs(table: Table) -> bool:
+    """Whether a word of the first row is a vertex further down, in a row of the usual width."""
+    first = table[:1].cells[:200]
+    first = first[~table.numeric(first) & (first != EMPTY)]
+    below = table[1:]
+    cells = below.columns(0, 1)[below.widths == below.width].reshape(-1)
+    cells = cells[cells < 0]
+    if not len(first) or not len(cells):
+        return False
+    _, ids = table.distinct(np.concatenate([first, cells]))
+    return bool(np.isin(ids[: len(first)], ids[len(first) :]).any())
+
+
+def _titles(table: Table) -> int:
+    """Count the leading rows of words that have another width than the rows below."""
+    for row in range(min(MAX_ROWS, len(table) - 1)):
+        line = table[row : row + 1]
+        if line.width == table.width or line.numeric(line.cells[:1])[0]:
+            return row
+        rest = table[row:]
+        if _recurs(rest) or (line.width > 1 and _heads_numbers(rest)):
+            return row
+        if line.width > 1 and line.numeric(line.cells[-1:])[0] and line.width == table.width + 1:
+            return row  # an edge with a weight
+        if 1 < line.width < table.width and not rest.numeric(rest[1:].column(0)).all():
+            return row  # an edge without one, or a header over row names
+    return 0
+
+
+def _heads_numbers(table: Table) -> bool:
+    """Whether the first row is R's header, one name short."""
+    return table.widths[0] + 1 == table.width and _counts_rows(table[1:])
+
+
+def _is_header(table: Table) -> bool:
+    if len(table) < 2 or table.widths[0] < 2:
+        return False
+    first, below = table[:1], table[1:]
+    if first.cells[0] == EMPTY:  # pandas, over its index
+        return bool((below.column(0) != EMPTY).all())
+    if _is_pandas_default(table):
+        return True
+    if first.numeric(first.cells[:2]).any() or _recurs(table):
+        return False
+    words = first.texts(first.cells[:200])
+    for index, word in enumerate(words):
+        if word.lower() in MISSING or first.numeric(first.cells[index : index + 1])[0]:
+            continue
+        if below.numeric(below[:1000].column(index)).mean() > 0.9:
+            return True
+    ends = names.likely_ends(words)
+    if ends is None:
+        return names.column_named(words[2:], names.LAYER) is not None
+    # node1 and node2 are an edge among vertices called node3 and node4; so are u and v among a, b.
+    name = words[ends[0]].lower()
+    others = [text.lower() for text in below.texts(below[:1000].columns(*ends).reshape(-1))]
+    if len(name) == 1:
+        return any(len(other) > 1 for other in others)
+    return not any(other.startswith(name[:-1]) for other in others)
+
+
+def _is_pandas_default(table: Table) -> bool:
+    """Whether columns called 0 and 1 stand over labels that are all words."""
+    first = table[:1].cells
+    if len(table) < 4 or not np.array_equal(first, np.arange(len(first))):
+        return False
+    below = table.columns(0, 1)[1:]
+    return not table.numeric(below[:1]).any() and not table.numeric(below).any()
+
+
+def _commented_header(table: Table) -> list[str]:
+    for comment in reversed(leading_comments(table.data)[-3:]):
+        for words in (comment.split(table.dialect.delimiter or None), comment.split()):
+            if len(words) == table.width:
+                return [word.strip() for word in words]
+    return []
+
+
+def _is_size_line(table: Table) -> bool:
+    """Whether the first row is `vertices`, `vertices edges` or `vertices vertices edges`."""
+    sizes = table[:1].cells[:4].tolist()
+    rows = len(table) - 1
+    if rows < 1 or len(sizes) > 3 or min(sizes) < 0:
+        return False
+    counts = {rows, rows / 2}  # edges may be listed in both directions
+    if len(sizes) == 3 and sizes[2] not in counts:
+        return False
+    ends = table.columns(0, 1)[1:]
+    top = int(ends.max())
+    if len(sizes) == 2 and not counts & set(sizes) and sizes[1] <= 2 * top:
+        return False
+    vertices = len(table.distinct(ends)[0])
+    orders = {vertices, top, top + 1}
+    if len(sizes) == 1:
+        return table.width > 1 and (sizes[0] in orders | counts or sizes[0] > top >= 0)
+    if len(sizes) == 3:
+        unlike_edge = sizes[0] == sizes[1] or table[1:].width == 2 or rows >= 10
+        return unlike_edge and top > 0 and bool((ends <= sizes[:2]).all())
+    for order, size in (sizes, sizes[::-1]):
+        no_vertex = size > top + 1 or table.width > 2
+        if size in counts and (order in orders or order > top) and no_vertex and rows > 1:
+            return True
+    if sizes[0] not in orders or rows < 3 or sizes[1] not in counts and rows < 10:
+        return False
+    if (ends == sizes).all(axis=1).any() or (ends == sizes[::-1]).all(axis=1).any():
+        return False  # it repeats an edge, so both readings give one graph
+    raise ambiguous(
+        f"line {table.lines[0]} ({sizes[0]} {sizes[1]}) may count the vertices and edges",
+        {"edgelist-header": "a size line", "edgelist-noheader": "an edge"},
+    )
