@@ -81,7 +81,8 @@ SAMPLES = {
     "matrix, blanks": ("\ta\tb\tc\td\na\t\t1\t1\t\nb\t\t\t1\t\nc\t\t\t\t1\nd\t\t\t\t\n", NAMED),
     "matrix, numbered": ("id,1,2,3,4\n1,0,1,1,0\n2,1,0,1,0\n3,1,1,0,1\n4,0,0,1,0\n", NUMBERED),
     "mtx": (
-        "%%MatrixMarket matrix coordinate real general\n4 4 5\n1 2 1\n2 3 .5\n1 3 -1\n3 4 1\n1 4 0\n",
+        "%%MatrixMarket matrix coordinate real general\n"
+        "4 4 5\n1 2 1\n2 3 .5\n1 3 -1\n3 4 1\n1 4 0\n",
         NUMBERED,
     ),
     "mtx, one percent": ("%MatrixMarket matrix coordinate pattern\n4 4 4\n" + PLAIN, NUMBERED),

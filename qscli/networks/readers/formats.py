@@ -13,6 +13,7 @@ from qscli.networks.readers.markup import markup
 from qscli.networks.readers.nodelink import node_link
 from qscli.networks.readers.pajek import pajek
 from qscli.networks.readers.preamble import Body, below_header, find_body
+from qscli.networks.readers.ucinet import dl
 
 HEAD = 2**16  # the bytes in which a signature is sought
 
@@ -50,7 +51,7 @@ TABLE = {
         rb"|LAYERS[ \t,]*\n.*DIRECTED|EDGES[ \t,]*\n[^,\n]+,[^,\n]+,[ \t]*[a-z_])",
     ),
     "dimacs": Format(numbered.dimacs, rb"\A\s*(c\b.*\n\s*)*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+\s*$"),
-    "dl": Format(sections.dl, rb"\A\s*dl[\s,]+(n[rcm]?\s*=|n\s+\d+\s+(format|labels|data)|format)"),
+    "dl": Format(dl, rb"\A\s*dl[\s,]+(n[rcm]?\s*=|n\s+\d+\s+(format|labels|data)|format)"),
     "leda": Format(numbered.leda, rb"^LEDA\.GRAPH\s*$"),
     "lgl": Format(sections.lgl),
     "metis": Format(numbered.metis),

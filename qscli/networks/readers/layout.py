@@ -148,7 +148,12 @@ def _with_other_ends(body: Body, name: str) -> RawNetwork | None:
             return lists.multiplex(body)
         if few and repeats and (len(table) >= 20 or table.width == 4 and loops_before):
             return lists.multiplex(body)
-        if apart or (loops_before and not loops_after and (few or repeats > 0.2)) or few and repeats:
+        if (
+            apart
+            or (loops_before and not loops_after and (few or repeats > 0.2))
+            or few
+            and repeats
+        ):
             raise ambiguous(
                 "the first column has few values",
                 {"multiplex": "rows of `layer u v`", "edgelist": EDGES},

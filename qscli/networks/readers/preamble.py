@@ -36,7 +36,8 @@ def find_body(table: Table) -> Body:
     note = _skipped(table, titles)
     if _is_size_line(rest):
         note = described(note, f"line {rest.lines[0]} is a size line")
-        return Body(rest[1:], note=note, bipartite=rest.widths[0] == 3 and np.ptp(rest.cells[:2]) > 0)
+        bipartite = bool(rest.widths[0] == 3 and rest.cells[0] != rest.cells[1])
+        return Body(rest[1:], note=note, bipartite=bipartite)
     header = _commented_header(rest)
     ends = names.named_ends(header) or names.likely_ends(header)
     if ends:
