@@ -97,7 +97,9 @@ typedef struct {
     /* Records. The unit of time is the tick, in which a weight of 1 is a rate of 1. */
     double clock;      /* the end of the present configuration's stay */
     double area;       /* the integral of n up to `clock` */
+    double area2;      /* and of n^2, since a restart rule last cleared it */
     double *histogram; /* ticks spent at each n */
+    double drained_at_one; /* what has been taken out of histogram[1] */
     uint32_t *log;     /* healed sites, folded into counts in batches */
     uint64_t logged, phantoms, wanings;
 

@@ -36,7 +36,7 @@ cdef extern from "dispatch.h" nogil:
         uint64_t *blocked
         uint32_t *immune_place
         qs_pick next
-        double clock, area
+        double clock, area, area2, drained_at_one
         double *histogram
         uint32_t *log
         uint64_t logged, phantoms, wanings

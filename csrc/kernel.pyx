@@ -225,6 +225,7 @@ cdef class Kernel:
             first += 1
         while first < last and chain.histogram[last] == 0:
             last -= 1
+        chain.drained_at_one += chain.histogram[1]
         live = self.arrays["histogram"][first:last + 1]
         ticks = live.copy()
         live[:] = 0
@@ -235,6 +236,7 @@ cdef class Kernel:
     def forget_histogram(self, double until):
         """As `drain_histogram`, and give back the memory that the all-infected start has used."""
         cdef qs_chain *chain = &self.chain
+        chain.drained_at_one += chain.histogram[1] - (chain.infected == 1) * (chain.clock - until)
         chain.histogram = <double *>self.hold("histogram", zeros(chain.sites + 1, np.float64))
         chain.histogram[chain.infected] = chain.clock - until
         self.lowest = self.highest = chain.infected
@@ -260,7 +262,7 @@ cdef class Kernel:
             "lanes": np.array(<uint64_t[:4 * QS_LANES]>chain.lanes),
             "words": np.array(<uint64_t[:2 * QS_BATCH]>chain.words),
             "position": [chain.used, chain.crowded, chain.next.kind, chain.next.place],
-            "times": [chain.clock, chain.area],
+            "times": [chain.clock, chain.area, chain.area2, chain.drained_at_one],
             "counters": [self.taken, self.healings, self.infections, self.absorptions,
                          chain.phantoms, chain.wanings],
             "tallying": self.tallying,
@@ -285,7 +287,7 @@ cdef class Kernel:
         require(chain.used <= QS_BATCH and chain.crowded in (0, 1), "batch")
         first, end = self.spans()[min(chain.next.kind, QS_CLASSES - 1u)]
         require(chain.next.kind < QS_CLASSES and first <= chain.next.place < end, "next step")
-        chain.clock, chain.area = state["times"].tolist()
+        chain.clock, chain.area, chain.area2, chain.drained_at_one = state["times"].tolist()
         (self.taken, self.healings, self.infections, self.absorptions,
          chain.phantoms, chain.wanings) = state["counters"].tolist()
         self.tallying = state["tallying"]

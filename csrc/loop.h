@@ -81,6 +81,7 @@ QS_INLINE void qs_settle(qs_chain *chain) {
     double stay = 1.0 / chain->total;
     chain->histogram[QS_INDEX(chain->infected, chain->sites + 1)] += stay;
     chain->area += stay * chain->infected;
+    chain->area2 += stay * chain->infected * chain->infected;
     chain->clock += stay;
 }
 
@@ -94,7 +95,7 @@ QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadlin
                         const int model, const int crowded) {
     qs_per_class cumulative = chain->cumulative;
     uint32_t total = chain->total, infected = chain->infected;
-    double clock = chain->clock, area = chain->area;
+    double clock = chain->clock, area = chain->area, area2 = chain->area2;
     qs_pick next = chain->next;
     const uint64_t *word = chain->words + 2 * chain->used, *end = chain->words + 2 * limit;
 
@@ -155,6 +156,7 @@ QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadlin
         double stay = 1.0 / (int32_t)total;
         chain->histogram[QS_INDEX(infected, chain->sites + 1)] += stay;
         area += stay * (int32_t)infected;
+        area2 += stay * (int32_t)infected * (int32_t)infected;
         clock += stay;
     } while (word < end && clock < deadline);
 
@@ -163,6 +165,7 @@ QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadlin
     chain->infected = infected;
     chain->clock = clock;
     chain->area = area;
+    chain->area2 = area2;
     chain->next = next;
     chain->used = (uint32_t)(word - chain->words) / 2;
 }

@@ -30,6 +30,10 @@ cdef class Rule:
         """The paper's n_a."""
         return chain.area / chain.clock
 
+    def take_kinship(self):
+        """Since the last call; see Store."""
+        return np.zeros(16)
+
     def state(self):
         return {}
 

@@ -94,6 +94,10 @@ cdef class Store(Rule):
     Until the tick `warm_until`, configurations are replaced fast enough for the store to
     remember only the last `1 / warmth` of the elapsed time. At the plain rate, the start would
     be replayed, at a cost of N events each time, for many times n_conf / p_rep.
+
+    Excursions that start from one stored configuration are alike, which the errors must know.
+    An excursion is summed up by the integrals of 1, n, n^2 and [n = 1] along it; their kinship is
+    the sum of the outer products of these over all pairs with a common start.
     """
 
     cdef Configuration *stored
@@ -102,6 +106,11 @@ cdef class Store(Rule):
     cdef double warmth, lifetime  # the latter of an infection, in ticks
     cdef double warm_until
     cdef readonly uint64_t replacements
+    cdef double[:, ::1] offspring  # per configuration: the sum of its finished excursions
+    cdef uint32_t parent  # of the present excursion; `size` if that has been replaced
+    cdef double[4] departure  # the chain's integrals when it began
+    cdef double[4] siblings  # the parent's `offspring` at that time
+    cdef double[16] pairs
 
     def __init__(self, uint32_t sites, uint32_t size, double rate, double lifetime,
                  double warmth, double warm_until):
@@ -112,7 +121,8 @@ cdef class Store(Rule):
         self.lifetime, self.warmth, self.warm_until = lifetime, warmth, warm_until
         for at in range(size):
             self.stored[at].infected.count = sites
-        self.alarm = 0
+        self.offspring = np.zeros((size + 1, 4))
+        self.alarm, self.parent = 0, size
 
     def __dealloc__(self):
         for at in range(self.size):
@@ -121,23 +131,49 @@ cdef class Store(Rule):
         free(self.stored)
 
     cdef void restart(self, qs_chain *chain) noexcept nogil:
-        cdef const Configuration *chosen = &self.stored[qs_below(&chain.rng, self.size)]
+        self.close_excursion(chain)
+        self.parent = qs_below(&chain.rng, self.size)
+        memcpy(self.siblings, &self.offspring[self.parent, 0], sizeof(self.siblings))
+        cdef const Configuration *chosen = &self.stored[self.parent]
         if chain.model == QS_SIRS:
             qs_clear_immune(chain)
             revive(&chosen.immune, chain, True)
         revive(&chosen.infected, chain, False)
 
+    cdef inline void close_excursion(self, qs_chain *chain) noexcept nogil:
+        cdef double[4] now = [
+            chain.clock, chain.area, chain.area2, chain.drained_at_one + chain.histogram[1]
+        ]
+        cdef int row, column
+        cdef double integral
+        for row in range(4):
+            integral = now[row] - self.departure[row]
+            self.departure[row] = now[row]
+            self.offspring[self.parent, row] += integral
+            for column in range(4):
+                self.pairs[4 * row + column] += integral * self.siblings[column]
+        chain.area2 = self.departure[2] = 0  # the start's N^2 would swallow what follows
+
     cdef bint ring(self, qs_chain *chain) noexcept nogil:
-        cdef Configuration *chosen = &self.stored[qs_below(&chain.rng, self.size)]
+        cdef uint32_t replaced = qs_below(&chain.rng, self.size)
+        cdef Configuration *chosen = &self.stored[replaced]
         cdef int classes = QS_IMMUNE if chain.model == QS_SIRS else QS_CLASSES
         cdef double rate = self.rate
         if self.alarm < self.warm_until:
             rate = max(rate, self.warmth * self.size / (self.alarm + self.lifetime))
         self.alarm -= log(1 - qs_uniform(&chain.rng)) / rate
         self.replacements += 1
+        memset(&self.offspring[replaced, 0], 0, sizeof(self.siblings))
+        if replaced == self.parent:
+            self.parent = self.size
         if classes < QS_CLASSES and not capture(&chosen.immune, chain, classes, QS_CLASSES):
             return False
         return capture(&chosen.infected, chain, 0, classes)
+
+    def take_kinship(self):
+        taken = np.array(self.pairs)
+        memset(self.pairs, 0, sizeof(self.pairs))
+        return taken
 
     def state(self):
         cdef SiteSet *sets = <SiteSet *>self.stored
@@ -145,6 +181,10 @@ cdef class Store(Rule):
         state = {
             "alarm": self.alarm,
             "replacements": self.replacements,
+            "offspring": np.asarray(self.offspring),
+            "parent": self.parent,
+            "excursion": [self.departure, self.siblings],
+            "pairs": self.pairs,
             "counts": np.array([sets[at].count for at in range(2 * self.size)], np.uint32),
         }
         # One array for all would double the memory when the sets are large.
@@ -180,3 +220,8 @@ cdef class Store(Rule):
                 memcpy(sets[at].data, &data[0], words * sizeof(uint32_t))
                 data = data[words:]
         self.alarm, self.replacements = state["alarm"], state["replacements"]
+        np.asarray(self.offspring)[:] = state["offspring"]
+        self.parent = min(int(state["parent"]), self.size)
+        self.departure = state["excursion"][0].tolist()
+        self.siblings = state["excursion"][1].tolist()
+        self.pairs = state["pairs"].tolist()

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qscli.analysis.memory import Memory
+from qscli.analysis.memory import Fluctuation, Memory
 from qscli.analysis.observables import (
     ABSORPTIONS,
     TIME,
     Floats,
     Histogram,
-    influence,
+    influences,
     observe,
 )
 
@@ -25,7 +25,7 @@ _GROUP_TAUS = 25
 class Estimate:
     value: float
     error: float  # NaN with too few blocks
-    tau: float  # integrated autocorrelation time, as far as the groups show it
+    measured: Fluctuation
     memory_factor: float  # by which the restart rule's memory has multiplied the error
 
 
@@ -49,25 +49,27 @@ def estimate(
 ) -> dict[str, Estimate]:
     total = blocks.sum(axis=0)
     values = {name: float(value) for name, value in observe(total, origin).items()}
+    time, rate = float(total[TIME]), float(total[ABSORPTIONS] / total[TIME])
     if len(blocks) < _GROUPS[0]:
-        return {name: Estimate(value, math.nan, math.nan, 1.0) for name, value in values.items()}
-    time = float(total[TIME])
-    spread = {
-        name: histogram.variance(series)
-        for name, series in influence(histogram.n, values["mean_active"], values["chi"]).items()
-    }
+        unknown = Fluctuation(time, rate, len(blocks), math.nan, math.nan)
+        return {name: Estimate(value, math.nan, unknown, 1.0) for name, value in values.items()}
+    influence = influences(values)
+    spread = {name: influence[name].variance(histogram, values["mean_active"]) for name in values}
+
+    def tau(name: str, variance_of_average: float) -> float:
+        return time * variance_of_average / (2 * spread[name]) if spread[name] else 0.0
+
     for groups in reversed([count for count in _GROUPS if count <= len(blocks)]):
         errors = _errors(blocks, origin, groups)
-        taus = {
-            name: time * error**2 / (2 * spread[name]) if spread[name] else 0.0
-            for name, error in errors.items()
-        }
-        if time / groups >= _GROUP_TAUS * max(taus["mean_active"], taus["chi"]):
+        longest = max(tau(name, errors[name] ** 2) for name in ("mean_active", "chi"))
+        if time / groups >= _GROUP_TAUS * longest:
             break
     estimates = {}
     for name, value in values.items():
-        factor = math.sqrt(memory.factor(taus[name], total[ABSORPTIONS] / time, time, groups))
-        estimates[name] = Estimate(value, errors[name] * factor, taus[name], factor)
+        kinship = max(2 * influence[name].kinship(total, values) / time**2, 0)
+        measured = Fluctuation(time, rate, groups, tau(name, errors[name] ** 2), tau(name, kinship))
+        factor = math.sqrt(memory.factor(measured, groups))
+        estimates[name] = Estimate(value, errors[name] * factor, measured, factor)
     return estimates
 
 

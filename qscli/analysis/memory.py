@@ -14,17 +14,27 @@ from typing import Protocol
 import numpy as np
 
 _LARGEST_GAIN = 0.9  # the estimate of the gain is itself noisy, and the response diverges at 1
-_CELLS = 200
+_CELLS = 60
+
+
+@dataclass(frozen=True)
+class Fluctuation:
+    """What a run has measured of one observable."""
+
+    time: float
+    absorption_rate: float
+    groups: int  # equal parts of the time, from whose scatter `tau` follows
+    tau: float  # integrated autocorrelation time
+    kinship_tau: float  # what the common starts of excursions add to it in the long run (SQS)
 
 
 class Memory(Protocol):
-    def factor(self, tau: float, absorption_rate: float, time: float, groups: int) -> float:
-        """The true variance of an average over `time`, divided by that of a jackknife over
-        `groups` equal parts, from which the autocorrelation time came out as `tau`."""
+    def factor(self, measured: Fluctuation, groups: int) -> float:
+        """The true variance of the average, over that of a jackknife with so many groups."""
 
 
 class NoMemory:
-    def factor(self, tau: float, absorption_rate: float, time: float, groups: int) -> float:
+    def factor(self, measured: Fluctuation, groups: int) -> float:
         return 1.0
 
 
@@ -35,11 +45,11 @@ class HistoryMemory:
     start: float  # of the averaging
     forgotten: float
 
-    def factor(self, tau: float, absorption_rate: float, time: float, groups: int) -> float:
-        gain = min(tau * absorption_rate, _LARGEST_GAIN)
+    def factor(self, measured: Fluctuation, groups: int) -> float:
+        gain = min(measured.tau * measured.absorption_rate, _LARGEST_GAIN)
         # Going back from the end: how much the noise in each cell of time moves the average,
         # directly and through every later cell that remembers it.
-        share = self.start / (self.start + time)
+        share = self.start / (self.start + measured.time)
         inside = np.linspace(share, 1, _CELLS // 2 + 1)
         before = np.linspace(0, share, _CELLS // 2, endpoint=False) if share else np.empty(0)
         edges = np.concatenate([before, inside])
@@ -62,24 +72,29 @@ class StoreMemory:
     n_conf: int
     p_rep: float
 
-    def factor(self, tau: float, absorption_rate: float, time: float, groups: int) -> float:
-        if tau * absorption_rate == 0:
+    def factor(self, measured: Fluctuation, groups: int) -> float:
+        if measured.tau * measured.absorption_rate == 0:
             return 1.0
-
-        def seen(bare: float) -> float:
-            between = self._tau(bare, absorption_rate, time / groups) * groups
-            return (between - self._tau(bare, absorption_rate, time)) / (groups - 1)
-
         # Long groups hold part of the memory already: find the chain's own tau by bisection.
-        low, high = 0.0, tau
-        for _ in range(40):
+        low, high = measured.tau / 1000, measured.tau
+        for _ in range(30):
             middle = (low + high) / 2
-            low, high = (middle, high) if seen(middle) < tau else (low, middle)
-        return self._tau(high, absorption_rate, time) / seen(high)
+            too_small = self._seen(middle, measured, measured.groups) < measured.tau
+            low, high = (middle, high) if too_small else (low, middle)
+        return self._tau(high, measured, measured.time) / self._seen(high, measured, groups)
 
-    def _tau(self, bare: float, absorption_rate: float, time: float) -> float:
+    def _seen(self, bare: float, measured: Fluctuation, groups: int) -> float:
+        between = self._tau(bare, measured, measured.time / groups) * groups
+        return (between - self._tau(bare, measured, measured.time)) / (groups - 1)
+
+    def _tau(self, bare: float, measured: Fluctuation, time: float) -> float:
         """The autocorrelation time that averages over `time` show."""
-        gain = min(bare * absorption_rate, _LARGEST_GAIN)
-        slow = (bare + gain**2 / self.p_rep) / (1 - gain) ** 2 - bare
+        # Over several modes, tau gives the mean gain and kinship the mean square. The slowest
+        # mode makes most of the echo, and their ratio comes closer to it.
+        gain = bare * measured.absorption_rate
+        gain = min(
+            max(gain, min(measured.kinship_tau * self.p_rep / gain, 2 * gain)), _LARGEST_GAIN
+        )
+        slow = (bare + measured.kinship_tau) / (1 - gain) ** 2 - bare
         span = time * (1 - gain) * self.p_rep / self.n_conf  # in units of the echo's decay time
         return bare + slow * (1 + math.expm1(-span) / span)

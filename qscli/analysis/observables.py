@@ -11,6 +11,9 @@ Floats = NDArray[np.float64]
 # about zero, n^2 would swallow the variance when n is large.
 COLUMNS = ("time", "sum_dn", "sum_dn2", "time_at_one", "absorptions", "events", "steps")
 TIME, SUM_DN, SUM_DN2, TIME_AT_ONE, ABSORPTIONS, EVENTS, STEPS = range(len(COLUMNS))
+# After them, for SQS: over the pairs of excursions that start from one stored configuration,
+# the sum of the outer products of their integrals of 1, n, n^2 and [n = 1].
+KINSHIP = slice(len(COLUMNS), len(COLUMNS) + 16)
 
 
 @dataclass(frozen=True)
@@ -57,12 +60,34 @@ def observe(sums: Floats, origin: int) -> dict[str, Floats]:
     }
 
 
-def influence(n: Floats, mean: float, chi: float) -> dict[str, Floats]:
-    """For each observable, the function of n whose time average has its error, to first order."""
-    offset = n - mean
+@dataclass(frozen=True)
+class Influence:
+    """The function of n whose time average has an observable's error, to first order:
+    linear * (n - mean) + square * (n - mean)^2 + at_one * [n = 1], less its average."""
+
+    linear: float = 0.0
+    square: float = 0.0
+    at_one: float = 0.0
+
+    def variance(self, histogram: Histogram, mean: float) -> float:
+        offset = histogram.n - mean
+        values = (self.linear + self.square * offset) * offset + self.at_one * (histogram.n == 1)
+        return histogram.variance(values)
+
+    def kinship(self, sums: Floats, values: dict[str, float]) -> float:
+        """The sum, over pairs of excursions with a common start, of the products of its integrals."""
+        mean = values["mean_active"]
+        constant = self.square * mean * (mean - values["chi"]) - self.linear * mean
+        constant -= self.at_one * values["p_one"]
+        weights = [constant, self.linear - 2 * self.square * mean, self.square, self.at_one]
+        return float((np.outer(weights, weights).ravel() * sums[KINSHIP]).sum())
+
+
+def influences(values: dict[str, float]) -> dict[str, Influence]:
+    mean, chi = values["mean_active"], values["chi"]
     return {
-        "mean_active": offset,
-        "chi": (offset**2 - chi * offset) / mean,
-        "moment_ratio": (offset**2 - 2 * chi * offset) / mean**2,
-        "p_one": (n == 1).astype(np.float64),
+        "mean_active": Influence(linear=1),
+        "chi": Influence(-chi / mean, 1 / mean),
+        "moment_ratio": Influence(-2 * chi / mean**2, 1 / mean**2),
+        "p_one": Influence(at_one=1),
     }

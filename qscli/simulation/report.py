@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from qscli.analysis.localization import participation, shares
-from qscli.analysis.observables import ABSORPTIONS, COLUMNS, EVENTS, STEPS, TIME, Floats
+from qscli.analysis.observables import ABSORPTIONS, COLUMNS, EVENTS, KINSHIP, STEPS, TIME, Floats
 from qscli.simulation.counts import chunks
 from qscli.simulation.course import Status
 from qscli.simulation.layout import Layout
+from qscli.simulation.methods import METHODS
 from qscli.simulation.result import PointResult, Scalar
 from qscli.simulation.spec import PointSpec
 from qscli.simulation.stopping import SHORTEST_TAUS, Verdict, judge, precision_of
@@ -42,6 +43,8 @@ def report(
     # Healings come at rate mu, so they measure activity; their sum is known without that noise.
     healings *= mean.value * total[TIME] / max(healings.sum(), 1)
 
+    memory = METHODS[spec.method].memory(spec, start)
+    widening = math.sqrt(memory.factor(mean.measured, len(counts))) if len(counts) > 1 else math.nan
     lifespan = 1 / (spec.healing_rate * p_one.value) if p_one.value else math.nan
     values = {
         name: (verdict.estimates[name].value, verdict.estimates[name].error)
@@ -49,7 +52,7 @@ def report(
     }
     values["rho"] = mean.value / layout.sites, mean.error / layout.sites
     values["lifespan"] = lifespan, lifespan**2 * spec.healing_rate * p_one.error
-    values["ipr"] = ipr, ipr_err * mean.memory_factor
+    values["ipr"] = ipr, ipr_err * widening
 
     summary: dict[str, Scalar] = {
         "model": spec.model,
@@ -65,7 +68,7 @@ def report(
         "seconds": timeline.seconds(verdict.dropped),
         "converged": not warnings,
         "absorptions": int(total[ABSORPTIONS]),
-        "autocorrelation_time": _finite(mean.tau),
+        "autocorrelation_time": _finite(mean.measured.tau),
         "memory_factor": mean.memory_factor,
     }
     for name, (value, error) in values.items():
@@ -78,12 +81,14 @@ def report(
         "p_qs": p_qs,
         "activity_time": layout.by_layer(healings),
         "layer_share": share,
-        "layer_share_err": share_err * mean.memory_factor,
+        "layer_share_err": share_err * widening,
         "n_a/time": np.array([sample[0] for sample in status.samples]),
         "n_a/value": np.array([sample[1] for sample in status.samples]),
         "blocks/origin": np.array([timeline.origin]),
         **{f"blocks/{name}": blocks[:, column].copy() for column, name in enumerate(COLUMNS)},
     }
+    if blocks[:, KINSHIP].any():
+        arrays["blocks/kinship"] = blocks[:, KINSHIP].reshape(-1, 4, 4)
     return PointResult(summary, arrays, warnings)
 
 

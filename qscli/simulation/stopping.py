@@ -82,7 +82,7 @@ def _judge_rest(timeline: Timeline, spec: PointSpec, dropped: int) -> Verdict:
         for change, noise in changes[name]
         if abs(change) > _NEGLIGIBLE_DRIFT * allowed[name]
     ]
-    tau = max(mean.tau, chi.tau)
+    tau = max(mean.measured.tau, chi.measured.tau)
     return Verdict(
         dropped,
         estimates,

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qscli._core.kernel import Kernel
-from qscli.analysis.observables import COLUMNS, Floats, Histogram
+from qscli.analysis.observables import KINSHIP, Floats, Histogram
 from qscli.simulation.counts import Counts
 
 BLOCKS = 32
@@ -35,8 +35,8 @@ class Timeline:
         self.span = span  # the duration of SEGMENTS segments
         self.origin = origin  # of the moments
         self.segments = [Segment()]  # the last is open
-        self._rows: list[list[float]] = []  # COLUMNS, then wall seconds
-        self._marks = [0.0] * 4  # absorptions, events, steps and seconds at the last block's end
+        self._rows: list[list[float]] = []  # a block, then its wall seconds
+        self._marks: list[float] = []  # the running totals at the last block's end
         self._tallied = 0  # the kernel's healings when its counts were last cleared
 
     @classmethod
@@ -44,6 +44,7 @@ class Timeline:
         cls, kernel: Kernel, tick: float, start: float, span: float, seconds: float
     ) -> "Timeline":
         kernel.forget_histogram(start / tick)
+        kernel.rule.take_kinship()
         counts = kernel.healing_counts()
         if kernel.tallying:
             counts[:] = 0
@@ -64,7 +65,7 @@ class Timeline:
         return self.time_at(len(self) + 1)
 
     def blocks(self, dropped: int) -> Floats:
-        return np.array(self._rows[dropped * BLOCKS :])[:, : len(COLUMNS)]
+        return np.array(self._rows[dropped * BLOCKS :])[:, : KINSHIP.stop]
 
     def seconds(self, dropped: int) -> float:
         return sum(row[-1] for row in self._rows[dropped * BLOCKS :])
@@ -80,8 +81,9 @@ class Timeline:
         first, ticks = kernel.drain_histogram(until / self.tick)
         histogram = Histogram(first, ticks * self.tick)
         marks = [kernel.absorptions, kernel.events, kernel.steps, seconds]
-        changes = [now - before for now, before in zip(marks, self._marks, strict=True)]
-        self._rows.append(histogram.sums(self.origin) + changes)
+        *counts, wall = [now - before for now, before in zip(marks, self._marks, strict=True)]
+        kinship = kernel.rule.take_kinship() * self.tick * self.tick
+        self._rows.append([*histogram.sums(self.origin), *counts, *kinship.tolist(), wall])
         self._marks = marks
         segment = self.segments[-1]
         segment.histogram = segment.histogram + histogram if segment.histogram else histogram
@@ -115,7 +117,7 @@ class Timeline:
             "times": [self.start, self.span],
             "integers": [self.origin, self._tallied, len(self.segments)],
             "marks": self._marks,
-            "blocks": np.array(self._rows).reshape(-1, len(COLUMNS) + 1),
+            "blocks": np.array(self._rows).reshape(-1, KINSHIP.stop + 1),
         }
         for index, segment in enumerate(self.segments):
             for part in filter(None, [segment.histogram, segment.counts]):
