@@ -1,0 +1,190 @@
+"""qsim network info and qsim network save."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from qscli.errors import InputError
+from qscli.terminal import printable, tell
+
+if TYPE_CHECKING:
+    from qscli.networks.graph import Network
+
+# Edges from which the slow statistics are announced, and from which they are left out.
+_ANNOUNCE_SLOW = 10**6
+_SKIP_SLOW = 2 * 10**7
+
+_TITLES = {
+    "edges": "edges",
+    "mean_degree": "mean degree <k>",
+    "mean_square_degree": "mean square degree <k^2>",
+    "min_degree": "smallest degree",
+    "max_degree": "largest degree",
+    "assortativity": "assortativity (Pearson)",
+    "modularity": "modularity",
+    "max_core": "maximum k-core",
+    "max_core_vertices": "vertices in that core",
+    "leading_eigenvalue": "leading eigenvalue Lambda_1",
+    "threshold_hmf": "threshold <k>/<k^2>",
+    "threshold_qmf": "threshold 1/Lambda_1",
+}
+
+
+@click.group(
+    epilog="""\b
+Generators:
+  ucm:n=,gamma=[,kmin=3,kmax=sqrt|none|K,hub=sqrt|K]   rrn:n=,degree=[,hub=sqrt|K]
+  er:n=,degree=|p=|m=   ba:n=,m=   ws:n=,degree=,p=   lattice:n=,dim=   star:n=   complete:n=
+
+\b
+Examples:
+  qsim network info edges.txt
+  qsim network save ucm:n=1e6,gamma=2.3 --seed 1 -o ucm.h5"""
+)
+def network() -> None:
+    """Describe or save a network: a file, or a generator written family:key=value,..."""
+
+
+def _source_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(
+        [
+            click.argument("sources", nargs=-1, required=True, metavar="SOURCE..."),
+            click.option("--format", metavar="NAME", help="Format to read. [default: guessed]"),
+            click.option(
+                "--component",
+                type=click.Choice(["largest", "all"], case_sensitive=False),
+                default="largest",
+                help="Vertices to keep. [default: largest]",
+            ),
+            click.option(
+                "--seed", metavar="INTEGER", help="Seed of the generators. [default: drawn]"
+            ),
+            click.option("--json", "as_json", is_flag=True, help="Print the result as JSON."),
+            click.option("--quiet", is_flag=True, help="Print no notices, except a drawn seed."),
+        ]
+    ):
+        command = option(command)
+    return command
+
+
+@network.command(
+    epilog="""\b
+Examples:
+  qsim network info edges.txt --json
+  qsim network info ucm:n=1e4,gamma=2.3 ucm:n=1e4,gamma=2.9 --seed 1"""
+)
+@_source_options
+@click.option(
+    "--quick/--full",
+    default=None,
+    help="Skip or compute the modularity, k-core and eigenvalue. "
+    f"[default: skip above {_SKIP_SLOW:,} edges]",
+)
+def info(as_json: bool, quick: bool | None, **options: Any) -> None:
+    """Print degrees, correlations, modularity, k-core and thresholds.
+
+    A SOURCE is a file, - for standard input, or a generator; several are layers.
+    """
+    from qscli.cli import tables
+    from qscli.networks.statistics import summarize
+
+    graph, seed = _load(**options)
+    edges = len(graph.indices) // 2
+    if quick is None and edges > _ANNOUNCE_SLOW:
+        quick = edges > _SKIP_SLOW
+        if not options["quiet"]:
+            choice = "are skipped; --full computes" if quick else "take a while; --quick skips"
+            tell(f"the modularity, k-core and eigenvalue of {edges:,} edges {choice} them")
+    summary = summarize(graph, slow=not quick)
+    if as_json:
+        tables.print_strict_json({**summary, "seed": seed, "checksum": graph.checksum})
+        return
+    columns = [summary, *(summary["per_layer"] if graph.layers > 1 else [])]
+    lines: list[list[Any]] = [
+        [name, summary[name], *[""] * (len(columns) - 1)]
+        for name in ("vertices", "layers", "components")
+    ]
+    if graph.layers > 1:
+        lines.append(["", "union", *(f"layer {name}" for name in graph.layer_names)])
+    lines += [[title, *(column[name] for column in columns)] for name, title in _TITLES.items()]
+    tables.print_aligned([[tables.cell(value) for value in line] for line in lines])
+
+
+@network.command(
+    epilog="""\b
+Examples:
+  qsim network save ucm:n=1e7,gamma=2.3 --seed 1 -o big.h5
+  qsim network save survey.graphml -o edges.txt.gz"""
+)
+@_source_options
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    required=True,
+    help="HDF5 if it ends in .h5, else an edge list (.txt, .csv, .tsv; also .gz, .bz2, .xz).",
+)
+@click.option("--force", is_flag=True, help="Replace the output if it exists.")
+def save(output: str, force: bool, as_json: bool, **options: Any) -> None:
+    """Write the network as it would be simulated.
+
+    A SOURCE is a file, - for standard input, or a generator; several are layers.
+    """
+    import shlex
+
+    from qscli.cli import tables
+    from qscli.config import values
+    from qscli.networks.save import check_destination, save_network
+    from qscli.networks.sources import describe
+
+    path: Path = _parsed("--output", values.path, output)
+    check_destination(path, force)
+    graph, seed = _load(**options)
+    origin = ["qsim", "network", "save", *map(describe, options["sources"])]
+    for name, value in {**options, "seed": seed}.items():
+        if name in ("format", "component", "seed") and value is not None:
+            origin += [f"--{name}", str(value)]
+    save_network(path, graph, printable(shlex.join(origin)))
+    size = {"vertices": graph.vertices, "layers": graph.layers}
+    if as_json:
+        saved = {"output": str(path), **size, "seed": seed, "checksum": graph.checksum}
+        tables.print_strict_json(saved)
+    elif not options["quiet"]:
+        layers = f" in {graph.layers} layers" if graph.layers > 1 else ""
+        tell(f"wrote {path}: {graph.vertices} vertices, {len(graph.indices) // 2} edges{layers}")
+
+
+def _load(
+    sources: tuple[str, ...], format: str | None, component: str, seed: str | None, quiet: bool
+) -> tuple["Network", int | None]:
+    """The network, and the seed if it depends on one."""
+    import secrets
+
+    from qscli.config import values
+    from qscli.networks.build import silent
+    from qscli.networks.load import load_network
+    from qscli.networks.sources import is_generated, is_random
+
+    number = secrets.randbits(32) if seed is None else _parsed("--seed", values.count, seed)
+    if number < 0:
+        raise InputError(f"--seed must be at least 0, not {number}")
+    if format is not None and all(map(is_generated, sources)):
+        raise InputError(
+            "--format says how to read a file, and the network is generated; leave it out"
+        )
+    notify = silent if quiet else tell
+    graph = load_network(sources, format=format, component=component, seed=number, notify=notify)
+    if not any(map(is_random, sources)):
+        return graph, None
+    if seed is None:
+        tell(f"seed {number} (--seed {number} gives this network again)")
+    return graph, number
+
+
+def _parsed(flag: str, parse: Callable[[str], Any], text: str) -> Any:
+    try:
+        return parse(text)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None

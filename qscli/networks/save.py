@@ -1,0 +1,141 @@
+"""Write a network as HDF5 or as an edge list, whichever the file's name asks for."""
+
+import bz2
+import gzip
+import lzma
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.dtypes import StringDType
+
+from qscli.errors import InputError
+from qscli.networks.build import build_network, edges_of, layer_rows
+from qscli.networks.graph import Network
+from qscli.networks.labels import label_order, narrowed
+from qscli.networks.readers import read_network
+from qscli.storage.atomic import check_writable, replacing
+from qscli.storage.network_file import write_network_file
+
+_HDF5 = (".h5", ".hdf5", ".hdf")
+_DELIMITERS = {".csv": ",", ".tsv": "\t"}
+_OTHER_FORMATS = re.compile(
+    r"\.(adj(list)?|dl|dot|gexf|gml|graphml|json|lgl|mpx|mtx|net|np[yz]|paj|sif|tar|xlsx?|xml|zip|zst)"
+)
+_COMPRESSORS: dict[str, Callable[[IO[bytes]], Any]] = {
+    # Without a name or a time in its header, one network gives one file.
+    ".gz": lambda file: gzip.GzipFile("", "wb", 4, file, mtime=0),
+    ".bz2": partial(bz2.BZ2File, mode="wb"),
+    ".xz": partial(lzma.LZMAFile, mode="wb", preset=1),
+}
+_BARE = re.compile(r"[\w.+-]+")
+_FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)\s*[=+\-@]")
+_LINES_AT_ONCE = 2**16
+_SURELY_EDGES = 10**6  # so many lines of two integers cannot pass for anything else
+
+
+def check_destination(path: Path, force: bool) -> None:
+    suffix, compression = _suffixes(path)
+    if _OTHER_FORMATS.fullmatch(suffix) or (compression and suffix in _HDF5):
+        raise InputError(
+            f"cannot write {suffix}{compression} files; end the name in .h5, or for an edge list "
+            "in .txt, .csv or .tsv, to which .gz, .bz2 or .xz may be added"
+        )
+    check_writable(path)
+    if path.exists() and not force:
+        raise InputError(f"{path} exists; give --force to replace it, or name another file")
+
+
+def save_network(path: Path, network: Network, origin: str = "") -> None:
+    """The file reads back as the same network, or is not written. `origin` is one line."""
+    suffix, compression = _suffixes(path)
+    if suffix in _HDF5:
+        write_network_file(path, network, origin)
+        return
+    if suffix in _DELIMITERS:
+        _refuse_formulas(path, network)
+    with replacing(path) as temporary:
+        for text in _spellings(network, _DELIMITERS.get(suffix), origin):
+            with (
+                temporary.open("wb") as file,
+                _COMPRESSORS[compression](file) if compression else file as stream,
+            ):
+                stream.writelines(part.encode() for part in text)
+            if _reads_back(temporary, network):
+                return
+        raise InputError(
+            f"{path} would not read back with the same labels (an edge list cannot keep empty "
+            "ones, blanks round them, or 1.0 beside 2); save the network as .h5"
+        )
+
+
+def _suffixes(path: Path) -> tuple[str, str]:
+    last = path.suffix.lower()
+    return (Path(path.stem).suffix.lower(), last) if last in _COMPRESSORS else (last, "")
+
+
+def _refuse_formulas(path: Path, network: Network) -> None:
+    """An escape would change the label, so such a table is not written at all."""
+    texts = [] if network.labels.dtype.kind == "i" else network.labels.tolist()
+    for text in filter(_FORMULA.match, [*texts, *network.layer_names]):
+        raise InputError(
+            f"a spreadsheet opening {path} would run the label {text[:40]!r} as a formula; "
+            "save the network as .txt or .h5"
+        )
+
+
+def _spellings(network: Network, delimiter: str | None, origin: str) -> Iterator[Iterator[str]]:
+    """The text in the form that most programs read, then in the least ambiguous one."""
+    columns = ["source", "target", "layer"][: 2 + (network.layers > 1)]
+    if delimiter is None:
+        comment = f"# {origin}\n" if origin else ""
+        if network.layers == 1:
+            yield _lines(network, f"{comment}# {' '.join(columns)}\n", " ")
+        yield _lines(network, comment + "\t".join(columns) + "\n", "\t")
+    else:
+        yield _lines(network, delimiter.join(columns) + "\n", delimiter)
+
+
+def _lines(network: Network, head: str, delimiter: str) -> Iterator[str]:
+    yield head
+    labels = network.labels
+    if labels.dtype.kind != "i":
+        labels = np.array([_quoted(label) for label in labels.tolist()], object)
+    # A self-loop declares a vertex or a layer that has no edge, and is dropped on reading.
+    isolated = np.flatnonzero(~network.degree.any(axis=0))
+    for layer, name in enumerate(_layer_labels(network)):
+        edges = edges_of(layer_rows(network, layer))
+        loops = isolated if layer == 0 else isolated[:0]
+        if not len(edges) + len(loops):
+            loops = np.arange(1)
+        ending = delimiter + _quoted(name).replace("%", "%%") if network.layers > 1 else ""
+        line = f"%s{delimiter}%s{ending}\n"
+        for pairs in (edges, np.column_stack([loops, loops])):
+            for start in range(0, len(pairs), _LINES_AT_ONCE):
+                batch = labels[pairs[start : start + _LINES_AT_ONCE]]
+                yield line * len(batch) % tuple(batch.ravel().tolist())
+
+
+def _layer_labels(network: Network) -> list[str]:
+    """Layers are read in the order of their names, so names in another order give way."""
+    order = label_order(narrowed(np.array(network.layer_names, StringDType())))
+    if np.array_equal(order, np.arange(network.layers)):
+        return list(network.layer_names)
+    return [str(layer + 1) for layer in range(network.layers)]
+
+
+def _quoted(text: str) -> str:
+    return text if _BARE.fullmatch(text) else '"' + text.replace('"', '""') + '"'
+
+
+def _reads_back(path: Path, network: Network) -> bool:
+    if network.labels.dtype.kind == "i" and len(network.indices) > 2 * _SURELY_EDGES:
+        return True
+    try:
+        copy = build_network([read_network(path)], "all")
+    except InputError:
+        return False
+    return copy.checksum == network.checksum and copy.labels.tolist() == network.labels.tolist()

@@ -1,0 +1,101 @@
+import json
+import math
+import re
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from qscli.cli import main
+from qscli.networks.load import load_network
+from qscli.networks.statistics import mean_field_thresholds, summarize
+
+
+@pytest.fixture
+def qsim(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments, status=0):
+        with pytest.raises(SystemExit) as stop:
+            main(["network", *map(str, arguments)])
+        captured = capsys.readouterr()
+        assert stop.value.code == status, captured.err
+        return captured
+
+    return call
+
+
+@pytest.mark.parametrize(
+    "graph", [nx.Graph(nx.karate_club_graph().edges), nx.path_graph(900), nx.star_graph(30)]
+)
+def test_statistics_agree_with_networkx(graph):
+    summary = summarize(load_network([graph]))
+    degree = np.array([k for _, k in graph.degree])
+    cores = list(nx.core_number(graph).values())
+    expected = {
+        "edges": len(graph.edges),
+        "mean_square_degree": np.mean(degree**2),
+        "assortativity": nx.degree_assortativity_coefficient(graph),
+        "max_core": max(cores),
+        "max_core_vertices": cores.count(max(cores)),
+        "threshold_hmf": degree.sum() / np.sum(degree**2),
+        "threshold_qmf": 1 / np.linalg.eigvalsh(nx.to_numpy_array(graph))[-1],
+    }
+    assert {name: summary[name] for name in expected} == pytest.approx(expected, rel=1e-5)
+
+
+def test_thresholds_per_layer():
+    network = load_network(["star:n=101", "lattice:n=101,dim=1", "er:n=101,m=0"])
+    expected = [(2 / 101, 0.1), (0.5, 0.5), (math.inf, math.inf)]
+    assert np.allclose(mean_field_thresholds(network), expected)
+
+
+def test_info_on_a_multiplex(qsim, shared):
+    path = shared / "networks/multiplex/CS-Aarhus_multiplex.edges"
+    summary = json.loads(qsim("info", path, "--json").out)
+    assert (summary["vertices"], summary["edges"], summary["layers"]) == (61, 353, 5)
+    assert [layer["edges"] for layer in summary["per_layer"]] == [193, 124, 21, 88, 194]
+    assert re.search(r"edges +353 +193 +124 +21 +88 +194", qsim("info", path).out)
+
+
+def test_undefined_and_skipped_values_are_null(qsim):
+    summary = json.loads(qsim("info", "complete:n=5", "--quick", "--json").out)
+    for name in ("assortativity", "modularity", "max_core", "threshold_qmf", "seed"):
+        assert summary[name] is None
+    empty = json.loads(qsim("info", "er:n=5,m=0", "--component", "all", "--json").out)
+    assert (empty["components"], empty["threshold_hmf"], empty["modularity"]) == (5, None, None)
+
+
+def test_a_drawn_seed_gives_the_network_again(qsim):
+    source = "ucm:n=300,gamma=2.5"
+    seed = re.search(r"--seed (\d+)", qsim("save", source, "-o", "n.h5", "--quiet").err)[1]
+    saved = json.loads(qsim("info", "n.h5", "--json").out)
+    again = qsim("info", source, "--seed", seed, "--json")
+    assert json.loads(again.out) == {**saved, "seed": int(seed)}
+    assert saved["checksum"] == load_network([source], seed=int(seed)).checksum
+    assert not again.err
+
+
+def test_save_replaces_only_by_force(qsim):
+    qsim("save", "star:n=5", "-o", "n.txt")
+    assert "--force" in qsim("save", "star:n=6", "-o", "n.txt", status=2).err
+    assert load_network(["n.txt"]).vertices == 5
+    qsim("save", "star:n=6", "-o", "n.txt", "--force")
+    assert load_network(["n.txt"]).vertices == 6
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("info absent.txt", "absent.txt"),
+        ("info star:n=5 --seed -1", "--seed"),
+        ("info star:n=5 --seed x", "--seed"),
+        ("info star:n=5 --format gml", "--format"),
+        ("info - -", "only once"),
+        ("save star:n=5 -o n.gml", ".gml"),
+        ("save star:n=5 -o absent/n.h5", "folder"),
+    ],
+)
+def test_bad_input_gets_one_line(qsim, arguments, message):
+    (line,) = qsim(*arguments.split(), status=2).err.splitlines()
+    assert message in line
