@@ -88,15 +88,15 @@ def _refuse_formulas(path: Path, network: Network) -> None:
 
 
 def _spellings(network: Network, delimiter: str | None, origin: str) -> Iterator[Iterator[str]]:
-    """The text in the form that most programs read, then in the least ambiguous one."""
-    columns = ["source", "target", "layer"][: 2 + (network.layers > 1)]
-    if delimiter is None:
-        comment = f"# {origin}\n" if origin else ""
-        if network.layers == 1:
-            yield _lines(network, f"{comment}# {' '.join(columns)}\n", " ")
-        yield _lines(network, comment + "\t".join(columns) + "\n", "\t")
-    else:
-        yield _lines(network, delimiter.join(columns) + "\n", delimiter)
+    """The text in the form that most programs read, then in less ambiguous ones."""
+    comment = f"# {origin}\n" if origin and not delimiter else ""
+    if not delimiter and network.layers == 1:
+        yield _lines(network, f"{comment}# source target\n", " ")
+    delimiter = delimiter or "\t"
+    # An edge between vertices called source and target would pass for a repeated header.
+    for ends in (["source", "target"], ["from", "to"]):
+        header = delimiter.join(ends + ["layer"] * (network.layers > 1))
+        yield _lines(network, f"{comment}{header}\n", delimiter)
 
 
 def _lines(network: Network, head: str, delimiter: str) -> Iterator[str]:
