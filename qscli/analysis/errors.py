@@ -38,10 +38,13 @@ def _join(blocks: Floats, groups: int) -> Floats:
     return np.add.reduceat(blocks, np.arange(groups) * len(blocks) // groups)
 
 
-def _errors(blocks: Floats, origin: int, groups: int) -> dict[str, float]:
+def _leave_one_out(blocks: Floats, origin: int, groups: int) -> dict[str, Floats]:
     joined = _join(blocks, groups)
-    without = observe(joined.sum(axis=0) - joined, origin)
-    return {name: jackknife_error(values) for name, values in without.items()}
+    return observe(joined.sum(axis=0) - joined, origin)
+
+
+def _ratio(numerator: float, denominator: float) -> float:
+    return float(numerator / denominator) if denominator else 0.0
 
 
 def estimate(
@@ -51,23 +54,37 @@ def estimate(
     values = {name: float(value) for name, value in observe(total, origin).items()}
     time, rate = float(total[TIME]), float(total[ABSORPTIONS] / total[TIME])
     if len(blocks) < _GROUPS[0]:
-        unknown = Fluctuation(time, rate, len(blocks), math.nan, math.nan)
+        unknown = Fluctuation(time, rate, len(blocks), *[math.nan] * 5)
         return {name: Estimate(value, math.nan, unknown, 1.0) for name, value in values.items()}
     influence = influences(values)
-    spread = {name: influence[name].variance(histogram, values["mean_active"]) for name in values}
-
-    def tau(name: str, variance_of_average: float) -> float:
-        return time * variance_of_average / (2 * spread[name]) if spread[name] else 0.0
+    spread, shift = {}, {}
+    for name in values:
+        spread[name], shift[name] = influence[name].moments(histogram, values["mean_active"])
 
     for groups in reversed([count for count in _GROUPS if count <= len(blocks)]):
-        errors = _errors(blocks, origin, groups)
-        longest = max(tau(name, errors[name] ** 2) for name in ("mean_active", "chi"))
-        if time / groups >= _GROUP_TAUS * longest:
+        without = _leave_one_out(blocks, origin, groups)
+        errors = {name: jackknife_error(without[name]) for name in values}
+        taus = {name: _ratio(time * errors[name] ** 2, 2 * spread[name]) for name in values}
+        if time / groups >= _GROUP_TAUS * max(taus["mean_active"], taus["chi"]):
             break
+
     estimates = {}
+    deviation = {name: without[name] - without[name].mean() for name in values}
     for name, value in values.items():
-        kinship = max(2 * influence[name].kinship(total, values) / time**2, 0)
-        measured = Fluctuation(time, rate, groups, tau(name, errors[name] ** 2), tau(name, kinship))
+        covariance = (groups - 1) * float(np.mean(deviation[name] * deviation["mean_active"]))
+        kinship = max(influence[name].kinship(total, values), 0)
+        measured = Fluctuation(
+            time,
+            rate,
+            groups,
+            taus[name],
+            kinship_tau=_ratio(kinship, time * spread[name]),
+            mean_tau=taus["mean_active"],
+            correlation=_ratio(covariance, errors[name] * errors["mean_active"]),
+            response=_ratio(
+                shift[name] * errors["mean_active"], shift["mean_active"] * errors[name]
+            ),
+        )
         factor = math.sqrt(memory.factor(measured, groups))
         estimates[name] = Estimate(value, errors[name] * factor, measured, factor)
     return estimates
@@ -81,11 +98,13 @@ def drift(blocks: Floats, origin: int) -> dict[str, list[tuple[float, float]]]:
     half = len(blocks) // 2
     late = blocks[half:].sum(axis=0)
     reference = observe(late, origin)
-    noise = _errors(blocks[half:], origin, min(_GROUPS[1], len(blocks) - half))
+    without = _leave_one_out(blocks[half:], origin, min(_GROUPS[1], len(blocks) - half))
     changes: dict[str, list[tuple[float, float]]] = {name: [] for name in reference}
     for count in (len(blocks) // 6, half):
         early = blocks[:count].sum(axis=0)
         scale = math.sqrt(1 + late[TIME] / early[TIME])
         for name, value in observe(early, origin).items():
-            changes[name].append((float(reference[name] - value), noise[name] * scale))
+            changes[name].append(
+                (float(reference[name] - value), jackknife_error(without[name]) * scale)
+            )
     return changes

@@ -9,12 +9,17 @@ of the last restart.
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
 
 _LARGEST_GAIN = 0.9  # the estimate of the gain is itself noisy, and the response diverges at 1
 _CELLS = 60
+# RAT restarts at n_a, where the future depends on n more steeply than on average. With n_a held
+# at two values, the gain was 1.0 to 1.45 times tau * rate, the more so the smaller it was
+# (a star, the power grid, and random graphs with hubs, at and below their thresholds).
+_RAT_STEEPNESS = 1.35
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,10 @@ class Fluctuation:
     groups: int  # equal parts of the time, from whose scatter `tau` follows
     tau: float  # integrated autocorrelation time
     kinship_tau: float  # what the common starts of excursions add to it in the long run (SQS)
+    # Its ties to <n>, through which RAT's n_a acts on it.
+    mean_tau: float  # the `tau` of n
+    correlation: float  # of its groups with those of n
+    response: float  # to a larger restart, in its own errors for each error that <n> moves
 
 
 class Memory(Protocol):
@@ -46,23 +55,31 @@ class HistoryMemory:
     forgotten: float
 
     def factor(self, measured: Fluctuation, groups: int) -> float:
-        gain = min(measured.tau * measured.absorption_rate, _LARGEST_GAIN)
-        # Going back from the end: how much the noise in each cell of time moves the average,
-        # directly and through every later cell that remembers it.
+        gain = 1 - (1 - min(measured.mean_tau * measured.absorption_rate, 1)) ** _RAT_STEEPNESS
         share = self.start / (self.start + measured.time)
-        inside = np.linspace(share, 1, _CELLS // 2 + 1)
-        before = np.linspace(0, share, _CELLS // 2, endpoint=False) if share else np.empty(0)
-        edges = np.concatenate([before, inside])
-        width = np.diff(edges)
-        response = np.zeros(len(width))
-        response[len(before) :] = 1
-        for cell in reversed(range(len(width))):
-            now = (edges[cell] + edges[cell + 1]) / 2
-            kept = np.diff(np.clip(edges[: cell + 2], self.forgotten * now, now))
-            echo = gain * width[cell] * kept / (kept.sum() * width[: cell + 1])
-            response[cell] /= 1 - echo[cell]
-            response[:cell] += response[cell] * echo[:cell]
-        return float((response**2 * width).sum() / (1 - share))
+        within, square = _echo(min(gain, _LARGEST_GAIN), share, self.forgotten)
+        response = measured.response
+        return 1 + 2 * response * measured.correlation * within + response**2 * square
+
+
+@lru_cache(maxsize=8)
+def _echo(gain: float, share: float, forgotten: float) -> tuple[float, float]:
+    """By how much noise in n moves its average from `share` to 1, through all the later times
+    that remember it: the mean over that stretch, and the square summed over all times."""
+    inside = np.linspace(share, 1, _CELLS // 2 + 1)
+    before = np.linspace(0, share, _CELLS // 2, endpoint=False) if share else np.empty(0)
+    edges = np.concatenate([before, inside])
+    width = np.diff(edges)
+    direct = (np.arange(len(width)) >= len(before)).astype(np.float64)
+    effect = direct.copy()
+    for cell in reversed(range(len(width))):
+        now = (edges[cell] + edges[cell + 1]) / 2
+        kept = np.diff(np.clip(edges[: cell + 2], forgotten * now, now))
+        returned = gain * width[cell] * kept / (kept.sum() * width[: cell + 1])
+        effect[cell] /= 1 - returned[cell]
+        effect[:cell] += effect[cell] * returned[:cell]
+    echo, weight = effect - direct, width / (1 - share)
+    return float((echo * direct * weight).sum()), float((echo**2 * weight).sum())
 
 
 @dataclass(frozen=True)

@@ -41,10 +41,6 @@ class Histogram:
         at_one = self.time[0] if self.first == 1 else 0.0
         return [self.time.sum(), first_moment.sum(), (first_moment * offset).sum(), at_one]
 
-    def variance(self, values: Floats) -> float:
-        weight = self.time / self.time.sum()
-        return float((weight * (values - (weight * values).sum()) ** 2).sum())
-
 
 def observe(sums: Floats, origin: int) -> dict[str, Floats]:
     """From sums of blocks, with COLUMNS along the last axis."""
@@ -69,10 +65,16 @@ class Influence:
     square: float = 0.0
     at_one: float = 0.0
 
-    def variance(self, histogram: Histogram, mean: float) -> float:
-        offset = histogram.n - mean
+    def moments(self, histogram: Histogram, mean: float) -> tuple[float, float]:
+        """Its variance, and its response to a larger restart, up to a factor common to all.
+
+        If n were a birth-death chain, restarting from one site more would raise P(n) in one
+        proportion for all n above the restart.
+        """
+        offset, weight = histogram.n - mean, histogram.time / histogram.time.sum()
         values = (self.linear + self.square * offset) * offset + self.at_one * (histogram.n == 1)
-        return histogram.variance(values)
+        values -= (weight * values).sum()
+        return float((weight * values**2).sum()), float((weight * values)[offset > 0].sum())
 
     def kinship(self, sums: Floats, values: dict[str, float]) -> float:
         """The sum, over pairs of excursions with a common start, of the products of its integrals."""

@@ -44,7 +44,7 @@ def report(
     healings *= mean.value * total[TIME] / max(healings.sum(), 1)
 
     memory = METHODS[spec.method].memory(spec, start)
-    widening = math.sqrt(memory.factor(mean.measured, len(counts))) if len(counts) > 1 else math.nan
+    widening = math.sqrt(memory.factor(mean.measured, len(counts))) if len(counts) > 2 else math.nan
     lifespan = 1 / (spec.healing_rate * p_one.value) if p_one.value else math.nan
     values = {
         name: (verdict.estimates[name].value, verdict.estimates[name].error)
