@@ -292,3 +292,14 @@ def distinct(bytes data, const int64_t[:] cells):
                     slot = (slot + 1) & mask
                 slots[slot] = j
     return kind_array[:count].copy(), position_array
+
+
+def matching(bytes data, const int64_t[:] cells, int64_t wanted):
+    """Which cells have the same text as the wanted one."""
+    cdef const char* text = data
+    result = np.empty(cells.shape[0], np.uint8)
+    cdef unsigned char[::1] marks = result
+    cdef int64_t i
+    for i in range(cells.shape[0]):
+        marks[i] = same(text, cells[i], wanted)
+    return result.view(bool)

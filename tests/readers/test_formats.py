@@ -151,6 +151,20 @@ def test_layers_come_first_in_any_order(tmp_path, row):
 
 
 @pytest.mark.parametrize(
+    "layer",
+    [
+        [(i, i + 1) for i in range(40)],
+        [(i, 1 + i % 20) for i in range(15, 400)] + [(15, 3)],
+        [(i, i) for i in range(5)] + list(nx.gnm_random_graph(30, 60, seed=1).edges),
+    ],
+    ids=["path", "hubs", "loops"],
+)
+def test_layers_of_any_shape(tmp_path, layer):
+    network = read(tmp_path, "".join(f"{i} {u} {v} 1\n" for i in (1, 2) for u, v in layer))
+    assert edges_of(network, 1) == as_pairs(nx.Graph([(u, v) for u, v in layer if u != v]))
+
+
+@pytest.mark.parametrize(
     "row", ["{u} {v} {small}", "{u} {v} {large}", "{u} {v} {small} {time}", "{time} {u} {v}"]
 )
 @pytest.mark.parametrize("seed", range(5))
@@ -205,6 +219,11 @@ def test_doubt_names_the_readings(tmp_path, text, readings):
         ('a,b\n"b,c\nc,d\n', "line 2: a quote"),
         ("a b\n#tag b\nb c\n", "line 2: '#tag' may be a label"),
         ("1 2\n3 4\n" * 50 + "5\0", "line 101: a NUL"),
+        (",41,7\n0,73,8\n0,35,9\n", "line 1"),
+        ("1,2\n#REF!,3\n3,4\n4,5\n", "line 2"),
+        ("1 ,2\n2 ,\n3 ,\n", "line 2"),
+        ("Id,Label\n1,a\n2,b\n", "line 1: .* give the table of edges"),
+        ("Source,Type,Weight,Book\na,x,1,1\nb,x,2,1\n", "line 1"),
         ("", "no edges"),
         ("source,target\n", "no edges"),
         (",a,b,c\na,0,1,0\nb,1,0\nc,0,1,0\n", "line 3"),

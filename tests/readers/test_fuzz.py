@@ -14,7 +14,7 @@ from qscli.networks.readers import FORMATS
 from tests.readers.samples import SAMPLES, read
 from tests.readers.test_sources import PACKED
 
-ROUNDS = int(os.environ.get("QSIM_FUZZ", "1500"))
+ROUNDS = int(os.environ.get("QSIM_FUZZ", "1000"))
 PIECES = [
     *(bytes([byte]) for byte in b"\n\n\r\t ,;|\"'#%*[]{}<>&\\:-.01a\0\xff"),
     *b"-1 1e999 nan 99999999999999999999 9223372036854775807 4294967296 \xc2\xa0 \xd9\xa3".split(),

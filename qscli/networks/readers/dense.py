@@ -1,7 +1,7 @@
 """Dense matrices in text, with or without names for their rows and columns."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,6 +59,12 @@ def find_grid(table: Table) -> Grid:
     table = table[titles:]
     first, below = table[:1], table[1:]
     top = first.row(0)
+    if not below.ragged and below.width == len(below) + 1 > 2:
+        last = below.column(len(below))
+        if not below.numeric(last).any() and set(below.texts(last)) == set(top[: len(below)]):
+            names_first = np.roll(below.cells.reshape(len(below), -1), 1, axis=1).reshape(-1)
+            moved = replace(below, cells=names_first)
+            return Grid(moved, below.texts(last), top[: len(below)], titles)
     numbers = _are_values(first, first.cells)
     serial = first.cells[0] in (0, 1) and bool((np.diff(first.cells) == 1).all())
     heads = below.texts(below.column(0)) if len(below) <= 100 * len(top) else []
@@ -188,10 +194,13 @@ def matrix(table: Table, *, bipartite: bool | None = False) -> RawNetwork:
 
 
 def _are_alike(rows: list[str], columns: list[str]) -> bool:
-    """Whether the column names are made up, or the row names as R respells them."""
+    """Whether the column names are made up, or the row names with other case or punctuation."""
     if all(map(AUTOMATIC.fullmatch, columns)):
         return True
-    return [re.sub(r"\W", ".", name) for name in rows] == columns
+    one, other = (
+        [re.sub(r"\W", ".", name.casefold()) for name in side] for side in (rows, columns)
+    )
+    return one == other
 
 
 def _sides(grid: Grid) -> Labels:

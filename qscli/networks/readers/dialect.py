@@ -9,6 +9,7 @@ from qscli.networks.readers.names import named_ends
 from qscli.networks.readers.table import EMPTY, Dialect, Table, split
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}  # ties: the earlier
+SHEET_ERRORS = ("#N/A", "#DIV/0!", "#REF!", "#VALUE!", "#NAME?", "#NUM!")
 SAMPLE_LINES = 1000
 SAMPLE_WIDTH = 2000
 
@@ -26,6 +27,7 @@ PUNCTUATION = [
     (r"[^,]+,", rb"(?m),[ \t]*$"),
 ]
 HEADED = re.compile(r"[^\s:,]+ ?:(\s.*)?")
+LISTED = re.compile(r"\d+(\s+\[?(\d+, ?)*\d*\]?)?")
 
 
 def leading_comments(data: bytes) -> list[str]:
@@ -39,19 +41,22 @@ def leading_comments(data: bytes) -> list[str]:
     return found
 
 
-def has_colon_heads(data: bytes) -> bool:
-    """Whether the lines go `vertex: neighbour neighbour`."""
-    lines = _sample(data)
-    return bool(lines) and all(HEADED.fullmatch(line.strip()) for line in lines)
+def sets_neighbours_apart(data: bytes) -> bool:
+    """Whether the lines go `1: 2 3`, `1 [2, 3]` or `1 2,3,4`."""
+    lines = [line.strip() for line in _sample(data)]
+    if lines and all(map(HEADED.fullmatch, lines)):
+        return True
+    listed = all(map(LISTED.fullmatch, lines))
+    return listed and any("[" in line or line.count(",") > 1 for line in lines)
 
 
 def split_table(data: bytes) -> Table:
     delimiter = None
     if declared := SEP_LINE.match(data):
         delimiter, data = declared[1].decode().strip(" "), data[declared.end() :]
-    if has_colon_heads(data):
+    if sets_neighbours_apart(data):
         data = re.sub(rb"(?m)^([ \t]*[^\s:]+) ?:", rb"\1 ", data).translate(
-            bytes.maketrans(b",[]", b"   ")
+            bytes.maketrans(b",[]\t", b"    ")
         )
     lines = _sample(data)
     for shape, marks in PUNCTUATION:
@@ -108,10 +113,10 @@ def _delimiter(lines: list[str]) -> str:
             best, best_score = delimiter, score
     if best == "\t":  # among numbers, a space separates as well as a tab
         spaced = [line for line in lines if re.search(r"\S +\S", line)]
-        if _most([line in spaced for line in lines]) and _most(
-            [NUMBERS.fullmatch(line) for line in spaced]
-        ):
+        if 2 * len(spaced) > len(lines) and _most([NUMBERS.fullmatch(line) for line in spaced]):
             return ""
+    if not best and _most([re.fullmatch(r"\S+ *,", line.strip()) for line in lines]):
+        return ","  # an empty second column
     return best
 
 
@@ -126,12 +131,12 @@ def _aligned_by_tabs(lines: list[str]) -> bool:
 
 
 def _has_hashtags(data: bytes, delimiter: str) -> bool:
-    """Whether some row's second field begins with "#", as a first field then may."""
-    gap = re.escape(delimiter.encode()) or rb" \t"
+    """Whether a "#" that opens a line may be part of a field."""
     if data.find(b"#", _comments_end(data)) < 0:
         return False
-    second = rb"(?m)^ *(?!#[\s#]|%%)[^\n%s]+[%s] *#[^\s#]" % (gap, gap)
-    return re.search(second, data) is not None
+    gap = re.escape(delimiter.encode()) or rb" \t"
+    second = rb"(?m)^ *(?!#[\s#]|%%| )[^\n%s]+[%s] *#[^\s#]" % (gap, gap)
+    return bool(re.search(second, data)) or any(word.encode() in data for word in SHEET_ERRORS)
 
 
 def _comments_end(data: bytes) -> int:

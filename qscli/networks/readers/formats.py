@@ -73,7 +73,7 @@ TABLE = {
 
 # Text that would otherwise pass for a list of labelled edges.
 UNREAD = {
-    rb"\A\s*(strict\s+)?(di)?graph\b[^\n{,]*\s*\{": "Graphviz DOT",
+    rb"\A\s*(strict\s+)?(di)?graph\s+(\w+\s*|\"[^\"]*\"\s*)?\{": "Graphviz DOT",
     rb"\A\s*nodedef>": "GDF",
     rb"\A\s*\(tlp\b": "Tulip",
     rb"\A\s*\*node (data|properties)": "Netdraw VNA",
@@ -82,12 +82,12 @@ UNREAD = {
 
 def by_signature(data: bytes, *, binary: bool = False) -> Format | None:
     head = data[:HEAD]
-    for format_ in TABLE.values():
-        if format_.binary == binary and format_.signature and _found(format_.signature, head):
-            return format_
     for signature, kind in UNREAD.items():
         if _found(signature, head):
             raise InputError(f"{kind} is not read; export it as an edge list or GraphML")
+    for format_ in TABLE.values():
+        if format_.binary == binary and format_.signature and _found(format_.signature, head):
+            return format_
     return None
 
 

@@ -16,7 +16,7 @@ from qscli.networks.readers.table import Cells, Table
 
 INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 # How NumPy, pandas, R and Fortran print whole numbers. 1e3 and 007 are not among them.
-FLOAT = re.compile(r"-?(0|[1-9][0-9]*)([.,]0+|([.,][0-9]+)?[eED]\+[0-9]+)")
+FLOAT = re.compile(r"-?(0|[1-9][0-9]*)(\.0+|,0|([.,][0-9]+)?[eED]\+[0-9]+)")
 SERIAL = re.compile(r"n?[0-9]+(\.0)?")
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from qscli.networks.graph import RawNetwork
 from qscli.networks.readers import dense, lists, names
-from qscli.networks.readers.dialect import has_colon_heads, leading_comments, split_table
+from qscli.networks.readers.dialect import sets_neighbours_apart, leading_comments, split_table
 from qscli.networks.readers.messages import ambiguous
 from qscli.networks.readers.numbered import is_metis, metis
 from qscli.networks.readers.preamble import MISSING, Body, find_body, named_header
@@ -20,7 +20,7 @@ ARROWS = {"-", "--", "->", "-->", "<->", "=>", "→"}
 
 def guess(data: bytes, name: str = "") -> RawNetwork:
     table = split_table(data)
-    if has_colon_heads(data) or _written_as_adjacency_list(table):
+    if sets_neighbours_apart(data) or _written_as_adjacency_list(table):
         return lists.adjacency_list(table)
     if named_header(table) is None:
         if _lists_both_directions(table):
@@ -33,7 +33,7 @@ def guess(data: bytes, name: str = "") -> RawNetwork:
             return lists.adjacency_list(table)
     body = find_body(table)
     if body.ends:
-        if [word.startswith("layer") for word in names.plain(body.header)[:4]] == [0, 1, 0, 1]:
+        if [word.startswith("layer") for word in names.plain(body.header[:4])] == [0, 1, 0, 1]:
             return lists.extended_multiplex(body)
         _check_strays(body)
         layer = names.column_named(body.header, names.LAYER)
@@ -133,9 +133,11 @@ def _with_other_ends(body: Body, name: str) -> RawNetwork | None:
         return None
     loops_before, loops_after = (int((ids[:, i] == ids[:, i + 1]).sum()) for i in (0, 1))
     before, after = _overlap(first, second), _overlap(second, third)
-    if after < 0.15 or loops_after > len(table) / 100:
-        return None
     vertices, layer_count = int((second | third).sum()), int(first.sum())
+    # Where edges run from many vertices to a few hubs, the two ends overlap little.
+    hubs = after > 0 and min(second.sum(), third.sum()) >= 5 * layer_count
+    if (after < 0.15 and not hubs) or loops_after > len(table) / (5 if hubs else 100):
+        return None
     pairs = np.sort(ids[:, 0].astype(np.int64) * len(kinds) + ids[:, 1])
     repeats = float((np.diff(pairs) == 0).mean()) if len(pairs) > 1 else 0.0
     values = table.numbers(kinds[first])
@@ -146,14 +148,11 @@ def _with_other_ends(body: Body, name: str) -> RawNetwork | None:
         few = 2 * layer_count <= vertices
         if "multiplex" in name or (apart and (numeric[0] != numeric[1] or repeats)):
             return lists.multiplex(body)
-        if few and repeats and (len(table) >= 20 or table.width == 4 and loops_before):
+        no_star = repeats > 0 or (layer_count > 1 and after > 0.5 and not loops_after)
+        if few and no_star and (len(table) >= 20 or table.width == 4 and loops_before):
             return lists.multiplex(body)
-        if (
-            apart
-            or (loops_before and not loops_after and (few or repeats > 0.2))
-            or few
-            and repeats
-        ):
+        crowded = loops_before and not loops_after and (few or repeats > 0.2)
+        if apart or crowded or (few and no_star):
             raise ambiguous(
                 "the first column has few values",
                 {"multiplex": "rows of `layer u v`", "edgelist": EDGES},
@@ -176,6 +175,11 @@ def _overlap(one: NDArray[np.bool_], other: NDArray[np.bool_]) -> float:
 
 def _check_widths(table: Table) -> None:
     """Extra fields on a few lines are a weight, or else a label with a blank or a lost line end."""
+    if table.width > 8 and len(table) < 2 * table.width:
+        raise ambiguous(
+            f"it has {table.width} columns and no header that names a source and a target",
+            {"matrix": "an adjacency matrix", "adjlist": NEIGHBOURS, "edgelist": EDGES},
+        )
     if not table.ragged or table.width < 2:
         return
     usual = min(table.width, int(np.median(table.widths)))

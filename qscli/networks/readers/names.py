@@ -40,6 +40,7 @@ NOUN = "(?:node|vertex|user|actor|name|label|id)*"
 WEIGHT = re.compile(r"(edge)?(weights?|w|value|count|strength|peso|score|combinedscore)")
 LAYER = re.compile(r"layer(id|name|label)?")
 OTHER = re.compile(r"|(edge|link)?(id|index)|unnamed0|t|time(stamp)?|date(time)?|year|day|type")
+VERTEX_TABLE = re.compile(r"(node|vertex|layer|)(id|index) \1(label|name)")
 
 
 def plain(names: list[str]) -> list[str]:
@@ -67,14 +68,19 @@ def likely_ends(names: list[str]) -> tuple[int, int] | None:
     return _pair(words, LIKELY_ENDS)
 
 
-def unnamed_ends(names: list[str]) -> tuple[int, int]:
+def unnamed_ends(names: list[str]) -> tuple[int, int] | None:
     """The first two columns whose names do not mark them as something else."""
+    words = plain(names)
+    if VERTEX_TABLE.fullmatch(" ".join(words[:2])):
+        return None
     free = [
         index
-        for index, word in enumerate(plain(names))
+        for index, word in enumerate(words)
         if not (WEIGHT.fullmatch(word) or LAYER.fullmatch(word) or OTHER.fullmatch(word))
     ]
-    return (free[0], free[1]) if len(free) > 1 else (0, 1)
+    ends = (free[0], free[1]) if len(free) > 1 else (0, 1)
+    lone = any(word in ("source", "target") for word in words) and ends[1] > ends[0] + 1
+    return None if lone else ends
 
 
 def column_named(names: list[str], pattern: re.Pattern[str]) -> int | None:

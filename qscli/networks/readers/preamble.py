@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qscli.networks.readers import names
-from qscli.networks.readers.dialect import leading_comments
+from qscli.networks.readers.dialect import SHEET_ERRORS, leading_comments
 from qscli.networks.readers.messages import NoEdges, ambiguous, described, shown
 from qscli.networks.readers.table import EMPTY, Table
 
 MAX_ROWS = 20
-MISSING = frozenset({"na", "n/a", "nan", "null", "none", "#n/a", "<na>"})
+MISSING = {"na", "n/a", "nan", "null", "none", "<na>", *map(str.lower, SHEET_ERRORS)}
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,8 @@ def find_body(table: Table) -> Body:
         return Body(rest[1:], note=note, bipartite=bipartite)
     header = _commented_header(rest)
     ends = names.named_ends(header) or names.likely_ends(header)
+    if not ends and names.column_named(header, names.LAYER) == 0 and len(header) > 2:
+        ends = (1, 2)
     if ends:
         return Body(rest, header, ends, described(note, "columns named in a comment"))
     if len(rest) > 2 and not rest[:1].numeric(rest[:1].columns(0, 1)).any() and not _recurs(rest):
@@ -71,6 +73,12 @@ def below_header(table: Table, row: int) -> Body:
     if body.width == len(header) + 1 and _counts_rows(body):
         header = ["", *header]  # R leaves the column of row names without a name
     ends = names.named_ends(header) or names.likely_ends(header) or names.unnamed_ends(header)
+    if ends is None:
+        raise table.broken(
+            row,
+            "heads no two columns of vertices; give the table of edges, or name its columns "
+            "source and target",
+        )
     note = described(_skipped(table, row), f"header on line {table.lines[row]}")
     if len(body) > 1 and _is_units(body, ends):
         note, body = described(note, f"units on line {body.lines[0]}"), body[1:]
@@ -95,12 +103,10 @@ def _counts_rows(table: Table) -> bool:
 
 def _repeats(table: Table, row: int, body: Table, ends: tuple[int, int]) -> np.ndarray:
     """The copies of the header that concatenating files leaves."""
-    cells = body.columns(*ends)
-    repeats = (cells[:, 0] < 0) & (cells[:, 1] < 0)
-    if repeats.any():
-        _, ids = table.distinct(np.vstack([table[row : row + 1].columns(*ends), cells[repeats]]))
-        repeats[repeats] = (ids[1:] == ids[0]).all(axis=1)
-    return repeats
+    source, target = table[row : row + 1].columns(*ends)[0]
+    if source >= 0 or target >= 0:
+        return np.zeros(len(body), bool)
+    return body.matching(body.column(ends[0]), source) & body.matching(body.column(ends[1]), target)
 
 
 def _is_units(body: Table, ends: tuple[int, int]) -> bool:
@@ -115,15 +121,14 @@ def _is_units(body: Table, ends: tuple[int, int]) -> bool:
 
 def _recurs(table: Table) -> bool:
     """Whether a word of the first row is a vertex further down, in a row of the usual width."""
-    first = table[:1].cells[:200]
+    first = table[:1].cells[:10]
     first = first[~table.numeric(first) & (first != EMPTY)]
-    below = table[1:]
-    cells = below.columns(0, 1)[below.widths == below.width].reshape(-1)
-    cells = cells[cells < 0]
-    if not len(first) or not len(cells):
-        return False
-    _, ids = table.distinct(np.concatenate([first, cells]))
-    return bool(np.isin(ids[: len(first)], ids[len(first) :]).any())
+    for word in first:
+        for column in (0, 1):
+            found = table.matching(table.column(column), word) & (table.widths == table.width)
+            if found[1:].any():
+                return True
+    return False
 
 
 def _titles(table: Table) -> int:
@@ -150,9 +155,10 @@ def _heads_numbers(table: Table) -> bool:
 def _is_header(table: Table) -> bool:
     if len(table) < 2 or table.widths[0] < 2:
         return False
-    first, below = table[:1], table[1:]
+    first, below = table[:1], table[1:1000]
     if first.cells[0] == EMPTY:  # pandas, over its index
-        return bool((below.column(0) != EMPTY).all())
+        named = not first.numeric(first.cells).any() or first.cells[1:3].tolist() == [0, 1]
+        return bool(table.widths[0] > 2 and named)
     if _is_pandas_default(table):
         return True
     if first.numeric(first.cells[:2]).any() or _recurs(table):
@@ -161,14 +167,14 @@ def _is_header(table: Table) -> bool:
     for index, word in enumerate(words):
         if word.lower() in MISSING or first.numeric(first.cells[index : index + 1])[0]:
             continue
-        if below.numeric(below[:1000].column(index)).mean() > 0.9:
+        if below.numeric(below.column(index)).mean() > 0.9:
             return True
     ends = names.likely_ends(words)
     if ends is None:
         return names.column_named(words[2:], names.LAYER) is not None
     # node1 and node2 are an edge among vertices called node3 and node4; so are u and v among a, b.
     name = words[ends[0]].lower()
-    others = [text.lower() for text in below.texts(below[:1000].columns(*ends).reshape(-1))]
+    others = [text.lower() for text in below.texts(below.columns(*ends).reshape(-1))]
     if len(name) == 1:
         return any(len(other) > 1 for other in others)
     return not any(other.startswith(name[:-1]) for other in others)

@@ -19,7 +19,7 @@ MPX_HEADING = (
 
 def _lines(data: bytes) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(data.decode().split("\n"), 1):
-        if line.strip(" \t,"):
+        if line.replace(",", "").strip():
             yield number, line.strip()
 
 

@@ -133,15 +133,18 @@ def _check_size(size: int, allowed: int) -> None:
         )
 
 
-def _drain(stream: Any, allowed: int) -> bytes:
-    """Read to the end, checking on the way so that an endless stream is refused early."""
+def _drain(stream: Any, allowed: int, consumed: Callable[[], float] = lambda: 1) -> bytes:
+    """Read to the end, checking on the way so that a bomb or an endless stream is refused early.
+
+    `consumed` gives the share of the compressed input that has been used so far.
+    """
     collected = io.BytesIO()
     lined, line = True, 0
     while chunk := stream.read(CHUNK):
         if not collected.tell():
             lined = not UNLINED.match(chunk)
         collected.write(chunk)
-        _check_size(collected.tell(), allowed)
+        _check_size(collected.tell(), max(limits.FREE_EXPANSION, int(allowed * consumed())))
         last = max(chunk.rfind(b"\n"), chunk.rfind(b"\r"))
         line = line + len(chunk) if last < 0 else len(chunk) - last - 1
         if lined and line > limits.MAX_LINE:
@@ -157,8 +160,9 @@ def _unwrap(data: bytes, name: str, allowed: int) -> tuple[bytes, str, str] | No
     """The inner bytes, their name and what wrapped them; None where nothing does."""
     for kind, (magic, decompress) in COMPRESSIONS.items():
         if re.match(magic, data):
-            with decompress(io.BytesIO(data)) as stream:
-                return _drain(stream, allowed), re.sub(r"(?i)\.(gz|bz2|xz)$", "", name), kind
+            with decompress(packed := io.BytesIO(data)) as stream:
+                inner = _drain(stream, allowed, lambda: packed.tell() / len(data))
+            return inner, re.sub(r"(?i)\.(gz|bz2|xz)$", "", name), kind
     if data.startswith((ZIP, b"PK\x05\x06")):
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             names = [name for name in archive.namelist() if not name.endswith("/")]

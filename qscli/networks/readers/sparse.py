@@ -16,7 +16,7 @@ from qscli.networks.readers.messages import NoEdges, described, shown
 from qscli.networks.readers.source import DAMAGE, NPY, ZIP
 from qscli.networks.readers.table import Table, split
 
-BANNER = re.compile(rb"(?im)^[ \t\"]*%*[ \t]*Matrix ?Market[ \t,]+matrix\b.*")
+BANNER = re.compile(rb"(?im)^[ \t%]*Matrix ?Market[ \t,]+matrix\b.*")
 
 
 def from_entries(

@@ -107,6 +107,9 @@ class Table:
         plain = cells >= 0
         return plain if plain.all() else ~np.isnan(self.numbers(cells))
 
+    def matching(self, cells: Cells, wanted: int) -> NDArray[np.bool_]:
+        return fields.matching(self.data, cells, wanted)
+
     def distinct(self, cells: Cells) -> tuple[Cells, NDArray[np.int32]]:
         """One cell for each different text, and every cell's position among those."""
         if cells.size and cells.min() >= 0 and (top := int(cells.max())) < 4 * cells.size:

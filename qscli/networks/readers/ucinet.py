@@ -26,6 +26,7 @@ def dl(data: bytes) -> RawNetwork:
     header, *listed = re.split(r"(?i)\b(?:(?:row|col|column) +)?labels *:", header)
     names = re.split(r"(?i)\b(?:labels +embedded|format *=)", listed[0])[0] if listed else ""
     header = " ".join([header, *listed]).replace(names, " ", bool(names)).lower()
+    header = " ".join(header.split())
     size = re.search(r"\bn\s*=?\s*([0-9]{1,18})\b", header)
     form = re.search(r"\bformat\s*=?\s*(\w+)", header)
     layout = LAYOUTS.get(form[1] if form else "fullmatrix")
