@@ -92,8 +92,8 @@ cdef class Store(Rule):
     """Jump to a stored configuration. Each begins as the start, with every site infected.
 
     Until the tick `warm_until`, configurations are replaced fast enough for the store to
-    remember only the last `1 / warmth` of the elapsed time. At the plain rate, the start would
-    be replayed, at a cost of N events each time, for many times n_conf / p_rep.
+    remember only (elapsed time + `grace`) / `warmth`. At the plain rate, the start would be
+    replayed, at a cost of N events each time, for many times n_conf / p_rep.
 
     Excursions that start from one stored configuration are alike, which the errors must know.
     An excursion is summed up by the integrals of 1, n, n^2 and [n = 1] along it; their kinship is
@@ -103,7 +103,7 @@ cdef class Store(Rule):
     cdef Configuration *stored
     cdef uint32_t size, sites
     cdef double rate  # of replacement, per tick
-    cdef double warmth, lifetime  # the latter of an infection, in ticks
+    cdef double warmth, grace
     cdef double warm_until
     cdef readonly uint64_t replacements
     cdef double[:, ::1] offspring  # per configuration: the sum of its finished excursions
@@ -112,13 +112,13 @@ cdef class Store(Rule):
     cdef double[4] siblings  # the parent's `offspring` at that time
     cdef double[16] pairs
 
-    def __init__(self, uint32_t sites, uint32_t size, double rate, double lifetime,
+    def __init__(self, uint32_t sites, uint32_t size, double rate, double grace,
                  double warmth, double warm_until):
         self.stored = <Configuration *>calloc(size, sizeof(Configuration))
         if self.stored == NULL:
             raise MemoryError
         self.sites, self.size, self.rate = sites, size, rate
-        self.lifetime, self.warmth, self.warm_until = lifetime, warmth, warm_until
+        self.grace, self.warmth, self.warm_until = grace, warmth, warm_until
         for at in range(size):
             self.stored[at].infected.count = sites
         self.offspring = np.zeros((size + 1, 4))
@@ -160,7 +160,7 @@ cdef class Store(Rule):
         cdef int classes = QS_IMMUNE if chain.model == QS_SIRS else QS_CLASSES
         cdef double rate = self.rate
         if self.alarm < self.warm_until:
-            rate = max(rate, self.warmth * self.size / (self.alarm + self.lifetime))
+            rate = max(rate, self.warmth * self.size / (self.alarm + self.grace))
         self.alarm -= log(1 - qs_uniform(&chain.rng)) / rate
         self.replacements += 1
         memset(&self.offspring[replaced, 0], 0, sizeof(self.siblings))

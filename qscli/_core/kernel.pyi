@@ -20,7 +20,7 @@ class Uniform(Rule): ...
 class Store(Rule):
     replacements: int
     def __init__(
-        self, sites: int, size: int, rate: float, lifetime: float, warmth: float, warm_until: float
+        self, sites: int, size: int, rate: float, grace: float, warmth: float, warm_until: float
     ) -> None: ...
 
 class History(Rule):

@@ -16,10 +16,12 @@ import numpy as np
 
 _LARGEST_GAIN = 0.9  # the estimate of the gain is itself noisy, and the response diverges at 1
 _CELLS = 60
-# RAT restarts at n_a, where the future depends on n more steeply than on average. With n_a held
-# at two values, the gain was 1.0 to 1.45 times tau * rate, the more so the smaller it was
-# (a star, the power grid, and random graphs with hubs, at and below their thresholds).
+# RAT restarts at n_a, where the future depends on n more steeply than on average: with n_a held
+# at two values, the gain was up to 1.45 times tau * rate (a star, the power grid, and random
+# graphs with hubs). It is largest where the restarted sites do not meet. An excursion's area is
+# then proportional to n_a and its duration grows like a harmonic number, for a gain of a half.
 _RAT_STEEPNESS = 1.35
+_LARGEST_RAT_GAIN = 0.5
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class HistoryMemory:
     def factor(self, measured: Fluctuation, groups: int) -> float:
         gain = 1 - (1 - min(measured.mean_tau * measured.absorption_rate, 1)) ** _RAT_STEEPNESS
         share = self.start / (self.start + measured.time)
-        within, square = _echo(min(gain, _LARGEST_GAIN), share, self.forgotten)
+        within, square = _echo(min(gain, _LARGEST_RAT_GAIN), share, self.forgotten)
         response = measured.response
         return 1 + 2 * response * measured.correlation * within + response**2 * square
 

@@ -36,10 +36,10 @@ class Method:
 
 class Rat(Method):
     # A shorter first epoch lets the first cluster that is found take over the whole window.
-    FIRST_EPOCH_PER_SITE = 3
+    FIRST_EPOCH_PER_SITE = 2
     SHORTEST_EPOCH = 1 << 14
     GROWTH = 1.3
-    LEAST_EPOCHS = 4
+    LEAST_EPOCHS = 6
 
     def rule(self, spec: PointSpec, sites: int, tick: float) -> Rule:
         first = max(self.FIRST_EPOCH_PER_SITE * sites, self.SHORTEST_EPOCH)
@@ -58,14 +58,26 @@ class Rat(Method):
 
 class Sqs(Method):
     WARMTH = 3.0  # see Store
+    # At first the store has to outlast many replays of the start, or it would keep only the
+    # region where the first outbreak happened to end. The replays cost N events each.
+    REPLAYED_SITES = 3e7
+    GRACE_SHARE = 0.01  # of the warm-up, whose rest forgets those replays
 
     def rule(self, spec: PointSpec, sites: int, tick: float) -> Rule:
-        warm_until = np.inf if spec.t_relax is None else spec.t_relax / tick
-        lifetime = 1 / (spec.healing_rate * tick)
-        return Store(sites, spec.n_conf, spec.p_rep * tick, lifetime, self.WARMTH, warm_until)
+        until = self._warm_up(spec) if spec.t_relax is None else spec.t_relax
+        grace = min(
+            self.GRACE_SHARE * min(until, self._warm_up(spec)),
+            self.REPLAYED_SITES / sites / spec.healing_rate,
+        )
+        grace = max(grace, 1 / spec.healing_rate)
+        return Store(sites, spec.n_conf, spec.p_rep * tick, grace / tick, self.WARMTH, until / tick)
+
+    def _warm_up(self, spec: PointSpec) -> float:
+        """The time by which the faster replacement has slowed to `p_rep`."""
+        return self.WARMTH * spec.n_conf / spec.p_rep
 
     def has_forgotten(self, rule: Any, spec: PointSpec, time: float) -> bool:
-        return time >= self.WARMTH * spec.n_conf / spec.p_rep
+        return time >= self._warm_up(spec)
 
     def memory(self, spec: PointSpec, t_relax: float) -> Memory:
         return StoreMemory(spec.n_conf, spec.p_rep)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from qscli.analysis.errors import Estimate, drift, estimate
-from qscli.analysis.observables import ABSORPTIONS, TIME
+from qscli.analysis.observables import ABSORPTIONS, STEPS, TIME
 from qscli.simulation.methods import METHODS
 from qscli.simulation.spec import PointSpec
 from qscli.simulation.timeline import BLOCKS, Timeline
@@ -68,7 +68,7 @@ def _judge_rest(timeline: Timeline, spec: PointSpec, dropped: int) -> Verdict:
     blocks = timeline.blocks(dropped)
     memory = METHODS[spec.method].memory(spec, timeline.time_at(dropped * BLOCKS))
     estimates = estimate(blocks, timeline.origin, timeline.histogram(dropped), memory)
-    if len(blocks) < BLOCKS:
+    if len(blocks) < BLOCKS or blocks[:, STEPS].sum() < len(blocks):
         return Verdict(dropped, estimates, 0.0, math.inf, 1.0, False)
     mean, chi = estimates["mean_active"], estimates["chi"]
     allowed = {

@@ -1,0 +1,79 @@
+"""Tiny cases, simulated and solved exactly."""
+
+import json
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from qscli.networks.build import build_network
+from qscli.networks.graph import RawNetwork
+from qscli.simulation.point import PointRun
+from qscli.simulation.spec import PointSpec
+from tests.oracle import MasterEquation
+
+
+def network_of(vertices, *layers):
+    edges = [np.array(layer, np.int32).reshape(-1, 2) for layer in layers]
+    return build_network([RawNetwork(np.arange(vertices), edges)], component="all")
+
+
+def simulate(network, infection_rate, seed=1, **options):
+    return finish(PointRun(network, PointSpec(infection_rate, seed, **options)))
+
+
+def finish(run):
+    while not run.advance():
+        pass
+    return run.result()
+
+
+@dataclass
+class Case:
+    vertices: int
+    layers: list
+    infection_rate: float
+    options: dict = field(default_factory=dict)
+
+    @property
+    def network(self):
+        return network_of(self.vertices, *self.layers)
+
+    def exact(self, method):
+        spec = PointSpec(self.infection_rate, 0, **self.options)
+        rates = spec.infection_rate, spec.healing_rate, spec.interlayer_rate, spec.waning_rate
+        return MasterEquation(self.vertices, self.layers, spec.model, *rates).solve(method)
+
+    def simulate(self, method, **options):
+        return simulate(self.network, self.infection_rate, method=method, **self.options, **options)
+
+    def check(self, method, exact, time):
+        """The bounds of a per cent and of 0.005 are far below the gaps between the methods."""
+        result = self.simulate(method, n_conf=1000, t_relax=time / 10, t_avg=time)
+        for name in ("mean_active", "chi", "lifespan"):
+            np.testing.assert_allclose(result.summary[name], getattr(exact, name), rtol=0.01)
+        p_qs = result.arrays["p_qs"]
+        p_qs = np.pad(p_qs, (0, len(exact.p_qs) - len(p_qs)))
+        np.testing.assert_allclose(p_qs, exact.p_qs, atol=0.005, rtol=0)
+        activity = result.arrays["activity_time"][:, np.argsort(self.network.labels)] / time
+        np.testing.assert_allclose(activity.ravel(), exact.activity, atol=0.005, rtol=0)
+
+
+KITE = [(0, 1), (0, 2), (0, 3), (0, 4), (1, 2), (4, 5), (5, 6)]
+CASES = {
+    "sis": Case(7, [KITE], 1.1, {"healing_rate": 1.5}),
+    "cp": Case(7, [KITE], 2.2, {"model": "cp"}),
+    "sirs": Case(5, [KITE[:5]], 1.8, {"model": "sirs", "waning_rate": 0.9}),
+    "multiplex": Case(3, [[(0, 1), (0, 2)], [(1, 2)], []], 1.2, {"interlayer_rate": 0.35}),
+}
+
+
+def reference_cases(shared):
+    """Each case of the published reference, with its values by method."""
+    for entry in json.loads((shared / "reference" / "exact.json").read_text()):
+        options = {
+            "model": entry["model"],
+            "healing_rate": entry["mu"],
+            "interlayer_rate": entry["eta"],
+            "waning_rate": entry["alpha"],
+        }
+        yield Case(entry["vertices"], entry["layers"], entry["lambda"], options), entry["expected"]
