@@ -73,13 +73,30 @@ class Summit:
 class Peak:
     summit: Summit
     values: dict[str, float | None]  # lambda and AT_PEAK, each with its `_err`
-    width: float | None  # in lambda: about the standard deviation of a Gaussian peak
+    width: float  # in lambda: about the standard deviation of a Gaussian peak; NaN at an edge
     resolved: bool  # the points are close enough to show the height
 
+    @property
+    def rate(self) -> float:
+        return self.values["lambda"] or 0.0
 
-def find_peaks(curve: Curve) -> list[Peak]:
+    @property
+    def chi(self) -> float:
+        return self.values["chi"] or 0.0
+
+
+def find_peaks(curve: Curve, false_alarm: float = FALSE_ALARM) -> list[Peak]:
     """Every significant maximum of chi, by rising rate."""
-    return [measure(curve, summit) for summit in find_summits(curve)]
+    return [_measure(curve, summit) for summit in find_summits(curve, false_alarm)]
+
+
+def choose(peaks: Sequence[Peak], which: str) -> Peak | None:
+    """The first, last or highest; None if that is a maximum at an edge, which has no position."""
+    if not peaks:
+        return None
+    ends = {"first": peaks[0], "last": peaks[-1]}
+    peak = ends.get(which) or max(peaks, key=lambda peak: peak.chi)
+    return None if peak.summit.edge else peak
 
 
 def find_summits(curve: Curve, false_alarm: float = FALSE_ALARM) -> list[Summit]:
@@ -154,7 +171,7 @@ def _rises_and_falls(
     return maxima
 
 
-def measure(curve: Curve, summit: Summit) -> Peak:
+def _measure(curve: Curve, summit: Summit) -> Peak:
     """Position and values, as mean and spread over the smooth curves that fit the top."""
     if summit.edge:
         return _at_edge(curve, summit)
@@ -236,7 +253,7 @@ def _at_edge(curve: Curve, summit: Summit) -> Peak:
         known = np.isfinite(value)
         values[name] = value if known else None
         values[f"{name}_err"] = value * float(curve.error[name][summit.top]) if known else None
-    return Peak(summit, values, None, resolved=False)
+    return Peak(summit, values, np.nan, resolved=False)
 
 
 def _credible_errors(rate: Floats, log: Floats, stated: Floats) -> Floats:

@@ -1,0 +1,142 @@
+"""Simulates the curves of a sweep or fss: at the given rates, or wherever their searches lead."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+
+from qscli.analysis.peaks import choose, find_peaks
+from qscli.config.spec import Spec
+from qscli.networks.graph import Network
+from qscli.simulation.result import PointResult, Progress
+from qscli.storage.keys import NetworkKey, PointKey
+from qscli.storage.results import Arrays, Point
+from qscli.studies import plan
+from qscli.studies.executor import Executor, Host, Task
+from qscli.studies.local import LocalExecutor
+from qscli.studies.resources import available_cores, available_memory
+from qscli.studies.runner import Runner
+from qscli.studies.search import Effort, Guess, Scales, Search
+
+_HELD_MEMORY = 0.25  # share of the available memory for networks that are searched side by side
+_EXPECTED_THREADS = 16  # of a cluster whose workers are still queued
+
+
+class Explorer(Runner):
+    """A runner whose points may each have an effort of their own."""
+
+    def __init__(self, spec: Spec, executor: Executor, slots: int) -> None:
+        super().__init__(spec, self)
+        self._backend, self._slots = executor, slots
+        self._efforts: dict[PointKey, Effort] = {}
+
+    def execute(self, tasks: Sequence[Task], host: Host) -> None:
+        self._backend.execute([self._with_effort(task) for task in tasks], host)
+
+    def _with_effort(self, task: Task) -> Task:
+        """Lengths and limits that the user gave stand."""
+        effort, spec = self._efforts.get(task.key), task.spec
+        if effort is None or spec.precision or spec.t_avg or spec.steps:
+            return task
+        # A relaxation time that the user gave may need more events than any bound of ours.
+        max_events = spec.max_events or (effort.max_events if spec.t_relax is None else None)
+        return Task(task.key, replace(spec, precision=effort.precision, max_events=max_events))
+
+    def _as_commanded(self, task: Task) -> Task:
+        """Work is stored with the command's limits: a bound of ours is no reason to redo it."""
+        return Task(task.key, plan.point_spec(self.spec, task.key))
+
+    def save_checkpoint(self, task: Task, state: Arrays, progress: Progress) -> None:
+        super().save_checkpoint(self._as_commanded(task), state, progress)
+
+    def complete(self, task: Task, result: PointResult) -> None:
+        super().complete(self._as_commanded(task), result)
+
+    def explore(self, goal: str | None = None) -> list[Point]:
+        """Every point of the study; with a goal, only those needed to measure that peak."""
+        if self.spec.lambdas:
+            return list(self.run(plan.grid(self.spec)).values())
+        points: list[Point] = []
+        trails: dict[tuple[int, str], list[tuple[Scales, Guess]]] = {}
+        for networks in self._groups():
+            searches = {}
+            for key in networks:
+                scales = Scales.of(networks[key], self.spec)
+                for method in self.spec.methods:
+                    trail = trails.setdefault((key.sample, method), [])
+                    searches[key, method] = Search(scales, goal, _predict(trail, scales, goal))
+            self._follow(searches)
+            for (key, method), search in searches.items():
+                points += search.points.values()
+                if goal and (peak := choose(find_peaks(search.curve), goal)):
+                    trails[key.sample, method].append((search.scales, Guess(peak.rate, peak.width)))
+        return points
+
+    def _groups(self) -> Iterator[dict[NetworkKey, Network]]:
+        """Networks of one size, enough to keep the cores busy, held until their searches end."""
+        group: dict[NetworkKey, Network] = {}
+        for key in plan.network_keys(self.spec):
+            if not group:
+                room = _HELD_MEMORY * available_memory()
+            group[key] = self.network(key)
+            size = group[key].indptr.nbytes + group[key].indices.nbytes + group[key].labels.nbytes
+            busy = len(group) * len(self.spec.methods) >= 2 * self._slots
+            if busy or (len(group) + 1) * size > room or key.sample == self.spec.samples - 1:
+                yield group
+                group.clear()
+
+    def _follow(self, searches: dict[tuple[NetworkKey, str], Search]) -> None:
+        """Runs the next batch of every search together, until none has another."""
+        steps = {curve: search.steps() for curve, search in searches.items()}
+        batches = {curve: next(step) for curve, step in steps.items()}
+        while batches:
+            self._efforts = {
+                plan.point_key(method, rate, *network): effort
+                for (network, method), batch in batches.items()
+                for rate, effort in batch.items()
+            }
+            points = self.run(self._efforts)
+            for curve in list(batches):
+                own = [point for key, point in points.items() if (key.network, key.method) == curve]
+                try:
+                    batches[curve] = steps[curve].send(own)
+                except StopIteration:
+                    del batches[curve]
+
+
+@contextmanager
+def exploring(spec: Spec) -> Iterator[Explorer]:
+    """An explorer on this machine's cores, or on the cluster that `spec` names."""
+    with ExitStack() as stack:
+        if spec.scheduler:
+            from qscli.studies.cluster import DaskExecutor
+
+            cluster = stack.enter_context(DaskExecutor(spec.scheduler, spec.quiet))
+            explorer = Explorer(spec, cluster, max(cluster.threads, _EXPECTED_THREADS))
+        else:
+            explorer = Explorer(spec, LocalExecutor(spec.jobs), spec.jobs or available_cores())
+        with explorer:
+            yield explorer
+
+
+def _predict(trail: list[tuple[Scales, Guess]], scales: Scales, goal: str | None) -> Guess | None:
+    """Where a peak lies, from where the same sample of smaller sizes had it.
+
+    Relative to its mean-field estimate a peak moves little and ever less, and it narrows. Which
+    peak is the highest can change with the size, so that one is never predicted.
+    """
+    if not trail or goal not in ("first", "last"):
+        return None
+
+    def unit(of: Scales) -> float:
+        return of.onset if goal == "first" else of.bulk
+
+    before, peak = trail[-1]
+    growth = scales.sites / before.sites
+    ratio, drift = peak.rate / unit(before), 0.0
+    if len(trail) > 1 and trail[-2][0].sites < before.sites:
+        earlier, earlier_peak = trail[-2]
+        change = math.log(ratio * unit(earlier) / earlier_peak.rate)
+        drift = 0.4 * change * min(math.log(growth) / math.log(before.sites / earlier.sites), 1.5)
+    rate = ratio * math.exp(drift) * unit(scales)
+    return Guess(rate, rate * max(peak.width / peak.rate * growth**-0.25, abs(drift) / 2))

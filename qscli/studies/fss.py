@@ -1,0 +1,139 @@
+"""Finite-size scaling: one peak, or one rate, over sizes and samples."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import numpy as np
+
+from qscli.analysis import fits
+from qscli.analysis.peaks import AT_PEAK, Curve, choose, find_peaks
+from qscli.config.spec import Spec
+from qscli.errors import InputError, QsimError
+from qscli.networks.sources import with_size
+from qscli.storage.keys import NetworkKey
+from qscli.storage.results import Point, Results, Row, plain
+from qscli.studies import sweep_files
+from qscli.studies.explore import exploring
+from qscli.studies.sweep import peak_row
+from qscli.terminal import tell
+
+
+def fss(spec: Spec) -> Results:
+    """Where no fit at all can be made, that is an error; any fewer than wanted, a warning."""
+    if spec.sweeps:
+        points = sweep_files.gather(spec)
+        tables, shortfalls = _analyse(points, spec.peak)
+        if not tables["fits"]:
+            raise InputError(shortfalls[0])
+        results = sweep_files.combined(spec, points, plain(tables))
+    else:
+        _check(spec)
+        with exploring(spec) as explorer:
+            tables, shortfalls = _analyse(explorer.explore(spec.peak), spec.peak)
+            results = explorer.finish(**tables)
+        if not results.fits and not results.failures:
+            raise QsimError(shortfalls[0] + (f" ({spec.output} keeps the points)" * bool(spec.output)))
+    for shortfall in shortfalls:
+        tell(f"warning: {shortfall}")
+    return results
+
+
+def _check(spec: Spec) -> None:
+    fits.require_sizes(spec.sizes, "--sizes")
+    if len(spec.lambdas) == 2:
+        raise InputError("--lambda: two rates cannot show a peak; give one rate, or three or more")
+    for size in spec.sizes:  # an impossible size must not wait for the smaller ones
+        for source in spec.sources:
+            with_size(source, size)
+
+
+def _analyse(points: list[Point], which: str) -> tuple[dict[str, list[Row]], list[str]]:
+    """The tables, and in words whatever is missing from them."""
+    rates = {point["lambda"] for point in points}
+    at_peak = len(rates) > 1
+    names = ("lambda", *AT_PEAK) if at_peak else AT_PEAK
+    tables: dict[str, list[Row]] = {"peaks": [], "scaling": [], "fits": []}
+    shortfalls = []
+    for method in sorted({point["method"] for point in points}):
+        curves: dict[NetworkKey, list[Point]] = {}
+        for point in sorted(points, key=lambda point: point.key.order):
+            if point["method"] == method:
+                curves.setdefault(point.network.key, []).append(point)
+        found, missed = [], []
+        for key, curve in curves.items():
+            row = {"method": method, "size": key.size, "sample": key.sample}
+            row["vertices"] = curve[0].network.vertices
+            if not at_peak:
+                found.append(curve[0].summary | row)
+            elif peak := choose(find_peaks(Curve.of([point.summary for point in curve])), which):
+                found.append(row | peak_row(peak))
+            else:
+                missed.append(str(key.size))
+        if missed:
+            shortfalls.append(
+                f"the {which} peak of {method} is not seen within the range of {len(missed)} of "
+                f"{len(curves)} curves (size {', '.join(dict.fromkeys(missed))}), which no fit "
+                "can use; widen --lambda or lower --precision"
+            )
+        scaling = _over_samples(found, names, {} if at_peak else {"lambda": min(rates)})
+        tables["peaks"] += found if at_peak else []
+        tables["scaling"] += scaling
+        for name in names:
+            quantity = "lambda_peak" if name == "lambda" else name
+            usable = [row for row in scaling if row[name] is not None]
+            count = len({row["vertices"] for row in usable})
+            if count >= fits.MIN_SIZES:
+                tables["fits"].append({"method": method, "quantity": quantity} | _fit(usable, name))
+            elif len(scaling) >= fits.MIN_SIZES or not missed:
+                shortfalls.append(
+                    f"no fit of {quantity} for {method}: it was measured at {count} sizes and a "
+                    f"fit needs {fits.MIN_SIZES}; add sizes or lower --precision"
+                )
+    return tables, shortfalls
+
+
+def _over_samples(rows: list[Row], names: Sequence[str], fixed: Row) -> list[Row]:
+    """A row per size. A quantity that one sample lacks has no mean: the rest would be biased."""
+    sizes: dict[int, list[Row]] = {}
+    for row in rows:
+        sizes.setdefault(row["size"], []).append(row)
+    means = {
+        size: {
+            "method": group[0]["method"],
+            "size": size,
+            "vertices": round(np.mean([row["vertices"] for row in group])),
+            "samples": len(group),
+            **fixed,
+            **{column: None for name in names for column in (name, f"{name}_err")},
+        }
+        for size, group in sizes.items()
+    }
+    for name in names:
+        complete = {
+            size: ([row[name] for row in group], [row[f"{name}_err"] for row in group])
+            for size, group in sizes.items()
+            if all(row[name] and row[f"{name}_err"] is not None for row in group)
+        }
+        if complete:
+            values, errors = fits.sample_means(list(complete.values()))
+            for size, value, error in zip(complete, values, errors, strict=True):
+                means[size] |= {name: float(value), f"{name}_err": float(error)}
+    return list(means.values())
+
+
+def _fit(rows: list[Row], name: str) -> Row:
+    """Against the number of vertices simulated, which a largest component makes less than n."""
+    by_vertices = {row["vertices"]: row for row in rows}
+    rows = [by_vertices[vertices] for vertices in sorted(by_vertices)]
+    columns = ("vertices", name, f"{name}_err")
+    data = [np.array([row[column] for row in rows], dtype=float) for column in columns]
+    fit, other = fits.fit_threshold(*data) if name == "lambda" else (fits.fit_power_law(*data), None)
+    slopes, slope_errors = fits.local_slopes(*data)
+    return {
+        **asdict(fit),
+        "p_value": fit.p_value,
+        "vertices": sorted(by_vertices),
+        "local_slopes": slopes,
+        "local_slopes_err": slope_errors,
+        "alternative": other and asdict(other) | {"p_value": other.p_value},
+    }
