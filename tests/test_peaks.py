@@ -21,7 +21,11 @@ def measured(shape, rates, noise, rng, stated=1.0, **more):
     points = []
     for rate in rates:
         point = {"lambda": float(rate), **more}
-        for name, value in (("chi", shape(rate)), ("rho", rate**3), ("lifespan", np.exp(20 * rate))):
+        for name, value in (
+            ("chi", shape(rate)),
+            ("rho", rate**3),
+            ("lifespan", np.exp(20 * rate)),
+        ):
             point[name] = value * np.exp(noise * rng.normal())
             point[f"{name}_err"] = stated and stated * noise * point[name]
         points.append(point)
@@ -93,7 +97,11 @@ def test_a_lone_unconverged_point_makes_neither_peak_nor_valley():
 def test_a_maximum_at_the_edge_is_flagged(start, stop, edge):
     points = measured(sharp, np.linspace(start, stop, 6), 0.01, np.random.default_rng(7))
     (peak,) = find_peaks(Curve.of(points))
-    assert (peak.summit.edge, peak.values["lambda"], peak.values["lambda_err"]) == (edge, stop, None)
+    assert (peak.summit.edge, peak.values["lambda"], peak.values["lambda_err"]) == (
+        edge,
+        stop,
+        None,
+    )
 
 
 def test_unmeasured_values_are_left_out():

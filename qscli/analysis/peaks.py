@@ -26,7 +26,7 @@ _TOP = 0.4  # the top of a peak, which a polynomial describes, ends this far dow
 _PEAK_SHAPE = np.array([1e4, 1e3, 1e3, 0.2, 0.1, 0.04])
 _SMOOTH_SHAPE = np.array([1e4, 1e3, 0.5, 0.15, 0.05, 0.02])
 _RESOLVED = 0.8  # widths between the points on either side of the maximum
-_DRAWS = 1000
+_DRAWS = 600
 
 
 @dataclass(frozen=True)
@@ -188,8 +188,8 @@ def _measure(curve: Curve, summit: Summit) -> Peak:
     rng = np.random.default_rng(0)
 
     shapes = _draw_polynomials(u, height, error, depth * _PEAK_SHAPE, rng)
-    grid = np.linspace(u[0], u[-1], 401)
-    best = grid[np.argmax(polynomial.polyval(grid, shapes), axis=1)]
+    grid = np.linspace(u[0], u[-1], 161)
+    best = grid[np.argmax(shapes.T @ polynomial.polyvander(grid, len(shapes) - 1).T, axis=1)]
     where = best + rng.uniform(-0.5, 0.5, _DRAWS) * (grid[1] - grid[0])
 
     # Between points far down its sides, a peak may be much sharper than they suggest.
@@ -237,7 +237,9 @@ def _draw_polynomials(
     u: Floats, y: Floats, error: Floats, prior: Floats, rng: np.random.Generator
 ) -> Floats:
     """Coefficients, one column per draw, from the posterior of a fit with a Gaussian prior."""
-    design = np.vstack([polynomial.polyvander(u, len(prior) - 1) / error[:, None], np.diag(1 / prior)])
+    design = np.vstack(
+        [polynomial.polyvander(u, len(prior) - 1) / error[:, None], np.diag(1 / prior)]
+    )
     target = np.concatenate([y / error, np.zeros(len(prior))])
     solver = np.linalg.pinv(design)
     misfit = np.sum((design @ solver @ target - target) ** 2) / max(len(u) - 3, 1)
@@ -287,7 +289,7 @@ def _scatter(x: Floats, y: Floats, error: Floats) -> float:
 
 
 def above_chord(x: Floats, y: Floats, error: Floats) -> tuple[Floats, Floats]:
-    """How far each inner point lies above the line through its neighbours, and the error of that."""
+    """How far each inner point lies above the line through its neighbours, and its error."""
     right = (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
     excess = y[1:-1] - (1 - right) * y[:-2] - right * y[2:]
     variance = error[1:-1] ** 2 + ((1 - right) * error[:-2]) ** 2 + (right * error[2:]) ** 2

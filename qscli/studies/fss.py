@@ -32,7 +32,9 @@ def fss(spec: Spec) -> Results:
             tables, shortfalls = _analyse(explorer.explore(spec.peak), spec.peak)
             results = explorer.finish(**tables)
         if not results.fits and not results.failures:
-            raise QsimError(shortfalls[0] + (f" ({spec.output} keeps the points)" * bool(spec.output)))
+            raise QsimError(
+                shortfalls[0] + (f" ({spec.output} keeps the points)" * bool(spec.output))
+            )
     for shortfall in shortfalls:
         tell(f"warning: {shortfall}")
     return results
@@ -127,7 +129,9 @@ def _fit(rows: list[Row], name: str) -> Row:
     rows = [by_vertices[vertices] for vertices in sorted(by_vertices)]
     columns = ("vertices", name, f"{name}_err")
     data = [np.array([row[column] for row in rows], dtype=float) for column in columns]
-    fit, other = fits.fit_threshold(*data) if name == "lambda" else (fits.fit_power_law(*data), None)
+    fit, other = (
+        fits.fit_threshold(*data) if name == "lambda" else (fits.fit_power_law(*data), None)
+    )
     slopes, slope_errors = fits.local_slopes(*data)
     return {
         **asdict(fit),

@@ -25,6 +25,7 @@ _SUSPICION = 0.2  # a maximum that noise gives this often is still worth a close
 _BUMP = 0.04  # in ln chi above the neighbours' chord: a narrow peak may hide beside it
 _ZOOMS = 12
 _TOP = (-0.8, -0.3, 0.3, 0.8)  # in widths of the peak
+_RELAXATION = 10  # events per site that any point costs, so that averaging less saves little
 _IDLE = 0.1  # of the mean activity
 _IDLE_SHARE = 0.03  # of the sites: fewer are not taken for a region that could still awaken
 
@@ -128,7 +129,8 @@ class Search:
         cost = max(costs, default=0.0)
         if above is None:  # it may be that of a network that is active throughout
             cost = max(3 * cost, self.scales.sites)
-        precision = float(np.clip(math.sqrt(cost / budget.events), budget.finest, budget.coarsest))
+        events = max(budget.events, _RELAXATION * self.scales.sites)
+        precision = float(np.clip(math.sqrt(cost / events), budget.finest, budget.coarsest))
         return Effort(_rounded(precision, 2), round(10 * budget.events + 300 * self.scales.sites))
 
     def _opening(self) -> list[float]:
@@ -136,7 +138,7 @@ class Search:
             lowest = _rung_below(self.scales.onset)
             return [_rung(lowest + i) for i in range(4)]
         rate, width = self.guess
-        step = min(1 + width / rate, _STEP**0.5)
+        step = min(1 + width / rate, _STEP)
         rates = [_rounded(rate * step**i, _digits(rate, width)) for i in (-1.5, -0.5, 0.5, 1.5)]
         if self.goal == "first":  # this network may have an earlier peak than the smaller ones
             rungs = range(_rung_below(self.scales.onset) + 1, _rung_below(rates[0]), 2)
@@ -213,9 +215,20 @@ class Search:
             done = peak.resolved and any(low < rate < high for low, high in measured)
             tries = sum(abs(rate - (low + high) / 2) < high - low for low, high in measured)
             if not done and tries < 2:
-                rates += [_rounded(rate + u * width, _digits(rate, width)) for u in _TOP]
-                measured.append((rates[-len(_TOP)], rates[-1]))
+                top = [_rounded(rate + u * width, _digits(rate, width)) for u in _TOP]
+                rates += [new for new in top if not (peak.resolved and self._has(new, width / 3))]
+                measured.append((top[0], top[-1]))
         return [rate for rate in rates if rate not in self._asked]
+
+    def _has(self, rate: float, tolerance: float) -> bool:
+        """Whether scouting has already measured, close by, as well as a precise point would."""
+        precision = self._effort(rate, _MEASURING).precision
+        return any(
+            abs(known - rate) < tolerance
+            and (point["chi_err"] or math.inf) < precision * point["chi"]
+            for known, point in self.points.items()
+            if point["chi"]
+        )
 
 
 def _is_active_throughout(point: Point) -> bool:

@@ -1,0 +1,25 @@
+"""SIS on a complete graph is a birth-death chain, whose quasistationary state is exact."""
+
+import numpy as np
+from scipy.linalg import eig
+from scipy.optimize import minimize_scalar
+
+
+def exact(size, rate):
+    n = np.arange(1, size + 1)
+    births = rate * n * (size - n)
+    generator = np.diag(births[:-1], -1) + np.diag(n[1:], 1) - np.diag(births + n)
+    values, vectors = eig(generator)
+    p = np.abs(vectors[:, np.argmax(values.real)])
+    p /= p.sum()
+    mean = p @ n
+    return {"lambda": rate, "chi": p @ n**2 / mean - mean, "rho": mean / size, "lifespan": 1 / p[0]}
+
+
+def exact_peak(size):
+    best = minimize_scalar(
+        lambda rate: -exact(size, rate)["chi"],
+        bounds=(1 / size, (1 + 4 / size**0.5) / size),
+        options={"xatol": 1e-6 / size},
+    )
+    return exact(size, best.x)

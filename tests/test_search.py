@@ -1,0 +1,110 @@
+"""The choice of rates, played against synthetic curves."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from qscli.analysis.peaks import choose, find_peaks
+from qscli.config.resolve import resolve
+from qscli.networks.load import load_network
+from qscli.storage.results import Point
+from qscli.studies.search import Guess, Scales, Search
+from qscli.studies.sweep import over_samples
+
+SCALES = Scales(onset=0.056, bulk=0.24, chain=3.0, sites=10**5)
+
+
+def hub_and_bulk(rate):
+    hub = 4 * np.exp(-(np.log(rate / 0.098) ** 2) / 0.1)
+    return 1 + hub + 0.4 / np.hypot(rate - 0.345, 0.002)
+
+
+def play(search, chi=hub_and_bulk, seed=0):
+    """The effort of each rate asked for. The bulk is dormant below 0.345."""
+    rng, efforts, points = np.random.default_rng(seed), {}, None
+    steps, network = search.steps(), SimpleNamespace(degree=np.ones(10))
+    while True:
+        try:
+            batch = steps.send(points)
+        except StopIteration:
+            return efforts
+        assert not set(batch) & set(efforts)
+        efforts |= batch
+        points = []
+        for rate, effort in batch.items():
+            value, error = chi(rate), effort.precision
+            summary = {"lambda": rate, "chi": value * np.exp(error * rng.normal())}
+            summary |= {"chi_err": value * error, "events": 5000 * value / error**2}
+            activity = np.array([1.0] + [float(rate > 0.345)] * 9)
+            points.append(Point(summary, {"activity_time": activity}, network))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_both_peaks_are_resolved_without_entering_the_active_phase(seed):
+    search = Search(SCALES)
+    efforts = play(search, seed=seed)
+    hub, bulk = find_peaks(search.curve)
+    assert hub.resolved and bulk.resolved
+    assert hub.rate == pytest.approx(0.099, abs=0.003)
+    assert bulk.rate == pytest.approx(0.345, abs=0.0006)
+    assert max(efforts) < 0.62 and len(efforts) < 45
+    precise = np.array([rate for rate, effort in efforts.items() if effort.precision < 0.02])
+    assert np.all((abs(precise - 0.1) < 0.04) | (abs(precise - 0.345) < 0.005))
+
+
+def test_the_first_peak_does_not_pay_for_the_second_and_a_guess_saves_more():
+    blind, guided = Search(SCALES, "first"), Search(SCALES, "first", Guess(0.1, 0.02))
+    asked = [play(search) for search in (blind, guided)]
+    assert max(asked[0]) < 0.2 and len(asked[1]) < len(asked[0])
+    for search in (blind, guided):
+        assert choose(find_peaks(search.curve), "first").rate == pytest.approx(0.099, abs=0.003)
+
+
+@pytest.mark.parametrize(
+    ("goal", "guess", "rate"),
+    [("last", 0.33, 0.345), ("last", 0.38, 0.345), ("last", 0.1, 0.345), ("first", 0.14, 0.099)]
+    + [("first", 0.345, 0.099)],
+)
+def test_a_wrong_guess_still_leads_to_the_peak(goal, guess, rate):
+    search = Search(SCALES, goal, Guess(guess, 0.01 * guess))
+    play(search)
+    assert choose(find_peaks(search.curve), goal).rate == pytest.approx(rate, rel=0.03)
+
+
+def test_the_range_widens_below_the_onset():
+    search = Search(Scales(onset=0.14, bulk=0.24, chain=3.0, sites=10**5))
+    play(search)
+    assert [peak.summit.edge for peak in find_peaks(search.curve)] == [None, None]
+
+
+def test_a_curve_that_never_falls_ends_at_an_edge():
+    search = Search(SCALES)
+    play(search, lambda rate: rate)
+    assert [peak.summit.edge for peak in find_peaks(search.curve)] == ["upper"]
+
+
+@pytest.mark.parametrize(
+    ("layers", "options", "onset", "bulk"),
+    [
+        (["lattice:n=100,dim=2"], {"mu": 2}, 0.5, 0.5),
+        (["star:n=101"], {}, 0.1, 2 / 101),
+        (["star:n=101"], {"model": "cp", "mu": 3}, 3, 3),
+        (["complete:n=11", "lattice:n=11,dim=1"], {"eta_ratio": 2}, 1 / 12, 0.5),
+        (["complete:n=11", "lattice:n=11,dim=1"], {"eta": 0.5}, 0.05, 0.5),
+    ],
+)
+def test_scales_follow_the_model(layers, options, onset, bulk):
+    scales = Scales.of(load_network(layers), resolve("sweep", {"network": layers, **options}))
+    assert (scales.onset, scales.bulk) == pytest.approx((onset, bulk), rel=1e-3)
+
+
+def test_samples_are_averaged_peak_by_peak():
+    def row(sample, rate):
+        values = {"lambda": rate, "chi": 5.0, "rho": 0.1, "lifespan": None}
+        errors = {f"{name}_err": value and 1e-6 for name, value in values.items()}
+        return {"method": "rat", "sample": sample, "edge": None, "resolved": True} | values | errors
+
+    hub, bulk = over_samples([row(0, 0.34), row(1, 0.1), row(1, 0.36)])
+    assert (hub["lambda"], hub["samples"], hub["lifespan"]) == (0.1, 1, None)
+    assert (bulk["lambda"], bulk["lambda_err"], bulk["samples"]) == pytest.approx((0.35, 0.01, 2))
