@@ -6,6 +6,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+from qscli.errors import QsimError
+
+# A calling program's own handlers stay, and so does nohup. A script's `&` ignores SIGINT
+# without anyone having asked for that.
+_REPLACEABLE = {
+    signal.SIGINT: (signal.SIG_DFL, signal.SIG_IGN, signal.default_int_handler),
+    signal.SIGTERM: (signal.SIG_DFL,),
+    signal.SIGHUP: (signal.SIG_DFL,),
+}
+
 
 class _State(threading.local):
     """Per thread, because only the main one receives signals."""
@@ -43,16 +53,22 @@ def handled() -> Iterator[None]:
     if _state.handling or threading.current_thread() is not threading.main_thread():
         yield
         return
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    if signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # not under nohup
-        numbers.append(signal.SIGHUP)
-    previous = {number: signal.signal(number, _receive) for number in numbers}
+    previous = {
+        number: signal.signal(number, _receive)
+        for number, handlers in _REPLACEABLE.items()
+        if signal.getsignal(number) in handlers
+    }
     _state.handling = True
     try:
         yield
+    except Exception as error:
+        # A library may wrap the signal's exception in its own, as an interrupted import does.
+        if not isinstance(error, QsimError):
+            check()
+        raise
     finally:
         for number, handler in previous.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+            signal.signal(number, handler)
         _state.handling, _state.received = False, None
 
 

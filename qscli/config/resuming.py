@@ -7,6 +7,7 @@ from typing import Any
 from qscli.config.spec import METHOD_OF, Spec
 from qscli.networks.sources import is_generated
 from qscli.storage.keys import PointKey
+from qscli.storage.results import Point, Results
 
 DEFAULT_MAX_EVENTS = 2 * 10**10
 
@@ -16,8 +17,8 @@ _EXTENSIBLE = ("lambda", "method", "sizes", "samples", "peak")
 _COMPARED_APART = ("network", "format", "max-events", "max-wall")
 
 
-def differences(stored: Spec, wanted: Spec) -> list[str]:
-    """What keeps `wanted` from using the points of `stored`, in words."""
+def differences(stored: Spec, wanted: Spec, work: Results) -> list[str]:
+    """What keeps `wanted` from using `work`, which was done under `stored`, in words."""
     if stored.command != wanted.command:
         return [f"qsim {stored.command}, now qsim {wanted.command}"]
     old, new = stored.settings(), wanted.settings()
@@ -33,15 +34,20 @@ def differences(stored: Spec, wanted: Spec) -> list[str]:
     ]
     if _generators(stored) != _generators(wanted):
         keys.insert(0, "network")
-    if _event_limit(wanted, wanted.max_events) < _event_limit(stored, stored.max_events):
+    spent = [row["events"] for row in (*work.rows, *work.checkpoints)] if wanted.max_events else []
+    if _event_limit(wanted) < (stored.max_events or min(max(spent, default=0), DEFAULT_MAX_EVENTS)):
         keys.append("max-events")
     return [f"{key} {_words(old.get(key))}, now {_words(new.get(key))}" for key in keys]
 
 
-def allows_more(spec: Spec, max_events: int | None, max_wall: float | None) -> bool:
-    """Whether `spec` gives a point more work than these limits did."""
-    more_events = _event_limit(spec, spec.max_events) > _event_limit(spec, max_events)
-    return more_events or (spec.max_wall or math.inf) > (max_wall or math.inf)
+def allows_more(spec: Spec, point: Point) -> bool:
+    """Whether `spec` gives the point more work than its own limits did."""
+    if point.max_events:
+        more_events = _event_limit(spec) > point.max_events
+    else:
+        # Without a limit it may have ended early. Relaxing took up to as much as averaging.
+        more_events = (spec.max_events or 0) > min(2 * point["events"], DEFAULT_MAX_EVENTS)
+    return more_events or (spec.max_wall or math.inf) > (point.max_wall or math.inf)
 
 
 def covering(wanted: Spec, stored: Spec | None, keys: Collection[PointKey]) -> Spec:
@@ -69,9 +75,9 @@ def _generators(spec: Spec) -> list[str | None]:
     return found if any(found) else []
 
 
-def _event_limit(spec: Spec, max_events: int | None) -> float:
-    automatic = spec.t_avg is None and spec.steps is None
-    return max_events or (DEFAULT_MAX_EVENTS if automatic else math.inf)
+def _event_limit(spec: Spec) -> float:
+    automatic = spec.t_relax is None or (spec.t_avg is None and spec.steps is None)
+    return spec.max_events or (DEFAULT_MAX_EVENTS if automatic else math.inf)
 
 
 def _words(value: Any) -> str:

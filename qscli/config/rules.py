@@ -8,6 +8,7 @@ from qscli.config.spec import FITTING, METHOD_OF, Spec, is_file
 from qscli.errors import InputError
 from qscli.networks.sources import is_generated, is_random
 
+_MAX_P_REP = 1000  # in units of mu
 _WITHOUT_SIMULATING = (*FITTING, "config", "output", "plot", "force", "json", "quiet")
 
 
@@ -92,6 +93,11 @@ def _check_physics(spec: Spec, names: Mapping[str, str]) -> None:
                 f"{names[key]} applies only to --method {method}, "
                 f"not {', '.join(spec.methods)}; remove it"
             )
+    if "sqs" in spec.methods and spec.p_rep > _MAX_P_REP * spec.mu:
+        raise InputError(
+            f"{names.get('p-rep', '--p-rep')} must be at most {_MAX_P_REP} times mu, or storing "
+            "configurations takes all the time; lower it"
+        )
     if spec.model == "sirs" and spec.alpha is None:
         raise InputError("--model sirs needs --alpha, the rate at which immunity is lost")
     if spec.model != "sirs" and spec.alpha is not None:

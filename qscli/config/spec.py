@@ -79,13 +79,13 @@ class Spec(BaseModel):
     eta: NonNegative | None = None
     eta_ratio: NonNegative | None = None
     alpha: Positive | None = None
-    n_conf: Annotated[Count, Field(le=10**7)] = PointSpec.n_conf
+    n_conf: Annotated[Count, Field(le=10**6)] = PointSpec.n_conf
     p_rep: Positive = PointSpec.p_rep
     rat_history: Annotated[str, BeforeValidator(values.choice(RAT_HISTORIES))] = "window"
     t_relax: NonNegative | None = None
     t_avg: Positive | None = None
     steps: Count | None = None
-    precision: Fraction | None = None
+    precision: Fraction = 0.01
     max_events: Count | None = None
     max_wall: Positive | None = None
     peak: Annotated[str, BeforeValidator(values.choice(PEAKS))] = "highest"
@@ -123,8 +123,6 @@ class Spec(BaseModel):
             if isinstance(value, tuple):
                 value = value[0] if len(value) == 1 else list(value)
             found[key] = value
-        if self.t_avg is None and self.steps is None and not self.sweeps:
-            found.setdefault("precision", 0.01)
         return found
 
     def to_yaml(self) -> str:

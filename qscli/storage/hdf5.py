@@ -3,8 +3,9 @@
 import io
 import json
 import os
+import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -59,8 +60,11 @@ def writing(path: Path, draft: Path) -> Iterator[h5py.File]:
                 if sink.error:
                     raise sink.error
             os.fsync(sink.fileno())
+            with suppress(OSError):
+                shutil.copymode(path, draft)
             draft.replace(path)
-            _sync_folder(path.parent)
+            with suppress(OSError):  # some network file systems cannot
+                _sync_folder(path.parent)
     except OSError as error:
         raise WriteError(
             f"cannot write {path}: {error.strerror or error}; what was saved is intact, "
@@ -72,14 +76,11 @@ def writing(path: Path, draft: Path) -> Iterator[h5py.File]:
 
 def _sync_folder(folder: Path) -> None:
     """A rename must be on the disk before what it supersedes is deleted."""
+    descriptor = os.open(folder, os.O_RDONLY)
     try:
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
-    except OSError:
-        pass  # some network file systems cannot, and order their renames anyway
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 @contextmanager
@@ -144,12 +145,12 @@ class StoredArrays(Mapping[str, NDArray[Any]]):
         self.group = group
         self._stamp = self._current_stamp()
 
-    def _current_stamp(self) -> tuple[int, int] | None:
+    def _current_stamp(self) -> tuple[int, int, int] | None:
         try:
             status = self.path.stat()
         except OSError:
             return None
-        return status.st_ino, status.st_size
+        return status.st_ino, status.st_size, status.st_mtime_ns
 
     @contextmanager
     def opened(self) -> Iterator[h5py.Group]:

@@ -35,8 +35,8 @@ def read_header(file: h5py.File, path: Path) -> tuple[str, str]:
     attributes = file.attrs
     if "qsim_version" in attributes and attributes.get("format_version", 0) > FORMAT_VERSION:
         raise InputError(
-            f"{path} has format {attributes['format_version']}, from qsim "
-            f"{attributes['qsim_version']}; upgrade qsim to read it"
+            f"{path} is from a newer qsim ({attributes['qsim_version']}, "
+            f"format {attributes['format_version']}); upgrade qsim to read it"
         )
     if any(name not in attributes for name in ("format_version", "command", "config")):
         raise InputError(f"{path} is an HDF5 file but not a qsim result")

@@ -28,8 +28,6 @@ from qscli.storage.hdf5 import (
 from qscli.storage.keys import NetworkKey, PointKey
 from qscli.storage.results import Arrays, NetworkRecord, Point, Row, plain
 
-_PIECES = ("network-*.h5", "point-*.h5", "checkpoint-*.h5")
-
 
 class Header(NamedTuple):
     command: str
@@ -124,6 +122,10 @@ class Parts:
                 rows.append(json.loads(file.attrs["progress"]))
         return rows
 
+    def hold_work(self) -> bool:
+        """Whether anything here took simulating."""
+        return any(self.folder.glob("point-*.h5")) or any(self.folder.glob("checkpoint-*.h5"))
+
     def remove_drafts(self) -> None:
         for path in self.folder.glob("*.draft"):
             path.unlink()
@@ -133,6 +135,6 @@ class Parts:
         kept = {self._path("checkpoint", key) for key in keep if self.has_checkpoint(key)}
         if not kept:
             self._header.unlink(missing_ok=True)
-        for pattern in reversed(_PIECES):
+        for pattern in ("checkpoint-*.h5", "point-*.h5", "network-*.h5", "*.draft"):
             for path in set(self.folder.glob(pattern)) - kept:
                 path.unlink()

@@ -87,7 +87,7 @@ class Store:
     def finish(self, tables: dict[str, list[Row]], failed: Collection[PointKey]) -> Results:
         return replace(self.results(), tables=tables)
 
-    def close(self) -> None:
+    def close(self, failed: bool = False) -> None:
         """Leaves unfinished work as it is."""
 
 
@@ -144,41 +144,46 @@ class FileStore(Store):
     def _find_work(self, spec: Spec) -> Results | None:
         """What `spec` may reuse. With --force that is only its own unfinished work."""
         try:
-            header = self._parts.header()
-            if header:
-                self._accept(spec, header.command, header.config, self._parts.folder)
-            elif spec.force:
-                return None
-            if not (header and header.replaces) and self._name.exists():
-                self._base = read_results(self._name)
-                self._accept(spec, self._base.command, self._base.config, self._name)
-            found = with_parts(self._base, self._parts, header) if header else self._base
+            try:
+                header = self._parts.header()
+                if header:
+                    return self._resume(spec, header)
+            except InputError:
+                self._base = self._stored = None
+                if self._parts.hold_work():
+                    raise
+            if not spec.force:
+                self._extend(spec)
         except InputError as error:
             if not spec.force:
-                raise InputError(f"{str(error).partition('; ')[0]}; {_REMEDY}") from None
-            self._base = self._stored = None
-            return None
-        if header:
-            self._resuming, self._replaces = True, header.replaces
+                raise InputError(f"{str(error).rsplit('; ', 1)[0]}; {_REMEDY}") from None
+        return self._base
+
+    def _resume(self, spec: Spec, header: Header) -> Results:
+        stored = stored_spec(header.command, header.config, str(self._parts.folder))
+        if not header.replaces:
+            self._extend(spec.updated({"seed": stored.seed}))
+        found = with_parts(self._base, self._parts, header)
+        _require_same(stored, spec, found, f"the unfinished work in {self._parts.folder}")
+        self._stored, self._resuming, self._replaces = stored, True, header.replaces
         return found
 
-    def _accept(self, spec: Spec, command: str, config: str, path: Path) -> None:
-        stored = stored_spec(command, config, str(path))
-        if self._stored and spec.seed is None:
-            spec = spec.updated({"seed": self._stored.seed})
-        if changed := differences(stored, spec):
-            what = path if path == self._name else f"the unfinished work in {path}"
-            raise InputError(f"{what} was made with other parameters ({' | '.join(changed)})")
-        self._stored = self._stored or stored
+    def _extend(self, spec: Spec) -> None:
+        if self._name.exists():
+            base = read_results(self._name)
+            stored = stored_spec(base.command, base.config, str(self._name))
+            _require_same(stored, spec, base, str(self._name))
+            self._base, self._stored = base, stored
 
     def _network_changed(self, known: NetworkRecord, source: str) -> None:
-        if self._begun or not self.spec.force:
+        nothing_to_lose = self._base is None and not self._parts.hold_work()
+        if self._begun or not (self.spec.force or nothing_to_lose):
             raise InputError(
                 f"{self._name} was made with another network (the checksum of {source} is not "
                 f"that of the stored {known.source}); {_REMEDY}"
             )
         self._base = self._stored = None
-        self._resuming, self._replaces = False, True
+        self._resuming, self._replaces = False, self.spec.force
         self.networks, self.points = {}, {}
 
     def begin(self) -> None:
@@ -226,10 +231,17 @@ class FileStore(Store):
         self._parts.clear(keep=failed)
         return read_results(self._name)
 
-    def close(self) -> None:
+    def close(self, failed: bool = False) -> None:
         if self._lock:
+            if failed and self._begun and not self._parts.hold_work():
+                self._parts.clear()
             self._lock.release()
             self._lock = None
+
+
+def _require_same(stored: Spec, wanted: Spec, work: Results, name: str) -> None:
+    if changed := differences(stored, wanted, work):
+        raise InputError(f"{name} was made with other parameters ({'; '.join(changed)}); {_REMEDY}")
 
 
 def _labels_checksum(labels: Labels) -> str:

@@ -3,7 +3,7 @@
 import os
 import sys
 import threading
-import time
+from time import monotonic
 from typing import Any
 
 from qscli.simulation.result import Progress
@@ -23,13 +23,13 @@ class ProgressDisplay:
         self._planned = self._ended = 0
         self._running: dict[PointKey, Progress] = {}
         self._inherited = 0.0  # work that checkpoints brought, which says nothing about speed
-        self._start = self._last_line = time.monotonic()
+        self._start = self._last_line = monotonic()
         self._pause = _FIRST_LINE
         self._bar: Any = None
 
     def plan(self, points: int) -> None:
         if not self._planned:
-            self._start = self._last_line = time.monotonic()
+            self._start = self._last_line = monotonic()
         self._planned += points
 
     def report(self, key: PointKey, progress: Progress, resumed: bool) -> None:
@@ -46,7 +46,7 @@ class ProgressDisplay:
     def show(self) -> None:
         if self._quiet or self._ended == self._planned:
             return
-        now = time.monotonic()
+        now = monotonic()
         if sys.stderr and sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
             self._draw(*self._status(now))
         elif now - self._last_line >= self._pause:

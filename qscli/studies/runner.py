@@ -17,6 +17,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 from types import TracebackType
 
+import numpy as np
+
 from qscli import interrupts
 from qscli.config.resuming import allows_more
 from qscli.config.rules import check_layers
@@ -35,6 +37,9 @@ from qscli.studies.executor import Executor, Task
 from qscli.studies.progress import ProgressDisplay
 from qscli.terminal import tell
 
+_LIMITS = "limits"  # the runner's own entry in a checkpoint
+_Limits = tuple[int | None, float | None]  # max_events, max_wall
+
 
 class Runner:
     """Also the `Host` of its executor."""
@@ -44,8 +49,7 @@ class Runner:
         self.failures: dict[PointKey, Exception] = {}
         self._executor = executor
         self._display = ProgressDisplay(spec.quiet)
-        self._resumed: set[PointKey] = set()
-        self._fresh: set[PointKey] = set()
+        self._resumed: dict[PointKey, _Limits] = {}  # with the limits that each began under
         self._networks = weakref.WeakValueDictionary[NetworkKey, Network]()
         self._latest: Network | None = None  # keeps one network alive between batches
         self._unbuildable: dict[NetworkKey, Exception] = {}
@@ -57,7 +61,7 @@ class Runner:
             stack.enter_context(interrupts.handled())
             drawn, output = self.spec.seed is None, self.spec.output
             self._store = FileStore(self.spec, output) if output else Store(self.spec)
-            stack.callback(self._store.close)
+            stack.push(lambda _, error, __: self._store.close(isinstance(error, Exception)))
             stack.callback(self._display.close)
             self.spec = self._store.spec
             if isinstance(self._store, FileStore) and not self._store.is_locked:
@@ -76,10 +80,13 @@ class Runner:
         return self
 
     def __exit__(
-        self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
     ) -> None:
         self._latest = None
-        self._cleanup.close()
+        self._cleanup.__exit__(kind, error, traceback)
 
     def notify(self, message: str) -> None:
         if not self.spec.quiet:
@@ -88,8 +95,8 @@ class Runner:
     def run(self, keys: Iterable[PointKey]) -> dict[PointKey, Point]:
         """The points for `keys`, simulated if need be. One that failed is left out."""
         keys = list(dict.fromkeys(keys))
-        needed = sorted(filter(self._is_needed, keys), key=lambda key: key.network.order)
-        if needed:
+        # A point that began under lower limits may still be needed after it has ended.
+        while needed := sorted(filter(self._is_needed, keys), key=lambda key: key.network.order):
             self._store.begin()
             self._display.plan(len(needed))
             if self._executor is None:
@@ -101,12 +108,12 @@ class Runner:
         return {key: self._store.points[key] for key in keys if key in self._store.points}
 
     def _is_needed(self, key: PointKey) -> bool:
-        if key in self.failures or key in self._fresh:
+        if key in self.failures:
             return False
         point = self._store.points.get(key)
         if point is None:
             return True
-        return not point["converged"] and allows_more(self.spec, point.max_events, point.max_wall)
+        return not point["converged"] and allows_more(self.spec, point)
 
     def results(self) -> Results:
         """Every finished point so far, with those that earlier commands left in the output."""
@@ -163,17 +170,24 @@ class Runner:
 
     def checkpoint(self, task: Task) -> Arrays | None:
         state = self._store.checkpoint(task.key)
-        if state is not None:
-            self._resumed.add(task.key)
-            self.notify(f"resuming {task.key} from its checkpoint")
+        if state is None:
+            return None
+        state = dict(state)
+        events, wall = state.pop(_LIMITS).tolist()
+        self._resumed[task.key] = (int(events) or None, wall or None)
+        self.notify(f"resuming {task.key} from its checkpoint")
         return state
+
+    def _limits(self, task: Task) -> _Limits:
+        return self._resumed.get(task.key, (task.spec.max_events, task.spec.max_wall))
 
     def report(self, task: Task, progress: Progress) -> None:
         self._display.report(task.key, progress, task.key in self._resumed)
 
     def save_checkpoint(self, task: Task, state: Arrays, progress: Progress) -> None:
+        limits = np.array([limit or 0 for limit in self._limits(task)], dtype=np.float64)
         with self._saving:
-            self._store.save_checkpoint(task.key, state, progress)
+            self._store.save_checkpoint(task.key, {**state, _LIMITS: limits}, progress)
 
     def complete(self, task: Task, result: PointResult) -> None:
         key, spec = task
@@ -186,12 +200,10 @@ class Runner:
         if key.size:
             summary["size"] = key.size
         summary.update(sample=key.sample, vertices=network.vertices)
-        point = Point(
-            plain(summary), result.arrays, network, result.warnings, spec.max_events, spec.max_wall
-        )
+        point = Point(plain(summary), result.arrays, network, result.warnings, *self._limits(task))
         with self._saving:
             self._store.add_point(point)
-        self._fresh.add(key)
+        self._resumed.pop(key, None)
         self._display.end(key)
 
     def fail(self, task: Task, error: Exception) -> None:
