@@ -1,0 +1,236 @@
+"""Signals, kills, full disks, second processes, and outputs that hold something else."""
+
+import os
+import random
+import resource
+import shutil
+import signal
+from pathlib import Path
+
+import h5py
+import pytest
+
+import qscli
+from tests.command import (  # noqa: F401
+    QUICK,
+    RING,
+    files,
+    finish,
+    in_empty_folder,
+    numbers,
+    qsim,
+    start,
+    wait_until,
+)
+
+LONG = f"run --network {RING} --lambda 1 --t-relax 10 --t-avg 1.2e6"
+ENDLESS = f"{LONG} --t-avg 1e12"
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+def checkpoint():
+    """Changes with every checkpoint that is written."""
+    return [path.stat().st_mtime_ns for path in Path().glob("out.h5.parts/checkpoint-*.h5")]
+
+
+def running(line):
+    before = checkpoint()
+    process = start(f"{line} -o out.h5 --checkpoint-every 0.01")
+    wait_until(lambda: checkpoint() != before, process)
+    return process
+
+
+def interrupt(line, number=signal.SIGKILL):
+    process = running(line)
+    process.send_signal(number)
+    return finish(process)
+
+
+@pytest.fixture
+def no_simulating(monkeypatch):
+    def forbid():
+        monkeypatch.setattr("qscli.studies.local.PointRun", lambda *_: pytest.fail("simulated"))
+
+    return forbid
+
+
+def test_stops_and_kills_end_in_the_unbroken_numbers():
+    times = [0]
+    for number, status in ((signal.SIGINT, 130), (signal.SIGKILL, -9), (signal.SIGTERM, 143)):
+        outcome = interrupt(LONG, number)
+        assert (outcome.status, outcome.out) == (status, "")
+        assert "Traceback" not in outcome.err
+        assert not Path("out.h5").exists()
+        shown = qsim("show out.h5 --json").json()
+        assert not shown["finished"]
+        times.append(shown["checkpoints"][0]["time"])
+    assert times == sorted(set(times))
+    assert "Unfinished" in qsim("show out.h5").out
+    assert "mu 1, now 2" in qsim(f"{LONG} --mu 2 -o out.h5").error()
+
+    seed = qsim(f"{LONG} -o out.h5 --json").json()["seed"]
+    assert list(files()) == ["out.h5"]
+    qsim(f"{LONG} --seed {seed} -o unbroken.h5")
+    assert numbers(qscli.load("out.h5")) == numbers(qscli.load("unbroken.h5"))
+
+
+def test_a_second_process_is_refused_and_a_signal_writes_a_checkpoint():
+    Path("link.h5").symlink_to("out.h5")
+    process = start(f"{ENDLESS} --seed 1 -o out.h5")
+    try:
+        while "averaging" not in process.stderr.readline():
+            assert process.poll() is None
+        before = files()
+        for flags in ("-o out.h5", "-o out.h5 --force", "-o link.h5"):
+            assert "in use" in qsim(f"{ENDLESS} {flags}").error()
+        assert (files(), checkpoint(), process.poll()) == (before, [], None)
+    finally:
+        process.terminate()
+        process.terminate()
+    assert finish(process).status == 143
+    assert qscli.load("out.h5").checkpoints[0]["events"] > 0
+
+
+def test_a_finished_output_is_reported_without_simulating(no_simulating):
+    first, before = qsim(f"{QUICK} -o out.h5"), files()
+    no_simulating()
+    Path("out.h5").chmod(0o444)
+    assert qsim(f"{QUICK} -o out.h5 --checkpoint-every 5").out == first.out
+    assert files() == before
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--lambda 2", "lambda 1, now 2"),
+        ("--seed 2", "seed 1, now 2"),
+        ("--method rbc", "method rat, now rbc"),
+        ("--rat-history full", "rat-history window, now full"),
+        ("--t-avg 5", "t-avg 1000, now 5"),
+        ("--max-events 10", "max-events not given, now 10"),
+    ],
+)
+def test_other_parameters_need_force(flags, message):
+    qsim(f"{QUICK} --seed 1 -o out.h5")
+    before = files()
+    assert message in qsim(f"{QUICK} {flags} -o out.h5").error()
+    assert files() == before
+    assert qsim(f"{QUICK} {flags} -o out.h5 --force").status == 0
+    assert files().keys() == before.keys()
+    assert files() != before
+
+
+def test_a_network_file_is_known_by_its_content():
+    line = "run --lambda 1 --t-relax 1 --t-avg 100 -o out.h5 --network"
+    Path("a.txt").write_text("1 2\n2 3\n")
+    Path("moved.txt").write_text("3 2\n1 2\n")
+    first = qsim(f"{line} a.txt")
+    assert qsim(f"{line} moved.txt").out == first.out
+    for edges in ("1 2\n2 3\n3 1\n", "1 2\n2 4\n"):
+        Path("a.txt").write_text(edges)
+        assert "checksum" in qsim(f"{line} a.txt").error()
+    assert "network a.txt, now star" in qsim(f"{line} star:n=3").error()
+
+
+def test_force_keeps_the_old_result_until_the_new_one_exists():
+    old = qsim(f"{QUICK} -o out.h5").out
+    interrupt(f"{ENDLESS} --force")
+    shown = qsim("show out.h5")
+    assert shown.out == old
+    assert "begun to replace" in shown.err
+    assert qsim(f"{QUICK} --lambda 2 -o out.h5 --force --json").json()["lambda"] == 2
+    assert list(files()) == ["out.h5"]
+
+
+def test_the_output_is_never_an_input():
+    Path("edges.txt").write_text("1 2\n")
+    os.link("edges.txt", "same.txt")
+    before = files()
+    assert "another name" in qsim("run --network edges.txt --lambda 1 -o same.txt --force").error()
+    assert files() == before
+
+
+def on_a_full_disk(line, room):
+    """Runs with a limit on the size of each file."""
+
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+
+    outcome = finish(start(f"{line} -o out.h5 --quiet", preexec_fn=limit))
+    assert "cannot write" in outcome.error(status=1)
+
+
+def test_a_full_disk_keeps_the_last_checkpoint():
+    shutil.copytree(FIXTURES / "format-1/unfinished.h5.parts", "out.h5.parts")
+    Path("c.yaml").write_text(qscli.load("out.h5").config)
+    before = files()
+    (name,) = Path().glob("out.h5.parts/checkpoint-*")
+    on_a_full_disk("run --config c.yaml --checkpoint-every 1e-3", name.stat().st_size // 2)
+    assert files().keys() == before.keys()
+    assert name.read_bytes() == before[str(name)]
+    assert qscli.load("out.h5").checkpoints
+
+
+def test_a_full_disk_at_the_end_keeps_the_point(no_simulating):
+    qsim(f"{QUICK} --seed 1 -o whole.h5")
+    on_a_full_disk(f"{QUICK} --seed 1", Path("whole.h5").stat().st_size - 1000)
+    assert not Path("out.h5").exists()
+    assert numbers(qscli.load("out.h5")) == numbers(qscli.load("whole.h5"))
+    no_simulating()
+    assert qsim(f"{QUICK} -o out.h5").status == 0
+    assert sorted(files()) == ["out.h5", "whole.h5"]
+
+
+def foreign(path):
+    with h5py.File(path, "w") as file:
+        file["x"] = [1, 2]
+
+
+def newer(path):
+    with h5py.File(path, "r+") as file:
+        file.attrs["format_version"] = 99
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda path: path.write_text("notes"), "not a qsim result"),
+        (lambda path: path.write_bytes(path.read_bytes()[:-500]), "damaged"),
+        (foreign, "not a qsim result"),
+        (newer, "newer qsim"),
+    ],
+)
+def test_damaged_and_foreign_files_are_refused(spoil, message):
+    qsim(f"{QUICK} -o out.h5")
+    spoil(Path("out.h5"))
+    before = files()
+    assert message in qsim("show out.h5").error()
+    assert message in qsim(f"{QUICK} -o out.h5").error()
+    assert files() == before
+    assert qsim(f"{QUICK} -o out.h5 --force").status == 0
+
+
+def test_damage_never_gives_other_numbers():
+    qsim(f"{QUICK} --seed 1 -o out.h5")
+    whole, right = Path("out.h5").read_bytes(), qsim("show out.h5 --json").json()
+    refused = 0
+    for at in random.Random(1).sample(range(len(whole) - 64), 15):
+        Path("out.h5").write_bytes(whole[:at] + b"\xa5" * 64 + whole[at + 64 :])
+        outcome = qsim("show out.h5 --json")
+        if outcome.status:
+            refused += "out.h5" in outcome.error()
+        else:
+            assert outcome.json() == right
+    assert refused
+
+
+def test_files_of_format_1_still_open_and_resume():
+    shutil.copytree(FIXTURES / "format-1", ".", dirs_exist_ok=True)
+    finished = qscli.load("result.h5")
+    assert finished.points[0].p_qs.sum() == pytest.approx(1)
+    assert qscli.load("unfinished.h5").checkpoints[0]["time"] > 0
+    Path("c.yaml").write_text(finished.config)
+    assert "resuming" in qsim("run --config c.yaml -o unfinished.h5 --force").err
+    resumed = qscli.load("unfinished.h5")
+    for name in ("mean_active", "chi", "events"):
+        assert resumed[name] == pytest.approx(finished[name], rel=1e-12)

@@ -1,0 +1,191 @@
+"""Batches of points: seeds, reuse, growth of a file, failures and shared resources."""
+
+import threading
+import weakref
+from pathlib import Path
+
+import pytest
+from qscli.simulation.point import PointRun
+
+import qscli
+from qscli import InputError
+from qscli.config.resolve import resolve
+from qscli.networks.load import load_network
+from qscli.simulation.result import Progress
+from qscli.studies import plan, progress
+from qscli.studies.local import LocalExecutor
+from qscli.studies.resources import available_cores, available_memory
+from qscli.studies.runner import Runner
+from tests.command import files, in_empty_folder, numbers  # noqa: F401
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+NETWORK = "ucm:n=200,gamma=2.5"
+COMMON = {"network": NETWORK, "t_relax": 10, "t_avg": 200, "seed": 3, "quiet": True}
+
+
+def study(rates, executor=None, tables=None, **flags):
+    spec = resolve("sweep", {**COMMON, "lambda": rates, **flags})
+    with Runner(spec, executor) as runner:
+        runner.run(plan.grid(spec))
+        return runner.finish(**tables or {})
+
+
+@pytest.fixture
+def started(monkeypatch):
+    """The (method, lambda) of each point that is simulated."""
+    seen = []
+
+    def recording(network, spec, checkpoint):
+        seen.append((spec.method, spec.infection_rate))
+        return PointRun(network, spec, checkpoint)
+
+    monkeypatch.setattr("qscli.studies.local.PointRun", recording)
+    return seen
+
+
+def test_a_point_depends_only_on_its_identity():
+    curve = study("0.02:0.023:4", jobs=3, samples=2)
+    assert numbers(study("0.02:0.023:4", jobs=1, samples=2)) == numbers(curve)
+    assert numbers(qscli.run(**COMMON, lambda_=0.021)) == numbers(curve)[1:2]
+    assert len(set(curve["point_seed"])) == 8
+    first, second = (network.checksum for network in curve.networks)
+    assert first == load_network([NETWORK], seed=3).checksum != second
+
+
+def test_a_file_grows_and_its_configuration_covers_it(started):
+    first = numbers(study("0.1,0.2", output="out.h5", method="sqs", n_conf=5))
+    started.clear()
+    study("0.2,0.3", output="out.h5", method="sqs", n_conf=5, seed=None)
+    grown = study("0.1", output="out.h5", method="rbc", samples=2)
+    assert started == [("sqs", 0.3), ("rbc", 0.1), ("rbc", 0.1)]
+    assert len(grown.points) == 5
+    assert all(point in numbers(grown) for point in first)
+    assert list(files()) == ["out.h5"]
+    with pytest.raises(InputError, match="n-conf 5, now 100"):
+        study("0.1", output="out.h5", method="sqs")
+
+    Path("c.yaml").write_text(grown.config)
+    again = numbers(study(None, config="c.yaml"))
+    assert all(point in again for point in numbers(grown))
+
+
+def test_higher_limits_redo_only_unconverged_points(started):
+    flags = {"network": "complete:n=20", "t_relax": None, "t_avg": None, "precision": 0.05}
+    flags.update(method="rbc", output="out.h5")
+    assert not study("0.04", max_events=100, **flags)["converged"].any()
+    assert study("0.03", max_events=1e8, **flags)["converged"].tolist() == [True, False]
+    started.clear()
+    raised = study("0.03,0.04", max_events=1e9, **flags)
+    assert started == [("rbc", 0.04)]
+    assert raised["converged"].all()
+    assert numbers(raised) == numbers(
+        study("0.03,0.04", max_events=1e9, **flags | {"output": None})
+    )
+    with pytest.raises(InputError, match="max-events"):
+        study("0.03", max_events=100, **flags)
+
+
+def test_a_failing_point_leaves_the_others(monkeypatch, capsys):
+    def failing(network, spec, checkpoint):
+        if spec.infection_rate == 0.2:
+            raise RuntimeError("boom")
+        return PointRun(network, spec, checkpoint)
+
+    with monkeypatch.context() as patch:
+        patch.setattr("qscli.studies.local.PointRun", failing)
+        results = study("0.1,0.2,0.3", output="out.h5")
+    assert results["lambda"].tolist() == [0.1, 0.3]
+    assert "lambda 0.2 failed: RuntimeError('boom')" in results.failures[0]
+    assert results.failures[0] in capsys.readouterr().err
+    assert numbers(study("0.1,0.2,0.3", output="out.h5")) == numbers(study("0.1,0.2,0.3"))
+
+
+def test_tables_come_back_as_they_were_given():
+    rows = [
+        {"method": "rat", "x": 0.5, "n": 1, "edge": None, "ok": True, "slopes": [1.0, None]},
+        {"method": "sqs", "x": None, "n": None, "edge": "upper", "ok": None, "slopes": []},
+    ]
+    study("0.1", tables={"peaks": rows, "fits": []}, output="out.h5")
+    assert repr(qscli.load("out.h5").peaks) == repr(rows)
+    assert qscli.load("out.h5").fits == []
+
+
+@pytest.mark.parametrize(("memory", "together"), [(2**40, True), (1, False)])
+def test_memory_bounds_the_points_that_run_at_once(monkeypatch, memory, together):
+    meeting, met = threading.Barrier(2, timeout=60 if together else 0.2), []
+
+    def waiting(network, spec, checkpoint):
+        try:
+            meeting.wait()
+            met.append(network)
+        except threading.BrokenBarrierError:
+            pass
+        return PointRun(network, spec, checkpoint)
+
+    monkeypatch.setattr("qscli.studies.local.PointRun", waiting)
+    assert len(study("0.1,0.2", LocalExecutor(2, memory)).points) == 2
+    assert (len(met) == 2 and met[0] is met[1]) if together else not met
+
+
+def test_networks_and_finished_points_leave_memory(monkeypatch):
+    held, alive = [], []
+
+    def watched(*arguments, **options):
+        alive.append(sum(reference() is not None for reference in held))
+        network = load_network(*arguments, **options)
+        held.extend([weakref.ref(network), weakref.ref(network.labels)])
+        return network
+
+    class Watched(PointRun):
+        def result(self):
+            held.append(weakref.ref(super().result().arrays["activity_time"]))
+            return super().result()
+
+    monkeypatch.setattr("qscli.studies.runner.load_network", watched)
+    monkeypatch.setattr("qscli.studies.local.PointRun", Watched)
+    study("0.1,0.2", samples=3, jobs=1, output="out.h5")
+    assert alive == [0, 0, 0]
+
+
+@pytest.mark.parametrize(
+    "tree",
+    [
+        {
+            "proc/self/cgroup": "0::/job/step\n",
+            "sys/fs/cgroup/job/step/cpu.max": "max 100000",
+            "sys/fs/cgroup/job/step/memory.max": "max",
+            "sys/fs/cgroup/job/step/memory.current": "10",
+            "sys/fs/cgroup/job/cpu.max": "250000 100000",
+            "sys/fs/cgroup/job/memory.max": "1000",
+            "sys/fs/cgroup/job/memory.current": "700",
+            "sys/fs/cgroup/job/memory.stat": "anon 500\ninactive_file 200\n",
+        },
+        {
+            "proc/self/cgroup": "4:cpu,cpuacct:/job\n3:memory:/job\n",
+            "sys/fs/cgroup/cpu,cpuacct/job/cpu.cfs_quota_us": "300000",
+            "sys/fs/cgroup/cpu,cpuacct/job/cpu.cfs_period_us": "100000",
+            "sys/fs/cgroup/memory/job/memory.limit_in_bytes": "1000",
+            "sys/fs/cgroup/memory/job/memory.usage_in_bytes": "500",
+        },
+    ],
+)
+def test_limits_of_a_batch_job(tree, monkeypatch):
+    for name, text in tree.items():
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(text)
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(8), raising=False)
+    assert (available_cores(Path()), available_memory(Path())) == (3, 500)
+    assert available_cores(Path("elsewhere")) == 8
+
+
+def test_time_left_discounts_resumed_work(monkeypatch, capsys):
+    clock = [0.0]
+    monkeypatch.setattr(progress, "monotonic", lambda: clock[0])
+    display, key = progress.ProgressDisplay(quiet=False), plan.point_key("rat", 1)
+    display.plan(2)
+    display.report(key, Progress("averaging", 0.5, 1, 1), resumed=True)
+    clock[0] = 10.0
+    display.end(key)
+    display.show()
+    display.show()
+    assert capsys.readouterr().err == "1 of 2 points, 50%, 20 s left\n"
