@@ -76,6 +76,14 @@ def test_a_drawn_seed_gives_the_network_again(qsim):
     assert not again.err
 
 
+def test_one_notice_names_every_file(qsim, tmp_path):
+    (tmp_path / "a.txt").write_text("1 2\n2 3\n3 3\n")
+    qsim("save", "star:n=4", "-o", "b.h5")
+    (notice,) = qsim("info", "a.txt", "b.h5").err.splitlines()
+    assert re.fullmatch("read a.txt: .*; read b.h5: .*; dropped 1 self-loop", notice)
+    assert not qsim("info", "a.txt", "--quiet").err
+
+
 def test_save_replaces_only_by_force(qsim):
     qsim("save", "star:n=5", "-o", "n.txt")
     assert "--force" in qsim("save", "star:n=6", "-o", "n.txt", status=2).err

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -77,7 +78,9 @@ def _read(source: Any, format: str | None) -> RawNetwork:
     if isinstance(source, str | os.PathLike):
         from qscli.networks.readers import read_network
 
-        return read_network(source if isinstance(source, str) else Path(source), format)
+        raw = read_network(source if isinstance(source, str) else Path(source), format)
+        name = "standard input" if source == "-" else source
+        return replace(raw, reading=f"read {name}: {raw.reading}")
     return from_object(source)
 
 
@@ -86,4 +89,4 @@ def _is_saved(source: Any) -> bool:
 
 
 def _saved_reading(path: str | Path) -> str:
-    return f"read {path} as a saved network"
+    return f"read {path}: saved network"

@@ -67,8 +67,8 @@ def save_network(path: Path, network: Network, origin: str = "") -> None:
             if _reads_back(temporary, network):
                 return
         raise InputError(
-            f"{path} would not read back with the same labels (an edge list cannot keep empty "
-            "ones, blanks round them, or 1.0 beside 2); save the network as .h5"
+            f"{path} would not read back with the same labels (as with empty ones, line ends, "
+            "blanks round them, or 1.0 beside 2); save the network as .h5"
         )
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from difflib import get_close_matches
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 from qscli.errors import InputError
@@ -82,16 +82,16 @@ def parse_recipe(source: str | Mapping[str, Any]) -> Recipe:
     family, pairs = _split_text(source) if isinstance(source, str) else _split_mapping(source)
     if family not in FAMILIES:
         raise InputError(
-            f"{source} is neither a file nor a known family of networks; "
-            f"{_suggestion(family, FAMILIES)}the families are {', '.join(FAMILIES)}"
+            f"{source} is neither a file nor a known family of networks"
+            f"{_suggestion(family, FAMILIES)}; the families are {', '.join(FAMILIES)}"
         )
     keys = FAMILIES[family].keys
     given: dict[str, Setting] = {}
     for name, value in pairs:
         if name not in keys:
             raise InputError(
-                f"{source}: {family} has no key {name!r}; "
-                f"{_suggestion(name, keys)}its keys are {', '.join(keys)}"
+                f"{source}: {family} has no key {name!r}"
+                f"{_suggestion(name, keys)}; its keys are {', '.join(keys)}"
             )
         if name in given:
             raise InputError(f"{source}: {name} is given twice; keep one")
@@ -127,7 +127,7 @@ def _split_mapping(source: Mapping[str, Any]) -> tuple[str, list[tuple[str, Any]
 
 def _setting(key: Key, value: Any) -> Setting | None:
     """The value in its canonical type, or None if the key does not take it."""
-    if not (value is None or isinstance(value, str | Real | Integral)):
+    if not (value is None or isinstance(value, str | Real)):
         return None
     word = str(value).strip().lower()
     if word in key.words:
@@ -143,4 +143,4 @@ def _setting(key: Key, value: Any) -> Setting | None:
 
 def _suggestion(word: str, known: Iterable[str]) -> str:
     nearest = get_close_matches(word, list(known), n=1, cutoff=0.5)
-    return f"did you mean {nearest[0]}? Otherwise, " if nearest else ""
+    return f" (did you mean {nearest[0]}?)" if nearest else ""

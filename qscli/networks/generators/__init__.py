@@ -38,9 +38,8 @@ def generate_layer(recipe: Recipe, seed: int, layer: int) -> NDArray[np.int32]:
     places = np.arange(int(recipe.settings["n"]), dtype=np.int32)
     if FAMILIES[recipe.family].random:
         stubs.shuffle(places, stubs.Stream(_seed_sequence(recipe, seed, layer).spawn(1)[0]))
-    else:
-        # Turning the numbers moves a star's centre, and leaves a ring as it is.
-        places = np.roll(places, -layer if recipe.family == "star" else 0)
+    elif recipe.family == "star":
+        places = np.roll(places, -layer)
     return places[edges]
 
 
