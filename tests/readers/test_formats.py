@@ -126,6 +126,10 @@ def test_the_sides_of_a_bipartite_file_stay_apart(tmp_path, text):
         ("node1 node2\nnode3 node4\n", "node1-node2 node3-node4"),
         ("u v\nw x\n", "u-v w-x"),
         ("e\u0301,b\n\xe9\xa0,c\n", "\xe9-b \xe9-c"),
+        (
+            "1 12 5\n" + "".join(f"1 {i} {1 + i % 5}\n" for i in range(2, 12)),
+            " ".join(f"1-{i}" for i in range(2, 13)),
+        ),
         ("hub 1\nhub 2\nhub 3\nhub 4\n", "hub-1 hub-2 hub-3 hub-4"),
     ],
 )
@@ -225,6 +229,7 @@ def test_doubt_names_the_readings(tmp_path, text, readings):
         ("Id,Label\n1,a\n2,b\n", "line 1: .* give the table of edges"),
         ("Source,Type,Weight,Book\na,x,1,1\nb,x,2,1\n", "line 1"),
         ("", "no edges"),
+        (",%,a,b\n", "no edges"),
         ("source,target\n", "no edges"),
         (",a,b,c\na,0,1,0\nb,1,0\nc,0,1,0\n", "line 3"),
         (",a,b,c\na,0,1,0\nb,1,0,x\nc,0,1,0\n", "line 3"),

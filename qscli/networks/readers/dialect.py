@@ -71,12 +71,12 @@ def split_table(data: bytes) -> Table:
         delimiter = _delimiter(bare)
     merge = delimiter == "\t" and _aligned_by_tabs(lines)
     table = split(data, Dialect(delimiter, quote, merge, _has_hashtags(data, delimiter)))
-    if not len(table):
-        raise NoEdges
-    if delimiter and (table.column(0) == EMPTY).all():  # a sheet whose table starts further right
+    if len(table) and (table.column(0) == EMPTY).all() and delimiter:  # a sheet with a margin
         margin = next(i for i in range(table.width) if (table.column(i) != EMPTY).any())
         pattern = rb'(?m)^(?: *(?:"")?%s){%d}' % (re.escape(delimiter.encode()), margin)
         table = split(re.sub(pattern, b"", data), table.dialect)
+    if not len(table):
+        raise NoEdges
     return table
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from qscli.networks.graph import RawNetwork
 from qscli.networks.readers import dense, lists, names
-from qscli.networks.readers.dialect import sets_neighbours_apart, leading_comments, split_table
+from qscli.networks.readers.dialect import leading_comments, sets_neighbours_apart, split_table
 from qscli.networks.readers.messages import ambiguous
 from qscli.networks.readers.numbered import is_metis, metis
 from qscli.networks.readers.preamble import MISSING, Body, find_body, named_header
@@ -152,13 +152,13 @@ def _with_other_ends(body: Body, name: str) -> RawNetwork | None:
         if few and no_star and (len(table) >= 20 or table.width == 4 and loops_before):
             return lists.multiplex(body)
         crowded = loops_before and not loops_after and (few or repeats > 0.2)
-        if apart or crowded or (few and no_star):
+        if (apart and layer_count > 1) or crowded or (few and no_star):
             raise ambiguous(
                 "the first column has few values",
                 {"multiplex": "rows of `layer u v`", "edgelist": EDGES},
             )
     serial = layer_count == len(table) >= 10 and counted and before < after
-    if not loops_after and (serial or after > 0.4 and before < after / 3 and vertices > 2):
+    if not loops_after and (serial or after > 0.4 and before < after / 3 and layer_count > 1):
         whole = bool((values == np.floor(values)).all())
         if len(table) >= 3 * vertices or not whole and numeric[1]:
             return lists.edge_list(replace(body, ends=(1, 2)))

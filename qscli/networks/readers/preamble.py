@@ -215,7 +215,8 @@ def _is_size_line(table: Table) -> bool:
     if len(sizes) == 1:
         return table.width > 1 and (sizes[0] in orders | counts or sizes[0] > top >= 0)
     if len(sizes) == 3:
-        unlike_edge = sizes[0] == sizes[1] or table[1:].width == 2 or rows >= 10
+        no_weight = sizes[2] == rows >= 10 and rows > 2 * np.max(table[1:].column(2))
+        unlike_edge = sizes[0] == sizes[1] or table[1:].width == 2 or bool(no_weight)
         return unlike_edge and top > 0 and bool((ends <= sizes[:2]).all())
     for order, size in (sizes, sizes[::-1]):
         no_vertex = size > top + 1 or table.width > 2
