@@ -224,6 +224,21 @@ def test_damage_never_gives_other_numbers():
     assert refused
 
 
+def test_force_gets_past_a_damaged_checkpoint(monkeypatch):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr("qscli.studies.local.LocalExecutor.execute", stop)
+        assert qsim(f"{QUICK} --seed 1 -o out.h5").status == 130
+    (source,) = FIXTURES.glob("format-1/*.parts/checkpoint-*")
+    with h5py.File(shutil.copy(source, "out.h5.parts/checkpoint-0-0-rat-1.0.h5"), "r+") as file:
+        del file["state/kernel"]
+    assert "--force" in qsim(f"{QUICK} -o out.h5 --quiet").error()
+    forced = qsim(f"{QUICK} -o out.h5 --force --json").json()
+    assert forced["chi"] == qsim(f"{QUICK} --seed 1 --json").json()["chi"]
+
+
 def test_files_of_format_1_still_open_and_resume():
     shutil.copytree(FIXTURES / "format-1", ".", dirs_exist_ok=True)
     finished = qscli.load("result.h5")

@@ -5,12 +5,12 @@ import weakref
 from pathlib import Path
 
 import pytest
-from qscli.simulation.point import PointRun
 
 import qscli
 from qscli import InputError
 from qscli.config.resolve import resolve
 from qscli.networks.load import load_network
+from qscli.simulation.point import PointRun
 from qscli.simulation.result import Progress
 from qscli.studies import plan, progress
 from qscli.studies.local import LocalExecutor

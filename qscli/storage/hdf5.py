@@ -84,7 +84,7 @@ def _sync_folder(folder: Path) -> None:
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[h5py.File]:
+def reading(path: Path, remedy: str = "restore it or make it again") -> Iterator[h5py.File]:
     """Whatever goes wrong inside the block is reported as damage to the file."""
     try:
         if path.exists() and not path.is_file():
@@ -102,7 +102,7 @@ def reading(path: Path) -> Iterator[h5py.File]:
     except InputError:
         raise
     except (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError):
-        raise InputError(f"{path} is damaged or cut short; restore it or make it again") from None
+        raise InputError(f"{path} is damaged or cut short; {remedy}") from None
 
 
 def write_array(group: h5py.Group, name: str, array: NDArray[Any], compress: bool = True) -> None:

@@ -93,16 +93,22 @@ class Parts:
             text = json.dumps(point.summary).encode()
             write_array(file, "summary", np.frombuffer(text, np.uint8))
             layout.write_point(file, "point", point)
-        self._path("checkpoint", point.key).unlink(missing_ok=True)
+        self.drop_checkpoint(point.key)
         return replace(point, arrays=StoredArrays(path, "point"))
 
     def has_checkpoint(self, key: PointKey) -> bool:
         return self._path("checkpoint", key).exists()
 
+    def drop_checkpoint(self, key: PointKey) -> bool:
+        """Whether there was one."""
+        found = self.has_checkpoint(key)
+        self._path("checkpoint", key).unlink(missing_ok=True)
+        return found
+
     def checkpoint(self, key: PointKey) -> Arrays | None:
         if not self.has_checkpoint(key):
             return None
-        with reading(self._path("checkpoint", key)) as file:
+        with reading(self._path("checkpoint", key), "--force starts this point anew") as file:
             state = file["state"]
             return {name: read_array(state[name]) for name in array_names(state)}
 

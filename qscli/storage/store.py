@@ -73,6 +73,10 @@ class Store:
     def save_checkpoint(self, key: PointKey, state: Arrays, progress: Progress) -> None:
         """Without an output there is nowhere to resume from."""
 
+    def drop_checkpoint(self, key: PointKey) -> bool:
+        """Whether there was one."""
+        return False
+
     def results(self) -> Results:
         return Results(
             self.spec.command,
@@ -213,6 +217,9 @@ class FileStore(Store):
 
     def save_checkpoint(self, key: PointKey, state: Arrays, progress: Progress) -> None:
         self._parts.save_checkpoint(key, state, progress)
+
+    def drop_checkpoint(self, key: PointKey) -> bool:
+        return self._parts.drop_checkpoint(key)
 
     def _config(self) -> str:
         return covering(self.spec, self._stored, self.points).to_yaml()

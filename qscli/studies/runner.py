@@ -23,7 +23,7 @@ from qscli import interrupts
 from qscli.config.resuming import allows_more
 from qscli.config.rules import check_layers
 from qscli.config.spec import Spec, source_text
-from qscli.errors import QsimError
+from qscli.errors import InputError, QsimError
 from qscli.networks.graph import Network
 from qscli.networks.load import load_network
 from qscli.networks.sources import is_generated
@@ -209,9 +209,13 @@ class Runner:
     def fail(self, task: Task, error: Exception) -> None:
         if isinstance(error, WriteError):
             raise error
+        self._display.end(task.key)
+        self._resumed.pop(task.key, None)
+        refused = isinstance(error, InputError) and task.key.network not in self._unbuildable
+        if refused and self.spec.force and self._store.drop_checkpoint(task.key):
+            return  # the checkpoint was unusable, and `run` starts the point anew
         # Its traceback would keep the kernel's arrays alive.
         self.failures[task.key] = error.with_traceback(None)
-        self._display.end(task.key)
         if self.spec.command != "run":
             tell(f"warning: {task.key} failed: {_reason(error)}")
 
