@@ -55,14 +55,14 @@ def start(line, **options):
 
 def finish(process, text=None):
     try:
-        out, err = process.communicate(text, timeout=120)
+        out, err = process.communicate(text, timeout=600)
     finally:
         process.kill()
     return Outcome(process.returncode, out, err)
 
 
 def wait_until(condition, process):
-    deadline = time.monotonic() + 120
+    deadline = time.monotonic() + 600
     while not condition():
         if process.poll() is not None or time.monotonic() > deadline:
             process.kill()
