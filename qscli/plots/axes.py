@@ -1,0 +1,152 @@
+"""Draws one panel on Matplotlib axes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+
+from qscli.plots.looks import Look, looks
+from qscli.plots.marks import Floats, Marks, Panel
+from qscli.terminal import printable
+
+# Symbols that mean the same in every panel, and so are explained once.
+KEY: dict[str, tuple[str, dict[str, Any]]] = {
+    "peak": ("peak", {"marker": "*", "ms": 9, "mec": "black"}),
+    "unresolved": ("peak, unresolved", {"marker": "*", "ms": 9, "mfc": "white"}),
+    "lower edge": ("maximum at the lower edge", {"marker": "<", "ms": 8, "mfc": "none"}),
+    "upper edge": ("maximum at the upper edge", {"marker": ">", "ms": 8, "mfc": "none"}),
+    "unconverged": ("not converged", {"mfc": "white"}),
+}
+_WIDE_X, _WIDE_Y = 6.0, 20.0  # ratios of the values from which an axis is logarithmic
+_SYMBOL_POINTS: dict[str | None, float] = {"rat": 4.8, "sqs": 3.0}
+_SYMBOLS_ON_A_LINE = 12
+_LONGEST_TEXT = 120
+
+
+def plain(text: str) -> str:
+    lines = [printable(line) for line in text.split("\n")[:4]]
+    return "\n".join(
+        line if len(line) <= _LONGEST_TEXT else line[: _LONGEST_TEXT - 1] + "…" for line in lines
+    )
+
+
+def draw_panel(axes: Axes, panel: Panel) -> list[tuple[Line2D, str]]:
+    """Returns the entries of its legend."""
+    x, y = (np.concatenate([getattr(m, name) for m in panel.marks]) for name in "xy")
+    drawn = np.isfinite(y)
+    x, y = x[drawn], y[drawn]
+    _set_scale(axes, "x", panel.x_scale, x, x, _WIDE_X)
+    # At lambda = 0 a value is trivial, and may be zero but for noise.
+    _set_scale(axes, "y", panel.y_scale, y, y[x > 0] if np.any(x > 0) else y, _WIDE_Y)
+    found = looks(panel.marks)
+    for marks in sorted(panel.marks, key=lambda marks: list(found).index(marks.series)):
+        _draw_marks(axes, marks, found[marks.series])
+    for place_x, place_y, text in panel.callouts:
+        axes.plot(place_x, place_y, "s", ms=9, mfc="none", mec="black", gid="callout")
+        axes.annotate(text, (place_x, place_y), (4, 8), textcoords="offset points", ha="right")
+    axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
+    for axis, values in ((axes.xaxis, x), (axes.yaxis, y)):
+        _set_ticks(axis, values)
+    joined = {marks.series for marks in panel.marks if marks.role in ("curve", "line")}
+    return [
+        (
+            Line2D([], [], c=colour, marker=marker, ls=dashes if series in joined else "none"),
+            plain(words),
+        )
+        for series, (colour, marker, dashes, words) in found.items()
+        if words
+    ]
+
+
+def _draw_marks(axes: Axes, marks: Marks, look: Look) -> None:
+    style: dict[str, Any] = {"color": look.colour, "marker": look.marker, "ls": "none"}
+    # Where methods agree, each symbol shows round the next, which is drawn over it.
+    style["ms"] = _SYMBOL_POINTS.get(marks.series.method, 3.2)
+    if marks.role == "curve":
+        style |= {"ls": look.dashes}
+    elif marks.role == "line":
+        spacing = 1 / _SYMBOLS_ON_A_LINE if np.isfinite(marks.y).sum() > 25 else None
+        style |= {"ls": look.dashes, "markevery": spacing}
+    elif marks.role == "guide":
+        style |= {"ls": (0, (4, 2)), "lw": 0.7, "marker": "none", "zorder": 1.5}
+    elif marks.role == "symbols":
+        style |= {"ms": style["ms"] * (0.6 if len(marks.x) > 40 else 1.2)}
+    else:
+        style |= {"zorder": 2 if marks.role == "unconverged" else 3, **KEY[marks.role][1]}
+    if marks.faint:
+        style |= {"alpha": 0.35, "lw": 0.5, "ms": style["ms"] / 2, "zorder": 1}
+    axes.plot(marks.x, marks.y, gid=marks.role, **style)
+    if marks.x_err is not None or marks.y_err is not None:
+        _draw_errors(axes, marks, colors=look.colour, linewidths=0.7, alpha=style.get("alpha"))
+
+
+def _draw_errors(axes: Axes, marks: Marks, **style: Any) -> None:
+    centres = np.column_stack([marks.x, marks.y])
+    for direction, errors in zip(np.eye(2), (marks.x_err, marks.y_err), strict=True):
+        if errors is None:
+            continue
+        known = np.isfinite(errors + marks.y)
+        reach = np.outer(errors[known], direction)
+        bars = np.stack([centres[known] - reach, centres[known] + reach], axis=1)
+        axes.add_collection(LineCollection(list(bars), gid="errors", **style), autolim=False)
+        # The error of a run that was cut short can dwarf all values, and then sets no limit.
+        modest = np.all(reach <= centres[known] / 2, axis=1)
+        axes.update_datalim(bars[modest].reshape(-1, 2))
+
+
+def _set_scale(
+    axes: Axes, name: str, scale: str, values: Floats, telling: Floats, wide: float
+) -> None:
+    """A logarithmic axis that has to show a zero is linear below the least telling value."""
+    positive = telling[telling > 0]
+    if scale == "auto":
+        scale = "log" if len(positive) and positive.max() > wide * positive.min() else "linear"
+    setter = getattr(axes, f"set_{name}scale")
+    if scale == "linear" or not len(positive):
+        setter("linear")
+    elif values.min() > positive.min() / wide:
+        setter("log")
+    else:
+        threshold = 10 ** np.floor(np.log10(positive.min()))
+        setter("symlog", linthresh=threshold, linscale=0.4, subs=range(2, 10))
+
+
+def _set_ticks(axis: Axis, values: Floats) -> None:
+    low, high = axis.get_view_interval()
+    if axis.get_scale() == "linear":
+        whole = len(values) > 0 and bool(np.all(values == np.round(values))) and values.max() > 0
+        axis.set_major_locator(
+            ticker.MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=2 - whole)
+        )
+        axis.set_minor_locator(ticker.NullLocator() if whole else ticker.AutoMinorLocator())
+    elif axis.get_scale() == "log" and high < 60 * low:
+        # Under two decades, powers of ten alone would leave an axis with one number or none.
+        axis.set_major_locator(
+            ticker.LogLocator(subs=(1, 2, 5))
+            if high > 5 * low
+            else ticker.MaxNLocator(4, steps=[1, 2, 5, 10])
+        )
+        axis.set_major_formatter(ticker.FuncFormatter(_tick_text))
+        axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def _tick_text(value: float, _: int | None) -> str:
+    if 1e-3 <= value < 1e4:
+        return f"{value:g}"
+    mantissa, exponent = f"{value:.5e}".split("e")
+    factor = "" if float(mantissa) == 1 else rf"{float(mantissa):g}{{\times}}"
+    return f"${factor}10^{{{int(exponent)}}}$"
+
+
+def key_entries(panels: Sequence[Panel]) -> list[tuple[Line2D, str]]:
+    used = {marks.role for panel in panels for marks in panel.marks}
+    return [
+        (Line2D([], [], **{"color": "#555555", "marker": "o", "ls": "none", **style}), words)
+        for role, (words, style) in KEY.items()
+        if role in used
+    ]

@@ -1,0 +1,86 @@
+"""What a panel holds, as numbers and words. Nothing here or in the panels knows Matplotlib."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qscli.storage.results import Row
+
+Floats = NDArray[np.float64]
+Role = Literal[
+    "curve",  # symbols joined by a line
+    "symbols",
+    "line",  # too dense for a symbol at every point
+    "guide",  # a fit or a limit
+    "unconverged",
+    "peak",
+    "unresolved",
+    "lower edge",
+    "upper edge",
+]
+
+_RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+class Series(NamedTuple):
+    """Marks of one series share a look and a line of the legend."""
+
+    method: str | None
+    file: int
+    label: str  # the file's
+    size: int | None = None
+    layer: str | None = None
+    rate: float | None = None
+    nth_rate: int = 0  # among the rates drawn for this method, file and size
+
+
+@dataclass(frozen=True)
+class Marks:
+    series: Series
+    role: Role
+    x: Floats
+    y: Floats
+    y_err: Floats | None = None  # NaN where unknown
+    x_err: Floats | None = None
+    faint: bool = False  # a further sample
+    remark: str = ""  # for the legend
+
+
+@dataclass(frozen=True)
+class Panel:
+    """A scale is linear, log, or auto to let the values decide. Only axis labels are mathtext."""
+
+    x_label: str
+    y_label: str
+    marks: list[Marks]
+    x_scale: str = "auto"
+    y_scale: str = "auto"
+    title: str = ""
+    callouts: list[tuple[float, float, str]] = field(default_factory=list)
+
+
+def column(rows: Iterable[Row], name: str) -> Floats:
+    return np.array([row.get(name) for row in rows], dtype=float)
+
+
+def size_text(size: int) -> str:
+    digits = str(size)
+    lead = digits.rstrip("0")
+    if size < 1000 or len(lead) > 1:
+        return f"N = {size}"
+    power = "10" + str(len(digits) - 1).translate(_RAISED)
+    return f"N = {power}" if lead == "1" else f"N = {lead}×{power}"
+
+
+def measured_text(value: float, error: float | None) -> str:
+    """To two digits of the error."""
+    if error and math.isfinite(error):
+        decimals = min(max(1 - math.floor(math.log10(error)), 0), 8)
+        text = f"{value:.{decimals}f} ± {error:.{decimals}f}"
+    else:
+        text = f"{value:.3g}"
+    return text.replace("-", "−")

@@ -1,0 +1,99 @@
+"""Which panels a picture has, and which files each of them draws."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from qscli.errors import InputError
+from qscli.plots import points, studies
+from qscli.plots.marks import Panel
+from qscli.plots.names import CURVES, FITS, OF_POINTS
+from qscli.plots.sources import Source
+
+MOST_PANELS = 48
+
+
+class Request(NamedTuple):
+    name: str
+    files: tuple[int, ...] = ()  # from 0; none for all that suit the panel
+
+
+def plan(
+    sources: Sequence[Source], requests: Sequence[Request] = (), separate: bool = False
+) -> list[Panel]:
+    """With `separate`, files get panels of their own, one file after another."""
+    asked = bool(requests)
+    if not asked:
+        names = dict.fromkeys(name for source in sources for name in _suitable(source))
+        requests = [
+            Request(name, tuple(i for i, s in enumerate(sources) if name in _suitable(s)))
+            for name in names
+        ]
+    requests = [r._replace(files=r.files or _files_for(r.name, sources)) for r in requests]
+    if separate:
+        requests = [Request(name, (file,)) for name, files in requests for file in files]
+        requests.sort(key=lambda request: request.files)
+    if len(requests) > MOST_PANELS:
+        raise InputError(f"{len(requests)} panels are more than {MOST_PANELS}; draw fewer at once")
+    panels = []
+    for name, files in requests:
+        chosen = {file: sources[file] for file in files}
+        # A label tells files apart within a panel; a panel of one file can bear it as its title.
+        titled = separate or len(sources) == 1
+        title = sources[files[0]].label if titled else ""
+        if titled or (len(files) == 1 and not sources[files[0]].labelled):
+            chosen = {files[0]: replace(sources[files[0]], label="")}
+        if not all(source.finished for source in chosen.values()):
+            title = f"{title}, unfinished" if title else "unfinished"
+        panel = replace(_build(name, chosen), title=title)
+        if any(np.isfinite(marks.y).any() for marks in panel.marks):
+            panels.append(panel)
+        elif asked:
+            raise InputError(f"--panel {name}: {_lack(name, list(chosen.values()))}")
+    if not panels:
+        raise InputError(f"{sources[0].name} has nothing to draw yet; let its command run longer")
+    return panels
+
+
+def _suitable(source: Source) -> tuple[str, ...]:
+    if not source.points:
+        return ("degree",)
+    if source.command == "run":
+        return ("p_qs", "activity", "n_a", "degree")
+    if not source.tables.get("scaling"):
+        return ("chi", "rho")
+    if source.tables.get("peaks"):
+        return ("chi", "rho", *FITS)
+    return (*FITS[1:], "p_qs")
+
+
+def _files_for(name: str, sources: Sequence[Source]) -> tuple[int, ...]:
+    """Those that can have the panel; or all, for the error to name."""
+
+    def suits(source: Source) -> bool:
+        if name in FITS:
+            return bool(source.tables.get("scaling"))
+        return bool(source.networks if name == "degree" else source.points)
+
+    files = tuple(index for index, source in enumerate(sources) if suits(source))
+    return files or tuple(range(len(sources)))
+
+
+def _build(name: str, sources: Mapping[int, Source]) -> Panel:
+    if name in CURVES:
+        return studies.curves(name, sources)
+    if name in FITS:
+        return studies.scaling(name.removesuffix("_fit"), sources)
+    return getattr(points, name)(sources)
+
+
+def _lack(name: str, sources: list[Source]) -> str:
+    files = ", ".join(source.name for source in sources)
+    if name in FITS:
+        study = "that follows a peak" if name == "lambda_fit" else "that measured it"
+        return f"no such scaling is in {files}; give a finished qsim fss {study}"
+    if name in (*CURVES, *OF_POINTS) and not any(source.points for source in sources):
+        return f"no finished point is in {files}; give a result that has one"
+    return f"it was not measured in {files}; choose another panel"

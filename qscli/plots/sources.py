@@ -1,0 +1,138 @@
+"""What is drawn from: a result or a network, narrowed to the chosen methods and sample."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+from numpy.typing import NDArray
+
+from qscli.errors import InputError
+from qscli.storage.loading import load
+from qscli.storage.network_file import is_hdf5, read_network_file
+from qscli.storage.results import Point, Results, Row
+from qscli.terminal import tell
+
+
+class Degrees(Protocol):
+    @property
+    def vertices(self) -> int: ...
+    @property
+    def layer_names(self) -> tuple[str, ...]: ...
+    @property
+    def degree(self) -> NDArray[Any]: ...
+
+
+class CurveKey(NamedTuple):
+    method: str
+    size: int | None
+    sample: int
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    name: str  # for messages
+    command: str  # "run", "sweep", "fss" or "network"
+    networks: Sequence[Degrees]  # one of each size
+    points: Sequence[Point] = ()
+    tables: dict[str, list[Row]] = field(default_factory=dict)
+    finished: bool = True
+    label: str = ""
+    labelled: bool = False  # by the user, rather than after its file
+    rates: tuple[float, ...] = ()  # of the points that are drawn one by one
+
+    @classmethod
+    def of(
+        cls, results: Results, methods: Collection[str] = (), sample: int | None = None
+    ) -> "Source":
+        def wanted(row: Row) -> bool:
+            in_sample = sample is None or row.get("sample", sample) == sample
+            return in_sample and (not methods or "method" not in row or row["method"] in methods)
+
+        by_size = {
+            network.key.size: network
+            for network in reversed(results.networks)
+            if sample in (None, network.key.sample)
+        }
+        return cls(
+            name=str(results.path or "the result"),
+            command=results.command,
+            networks=list(reversed(by_size.values())),
+            points=[point for point in results.points if wanted(point.summary)],
+            tables={name: list(filter(wanted, rows)) for name, rows in results.tables.items()},
+            finished=results.finished,
+        )
+
+    def curves(self) -> dict[CurveKey, list[Point]]:
+        """Each by rising rate."""
+        found: dict[CurveKey, list[Point]] = {}
+        for point in sorted(self.points, key=lambda point: point.key.order):
+            key = point.key
+            found.setdefault(CurveKey(key.method, key.size, key.sample), []).append(point)
+        return found
+
+    def peaks(self, curve: CurveKey) -> list[Row]:
+        """The curve's own: a mean over samples would lie on none of their curves."""
+        rows = self.tables.get("sample_peaks", self.tables.get("peaks", []))
+        return [
+            row
+            for row in rows
+            if (row["method"], row.get("size"), row.get("sample", curve.sample)) == curve
+        ]
+
+    def chosen_points(self) -> list[Point]:
+        """For each method and size, those of one sample nearest to `rates`, or to its peak."""
+        chosen: dict[tuple[str, int | None], list[Point]] = {}
+        for key, curve in self.curves().items():
+            peaks = self.peaks(key) or [point.summary for point in curve]
+            rates = self.rates or [max(peaks, key=lambda row: row["chi"] or 0)["lambda"]]
+            chosen.setdefault(key[:2], [_nearest(curve, rate) for rate in rates])
+        return list(dict.fromkeys(point for points in chosen.values() for point in points))
+
+
+def _nearest(curve: list[Point], rate: float) -> Point:
+    return min(curve, key=lambda point: abs(point["lambda"] - rate))
+
+
+def read_sources(
+    paths: Sequence[Path],
+    labels: Sequence[str] = (),
+    methods: Collection[str] = (),
+    sample: int | None = None,
+    rates: tuple[float, ...] = (),
+    any_network: bool = False,
+) -> list[Source]:
+    """With `any_network`, a file that is not HDF5 is read as a network."""
+    if labels and len(labels) != len(paths):
+        raise InputError(f"--label: give one for each of the {len(paths)} files, not {len(labels)}")
+    labelled = bool(labels)
+    if not labelled:
+        distinct = len({path.stem for path in paths}) == len(paths)
+        names = [path.stem if distinct else str(path) for path in paths]
+        labels = names if len(paths) > 1 else [""]
+    sources = [
+        replace(
+            _read(path, methods, sample, any_network), label=label, labelled=labelled, rates=rates
+        )
+        for path, label in zip(paths, labels, strict=True)
+    ]
+    points = [point for source in sources for point in source.points]
+    if sample is not None and not any(s.networks for s in sources if s.command != "network"):
+        raise InputError(f"--sample {sample}: no file has that sample; they are numbered from 0")
+    for method in methods:
+        if all(point["method"] != method for point in points):
+            raise InputError(f"--method {method}: no file has a finished point of it; remove it")
+    return sources
+
+
+def _read(path: Path, methods: Collection[str], sample: int | None, any_network: bool) -> Source:
+    if any_network and path.is_file() and not is_hdf5(path):
+        from qscli.networks.load import load_network
+
+        return Source(str(path), "network", [load_network([path], notify=tell)])
+    try:
+        return Source.of(load(path), methods, sample)
+    except InputError as error:
+        if not str(error).endswith("not a qsim result"):
+            raise
+    return Source(str(path), "network", [read_network_file(path)])

@@ -1,0 +1,90 @@
+"""Panels of a whole study: an observable against lambda, and its scaling with the size."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from qscli.analysis.fits import FINITE_THRESHOLD
+from qscli.plots.marks import Marks, Panel, Role, Series, column, measured_text
+from qscli.plots.sources import Source
+from qscli.storage.results import Row
+
+SYMBOLS = {
+    "chi": r"\chi",
+    "rho": r"\langle\rho\rangle",
+    "mean_active": r"\langle n\rangle",
+    "lifespan": r"\tau",
+    "moment_ratio": r"\langle n^2\rangle/\langle n\rangle^2",
+    "ipr": r"\mathrm{IPR}",
+}
+_PEAK_RATE = r"\lambda_\mathrm{p}"
+
+
+def curves(name: str, sources: Mapping[int, Source]) -> Panel:
+    marks: list[Marks] = []
+    for file, source in sources.items():
+        begun = set()
+        for key, points in source.curves().items():
+            series = Series(key.method, file, source.label, key.size)
+            rows = [point.summary for point in points]
+            groups: dict[Role, list[Row]] = {
+                "curve": rows,
+                "unconverged": [row for row in rows if not row["converged"]],
+            }
+            for peak in source.peaks(key) if name == "chi" else []:
+                groups.setdefault(_role_of(peak), []).append(peak)
+            marks += [
+                Marks(
+                    series,
+                    role,
+                    column(group, "lambda"),
+                    column(group, name),
+                    y_err=None if role == "unconverged" else column(group, f"{name}_err"),
+                    x_err=column(group, "lambda_err") if role in ("peak", "unresolved") else None,
+                    faint=series in begun,
+                )
+                for role, group in groups.items()
+                if group
+            ]
+            begun.add(series)
+    return Panel(r"$\lambda$", f"${SYMBOLS[name]}$", marks)
+
+
+def _role_of(peak: Row) -> Role:
+    if peak["edge"]:
+        return "lower edge" if peak["edge"] == "lower" else "upper edge"
+    return "peak" if peak["resolved"] else "unresolved"
+
+
+def scaling(name: str, sources: Mapping[int, Source]) -> Panel:
+    """`name` is a column of the table `scaling`: lambda, or an observable."""
+    marks = [each for file, source in sources.items() for each in _scaling(name, file, source)]
+    if name == "lambda":
+        symbol = _PEAK_RATE
+    else:
+        at_peak = all(source.tables.get("peaks") for source in sources.values())
+        symbol = SYMBOLS[name] + f"({_PEAK_RATE})" * at_peak
+    return Panel("$N$", f"${symbol}$", marks, "log", "log")
+
+
+def _scaling(name: str, file: int, source: Source) -> Iterator[Marks]:
+    if name == "lambda" and not source.tables.get("peaks"):
+        return  # the study was made at one rate
+    table = [row for row in source.tables.get("scaling", []) if row.get(name) is not None]
+    quantity = "lambda_peak" if name == "lambda" else name
+    fits = {f["method"]: f for f in source.tables.get("fits", []) if f["quantity"] == quantity}
+    for method in dict.fromkeys(row["method"] for row in table):
+        rows = [row for row in table if row["method"] == method]
+        series, sizes = Series(method, file, source.label), column(rows, "vertices")
+        yield Marks(series, "symbols", sizes, column(rows, name), column(rows, f"{name}_err"))
+        if fit := fits.get(method):
+            span = np.geomspace(sizes.min(), sizes.max(), 60)
+            values = fit["amplitude"] * span ** fit["exponent"]
+            remark = measured_text(fit["exponent"], fit["exponent_err"])
+            if fit["form"] == FINITE_THRESHOLD:
+                values += fit["lambda_c"]
+                limit = measured_text(fit["lambda_c"], fit["lambda_c_err"])
+                remark = f"exponent {remark},\nlimit {limit}"
+            else:
+                remark = f"slope {remark}"
+            yield Marks(series, "guide", span, values, remark=remark)
