@@ -12,9 +12,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "lanes.h"
 #include "rng.h"
 
-#define QS_INLINE static inline __attribute__((always_inline))
 #define QS_RARELY(condition) __builtin_expect(!!(condition), 0)
 
 #if QSIM_CHECKED
@@ -32,18 +32,12 @@ static inline uint64_t qs_checked(uint64_t index, uint64_t size, const char *fil
 
 enum { QS_SIS, QS_MULTIPLEX, QS_CP, QS_SIRS };
 enum {
-    QS_CLASSES = 8,
     QS_IMMUNE = QS_CLASSES - 1, /* under SIRS the last class holds the immune sites */
     QS_BATCH = 512,             /* steps served by one refill of random words */
     QS_LANES = 8,               /* generators that fill it side by side */
+    QS_CROWD = 16384,           /* infected sites whose members and targets overflow the cache */
     QS_OCTAVE = 2048,           /* cells of the run index for each doubling of the site number */
 };
-
-/* The compiler maps these to SSE2, AVX or NEON, whichever it is compiling for. */
-typedef int32_t qs_quad __attribute__((vector_size(16), aligned(4)));
-typedef struct {
-    qs_quad low, high;
-} qs_per_class;
 
 /* An infected site. It carries its row, so that a step reads nothing indexed by site. */
 typedef struct {
@@ -54,29 +48,46 @@ typedef struct {
 
 /* Consecutive sites of one degree: the row of a site is origin + site * degree, modulo 2^32. */
 typedef struct {
-    uint32_t end, origin, degree, kind;
+    uint32_t end, origin, degree;
 } qs_run;
 
-/* A step draws 64 bits. Laid end to end from zero, these spans say what it does. */
-typedef struct {
-    uint64_t healing;
-    uint64_t crossing; /* to another layer */
-    uint64_t per_edge; /* times the degree: an attempt. Whatever is left is a phantom step. */
-    uint32_t weight;
-    uint32_t first, count; /* the class's infected sites are members[first : first + count] */
-    uint32_t unused;
+/* A step draws 64 bits. Laid end to end from zero, spans of them say what it does: heal, cross to
+ * another layer, or attempt along one edge each. Beyond the site's last edge it is a phantom. */
+typedef struct __attribute__((aligned(128))) {
     qs_per_class increment; /* `weight` from this class upwards, 0 below */
-    uint64_t padding[7];    /* to a power of two: indexing is then one shift */
+    uint64_t healing;
+    uint64_t edge_scale; /* 2^(64 + edge_shift) / the span of an edge */
+    qs_member *first;    /* the class's infected sites are first[0 : count] */
+    uint32_t count, weight;
+    uint64_t edge_shift, crossing;
 } qs_class;
 
 typedef struct {
-    uint32_t kind, place; /* a class, and a position in `members` */
+    qs_class *kind;
+    qs_member *member;
 } qs_pick;
 
+/* What changes at every event. The loop keeps a copy of it in registers. */
 typedef struct {
+    qs_per_class cumulative; /* of weight * count over the classes */
+    uint64_t total;          /* the last of these; below 2^31 by the choice of the weights */
+} qs_sums;
+
+typedef struct {
+    /* The configuration. */
+    qs_class classes[QS_CLASSES];
+    qs_sums sums;
+    uint32_t infected;
+    qs_member *members;     /* room for every site of each class, class after class */
+    uint64_t *blocked;      /* a bit for each site that is infected or immune */
+    uint32_t *immune_place; /* SIRS: a site's position in `members` while it is immune, else 0 */
+    qs_pick next;           /* who acts in the coming step */
+
     /* Fixed for the run. */
     int model;
     uint32_t sites, layers;
+    double lifetime;        /* 1 / mu */
+    qs_per_class class_end; /* one past the last site of each class */
     uint64_t slots, member_room, log_room, run_count, cell_count;
     const int32_t *neighbours;
     const qs_run *runs;
@@ -84,34 +95,24 @@ typedef struct {
     const uint32_t *site_of;   /* multiplex: by vertex * layers + layer */
     const uint32_t *place_of;  /* multiplex: the inverse of site_of */
 
-    /* The configuration. */
-    qs_class classes[QS_CLASSES];
-    qs_per_class cumulative; /* of weight * count over the classes */
-    uint32_t total;          /* the last of these; below 2^31 by the choice of the weights */
-    uint32_t infected;
-    qs_member *members;
-    uint64_t *blocked;      /* a bit for each site that is infected or immune */
-    uint32_t *immune_place; /* SIRS: a site's position in `members` while it is immune, else 0 */
-    qs_pick next;           /* who acts in the coming step */
-
-    /* Records. The unit of time is the tick, in which a weight of 1 is a rate of 1. */
+    /* Records. The unit of time is the tick, in which a weight of 1 is a rate of 1. Healings come
+     * at rate mu * n, so sums over them measure integrals over time, and cost less. */
     double clock;      /* the end of the present configuration's stay */
-    double area;       /* the integral of n up to `clock` */
-    double area2;      /* and of n^2, since a restart rule last cleared it */
     double *histogram; /* ticks spent at each n */
-    double drained_at_one; /* what has been taken out of histogram[1] */
     uint32_t *log;     /* healed sites, folded into counts in batches */
-    uint64_t logged, phantoms, wanings;
+    uint64_t logged, healings, phantoms, wanings;
+    uint64_t healing_sizes; /* the sum of n over the healings, modulo 2^64 */
 
     /* Random numbers: two words a step from `words`, anything irregular from `rng`. */
     qs_rng rng;
-    uint64_t lanes[4 * QS_LANES];
-    uint64_t words[2 * QS_BATCH];
     uint32_t used; /* steps of this batch already taken */
     int crowded;   /* this batch began with too many infected sites for the cache */
+    uint64_t lanes[4 * QS_LANES] __attribute__((aligned(64)));
+    uint64_t words[2 * QS_BATCH];
 } qs_chain;
 
-#define QS_MEMBER(chain, place) ((chain)->members[QS_INDEX(place, (chain)->member_room)])
+#define QS_WITHIN(pointer, array, size) ((void)QS_INDEX((pointer) - (array), size), (pointer))
+#define QS_MEMBER(chain, pointer) QS_WITHIN(pointer, (chain)->members, (chain)->member_room)
 #define QS_BLOCKED_WORD(chain, site) ((chain)->blocked[QS_INDEX(site, (chain)->sites) >> 6])
 
 QS_INLINE int qs_is_blocked(const qs_chain *chain, uint32_t site) {
@@ -142,92 +143,93 @@ QS_INLINE const qs_run *qs_run_of(const qs_chain *chain, uint32_t site) {
     return run;
 }
 
-/* Choose the member's next target now, so that it is in the cache by the time it is needed. */
-QS_INLINE void qs_aim(const qs_chain *chain, qs_member *member, uint64_t bits) {
-    member->slot = member->row + (uint32_t)qs_scale(bits, member->degree);
-    __builtin_prefetch(chain->neighbours + member->slot);
+/* Fix the member's next target now, so that it is in the cache by the time it is needed.
+ * In a crowd it would be evicted long before. */
+QS_INLINE void qs_aim(const qs_chain *chain, qs_member *member, uint32_t edge, int crowded) {
+    uint32_t slot = member->row + edge;
+    member->slot = slot;
+    if (!crowded) __builtin_prefetch(chain->neighbours + slot);
 }
 
-/* The loop keeps the sums in registers, so these take them apart from the chain. */
-QS_INLINE uint32_t qs_join(qs_class *kind, qs_per_class *cumulative, uint32_t *total) {
-    cumulative->low += kind->increment.low;
-    cumulative->high += kind->increment.high;
-    *total += kind->weight;
-    return kind->first + kind->count++;
+QS_INLINE qs_member *qs_join(qs_chain *chain, qs_sums *sums, qs_class *kind) {
+    sums->cumulative += kind->increment;
+    sums->total += kind->weight;
+    qs_member *member = kind->first + kind->count++;
+    return QS_MEMBER(chain, member);
 }
 
-/* Returns the position that has fallen vacant: the class's last member moves to `place`. */
-QS_INLINE uint32_t qs_leave(qs_chain *chain, qs_class *kind, uint32_t place,
-                            qs_per_class *cumulative, uint32_t *total) {
-    cumulative->low -= kind->increment.low;
-    cumulative->high -= kind->increment.high;
-    *total -= kind->weight;
-    uint32_t last = kind->first + --kind->count;
-    QS_MEMBER(chain, place) = QS_MEMBER(chain, last);
+/* The class's last member takes the place of the one that leaves. Returns the vacant place. */
+QS_INLINE qs_member *qs_leave(qs_chain *chain, qs_sums *sums, qs_pick pick) {
+    sums->cumulative -= pick.kind->increment;
+    sums->total -= pick.kind->weight;
+    qs_member *last = pick.kind->first + --pick.kind->count;
+    *pick.member = *QS_MEMBER(chain, last);
     return last;
 }
 
-QS_INLINE qs_pick qs_admit(qs_chain *chain, uint32_t site, uint64_t bits,
-                           qs_per_class *cumulative, uint32_t *total) {
-    const qs_run *run = qs_run_of(chain, site);
-    qs_pick pick = {run->kind, qs_join(chain->classes + run->kind, cumulative, total)};
-    qs_member *member = &QS_MEMBER(chain, pick.place);
-    member->site = site;
-    member->row = run->origin + site * run->degree;
-    member->degree = run->degree;
-    qs_aim(chain, member, bits);
+/* The class comes from a comparison and not from the run, since the next choice waits for it. */
+QS_INLINE qs_pick qs_admit(qs_chain *chain, qs_sums *sums, uint32_t site, uint64_t bits,
+                           int crowded, int wide) {
     qs_flip(chain, site);
-    return pick;
+    qs_class *kind = qs_first_above(&chain->class_end, site, chain->classes, sizeof *kind, wide);
+    qs_member *member = qs_join(chain, sums, QS_WITHIN(kind, chain->classes, QS_CLASSES));
+    const qs_run *run = qs_run_of(chain, site);
+    uint32_t degree = run->degree, row = run->origin + site * degree;
+    member->site = site;
+    member->row = row;
+    member->degree = degree;
+    qs_aim(chain, member, (uint32_t)qs_scale(bits, degree), crowded);
+    return (qs_pick){kind, member};
 }
 
 /* The site's bit in `blocked` is the caller's to set. */
-QS_INLINE void qs_immunize(qs_chain *chain, uint32_t site, qs_per_class *cumulative,
-                           uint32_t *total) {
-    uint32_t place = qs_join(chain->classes + QS_IMMUNE, cumulative, total);
-    QS_MEMBER(chain, place).site = site;
-    chain->immune_place[QS_INDEX(site, chain->sites)] = place;
+QS_INLINE void qs_immunize(qs_chain *chain, qs_sums *sums, uint32_t site) {
+    qs_member *member = qs_join(chain, sums, chain->classes + QS_IMMUNE);
+    member->site = site;
+    chain->immune_place[QS_INDEX(site, chain->sites)] = (uint32_t)(member - chain->members);
 }
 
-QS_INLINE void qs_wane(qs_chain *chain, uint32_t place, qs_per_class *cumulative,
-                       uint32_t *total) {
-    uint32_t site = QS_MEMBER(chain, place).site;
-    qs_leave(chain, chain->classes + QS_IMMUNE, place, cumulative, total);
-    chain->immune_place[QS_INDEX(QS_MEMBER(chain, place).site, chain->sites)] = place;
+QS_INLINE void qs_wane(qs_chain *chain, qs_sums *sums, qs_member *member) {
+    uint32_t site = QS_MEMBER(chain, member)->site;
+    qs_leave(chain, sums, (qs_pick){chain->classes + QS_IMMUNE, member});
+    chain->immune_place[QS_INDEX(member->site, chain->sites)] = (uint32_t)(member - chain->members);
     chain->immune_place[QS_INDEX(site, chain->sites)] = 0;
     qs_flip(chain, site);
+}
+
+/* For the restart rules: a hint that this site is about to be infected. */
+QS_INLINE void qs_expect(const qs_chain *chain, uint32_t site) {
+    __builtin_prefetch(&QS_BLOCKED_WORD(chain, site));
+    __builtin_prefetch(chain->run_index + qs_cell(site));
 }
 
 /* For the restart rules: infect a site that is susceptible or immune. */
 QS_INLINE void qs_infect(qs_chain *chain, uint32_t site) {
     if (chain->model == QS_SIRS && chain->immune_place[QS_INDEX(site, chain->sites)])
-        qs_wane(chain, chain->immune_place[site], &chain->cumulative, &chain->total);
-    qs_admit(chain, site, qs_next(&chain->rng), &chain->cumulative, &chain->total);
+        qs_wane(chain, &chain->sums, chain->members + chain->immune_place[site]);
+    qs_admit(chain, &chain->sums, site, qs_next(&chain->rng), chain->infected > QS_CROWD, 0);
     chain->infected++;
 }
 
 /* For the restart rules: make a susceptible site immune. */
 static inline void qs_add_immune(qs_chain *chain, uint32_t site) {
-    qs_immunize(chain, site, &chain->cumulative, &chain->total);
+    qs_immunize(chain, &chain->sums, site);
     qs_flip(chain, site);
 }
 
 static inline void qs_clear_immune(qs_chain *chain) {
     const qs_class *immune = chain->classes + QS_IMMUNE;
     while (chain->model == QS_SIRS && immune->count)
-        qs_wane(chain, immune->first + immune->count - 1, &chain->cumulative, &chain->total);
+        qs_wane(chain, &chain->sums, immune->first + immune->count - 1);
 }
 
-static inline void qs_set_weight(qs_chain *chain, int index, uint32_t weight) {
+static inline void qs_shape_class(qs_chain *chain, int index, uint32_t first, uint32_t weight) {
     qs_class *kind = chain->classes + index;
+    kind->first = chain->members + first;
     kind->weight = weight;
-    for (int lane = 0; lane < 4; lane++) {
-        kind->increment.low[lane] = lane >= index ? weight : 0;
-        kind->increment.high[lane] = lane + 4 >= index ? weight : 0;
-    }
-}
-
-static inline uint32_t qs_cumulative(const qs_chain *chain, int index) {
-    return index < 4 ? chain->cumulative.low[index] : chain->cumulative.high[index - 4];
+    for (int lane = 0; lane < QS_CLASSES; lane++) kind->increment[lane] = lane >= index ? weight : 0;
+    chain->class_end[index] = chain->sites;
+    if (index) chain->class_end[index - 1] = first;
 }
 
 #endif

@@ -12,14 +12,20 @@ cdef extern from "dispatch.h" nogil:
         uint32_t site, slot, row, degree
 
     ctypedef struct qs_run:
-        uint32_t end, origin, degree, kind
+        uint32_t end, origin, degree
 
     ctypedef struct qs_class:
-        uint64_t healing, crossing, per_edge
-        uint32_t weight, first, count
+        uint64_t healing, crossing, edge_scale, edge_shift
+        qs_member *first
+        uint32_t count
 
     ctypedef struct qs_pick:
-        uint32_t kind, place
+        qs_class *kind
+        qs_member *member
+
+    ctypedef struct qs_sums:
+        int32_t cumulative[QS_CLASSES]
+        uint64_t total
 
     ctypedef struct qs_chain:
         int model
@@ -31,15 +37,16 @@ cdef extern from "dispatch.h" nogil:
         const uint32_t *site_of
         const uint32_t *place_of
         qs_class classes[QS_CLASSES]
-        uint32_t total, infected
+        qs_sums sums
+        uint32_t infected
         qs_member *members
         uint64_t *blocked
         uint32_t *immune_place
         qs_pick next
-        double clock, area, area2, drained_at_one
+        double clock, lifetime
         double *histogram
         uint32_t *log
-        uint64_t logged, phantoms, wanings
+        uint64_t logged, healings, phantoms, wanings, healing_sizes
         qs_rng rng
         uint64_t lanes[4 * QS_LANES]
         uint64_t words[2 * QS_BATCH]
@@ -53,12 +60,12 @@ cdef extern from "dispatch.h" nogil:
     const qs_loop *qs_select_loop(int model, bint portable)
     uint64_t qs_cell(uint32_t site)
     bint qs_is_infected(const qs_chain *chain, uint32_t site)
+    void qs_expect(const qs_chain *chain, uint32_t site)
     void qs_infect(qs_chain *chain, uint32_t site)
     void qs_add_immune(qs_chain *chain, uint32_t site)
     void qs_clear_immune(qs_chain *chain)
     void qs_settle(qs_chain *chain)
-    void qs_set_weight(qs_chain *chain, int index, uint32_t weight)
-    uint32_t qs_cumulative(const qs_chain *chain, int index)
+    void qs_shape_class(qs_chain *chain, int index, uint32_t first, uint32_t weight)
 
     void prefetch "__builtin_prefetch"(const void *address)
     int trailing_zeros "__builtin_ctzll"(uint64_t bits)

@@ -10,29 +10,31 @@ typedef struct {
     void (*steps[2])(qs_chain *, uint32_t, double); /* by `crowded` */
 } qs_loop;
 
-#define QS_DEFINE_MODEL(set, target, model)                                                   \
-    target static void qs_sparse_##set##_##model(qs_chain *chain, uint32_t limit, double end) { \
-        qs_steps(chain, limit, end, model, 0);                                                \
-    }                                                                                         \
-    target static void qs_crowd_##set##_##model(qs_chain *chain, uint32_t limit, double end) { \
-        qs_steps(chain, limit, end, model, 1);                                                \
+#define QS_TARGET_portable __attribute__((flatten))
+#define QS_TARGET_avx2 __attribute__((flatten, target("avx2,bmi,bmi2")))
+
+#define QS_DEFINE_STEPS(set, wide, model, crowded)                                \
+    QS_TARGET_##set static void qs_steps_##set##_##model##_##crowded(             \
+        qs_chain *chain, uint32_t limit, double deadline) {                       \
+        qs_steps(chain, limit, deadline, model, crowded, wide);                   \
     }
+#define QS_DEFINE_MODEL(set, wide, model) \
+    QS_DEFINE_STEPS(set, wide, model, 0) QS_DEFINE_STEPS(set, wide, model, 1)
+#define QS_LIST_MODEL(set, wide, model) \
+    [model] = {qs_refill_##set, {qs_steps_##set##_##model##_0, qs_steps_##set##_##model##_1}},
 
-#define QS_LOOP(set, model) \
-    [model] = {qs_refill_##set, {qs_sparse_##set##_##model, qs_crowd_##set##_##model}}
+#define QS_EACH_MODEL(apply, set, wide)                     \
+    apply(set, wide, QS_SIS) apply(set, wide, QS_MULTIPLEX) \
+    apply(set, wide, QS_CP) apply(set, wide, QS_SIRS)
 
-#define QS_DEFINE_SET(set, target)                                                  \
-    target static void qs_refill_##set(qs_chain *chain) { qs_refill(chain); }       \
-    QS_DEFINE_MODEL(set, target, QS_SIS)                                            \
-    QS_DEFINE_MODEL(set, target, QS_MULTIPLEX)                                      \
-    QS_DEFINE_MODEL(set, target, QS_CP)                                             \
-    QS_DEFINE_MODEL(set, target, QS_SIRS)                                           \
-    static const qs_loop qs_loops_##set[] = {QS_LOOP(set, QS_SIS), QS_LOOP(set, QS_MULTIPLEX), \
-                                             QS_LOOP(set, QS_CP), QS_LOOP(set, QS_SIRS)};
+#define QS_DEFINE_SET(set, wide)                                                       \
+    QS_TARGET_##set static void qs_refill_##set(qs_chain *chain) { qs_refill(chain); } \
+    QS_EACH_MODEL(QS_DEFINE_MODEL, set, wide)                                          \
+    static const qs_loop qs_loops_##set[] = {QS_EACH_MODEL(QS_LIST_MODEL, set, wide)};
 
-QS_DEFINE_SET(portable, )
+QS_DEFINE_SET(portable, 0)
 #ifdef __x86_64__
-QS_DEFINE_SET(avx2, __attribute__((target("avx2,bmi,bmi2"))))
+QS_DEFINE_SET(avx2, 1)
 #endif
 
 static inline const qs_loop *qs_select_loop(int model, int portable) {

@@ -1,6 +1,6 @@
 # Reactivation per activity time (Costa and Ferreira, 2021).
 
-from chain cimport prefetch, qs_is_infected
+from chain cimport prefetch, qs_expect, qs_is_infected
 
 cdef enum:
     LEAF = 8  # sites under one entry of the cumulative table: a cache line of `previous`
@@ -14,8 +14,8 @@ cdef inline void count_sites(uint32_t *counts, const uint32_t *sites,
                              uint64_t size) noexcept nogil:
     cdef uint64_t at
     for at in range(size):
-        if at + 16 < size:
-            prefetch(&counts[sites[at + 16]])
+        if at + 32 < size:
+            prefetch(&counts[sites[at + 32]])
         counts[sites[at]] += 1
 
 
@@ -23,9 +23,10 @@ cdef inline void count_sites(uint32_t *counts, const uint32_t *sites,
 cdef class History(Rule):
     """Reinfect about n_a distinct sites, drawn in proportion to their numbers of healings.
 
-    A site's weight is its count in `previous`, in `current` and in the chain's log. A draw falls
-    in the log, where it is one look-up, or in the counts, which change only when the log is
-    folded into them: so no table is updated per event, and yet the weights are never stale.
+    A site's weight is its count in `previous`, in `current` and in the chain's log. The counts
+    change only when the log is folded into them, so no table is updated per event. Yet the
+    weights are never stale: a draw falls either on a healing newer than the queue, which is one
+    look-up in the log, or on the queue, which was drawn in advance from all older ones.
     """
 
     cdef uint64_t[::1] previous  # the last epoch; all earlier ones too without a window
@@ -33,7 +34,7 @@ cdef class History(Rule):
     cdef uint64_t previous_total, current_total
     cdef uint64_t epoch_length  # in healings
     cdef double growth  # of the epochs; 0 keeps the whole history
-    cdef double window_clock, window_area, epoch_clock, epoch_area  # where each began
+    cdef double window_start, epoch_start
     cdef readonly uint64_t epochs  # completed
 
     # Derived from the counts when a restart first needs them after a fold.
@@ -43,6 +44,7 @@ cdef class History(Rule):
     cdef int shift
     cdef uint32_t[::1] queue
     cdef uint32_t queued
+    cdef uint64_t queue_logged  # how much of the log the queue was drawn from
 
     def __init__(self, uint32_t sites, uint64_t first_epoch, double growth):
         cdef uint32_t leaves = (sites + LEAF - 1) // LEAF
@@ -57,7 +59,8 @@ cdef class History(Rule):
         self.log_room = max(sites, 1 << 15)
 
     cdef double mean_activity(self, const qs_chain *chain) noexcept nogil:
-        return (chain.area - self.window_area) / (chain.clock - self.window_clock)
+        cdef uint64_t healings = self.previous_total + self.current_total + chain.logged
+        return healings * chain.lifetime / (chain.clock - self.window_start)
 
     cdef bint release_log(self, qs_chain *chain) noexcept nogil:
         cdef bint ends = self.current_total + chain.logged >= self.epoch_length
@@ -65,7 +68,7 @@ cdef class History(Rule):
             return False
         count_sites(&self.current[0], chain.log, chain.logged)
         self.current_total += chain.logged
-        self.indexed, self.queued = False, 0
+        self.indexed, self.queued, self.queue_logged = False, 0, 0
         if ends:
             self.roll(chain)
         return True
@@ -81,8 +84,7 @@ cdef class History(Rule):
         if self.growth:
             self.epochs += 1
             self.epoch_length = min(<uint64_t>(self.epoch_length * self.growth), LONGEST_EPOCH)
-            self.window_clock, self.window_area = self.epoch_clock, self.epoch_area
-            self.epoch_clock, self.epoch_area = chain.clock, chain.area
+            self.window_start, self.epoch_start = self.epoch_start, chain.clock
 
     cdef void index(self) noexcept nogil:
         cdef Py_ssize_t leaf, site, cell = 0
@@ -101,44 +103,55 @@ cdef class History(Rule):
 
     cdef void fill_queue(self, qs_chain *chain) noexcept nogil:
         cdef uint64_t[QUEUE] values
+        cdef uint32_t[QUEUE] places, sites
         cdef uint64_t value
+        cdef int at, counted = 0
+        for at in range(QUEUE):
+            value = qs_below(&chain.rng, self.previous_total + self.current_total + chain.logged)
+            self.queue[at] = chain.log[value if value < chain.logged else 0]
+            places[counted], values[counted] = at, value - chain.logged
+            counted += value >= chain.logged
+        self.find_sites(values, sites, counted)
+        for at in range(counted):
+            self.queue[places[at]] = sites[at]
+        self.queued, self.queue_logged = QUEUE, chain.logged
+
+    cdef void find_sites(self, uint64_t *values, uint32_t *sites, int size) noexcept nogil:
+        """Where these cumulative counts fall. Each pass prefetches what the next one reads."""
+        cdef uint64_t running
         cdef uint32_t leaf, site, passed
         cdef int at
-        if not self.indexed:
+        if size and not self.indexed:
             self.index()
-        # Each pass prefetches what the next one reads.
-        for at in range(QUEUE):
-            values[at] = qs_below(&chain.rng, self.previous_total + self.current_total)
-            prefetch(&self.guide[values[at] >> self.shift])
-        for at in range(QUEUE):
-            self.queue[at] = self.guide[values[at] >> self.shift]
-            prefetch(&self.cumulative[self.queue[at] + 1])
-        for at in range(QUEUE):
-            leaf = self.queue[at]
+        for at in range(size):
+            sites[at] = self.guide[values[at] >> self.shift]
+            prefetch(&self.cumulative[sites[at] + 1])
+        for at in range(size):
+            leaf = sites[at]
             leaf += self.cumulative[leaf + 1] <= values[at]  # the common case, without a branch
             while self.cumulative[leaf + 1] <= values[at]:
                 leaf += 1
             values[at] -= self.cumulative[leaf]
-            self.queue[at] = leaf * LEAF
+            sites[at] = leaf * LEAF
             prefetch(&self.previous[leaf * LEAF])
             prefetch(&self.current[leaf * LEAF])
-        for at in range(QUEUE):
-            value, passed = 0, 0
-            for site in range(self.queue[at], self.queue[at] + LEAF - 1):
-                value += self.previous[site] + self.current[site]
-                passed += value <= values[at]
-            self.queue[at] += passed
-        self.queued = QUEUE
+        for at in range(size):
+            running, passed = 0, 0
+            for site in range(LEAF - 1):
+                running += self.previous[sites[at] + site] + self.current[sites[at] + site]
+                passed += running <= values[at]
+            sites[at] += passed
 
     cdef inline uint32_t draw(self, qs_chain *chain) noexcept nogil:
-        cdef uint64_t value = qs_below(
-            &chain.rng, self.previous_total + self.current_total + chain.logged
-        )
-        if value < chain.logged:
-            return chain.log[value]
         if self.queued == 0:
             self.fill_queue(chain)
+        cdef uint64_t age = qs_below(
+            &chain.rng, self.previous_total + self.current_total + chain.logged
+        )
+        if self.queue_logged + age < chain.logged:
+            return chain.log[self.queue_logged + age]
         self.queued -= 1
+        qs_expect(chain, self.queue[self.queued - min(self.queued, 2u)])
         return self.queue[self.queued]
 
     cdef bint infect_by_search(self, qs_chain *chain) noexcept nogil:
@@ -175,9 +188,10 @@ cdef class History(Rule):
             "previous": np.asarray(self.previous),
             "current": np.asarray(self.current),
             "queue": np.asarray(self.queue)[:self.queued],
+            "queue_logged": self.queue_logged,
             "epochs": self.epochs,
             "epoch_length": self.epoch_length,
-            "marks": [self.window_clock, self.window_area, self.epoch_clock, self.epoch_area],
+            "starts": [self.window_start, self.epoch_start],
         }
 
     def restore(self, state):
@@ -188,5 +202,6 @@ cdef class History(Rule):
         np.asarray(self.queue)[:len(queue)] = queue
         self.previous_total, self.current_total = previous.sum(), current.sum(dtype=np.uint64)
         self.queued, self.indexed = len(queue), False
+        self.queue_logged = state["queue_logged"]
         self.epochs, self.epoch_length = state["epochs"], state["epoch_length"]
-        self.window_clock, self.window_area, self.epoch_clock, self.epoch_area = state["marks"]
+        self.window_start, self.epoch_start = state["starts"]

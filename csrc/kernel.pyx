@@ -15,13 +15,12 @@ from chain cimport (
     QS_MULTIPLEX,
     QS_SIS,
     qs_cell,
-    qs_cumulative,
     qs_loop,
     qs_member,
     qs_run,
     qs_select_loop,
-    qs_set_weight,
     qs_settle,
+    qs_shape_class,
 )
 
 include "restart.pxi"
@@ -70,7 +69,7 @@ cdef class Kernel:
     Where the calls of `advance` end changes nothing that follows.
     """
 
-    cdef qs_chain chain
+    cdef qs_chain *chain
     cdef const qs_loop *loop
     cdef readonly Rule rule
     cdef dict arrays  # owns what the chain points to
@@ -79,13 +78,14 @@ cdef class Kernel:
     cdef uint64_t tallied
     cdef public bint tallying
     cdef uint32_t lowest, highest  # the histogram is zero outside this range
-    cdef readonly uint64_t healings, infections, absorptions
+    cdef readonly uint64_t infections, absorptions
     cdef uint64_t taken  # steps, phantoms included
 
     def __init__(self, layout, rates, Rule rule, const uint64_t[::1] seed, state=None,
                  bint portable=False):
-        cdef qs_chain *chain = &self.chain
-        self.rule = rule
+        self.rule, self.arrays = rule, {}
+        self.chain = <qs_chain *>self.hold("chain", zeros(sizeof(qs_chain), np.uint8))
+        cdef qs_chain *chain = self.chain
         chain.model = MODELS[rates.model]
         self.loop = qs_select_loop(chain.model, portable)
         self.attach(layout, rates)
@@ -107,19 +107,18 @@ cdef class Kernel:
         return <void *><size_t>array.ctypes.data
 
     cdef attach(self, layout, rates):
-        cdef qs_chain *chain = &self.chain
+        cdef qs_chain *chain = self.chain
         chain.sites, chain.layers = layout.sites, layout.layers
+        chain.lifetime = rates.lifetime
         chain.slots, chain.run_count = len(layout.neighbours), len(layout.run_end)
         chain.log_room = self.rule.log_room + 2 * QS_BATCH
         chain.member_room = chain.sites * (2 if chain.model == QS_SIRS else 1) + QS_GRAIN
-        runs = np.column_stack(
-            [layout.run_end, layout.run_origin, layout.run_degree, rates.run_class]
-        ).astype(np.uint32)
+        runs = np.column_stack([layout.run_end, layout.run_origin, layout.run_degree])
+        runs = runs.astype(np.uint32)
         run_index = index_runs(runs, chain.sites)
         chain.cell_count = len(run_index)
         self.member_pages = reserve(chain.member_room * sizeof(qs_member))
         members = np.frombuffer(self.member_pages, np.uint32).reshape(-1, 4)
-        self.arrays = {}
         chain.members = <qs_member *>self.hold("members", members)
         chain.neighbours = <int32_t *>self.hold("neighbours", layout.neighbours)
         chain.site_of = <uint32_t *>self.hold("site_of", layout.site_of)
@@ -132,11 +131,13 @@ cdef class Kernel:
         chain.log = <uint32_t *>self.hold("log", zeros(chain.log_room, np.uint32))
         self.tally = <uint32_t *>self.hold("tally", zeros(chain.sites, np.uint32))
         for index, kind in enumerate(rates.classes):
-            qs_set_weight(chain, index, kind.weight)
-            chain.classes[index].first = kind.first
+            qs_shape_class(chain, index, kind.first, kind.weight)
             chain.classes[index].healing = kind.healing
             chain.classes[index].crossing = kind.crossing
-            chain.classes[index].per_edge = kind.per_edge
+            span = max(kind.per_edge, 1)
+            shift = span.bit_length() - 1
+            chain.classes[index].edge_shift = shift
+            chain.classes[index].edge_scale = ((<object>2) ** (64 + shift) - 1) // span
 
     @property
     def clock(self):
@@ -147,8 +148,12 @@ cdef class Kernel:
         return self.chain.infected
 
     @property
+    def healings(self):
+        return self.chain.healings
+
+    @property
     def events(self):
-        return self.healings + self.infections + self.chain.wanings
+        return self.chain.healings + self.infections + self.chain.wanings
 
     @property
     def steps(self):
@@ -157,7 +162,7 @@ cdef class Kernel:
 
     @property
     def mean_activity(self):
-        return self.rule.mean_activity(&self.chain)
+        return self.rule.mean_activity(self.chain)
 
     def advance(self, uint64_t steps, double deadline):
         """Take at most `steps` steps, phantoms included. True once `deadline` is reached."""
@@ -169,7 +174,7 @@ cdef class Kernel:
         return self.chain.clock >= deadline
 
     cdef bint run(self, uint64_t last_step, double deadline) noexcept nogil:
-        cdef qs_chain *chain = &self.chain
+        cdef qs_chain *chain = self.chain
         cdef uint32_t used, infected, steps
         cdef uint64_t logged
         while True:
@@ -191,7 +196,6 @@ cdef class Kernel:
             )
             steps = chain.used - used
             self.taken += steps
-            self.healings += chain.logged - logged
             self.infections += chain.logged - logged + chain.infected - infected
             self.lowest = min(self.lowest, infected - min(infected, steps))
             self.highest = max(self.highest, infected + steps)
@@ -217,7 +221,7 @@ cdef class Kernel:
 
         `until` lies within the present configuration's stay, the rest of which is kept.
         """
-        cdef qs_chain *chain = &self.chain
+        cdef qs_chain *chain = self.chain
         cdef double rest = chain.clock - until
         cdef uint32_t first = self.lowest, last = min(self.highest, chain.sites)
         chain.histogram[chain.infected] = max(chain.histogram[chain.infected] - rest, 0.0)
@@ -225,7 +229,6 @@ cdef class Kernel:
             first += 1
         while first < last and chain.histogram[last] == 0:
             last -= 1
-        chain.drained_at_one += chain.histogram[1]
         live = self.arrays["histogram"][first:last + 1]
         ticks = live.copy()
         live[:] = 0
@@ -235,8 +238,7 @@ cdef class Kernel:
 
     def forget_histogram(self, double until):
         """As `drain_histogram`, and give back the memory that the all-infected start has used."""
-        cdef qs_chain *chain = &self.chain
-        chain.drained_at_one += chain.histogram[1] - (chain.infected == 1) * (chain.clock - until)
+        cdef qs_chain *chain = self.chain
         chain.histogram = <double *>self.hold("histogram", zeros(chain.sites + 1, np.float64))
         chain.histogram[chain.infected] = chain.clock - until
         self.lowest = self.highest = chain.infected
@@ -250,21 +252,21 @@ cdef class Kernel:
     cdef list spans(self):
         """For each class, where its members begin and end."""
         cdef qs_class *classes = self.chain.classes
-        return [
-            (classes[at].first, classes[at].first + classes[at].count) for at in range(QS_CLASSES)
-        ]
+        firsts = [classes[at].first - self.chain.members for at in range(QS_CLASSES)]
+        return [(first, first + classes[at].count) for at, first in enumerate(firsts)]
 
     def state(self):
         """All that the future depends on. The large arrays are views of live memory."""
-        cdef qs_chain *chain = &self.chain
+        cdef qs_chain *chain = self.chain
         state = {
             "rng": np.array(<uint64_t[:4]>chain.rng.s),
             "lanes": np.array(<uint64_t[:4 * QS_LANES]>chain.lanes),
             "words": np.array(<uint64_t[:2 * QS_BATCH]>chain.words),
-            "position": [chain.used, chain.crowded, chain.next.kind, chain.next.place],
-            "times": [chain.clock, chain.area, chain.area2, chain.drained_at_one],
-            "counters": [self.taken, self.healings, self.infections, self.absorptions,
-                         chain.phantoms, chain.wanings],
+            "position": [chain.used, chain.crowded, chain.next.kind - chain.classes,
+                         chain.next.member - chain.members],
+            "clock": chain.clock,
+            "counters": np.array([self.taken, self.infections, self.absorptions, chain.healings,
+                                  chain.healing_sizes, chain.phantoms, chain.wanings], np.uint64),
             "tallying": self.tallying,
             "tally": self.healing_counts(),
             "log": self.arrays["log"][:chain.logged],
@@ -277,19 +279,19 @@ cdef class Kernel:
         return {name: np.asarray(value) for name, value in state.items()}
 
     cdef restore(self, state):
-        cdef qs_chain *chain = &self.chain
+        cdef qs_chain *chain = self.chain
         for index in range(QS_CLASSES):
             self.restore_class(index, np.asarray(state[f"members/{index}"], np.uint32))
         np.asarray(<uint64_t[:4]>chain.rng.s)[:] = state["rng"]
         np.asarray(<uint64_t[:4 * QS_LANES]>chain.lanes)[:] = state["lanes"]
         np.asarray(<uint64_t[:2 * QS_BATCH]>chain.words)[:] = state["words"]
-        chain.used, chain.crowded, chain.next.kind, chain.next.place = state["position"].tolist()
-        require(chain.used <= QS_BATCH and chain.crowded in (0, 1), "batch")
-        first, end = self.spans()[min(chain.next.kind, QS_CLASSES - 1u)]
-        require(chain.next.kind < QS_CLASSES and first <= chain.next.place < end, "next step")
-        chain.clock, chain.area, chain.area2, chain.drained_at_one = state["times"].tolist()
-        (self.taken, self.healings, self.infections, self.absorptions,
-         chain.phantoms, chain.wanings) = state["counters"].tolist()
+        used, crowded, kind, place = state["position"].tolist()
+        require(0 <= used <= QS_BATCH and crowded in (0, 1) and 0 <= kind < QS_CLASSES, "batch")
+        require(place in range(*self.spans()[kind]), "next step")
+        chain.used, chain.crowded, chain.clock = used, crowded, state["clock"]
+        chain.next.kind, chain.next.member = &chain.classes[kind], &chain.members[place]
+        (self.taken, self.infections, self.absorptions, chain.healings,
+         chain.healing_sizes, chain.phantoms, chain.wanings) = state["counters"].tolist()
         self.tallying = state["tallying"]
         self.arrays["tally"][:] = state["tally"]
         healed, histogram = state["log"], state["histogram"]
@@ -303,7 +305,7 @@ cdef class Kernel:
         self.rule.restore({name[5:]: state[name] for name in state if name.startswith("rule/")})
 
     cdef restore_class(self, int index, const uint32_t[:, :] members):
-        cdef qs_chain *chain = &self.chain
+        cdef qs_chain *chain = self.chain
         cdef bint immune = chain.model == QS_SIRS and index == QS_IMMUNE
         cdef qs_member *member
         cdef uint32_t at, site
@@ -312,7 +314,7 @@ cdef class Kernel:
             require(site < chain.sites and not chain.blocked[site >> 6] >> (site & 63) & 1, "site")
             add_site(chain, site, immune)
             require(chain.classes[index].count == at + 1, "class")
-            member = &chain.members[chain.classes[index].first + at]
+            member = &chain.classes[index].first[at]
             member.slot = members[at, 1]
             require(immune or member.slot - member.row < max(member.degree, 1u), "target")
 
@@ -322,6 +324,6 @@ cdef class Kernel:
             "members": [self.arrays["members"][first:end] for first, end in self.spans()],
             "blocked": self.arrays["blocked"],
             "immune_place": self.arrays["immune_place"],
-            "cumulative": [qs_cumulative(&self.chain, index) for index in range(QS_CLASSES)],
-            "total": self.chain.total,
+            "cumulative": [self.chain.sums.cumulative[index] for index in range(QS_CLASSES)],
+            "total": self.chain.sums.total,
         }

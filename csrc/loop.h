@@ -9,62 +9,58 @@
 
 #include "chain.h"
 
-#ifdef __SSE2__
-#include <emmintrin.h>
-#endif
-
 enum {
-    QS_CROWD = 8192, /* infected sites beyond which `members` and their targets leave the cache */
-    QS_GRAIN = 64,
-    QS_AHEAD = 8, /* steps between the stages of prefetching in a crowd */
+    QS_GRAIN = 64, /* see qs_locate */
+    QS_AHEAD = 8,  /* steps between the stages of prefetching in a crowd */
 };
 
 /* One word makes two choices. Whatever interval it was found in, its multiple by 2^64 / (the
  * golden ratio) is spread evenly over all values. */
 QS_INLINE uint64_t qs_respread(uint64_t bits) { return bits * 0x9E3779B97F4A7C15u; }
 
-/* The first class whose cumulative weight exceeds `value`. */
-QS_INLINE uint32_t qs_class_at(qs_per_class cumulative, int32_t value) {
-    qs_quad low = cumulative.low > value, high = cumulative.high > value;
-#ifdef __SSE2__
-    return __builtin_ctz(_mm_movemask_epi8(_mm_packs_epi32((__m128i)low, (__m128i)high))) >> 1;
-#else
-    qs_quad above = low + high; /* a true comparison is -1 */
-    return QS_CLASSES + above[0] + above[1] + above[2] + above[3];
-#endif
+/* Scale `bits` to [0, bound), and leave in it the fraction that is over, which is again uniform. */
+QS_INLINE uint64_t qs_consume(uint64_t *bits, uint64_t bound) {
+    unsigned __int128 product = (unsigned __int128)*bits * bound;
+    *bits = (uint64_t)product;
+    return (uint64_t)(product >> 64);
 }
 
-/* A class by weight, then one of its members. In a crowd the class's size is rounded up, so that
- * the same word names the same member while the size changes, and can be looked at early; the
- * place may then lie past the last member. */
-QS_INLINE qs_pick qs_locate(const qs_chain *chain, qs_per_class cumulative, uint32_t total,
-                            uint64_t bits, int crowded) {
-    uint32_t index = qs_class_at(cumulative, (int32_t)qs_scale(bits, total));
-    const qs_class *kind = chain->classes + QS_INDEX(index, QS_CLASSES);
-    uint32_t span = crowded && kind->count > 8 * QS_GRAIN ? kind->count | (QS_GRAIN - 1)
-                                                          : kind->count;
-    return (qs_pick){index, kind->first + (uint32_t)qs_scale(qs_respread(bits), span)};
+/* A class by weight, then one of its members. In a crowd the same word has to name the same
+ * member while the sizes change, so that it can be looked at early. So the two choices are not
+ * chained, and the class's size is rounded up: the result may lie past its last member. */
+QS_INLINE qs_pick qs_locate(qs_chain *chain, const qs_sums *sums, uint64_t *bits, int crowded,
+                            int wide) {
+    uint64_t apart = qs_respread(*bits);
+    int32_t value = (int32_t)qs_consume(bits, sums->total);
+    qs_class *kind = qs_first_above(&sums->cumulative, value, chain->classes, sizeof *kind, wide);
+    uint32_t count = QS_WITHIN(kind, chain->classes, QS_CLASSES)->count;
+    if (!crowded) return (qs_pick){kind, kind->first + qs_consume(bits, count)};
+    uint32_t span = count > 8 * QS_GRAIN ? count | (QS_GRAIN - 1) : count;
+    return (qs_pick){kind, kind->first + qs_scale(apart, span)};
 }
 
 /* A member, with probability in proportion to the weight of its class. */
-QS_INLINE qs_pick qs_choose(qs_chain *chain, qs_per_class cumulative, uint32_t total,
-                            uint64_t bits, int crowded) {
-    qs_pick pick = qs_locate(chain, cumulative, total, bits, crowded);
-    const qs_class *kind = chain->classes + pick.kind;
-    if (crowded && QS_RARELY(pick.place >= kind->first + kind->count))
-        pick.place = kind->first + (uint32_t)qs_below(&chain->rng, kind->count);
+QS_INLINE qs_pick qs_choose(qs_chain *chain, const qs_sums *sums, uint64_t *bits, int crowded,
+                            int wide) {
+    qs_pick pick = qs_locate(chain, sums, bits, crowded, wide);
+    if (crowded && QS_RARELY(pick.member >= pick.kind->first + pick.kind->count))
+        pick.member = pick.kind->first + qs_below(&chain->rng, pick.kind->count);
     return pick;
 }
 
-/* Hints only. Fetch the member that will probably act in two stages from now, and the target of
- * the one that will act in one stage. */
-QS_INLINE void qs_look_ahead(const qs_chain *chain, qs_per_class cumulative, uint32_t total,
-                             const uint64_t *word) {
+QS_INLINE qs_pick qs_choose_afresh(qs_chain *chain, const qs_sums *sums, int wide) {
+    uint64_t bits = qs_next(&chain->rng);
+    return qs_choose(chain, sums, &bits, 0, wide);
+}
+
+/* Hints only. Fetch the member that will probably act two stages from now, and the target of
+ * the one that will act one stage from now. */
+QS_INLINE void qs_look_ahead(qs_chain *chain, const qs_sums *sums, const uint64_t *word, int wide) {
     if (word + 4 * QS_AHEAD >= chain->words + 2 * QS_BATCH) return;
-    __builtin_prefetch(
-        chain->members + qs_locate(chain, cumulative, total, word[4 * QS_AHEAD], 1).place);
-    uint32_t place = qs_locate(chain, cumulative, total, word[2 * QS_AHEAD], 1).place;
-    __builtin_prefetch(chain->neighbours + QS_MEMBER(chain, place).slot);
+    uint64_t far = word[4 * QS_AHEAD], near = word[2 * QS_AHEAD];
+    __builtin_prefetch(qs_locate(chain, sums, &far, 1, wide).member);
+    const qs_member *member = qs_locate(chain, sums, &near, 1, wide).member;
+    __builtin_prefetch(chain->neighbours + QS_MEMBER(chain, member)->slot);
 }
 
 /* The same vertex in another layer, chosen evenly. */
@@ -77,11 +73,9 @@ static inline uint32_t qs_twin(qs_chain *chain, uint32_t site) {
 
 /* After a restart: choose who acts next, and account for the stay in the new configuration. */
 QS_INLINE void qs_settle(qs_chain *chain) {
-    chain->next = qs_choose(chain, chain->cumulative, chain->total, qs_next(&chain->rng), 0);
-    double stay = 1.0 / chain->total;
+    chain->next = qs_choose_afresh(chain, &chain->sums, 0);
+    double stay = 1.0 / (int64_t)chain->sums.total;
     chain->histogram[QS_INDEX(chain->infected, chain->sites + 1)] += stay;
-    chain->area += stay * chain->infected;
-    chain->area2 += stay * chain->infected * chain->infected;
     chain->clock += stay;
 }
 
@@ -92,81 +86,85 @@ QS_INLINE void qs_settle(qs_chain *chain) {
  * this one's change, and that work overlaps with the recovery from a wrong guess. Two
  * corrections keep the choice exact, and each is needed about once in n steps. */
 QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadline,
-                        const int model, const int crowded) {
-    qs_per_class cumulative = chain->cumulative;
-    uint32_t total = chain->total, infected = chain->infected;
-    double clock = chain->clock, area = chain->area, area2 = chain->area2;
+                        const int model, const int crowded, const int wide) {
+    qs_sums sums = chain->sums;
+    uint64_t infected = chain->infected;
+    double clock = chain->clock;
     qs_pick next = chain->next;
+    uint32_t *log = chain->log + chain->logged;
     const uint64_t *word = chain->words + 2 * chain->used, *end = chain->words + 2 * limit;
 
     do {
         const qs_pick actor = next;
-        const uint64_t choice = word[0], action = word[1];
-        if (crowded) qs_look_ahead(chain, cumulative, total, word);
+        const qs_class *kind = actor.kind;
+        qs_member *member = QS_MEMBER(chain, actor.member);
+        uint64_t choice = word[0], action = word[1];
+        if (crowded) qs_look_ahead(chain, &sums, word, wide);
         word += 2;
-        next = qs_choose(chain, cumulative, total, choice, crowded);
+        next = qs_choose(chain, &sums, &choice, crowded, wide);
 
-        qs_class *kind = chain->classes + actor.kind;
-        qs_member *member = &QS_MEMBER(chain, actor.place);
-        if (model == QS_SIRS && actor.kind == QS_IMMUNE) {
+        if (model == QS_SIRS && kind == chain->classes + QS_IMMUNE) {
             if (action < kind->healing) {
-                qs_wane(chain, actor.place, &cumulative, &total);
+                qs_wane(chain, &sums, member);
                 chain->wanings++;
-                next = qs_choose(chain, cumulative, total, qs_next(&chain->rng), 0);
+                next = qs_choose_afresh(chain, &sums, wide);
             } else {
                 chain->phantoms++;
             }
         } else if (action < kind->healing) {
             uint32_t site = member->site;
-            chain->log[QS_INDEX(chain->logged, chain->log_room)] = site;
-            chain->logged++;
-            uint32_t vacant = qs_leave(chain, kind, actor.place, &cumulative, &total);
+            *QS_WITHIN(log, chain->log, chain->log_room) = site;
+            log++;
+            chain->healing_sizes += infected;
+            qs_member *vacant = qs_leave(chain, &sums, actor);
             if (model == QS_SIRS)
-                qs_immunize(chain, site, &cumulative, &total);
+                qs_immunize(chain, &sums, site);
             else
                 qs_flip(chain, site);
             if (QS_RARELY(--infected == 0)) break;
             /* First correction: a choice of the place that fell vacant is drawn again. */
-            if (model == QS_SIRS || QS_RARELY(next.place == vacant))
-                next = qs_choose(chain, cumulative, total, qs_next(&chain->rng), 0);
+            if (model == QS_SIRS || QS_RARELY(next.member == vacant))
+                next = qs_choose_afresh(chain, &sums, wide);
         } else {
             uint64_t rest = action - kind->healing, bits = qs_respread(action);
             uint64_t crossing = model == QS_MULTIPLEX ? kind->crossing : 0;
+            uint64_t edge = qs_scale(rest - crossing, kind->edge_scale) >> kind->edge_shift;
             uint32_t edges = model == QS_CP ? member->degree != 0 : member->degree;
-            if (QS_RARELY(rest >= crossing + kind->per_edge * edges)) {
+            uint32_t target;
+            if (QS_RARELY(rest < crossing)) {
+                target = qs_twin(chain, member->site);
+            } else if (QS_RARELY(edge >= edges)) {
                 chain->phantoms++;
+                goto hold;
             } else {
-                uint32_t target;
-                if (rest < crossing) {
-                    target = qs_twin(chain, member->site);
-                } else {
-                    target = chain->neighbours[QS_INDEX(member->slot, chain->slots)];
-                    qs_aim(chain, member, bits);
-                }
-                if (!qs_is_blocked(chain, target)) {
-                    uint32_t before = total;
-                    qs_pick added = qs_admit(chain, target, qs_respread(bits), &cumulative, &total);
-                    infected++;
-                    /* Second correction: the new member acts next with its share of the weight. */
-                    if (QS_RARELY(((uint32_t)choice * (uint64_t)total) >> 32 >= before))
-                        next = added;
+                target = chain->neighbours[QS_INDEX(member->slot, chain->slots)];
+                /* `edge` is uniform over the row, so it serves for the attempt after this one. */
+                if (model == QS_CP) edge = qs_consume(&bits, member->degree);
+                qs_aim(chain, member, (uint32_t)edge, crowded);
+            }
+            if (!QS_RARELY(qs_is_blocked(chain, target))) {
+                uint64_t before = sums.total;
+                qs_pick added = qs_admit(chain, &sums, target, bits, crowded, wide);
+                infected++;
+                /* Second correction: the new member acts next with its share of the weight. */
+                if (QS_RARELY(qs_scale(choice, sums.total) >= before)) {
+                    __asm__ volatile(""); /* a conditional move would make `next` wait for this */
+                    next = added;
                 }
             }
         }
-        double stay = 1.0 / (int32_t)total;
+    hold:;
+        double stay = 1.0 / (int64_t)sums.total;
         chain->histogram[QS_INDEX(infected, chain->sites + 1)] += stay;
-        area += stay * (int32_t)infected;
-        area2 += stay * (int32_t)infected * (int32_t)infected;
         clock += stay;
     } while (word < end && clock < deadline);
 
-    chain->cumulative = cumulative;
-    chain->total = total;
-    chain->infected = infected;
+    chain->sums = sums;
+    chain->infected = (uint32_t)infected;
     chain->clock = clock;
-    chain->area = area;
-    chain->area2 = area2;
     chain->next = next;
+    chain->healings += log - chain->log - chain->logged;
+    chain->logged = log - chain->log;
     chain->used = (uint32_t)(word - chain->words) / 2;
 }
 

@@ -28,7 +28,7 @@ cdef class Rule:
 
     cdef double mean_activity(self, const qs_chain *chain) noexcept nogil:
         """The paper's n_a."""
-        return chain.area / chain.clock
+        return chain.healings * chain.lifetime / chain.clock
 
     def take_kinship(self):
         """Since the last call; see Store."""

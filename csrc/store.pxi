@@ -54,8 +54,8 @@ cdef bint capture(SiteSet *kept, const qs_chain *chain, int first, int last) noe
     memset(kept.data, 0, words * sizeof(uint32_t))
     for index in range(first, last):
         kind = &chain.classes[index]
-        for place in range(kind.first, kind.first + kind.count):
-            site = chain.members[place].site
+        for place in range(kind.count):
+            site = kind.first[place].site
             if words == count:
                 kept.data[at] = site
                 at += 1
@@ -108,7 +108,8 @@ cdef class Store(Rule):
     cdef readonly uint64_t replacements
     cdef double[:, ::1] offspring  # per configuration: the sum of its finished excursions
     cdef uint32_t parent  # of the present excursion; `size` if that has been replaced
-    cdef double[4] departure  # the chain's integrals when it began
+    cdef double departure  # when it began
+    cdef uint64_t healings, healing_sizes  # the chain's, at that time
     cdef double[4] siblings  # the parent's `offspring` at that time
     cdef double[16] pairs
 
@@ -140,19 +141,21 @@ cdef class Store(Rule):
             revive(&chosen.immune, chain, True)
         revive(&chosen.infected, chain, False)
 
-    cdef inline void close_excursion(self, qs_chain *chain) noexcept nogil:
-        cdef double[4] now = [
-            chain.clock, chain.area, chain.area2, chain.drained_at_one + chain.histogram[1]
+    cdef inline void close_excursion(self, const qs_chain *chain) noexcept nogil:
+        # The last three are right on average, which is all that products over pairs need.
+        cdef double[4] integrals = [
+            chain.clock - self.departure,
+            chain.lifetime * (chain.healings - self.healings),
+            chain.lifetime * (chain.healing_sizes - self.healing_sizes),
+            chain.lifetime,
         ]
         cdef int row, column
-        cdef double integral
         for row in range(4):
-            integral = now[row] - self.departure[row]
-            self.departure[row] = now[row]
-            self.offspring[self.parent, row] += integral
+            self.offspring[self.parent, row] += integrals[row]
             for column in range(4):
-                self.pairs[4 * row + column] += integral * self.siblings[column]
-        chain.area2 = self.departure[2] = 0  # the start's N^2 would swallow what follows
+                self.pairs[4 * row + column] += integrals[row] * self.siblings[column]
+        self.departure, self.healings = chain.clock, chain.healings
+        self.healing_sizes = chain.healing_sizes
 
     cdef bint ring(self, qs_chain *chain) noexcept nogil:
         cdef uint32_t replaced = qs_below(&chain.rng, self.size)
@@ -183,7 +186,9 @@ cdef class Store(Rule):
             "replacements": self.replacements,
             "offspring": np.asarray(self.offspring),
             "parent": self.parent,
-            "excursion": [self.departure, self.siblings],
+            "departure": self.departure,
+            "healings": np.array([self.healings, self.healing_sizes], np.uint64),
+            "siblings": self.siblings,
             "pairs": self.pairs,
             "counts": np.array([sets[at].count for at in range(2 * self.size)], np.uint32),
         }
@@ -222,6 +227,7 @@ cdef class Store(Rule):
         self.alarm, self.replacements = state["alarm"], state["replacements"]
         np.asarray(self.offspring)[:] = state["offspring"]
         self.parent = min(int(state["parent"]), self.size)
-        self.departure = state["excursion"][0].tolist()
-        self.siblings = state["excursion"][1].tolist()
+        self.departure = state["departure"]
+        self.healings, self.healing_sizes = state["healings"].tolist()
+        self.siblings = state["siblings"].tolist()
         self.pairs = state["pairs"].tolist()

@@ -41,8 +41,8 @@ class Rig:
         infected = members[:-1] if self.spec.model == "sirs" else members
         for index, table in enumerate(infected):
             site, slot, row, edges = table.T.astype(int)
-            run = np.searchsorted(layout.run_end, site, side="right")
-            assert np.all(self.rates.run_class[run] == index)
+            firsts = [kind.first for kind in self.rates.classes]
+            assert np.all(np.searchsorted(firsts, site, side="right") == index + 1)
             assert np.array_equal(edges, degree[site]) and np.array_equal(row, first_slot[site])
             assert np.all((row <= slot) & (slot < row + np.maximum(edges, 1)))
         assert 1 <= kernel.infected == sum(map(len, infected))
@@ -157,8 +157,8 @@ def test_rat_stops_drawing_when_no_other_site_has_any_weight():
     kernel.advance(10_000, np.inf)
     state = {name: array.copy() for name, array in kernel.state().items()}
     alive = np.concatenate(kernel.internals()["members"])[0, 0]
-    state["log"][:] = alive
-    state["rule/marks"][:2] = -1e9 * kernel.clock, -5e9 * kernel.clock  # n_a = 5
+    state["log"][:] = state["rule/queue"][:] = alive
+    state["rule/starts"][0] = 0.8 * kernel.clock  # n_a = 5
     kernel = rig.kernel(state)
     kernel.advance(100, np.inf)
     assert np.concatenate(kernel.internals()["members"])[:, 0].tolist() == [alive]

@@ -27,7 +27,7 @@ def is_confined(result: PointResult, layout: Layout) -> bool:
     if summary["method"] != "sqs" or not summary["absorptions"] or len(layout.run_end) == 1:
         return False
     reachable = min(layout.sites, summary["events"] / _EVENTS_PER_VISIT)
-    return np.count_nonzero(result.arrays["activity_time"]) < _CONFINED_SHARE * reachable
+    return int(np.count_nonzero(result.arrays["activity_time"])) < _CONFINED_SHARE * reachable
 
 
 def scout_spec(spec: PointSpec) -> PointSpec:

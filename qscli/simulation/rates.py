@@ -18,7 +18,7 @@ _RATE_LIMITS = (1e-100, 1e100)  # their squares and products with any time are s
 
 
 class RateClass(NamedTuple):
-    """See qs_class in chain.h."""
+    """See qs_class in chain.h. The last three are spans of 64-bit words."""
 
     first: int
     weight: int = 0
@@ -31,7 +31,7 @@ class RateClass(NamedTuple):
 class Rates:
     model: str  # the kernel's: SIS on several layers is "multiplex"
     tick: float  # the kernel's unit of time
-    run_class: NDArray[np.int64]
+    lifetime: float  # 1 / mu, in ticks
     classes: tuple[RateClass, ...]
 
 
@@ -73,7 +73,7 @@ def rates_of(layout: Layout, spec: PointSpec) -> Rates:
     classes += [RateClass(layout.sites)] * (CLASSES - len(classes))
     if model == "sirs":
         classes[-1] = bounded(layout.sites, spec.waning_rate, spec.waning_rate)
-    return Rates(model, tick, run_class, tuple(classes))
+    return Rates(model, tick, 1 / (spec.healing_rate * tick), tuple(classes))
 
 
 def _partition(
