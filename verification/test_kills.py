@@ -24,22 +24,24 @@ def test_twenty_kills(method):
 
     # Checkpoints follow each other without a pause, so that kills also land inside them.
     line += " --checkpoint-every 1e-3 -o out.h5"
-    chance, header, reached = random.Random(method), Path("out.h5.parts/header.h5"), [0]
+    chance, parts, reached = random.Random(method), Path("out.h5.parts"), [0]
 
-    def stamp():
-        return header.exists() and header.stat().st_mtime_ns
+    def stamp(pattern):
+        return [path.stat().st_mtime_ns for path in parts.glob(pattern)]
 
-    for _ in range(KILLS):
-        before, process = stamp(), start(line)
-        wait_until(lambda before=before: stamp() != before, process)
-        # On average the kills take up half of the run.
+    for kill in range(KILLS):
+        # Some kills come while it starts up, the others once it has moved on.
+        piece = "header.h5" if kill % 4 == 0 else "checkpoint-*.h5"
+        before, process = stamp(piece), start(line)
+        wait_until(lambda piece=piece, before=before: stamp(piece) != before, process)
+        # On average the kills take up about half of the run.
         time.sleep(chance.uniform(0, unbroken["seconds"] / KILLS))
         process.kill()
         assert finish(process).status == -signal.SIGKILL
         reached += [row["events"] for row in qscli.load("out.h5").checkpoints]
-        assert len(list(header.parent.iterdir())) <= 5  # lock, header, network, checkpoint, draft
+        assert len(list(parts.iterdir())) <= 5  # lock, header, network, checkpoint, draft
     assert reached == sorted(reached)
-    assert len(set(reached)) > KILLS // 4
+    assert len(set(reached)) > KILLS // 2
 
     assert finish(start(line)).status == 0
     assert numbers(qscli.load("out.h5")) == numbers(unbroken)
