@@ -1,0 +1,16 @@
+# Fig. 8: a multiplex whose three layers awaken one after another.
+#   qsim sweep --config configs/fig8.yaml -o fig8.h5 --plot fig8.png
+network:
+  - ucm:n=1e4,gamma=2.3
+  - ucm:n=1e4,gamma=2.6
+  - ucm:n=1e4,gamma=2.9
+eta-ratio: 0.002
+method: [rat, sqs, rbc]
+lambda:
+  - 0.035, 0.04, 0.044
+  - 0.047:0.059:7  # the first layer
+  - 0.062:0.116:19  # the second and the third
+  - 0.122, 0.13
+precision: 0.025
+max-events: 1.5e8
+seed: 1
