@@ -143,12 +143,11 @@ QS_INLINE const qs_run *qs_run_of(const qs_chain *chain, uint32_t site) {
     return run;
 }
 
-/* Fix the member's next target now, so that it is in the cache by the time it is needed.
- * In a crowd it would be evicted long before. */
-QS_INLINE void qs_aim(const qs_chain *chain, qs_member *member, uint32_t edge, int crowded) {
+/* Fix the member's next target now, so that it is in the cache by the time it is needed. */
+QS_INLINE void qs_aim(const qs_chain *chain, qs_member *member, uint32_t edge, int fetch) {
     uint32_t slot = member->row + edge;
     member->slot = slot;
-    if (!crowded) __builtin_prefetch(chain->neighbours + slot);
+    if (fetch) __builtin_prefetch(chain->neighbours + slot);
 }
 
 QS_INLINE qs_member *qs_join(qs_chain *chain, qs_sums *sums, qs_class *kind) {
@@ -169,7 +168,7 @@ QS_INLINE qs_member *qs_leave(qs_chain *chain, qs_sums *sums, qs_pick pick) {
 
 /* The class comes from a comparison and not from the run, since the next choice waits for it. */
 QS_INLINE qs_pick qs_admit(qs_chain *chain, qs_sums *sums, uint32_t site, uint64_t bits,
-                           int crowded, int wide) {
+                           int fetch, int wide) {
     qs_flip(chain, site);
     qs_class *kind = qs_first_above(&chain->class_end, site, chain->classes, sizeof *kind, wide);
     qs_member *member = qs_join(chain, sums, QS_WITHIN(kind, chain->classes, QS_CLASSES));
@@ -178,7 +177,7 @@ QS_INLINE qs_pick qs_admit(qs_chain *chain, qs_sums *sums, uint32_t site, uint64
     member->site = site;
     member->row = row;
     member->degree = degree;
-    qs_aim(chain, member, (uint32_t)qs_scale(bits, degree), crowded);
+    qs_aim(chain, member, (uint32_t)qs_scale(bits, degree), fetch);
     return (qs_pick){kind, member};
 }
 
@@ -207,7 +206,9 @@ QS_INLINE void qs_expect(const qs_chain *chain, uint32_t site) {
 QS_INLINE void qs_infect(qs_chain *chain, uint32_t site) {
     if (chain->model == QS_SIRS && chain->immune_place[QS_INDEX(site, chain->sites)])
         qs_wane(chain, &chain->sums, chain->members + chain->immune_place[site]);
-    qs_admit(chain, &chain->sums, site, qs_next(&chain->rng), chain->infected > QS_CROWD, 0);
+    /* The first few act too soon for a prefetch to pay for its miss in the page tables. */
+    int fetch = chain->infected >= 4 && chain->infected <= QS_CROWD;
+    qs_admit(chain, &chain->sums, site, qs_next(&chain->rng), fetch, 0);
     chain->infected++;
 }
 

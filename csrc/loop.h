@@ -53,14 +53,16 @@ QS_INLINE qs_pick qs_choose_afresh(qs_chain *chain, const qs_sums *sums, int wid
     return qs_choose(chain, sums, &bits, 0, wide);
 }
 
-/* Hints only. Fetch the member that will probably act two stages from now, and the target of
- * the one that will act one stage from now. */
+/* In a crowd, a target fetched when it is drawn would be evicted long before its use. Instead,
+ * fetch the member that will probably act two stages from now, and the target of the one that will
+ * act one stage from now, unless it is going to heal. */
 QS_INLINE void qs_look_ahead(qs_chain *chain, const qs_sums *sums, const uint64_t *word, int wide) {
     if (word + 4 * QS_AHEAD >= chain->words + 2 * QS_BATCH) return;
     uint64_t far = word[4 * QS_AHEAD], near = word[2 * QS_AHEAD];
     __builtin_prefetch(qs_locate(chain, sums, &far, 1, wide).member);
-    const qs_member *member = qs_locate(chain, sums, &near, 1, wide).member;
-    __builtin_prefetch(chain->neighbours + QS_MEMBER(chain, member)->slot);
+    qs_pick pick = qs_locate(chain, sums, &near, 1, wide);
+    uint32_t attempts = -(uint32_t)(word[2 * QS_AHEAD + 1] >= pick.kind->healing);
+    __builtin_prefetch(chain->neighbours + (QS_MEMBER(chain, pick.member)->slot & attempts));
 }
 
 /* The same vertex in another layer, chosen evenly. */
@@ -140,11 +142,11 @@ QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadlin
                 target = chain->neighbours[QS_INDEX(member->slot, chain->slots)];
                 /* `edge` is uniform over the row, so it serves for the attempt after this one. */
                 if (model == QS_CP) edge = qs_consume(&bits, member->degree);
-                qs_aim(chain, member, (uint32_t)edge, crowded);
+                qs_aim(chain, member, (uint32_t)edge, !crowded);
             }
             if (!QS_RARELY(qs_is_blocked(chain, target))) {
                 uint64_t before = sums.total;
-                qs_pick added = qs_admit(chain, &sums, target, bits, crowded, wide);
+                qs_pick added = qs_admit(chain, &sums, target, bits, !crowded, wide);
                 infected++;
                 /* Second correction: the new member acts next with its share of the weight. */
                 if (QS_RARELY(qs_scale(choice, sums.total) >= before)) {

@@ -77,7 +77,7 @@ class Influence:
         return float((weight * values**2).sum()), float((weight * values)[offset > 0].sum())
 
     def kinship(self, sums: Floats, values: dict[str, float]) -> float:
-        """The sum, over pairs of excursions with a common start, of the products of its integrals."""
+        """The products of its integrals, summed over pairs of excursions with a common start."""
         mean = values["mean_active"]
         constant = self.square * mean * (mean - values["chi"]) - self.linear * mean
         constant -= self.at_one * values["p_one"]

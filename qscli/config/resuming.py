@@ -6,10 +6,9 @@ from typing import Any
 
 from qscli.config.spec import METHOD_OF, Spec
 from qscli.networks.sources import is_generated
+from qscli.simulation.spec import DEFAULT_MAX_EVENTS
 from qscli.storage.keys import PointKey
 from qscli.storage.results import Point, Results
-
-DEFAULT_MAX_EVENTS = 2 * 10**10
 
 # A study grows along these, or only analyses its points differently.
 _EXTENSIBLE = ("lambda", "method", "sizes", "samples", "peak")

@@ -11,7 +11,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from qscli.config import values
 from qscli.config.options import COMPONENTS, PEAKS, options_of
 from qscli.networks.sources import describe, is_generated
-from qscli.simulation.spec import METHODS, MODELS, RAT_HISTORIES, PointSpec
+from qscli.simulation.spec import DEFAULT_PRECISION, METHODS, MODELS, RAT_HISTORIES, PointSpec
 
 # The options that belong to one method.
 METHOD_OF = {"n-conf": "sqs", "p-rep": "sqs", "rat-history": "rat"}
@@ -85,7 +85,7 @@ class Spec(BaseModel):
     t_relax: NonNegative | None = None
     t_avg: Positive | None = None
     steps: Count | None = None
-    precision: Fraction = 0.01
+    precision: Fraction = DEFAULT_PRECISION
     max_events: Count | None = None
     max_wall: Positive | None = None
     peak: Annotated[str, BeforeValidator(values.choice(PEAKS))] = "highest"

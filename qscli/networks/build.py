@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qscli._core import adjacency, stubs
+from qscli.config.options import COMPONENTS
 from qscli.errors import InputError
 from qscli.networks.graph import Labels, Network, RawNetwork
 from qscli.networks.labels import label_order, match_labels, narrowed
 from qscli.networks.limits import check_size
-
-COMPONENTS = ("largest", "all")
 
 Notify = Callable[[str], None]
 

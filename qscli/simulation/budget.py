@@ -4,9 +4,8 @@ import math
 from dataclasses import dataclass
 
 from qscli._core.kernel import Kernel
-from qscli.simulation.spec import PointSpec
+from qscli.simulation.spec import DEFAULT_MAX_EVENTS, PointSpec
 
-_DEFAULT_EVENTS = 2 * 10**10
 _DEFAULT_EVENTS_PER_SITE = 500
 _STEPS_PER_EVENT = 20  # a limit on events also ends a run whose steps almost all change nothing
 
@@ -26,7 +25,7 @@ class Budget:
             share, fixed = 1.0, spec.fixed_length
         else:
             share, fixed = (0.5, False) if spec.t_relax is None else (0.9, True)
-        default = math.inf if fixed else max(_DEFAULT_EVENTS, _DEFAULT_EVENTS_PER_SITE * sites)
+        default = math.inf if fixed else max(DEFAULT_MAX_EVENTS, _DEFAULT_EVENTS_PER_SITE * sites)
         return cls(share * (spec.max_events or default), share * (spec.max_wall or math.inf))
 
     def steps_left(self, kernel: Kernel) -> float:

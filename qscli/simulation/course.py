@@ -22,6 +22,9 @@ from qscli.simulation.spec import PointSpec
 from qscli.simulation.timeline import BLOCKS, SEGMENTS, Timeline
 
 _SAMPLES_PER_DECADE = 10  # of n_a(t)
+# While the start dies down, in so many steps a site, a smaller fraction means nothing.
+_STEPS_OF_START = 40
+_UNFORESEEABLE = 0.02
 
 
 @dataclass
@@ -98,7 +101,11 @@ class Course:
             return 1.0
         if spec.t_avg is not None and (averaging or spec.t_relax is not None):
             start = (spec.t_relax or 0) if self.timeline is None else self.timeline.start
-            done = self.now / (start + spec.t_avg)
+            # By steps, since simulated time passes slowly while many sites are infected.
+            steps_left = max(start + spec.t_avg - self.now, 0) * self._step_rate
+            done = self.kernel.steps / (self.kernel.steps + steps_left + 1)
+            if done < _UNFORESEEABLE and self.kernel.steps < _STEPS_OF_START * self.sites:
+                return None
         elif averaging and (spec.steps or status.expected_steps):
             last = status.first_step + spec.steps if spec.steps else status.expected_steps
             done = self.kernel.steps / last
@@ -113,6 +120,12 @@ class Course:
     @property
     def _sample_time(self) -> float:
         return 10 ** (len(self.status.samples) / _SAMPLES_PER_DECADE - 1) / self.spec.healing_rate
+
+    @property
+    def _step_rate(self) -> float:
+        """Per unit of time, lately."""
+        then, _, steps_then = ([[0.0] * 3] * 3 + self.status.samples[-3:])[-3]
+        return max(self.kernel.steps - steps_then, 1) / (self.now - then)
 
     @property
     def _steps_due(self) -> float:
@@ -171,8 +184,7 @@ class Course:
             # Half of the segments should be complete by the first verdict or at the limit.
             steps = spec.steps if phase == "averaging" and spec.steps else self._first_verdict
             steps = max(min(steps, self._budget.steps_left(kernel)), 1)
-            then, _, steps_then = ([[0.0] * 3] * 3 + status.samples)[-3]
-            span = 2 * steps * (self.now - then) / max(kernel.steps - steps_then, 1)
+            span = 2 * steps / self._step_rate
         self.timeline = Timeline.begin(kernel, self.tick, start, span, status.seconds)
 
     @property

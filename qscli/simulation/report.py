@@ -13,7 +13,7 @@ from qscli.simulation.layout import Layout
 from qscli.simulation.methods import METHODS
 from qscli.simulation.result import PointResult, Scalar
 from qscli.simulation.spec import PointSpec
-from qscli.simulation.stopping import SHORTEST_TAUS, Verdict, judge, precision_of
+from qscli.simulation.stopping import SHORTEST_TAUS, Verdict, judge
 from qscli.simulation.timeline import BLOCKS, Timeline
 
 
@@ -109,8 +109,8 @@ def _warnings(verdict: Verdict, status: Status, spec: PointSpec, may_drop: bool)
         yield f"the average is too short for its errors to be trusted; {remedy}"
     elif verdict.shortfall > 1:
         yield (
-            f"the relative error is {verdict.shortfall * precision_of(spec):.2g}, above the "
-            f"precision of {precision_of(spec):g}; {remedy}"
+            f"the relative error is {verdict.shortfall * spec.precision:.2g}, above the "
+            f"precision of {spec.precision:g}; {remedy}"
         )
     elif limit and spec.fixed_length:
         yield f"the averaging was cut short; {remedy}"

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 MODELS = ("sis", "cp", "sirs")
 METHODS = ("rat", "sqs", "rbc", "hub", "uniform")
 RAT_HISTORIES = ("window", "full")
+DEFAULT_PRECISION = 0.01
+DEFAULT_MAX_EVENTS = 2 * 10**10  # where a length is automatic
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class PointSpec:
     t_relax: float | None = None  # None: until the start is forgotten
     t_avg: float | None = None  # None, and no `steps`: until `precision` is met
     steps: int | None = None  # average over this many steps of the paper's algorithm
-    precision: float | None = None  # None: 0.01
+    precision: float = DEFAULT_PRECISION
     max_events: int | None = None
     max_wall: float | None = None  # seconds; the one limit that is not reproducible
 

@@ -9,7 +9,6 @@ from qscli.simulation.methods import METHODS
 from qscli.simulation.spec import PointSpec
 from qscli.simulation.timeline import BLOCKS, Timeline
 
-DEFAULT_PRECISION = 0.01
 CHI_FLOOR = 0.01  # a smaller chi needs only the absolute error that would do for this one
 SHORTEST_TAUS = 100  # in a shorter average the errors are themselves unreliable
 DEEP_STEPS = 2 * 10**8  # spent on chi deep in the active phase, where 1% could take days
@@ -22,14 +21,10 @@ _CERTAIN_DRIFT = 4.5
 _NEGLIGIBLE_DRIFT = 0.1  # of the precision
 
 
-def precision_of(spec: PointSpec) -> float:
-    return DEFAULT_PRECISION if spec.precision is None else spec.precision
-
-
 def least_steps(spec: PointSpec, sites: int) -> int:
     """Before any verdict. A slow drift shows only against a long baseline, and a finer
     precision makes a slower one matter."""
-    return max(6 * sites, round(min(500 / precision_of(spec) ** 2, 5e7)), 10**5)
+    return max(6 * sites, round(min(500 / spec.precision**2, 5e7)), 10**5)
 
 
 @dataclass(frozen=True)
@@ -72,8 +67,8 @@ def _judge_rest(timeline: Timeline, spec: PointSpec, dropped: int) -> Verdict:
         return Verdict(dropped, estimates, 0.0, math.inf, 1.0, False)
     mean, chi = estimates["mean_active"], estimates["chi"]
     allowed = {
-        "mean_active": precision_of(spec) * mean.value,
-        "chi": precision_of(spec) * max(chi.value, CHI_FLOOR),
+        "mean_active": spec.precision * mean.value,
+        "chi": spec.precision * max(chi.value, CHI_FLOOR),
     }
     changes = drift(blocks, timeline.origin)
     significance = [

@@ -39,17 +39,22 @@ def replacing(path: str | Path) -> Iterator[Path]:
     temporary = _temporary_beside(target)
     try:
         yield temporary
-        _sync(temporary)
-        with suppress(OSError):
-            shutil.copymode(target, temporary)
-        temporary.replace(target)
-        with suppress(OSError):  # some network file systems cannot sync a folder
-            _sync(target.parent)
+        put_in_place(temporary, target)
     except OSError as error:
         raise QsimError(f"cannot write {path}: {_reason(error)}") from error
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def put_in_place(temporary: Path, target: Path) -> None:
+    """The content and then the new name reach the disk before this returns."""
+    _sync(temporary)
+    with suppress(OSError):
+        shutil.copymode(target, temporary)
+    temporary.replace(target)
+    with suppress(OSError):  # some network file systems cannot sync a folder
+        _sync(target.parent)
 
 
 def _temporary_beside(target: Path) -> Path:

@@ -2,10 +2,8 @@
 
 import io
 import json
-import os
-import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +13,7 @@ from numpy.typing import NDArray
 
 from qscli import interrupts
 from qscli.errors import InputError, QsimError
+from qscli.storage.atomic import put_in_place
 from qscli.storage.results import Row, columns_of
 
 CHUNK = 2**17  # elements
@@ -59,12 +58,7 @@ def writing(path: Path, draft: Path) -> Iterator[h5py.File]:
             finally:
                 if sink.error:
                     raise sink.error
-            os.fsync(sink.fileno())
-            with suppress(OSError):
-                shutil.copymode(path, draft)
-            draft.replace(path)
-            with suppress(OSError):  # some network file systems cannot
-                _sync_folder(path.parent)
+            put_in_place(draft, path)
     except OSError as error:
         raise WriteError(
             f"cannot write {path}: {error.strerror or error}; what was saved is intact, "
@@ -72,15 +66,6 @@ def writing(path: Path, draft: Path) -> Iterator[h5py.File]:
         ) from None
     finally:
         draft.unlink(missing_ok=True)
-
-
-def _sync_folder(folder: Path) -> None:
-    """A rename must be on the disk before what it supersedes is deleted."""
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
 
 
 @contextmanager

@@ -1,0 +1,54 @@
+# Every target first sets up .venv and compiles the core, if that is still to be done.
+
+VENV ?= .venv
+BASE_PYTHON ?= python3
+PYTHON = $(VENV)/bin/python
+QSIM = $(VENV)/bin/qsim
+READY = $(VENV)/.ready
+
+.PHONY: demo setup test lint verify bench bench-huge clean
+
+demo: | $(READY)
+	@mkdir -p results
+	$(QSIM) run --config configs/demo.yaml -o results/demo.h5 --plot results/demo.png
+
+setup: $(READY)
+
+$(READY): pyproject.toml setup.py $(wildcard csrc/*)
+	test -x $(PYTHON) || $(BASE_PYTHON) -m venv $(VENV)
+	$(PYTHON) -m pip install --quiet --editable .
+	@touch $@
+
+# What the extra of that name in pyproject.toml lists.
+$(VENV)/.extra-%: pyproject.toml | $(READY)
+	$(PYTHON) scripts/extra.py $* > $@.txt
+	$(PYTHON) -m pip install --quiet --requirement $@.txt
+	@touch $@
+
+test: $(READY) $(VENV)/.extra-test
+	$(PYTHON) -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal
+
+lint: $(READY) $(VENV)/.extra-test $(VENV)/.extra-lint
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/cython-lint csrc/*.pyx csrc/*.pxd csrc/*.pxi
+	$(VENV)/bin/mypy
+
+verify: $(READY) $(VENV)/.extra-test
+	$(PYTHON) -m pytest verification --numprocesses auto --maxprocesses 8 --dist worksteal -rP
+
+# FORTRAN and SPREADING_CR name built peers, and DATA the folder of networks: docs/performance.md.
+BENCHMARKS ?= kernel command reading generating scaling
+bench: $(READY) $(VENV)/.extra-bench
+	@missed=; for name in $(BENCHMARKS); do \
+	  FORTRAN="$(FORTRAN)" SPREADING_CR="$(SPREADING_CR)" DATA="$(DATA)" \
+	    $(PYTHON) -m benchmarks.$$name || missed="$$missed $$name"; echo; \
+	done; test -z "$$missed" || { echo "failed or missed a target:$$missed"; exit 1; }
+
+bench-huge: $(READY)
+	$(PYTHON) -m benchmarks.command --huge
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info qscli/_core/*.so
+
+include paper.mk

@@ -1,0 +1,34 @@
+"""The reported errors against the scatter between seeds, with automatic lengths."""
+
+import numpy as np
+import pytest
+
+from qscli.networks.load import load_network
+from tests.tiny import CASES, simulate
+
+SEEDS = 200
+
+
+def check(network, rate, **options):
+    runs = [simulate(network, rate, seed, **options).summary for seed in range(SEEDS)]
+    assert all(run["converged"] for run in runs)
+    ratios = {}
+    for name in ("mean_active", "chi", "moment_ratio", "lifespan", "ipr"):
+        values, errors = np.array([(run[name], run[f"{name}_err"]) for run in runs]).T
+        ratios[name] = values.std(ddof=1) / np.sqrt(np.mean(errors**2))
+    factor = np.mean([run["memory_factor"] for run in runs])
+    print(*(f"{name} {ratio:.2f}" for name, ratio in ratios.items()), f"memory {factor:.2f}")
+    assert 0.8 < ratios["mean_active"] < 1.25 and 0.8 < ratios["chi"] < 1.25
+    assert all(0.65 < ratio < 1.5 for ratio in ratios.values())
+
+
+@pytest.mark.parametrize("method", ["rat", "sqs", "rbc"])
+def test_on_a_tiny_graph(method):
+    case = CASES["sis"]
+    check(case.network, case.infection_rate, method=method, precision=0.02, **case.options)
+
+
+@pytest.mark.parametrize("method", ["rat", "sqs", "rbc"])
+def test_at_the_threshold_of_a_power_law_network(shared, method):
+    network = load_network([shared / "networks" / "paper" / "gm23.dat"])
+    check(network, 0.052, method=method, precision=0.02)

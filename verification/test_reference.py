@@ -1,0 +1,69 @@
+"""Against the exact values, the paper's own program, and the limits that RAT must reach."""
+
+import csv
+
+import numpy as np
+import pytest
+import scipy.stats
+
+from qscli.networks.load import load_network
+from tests.oracle import Exact
+from tests.tiny import CASES, reference_cases, simulate
+
+
+def paper_network(shared, name):
+    return load_network([shared / "networks" / "paper" / name])
+
+
+def column(runs, name):
+    return np.array([run[name] for run in runs])
+
+
+@pytest.mark.parametrize("index", range(7))
+def test_every_reference_case_and_method(shared, index):
+    case, expected = list(reference_cases(shared))[index]
+    for method, values in expected.items():
+        case.check(method, Exact(**values), time=2e7 if method == "sqs" else 2e6)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_loop_has_no_bias_down_to_parts_in_ten_thousand(name):
+    case = CASES[name]
+    exact, summary = case.exact("uniform"), case.simulate("uniform", t_relax=100, t_avg=2e7).summary
+    for key in ("mean_active", "chi", "lifespan"):
+        assert abs(summary[key] - getattr(exact, key)) < 4 * summary[f"{key}_err"]
+        assert summary[f"{key}_err"] < 6e-4 * summary[key]
+
+
+@pytest.mark.parametrize("index", range(6))
+def test_the_whole_history_matches_the_authors_program(shared, index):
+    with (shared / "reference" / "authors-rat.tsv").open() as file:
+        row = list(csv.DictReader(file, delimiter="\t"))[index]
+    network = paper_network(shared, row["network"])
+    times = {name: float(row[name]) for name in ("t_relax", "t_avg")}
+    runs = [
+        simulate(network, float(row["lambda"]), seed, rat_history="full", **times).summary
+        for seed in range(8)
+    ]
+    for name in ("mean_active", "chi"):
+        # Both programs follow one protocol, so their four seeds scatter like our eight.
+        ours, theirs = column(runs, name), float(row[name])
+        variance = (7 * ours.var(ddof=1) + 3 * 4 * float(row[f"{name}_err"]) ** 2) / 10
+        deviation = (ours.mean() - theirs) / np.sqrt(variance * (1 / 8 + 1 / 4))
+        print(row["network"], row["lambda"], name, theirs, f"{ours.mean():.3f} t={deviation:.1f}")
+        assert abs(deviation) < scipy.stats.t.isf(0.002, 10)
+
+
+@pytest.mark.parametrize(
+    ("name", "rate", "limit"), [("out.opsahl-powergrid", 0.15, 4.31), ("CA-GrQc.txt", 0.015, 2.43)]
+)
+def test_ten_seeds_of_the_window_agree(shared, name, rate, limit):
+    network = paper_network(shared, name)
+    runs = [simulate(network, rate, seed).summary for seed in range(10)]
+    assert column(runs, "converged").all()
+    assert np.abs(column(runs, "mean_active") / limit - 1).max() < 0.03
+    for key in ("mean_active", "chi"):
+        values, errors = column(runs, key), column(runs, f"{key}_err")
+        square = (((values - np.average(values, weights=errors**-2)) / errors) ** 2).sum()
+        print(name, key, f"{values.min():.4f} to {values.max():.4f}, chi-square {square:.1f} for 9")
+        assert 0.002 < scipy.stats.chi2.sf(square, 9) < 0.998
