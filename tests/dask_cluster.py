@@ -15,7 +15,7 @@ def wait_for(condition, seconds=120):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.02)
+        time.sleep(0.05)
     return value
 
 
@@ -41,7 +41,7 @@ def cluster(folder, workers=2):
         for _ in range(workers):
             start("worker", address, "--nthreads", "1", "--no-nanny")
         with Client(address, set_as_default=False) as client:
-            client.wait_for_workers(workers, timeout=120)
+            wait_for(lambda: len(client.nthreads()) == workers)
             yield address, client, processes
     finally:
         for process in processes:

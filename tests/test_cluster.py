@@ -12,8 +12,8 @@ from tests.dask_cluster import busy_workers, cluster, numbers, start_qsim, wait_
 
 pytest.importorskip("distributed")
 
-SWEEP = ["sweep", "--network", "rrn:n=300,degree=4", "--samples", 2, "--lambda", "0.36,0.4"]
-SWEEP += ["--t-relax", 100, "--t-avg", 1e5, "--seed", 1]
+SWEEP = ["sweep", "--network", "rrn:n=300,degree=4", "--samples", 2, "--lambda", "0.45,0.5"]
+SWEEP += ["--t-relax", 100, "--t-avg", 3e4, "--seed", 1]
 
 
 def test_a_signal_a_killed_worker_and_the_number_of_jobs_change_no_number(tmp_path):
@@ -35,12 +35,15 @@ def test_a_signal_a_killed_worker_and_the_number_of_jobs_change_no_number(tmp_pa
         processes[1].kill()
         assert numbers(study) == expected
 
-        study = start_qsim(*SWEEP[:-4], "--t-avg", 1e9, "--scheduler", address)
-        wait_for(lambda: busy_workers(client))
+
+def test_a_lost_scheduler_is_one_error(tmp_path):
+    with cluster(tmp_path, workers=0) as (address, client, processes):
         client.close()
+        study = start_qsim(*SWEEP, "--scheduler", address)
+        assert "waiting for a worker" in study.stderr.readline()
         processes[0].kill()
         _, errors = study.communicate(timeout=120)
-        assert study.returncode == 1 and "Traceback" not in errors
+        assert study.returncode == 1 and "Traceback" not in errors, errors
         assert "lost the scheduler" in errors.splitlines()[-1]
 
 

@@ -4,6 +4,7 @@ A point runs in slices. Each brings its checkpoint back to the client, which sav
 the next slice, so a lost worker costs one slice and a lost client leaves nothing running for long.
 """
 
+import asyncio
 import logging
 import time
 import uuid
@@ -12,7 +13,7 @@ import weakref
 from collections import Counter, deque
 from collections.abc import Sequence
 from concurrent.futures import CancelledError
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -35,6 +36,8 @@ _FIRST_SLICE = 5.0  # slices double from here, so that progress shows early and 
 _LONGEST_SLICE = 60.0  # where no output sets the time between checkpoints
 _STOP_WAIT = 10.0
 _LOSSES = 5  # in a row, after which the point itself is taken to be what kills its workers
+# Whatever these would log, with tracebacks, is handled here or raised as one message.
+_LOGS = ("distributed", "distributed.client", "tornado.application", "asyncio")
 
 
 @dataclass
@@ -64,31 +67,30 @@ class DaskExecutor:
             raise InputError(
                 "--scheduler needs Dask; install it with: pip install 'qscli[dask]'"
             ) from None
-        # Whatever Dask would log here is handled, or raised as one message.
-        self._log = logging.getLogger("distributed")
-        self._log_level = self._log.level
-        self._log.setLevel(logging.CRITICAL + 1)
-        try:
-            self._client = Client(self._address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
-        except Exception as error:
-            self._log.setLevel(self._log_level)
-            raise InputError(
-                f"--scheduler {self._address}: no Dask scheduler answers ({error}); start one "
-                "with `dask scheduler` and give the address that it prints, like tcp://HOST:8786"
-            ) from None
-        try:
+        with ExitStack() as stack:
+            for log in map(logging.getLogger, _LOGS):
+                stack.callback(log.setLevel, log.level)
+                log.setLevel(logging.CRITICAL + 1)
+            try:
+                self._client = Client(self._address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
+            except Exception as error:
+                raise InputError(
+                    f"--scheduler {self._address}: no Dask scheduler answers ({error}); start one "
+                    "with `dask scheduler` and give the address it prints, like tcp://HOST:8786"
+                ) from None
+            stack.callback(self._disconnect)
             self._check_installations()
             self._census()
-        except BaseException:
-            self.__exit__()
-            raise
+            self._cleanup = stack.pop_all()
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self._cleanup.close()
+
+    def _disconnect(self) -> None:
         self._sent.clear()
-        with suppress(OSError):
+        with suppress(OSError, asyncio.TimeoutError):
             self._client.close(timeout=2)
-        self._log.setLevel(self._log_level)
 
     @property
     def threads(self) -> int:
