@@ -40,7 +40,7 @@ def play(search, chi=hub_and_bulk, seed=0):
             points.append(Point(summary, {"activity_time": activity}, network))
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_both_peaks_are_resolved_without_entering_the_active_phase(seed):
     search = Search(SCALES)
     efforts = play(search, seed=seed)

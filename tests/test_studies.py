@@ -37,6 +37,7 @@ def test_an_automatic_sweep_finds_the_exact_peak_and_is_never_redone(tmp_path, s
     for name, value in exact_peak(30).items():
         assert peak[name] == pytest.approx(value, abs=4 * peak[f"{name}_err"])
     assert peak["lambda_err"] < 0.03 * peak["lambda"]
+    assert {task.spec.precision for task in simulated} >= {0.005, 0.02}
 
     simulated.clear()
     assert qscli.sweep("complete:n=30", output=tmp_path / "a.h5", **options).peaks == first.peaks
@@ -45,6 +46,7 @@ def test_an_automatic_sweep_finds_the_exact_peak_and_is_never_redone(tmp_path, s
     (tmp_path / "a.yaml").write_text(first.config)
     again = qscli.sweep(config=tmp_path / "a.yaml", jobs=2, quiet=True)
     assert numbers(again) == numbers(first)
+    assert {task.spec.precision for task in simulated} >= {0.005, 0.02}
 
 
 def test_a_stopped_search_resumes_to_the_same_points(tmp_path, monkeypatch, simulated):
@@ -77,6 +79,12 @@ def test_methods_share_samples_and_more_samples_reuse_points(tmp_path, simulated
     assert [(peak["method"], peak["samples"]) for peak in results.peaks] == [("rat", 2), ("rbc", 2)]
     each = [peak["lambda"] for peak in results.tables["sample_peaks"] if peak["method"] == "rat"]
     assert results.peaks[0]["lambda"] == pytest.approx(np.mean(each))
+
+
+def test_unconverged_points_share_one_warning():
+    with pytest.warns(RuntimeWarning, match="3 of 3 points did not converge") as caught:
+        qscli.sweep("complete:n=30", lambda_="0.03,0.04,0.05", max_events=1000, seed=1)
+    assert len(caught) == 1
 
 
 def test_eta_follows_lambda_and_a_given_precision_stands(simulated):

@@ -44,7 +44,7 @@ class _Budget(NamedTuple):
 
 
 _SCOUTING = _Budget(3e7, 0.02, 0.12)
-_MEASURING = _Budget(3e8, 0.01, 0.06)
+_MEASURING = _Budget(3e8, 0.005, 0.06)
 
 Batch = dict[float, Effort]
 Steps = Generator[Batch, list[Point], None]  # is sent the points of each batch that succeeded
