@@ -26,7 +26,7 @@ def test_a_plain_sweep_finds_the_peaks_of_the_hub_and_of_the_bulk():
 
 @pytest.mark.parametrize("method", ["rat", "sqs"])
 def test_the_contact_process_on_rings_is_directed_percolation(method):
-    options = {"lambda_": 3.29785, "sizes": "40,80,160,320", "precision": 0.02, "seed": 1}
+    options = {"lambda_": 3.29785, "sizes": "25,50,100,200", "precision": 0.007, "seed": 1}
     results = qscli.fss("lattice:dim=1", model="cp", method=method, **options)
     fits = {fit["quantity"]: fit for fit in results.fits}
     print(fits["rho"], fits["lifespan"], sep="\n")

@@ -26,6 +26,7 @@ _BUMP = 0.04  # in ln chi above the neighbours' chord: a narrow peak may hide be
 _ZOOMS = 12
 _TOP = (-0.8, -0.3, 0.3, 0.8)  # in widths of the peak
 _RELAXATION = 10  # events per site that any point costs, so that averaging less saves little
+_DEARER = 3  # cost peaks with chi, and the short runs of scouting miss its slowest part
 _IDLE = 0.1  # of the mean activity
 _IDLE_SHARE = 0.03  # of the sites: fewer are not taken for a region that could still awaken
 
@@ -126,12 +127,12 @@ class Search:
             for point in (self.points[known] for known in (below, above) if known is not None)
             if point["chi"] and point["chi_err"]
         ]
-        cost = max(costs, default=0.0)
+        cost = _DEARER * max(costs, default=0.0)
         if above is None:  # it may be that of a network that is active throughout
-            cost = max(3 * cost, self.scales.sites)
+            cost = max(cost, self.scales.sites)
         events = max(budget.events, _RELAXATION * self.scales.sites)
         precision = float(np.clip(math.sqrt(cost / events), budget.finest, budget.coarsest))
-        return Effort(_rounded(precision, 2), round(10 * budget.events + 300 * self.scales.sites))
+        return Effort(_rounded(precision, 2), round(5 * budget.events + 300 * self.scales.sites))
 
     def _opening(self) -> list[float]:
         if self.guess is None:
