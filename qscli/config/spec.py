@@ -103,6 +103,11 @@ class Spec(BaseModel):
         """Whether the user set this option, rather than leaving its default."""
         return _FIELD_OF[key] in self.model_fields_set
 
+    @property
+    def chooses_precision(self) -> bool:
+        """Whether a search for rates is also free to set the precision of each point."""
+        return not (self.lambdas or self.given("precision") or self.t_avg or self.steps)
+
     def settings(self) -> dict[str, Any]:
         """Every option that applies and shapes the result, as plain values under its key."""
         found: dict[str, Any] = {}
@@ -115,6 +120,8 @@ class Spec(BaseModel):
             if self.sweeps and not (key in FITTING and self.given(key)):
                 continue
             if key == "peak" and len(self.lambdas) == 1:
+                continue
+            if key == "precision" and self.chooses_precision:
                 continue
             if key == "network":
                 value = tuple(map(source_text, value))

@@ -112,8 +112,17 @@ class Results:
 
     @property
     def warnings(self) -> list[str]:
-        """Of all points, each saying which it is about."""
-        return [f"{point.key}: {warning}" for point in self.points for warning in point.warnings]
+        """Each says which point it is about. Several unconverged points share one."""
+        unconverged = [point for point in self.points if not point["converged"]]
+        if len(unconverged) < 2:
+            return _warnings_of(self.points)
+        rates = [point["lambda"] for point in unconverged]
+        summary = (
+            f"{len(unconverged)} of {len(self.points)} points did not converge (lambda "
+            f"{min(rates):.6g} to {max(rates):.6g}); --json has the reason for each. "
+            + " ".join(_warnings_of(unconverged[:1]))
+        )
+        return [summary, *_warnings_of([point for point in self.points if point["converged"]])]
 
     @property
     def peaks(self) -> list[Row]:
@@ -128,6 +137,10 @@ class Results:
         if self.command == "run" and self.points:
             return self.points[0][name]
         return self.summary[name]
+
+
+def _warnings_of(points: list[Point]) -> list[str]:
+    return [f"{point.key}: {warning}" for point in points for warning in point.warnings]
 
 
 def columns_of(rows: list[Row]) -> dict[str, list[Any]]:

@@ -10,7 +10,7 @@ from qscli.config.spec import Spec
 from qscli.networks.graph import Network
 from qscli.simulation.result import PointResult, Progress
 from qscli.storage.keys import NetworkKey, PointKey
-from qscli.storage.results import Arrays, Point, Results, Row
+from qscli.storage.results import Arrays, Point
 from qscli.studies import plan
 from qscli.studies.executor import Executor, Host, Task
 from qscli.studies.local import LocalExecutor
@@ -20,27 +20,6 @@ from qscli.studies.search import Effort, Guess, Scales, Search
 
 _HELD_MEMORY = 0.25  # share of the available memory for networks that are searched side by side
 _EXPECTED_THREADS = 16  # of a cluster whose workers are still queued
-
-
-class StudyResults(Results):
-    @property
-    def warnings(self) -> list[str]:
-        """One for all unconverged points, each of which keeps its own."""
-        unconverged = [point for point in self.points if not point["converged"]]
-        if len(unconverged) < 2:
-            return super().warnings
-        rates, example = [point["lambda"] for point in unconverged], unconverged[0]
-        summary = (
-            f"{len(unconverged)} of {len(self.points)} points did not converge (lambda "
-            f"{min(rates):.6g} to {max(rates):.6g}); --json has the reason for each, such as "
-            f"{example.key}: {' '.join(example.warnings)}"
-        )
-        converged = [point for point in self.points if point["converged"]]
-        return [summary, *replace(self, points=converged).warnings]
-
-    @classmethod
-    def of(cls, results: Results) -> "StudyResults":
-        return cls(**vars(results))
 
 
 class Explorer(Runner):
@@ -57,7 +36,7 @@ class Explorer(Runner):
     def _with_effort(self, task: Task) -> Task:
         """Lengths and limits that the user gave stand."""
         effort, spec = self._efforts.get(task.key), task.spec
-        if effort is None or spec.precision or spec.t_avg or spec.steps:
+        if effort is None or not self.spec.chooses_precision:
             return task
         # A relaxation time that the user gave may need more events than any bound of ours.
         max_events = spec.max_events or (effort.max_events if spec.t_relax is None else None)
@@ -72,9 +51,6 @@ class Explorer(Runner):
 
     def complete(self, task: Task, result: PointResult) -> None:
         super().complete(self._as_commanded(task), result)
-
-    def finish(self, **tables: list[Row]) -> Results:
-        return StudyResults.of(super().finish(**tables))
 
     def explore(self, goal: str | None = None) -> list[Point]:
         """Every point of the study; with a goal, only those needed to measure that peak."""

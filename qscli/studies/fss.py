@@ -13,20 +13,19 @@ from qscli.networks.sources import with_size
 from qscli.storage.keys import NetworkKey
 from qscli.storage.results import Point, Results, Row, plain
 from qscli.studies import sweep_files
-from qscli.studies.explore import StudyResults, exploring
+from qscli.studies.explore import exploring
 from qscli.studies.sweep import peak_row
 from qscli.terminal import tell
 
 
 def fss(spec: Spec) -> Results:
     """Where no fit at all can be made, that is an error; any fewer than wanted, a warning."""
-    results: Results
     if spec.sweeps:
         points = sweep_files.gather(spec)
         tables, shortfalls = _analyse(points, spec.peak)
         if not tables["fits"]:
             raise InputError(shortfalls[0])
-        results = StudyResults.of(sweep_files.combined(spec, points, plain(tables)))
+        results = sweep_files.combined(spec, points, plain(tables))
     else:
         _check(spec)
         with exploring(spec) as explorer:
