@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import qscli
+from qscli.cli.report import print_report
 from qscli.errors import InputError, QsimError
 from qscli.studies.local import LocalExecutor
 from tests.birth_death import exact_peak
@@ -133,6 +134,13 @@ def test_fss_fits_finished_sweeps_and_counts_a_network_once(sweeps, tmp_path, si
     at_rate = qscli.fss(sweeps=sweeps, lambda_=1)
     rho = next(fit for fit in at_rate.fits if fit["quantity"] == "rho")
     assert rho["exponent"] == pytest.approx(0, abs=0.03)
+
+
+def test_the_report_names_the_form_and_the_local_slopes(sweeps, capsys):
+    print_report(qscli.fss(sweeps=sweeps))
+    fits, slopes = capsys.readouterr().out.split("\nFits\n")[1].split("Local slopes")
+    assert "power_law" in fits and "{" not in fits
+    assert slopes.count("+/-") == 8
 
 
 def test_sweeps_that_do_not_go_together(sweeps, tmp_path):

@@ -10,6 +10,7 @@ from qscli.terminal import printable, tell
 
 _CURVE = ("method", "lambda", "mean_active", "rho", "chi", "lifespan", "ipr", "converged")
 _EFFORT = ("t_relax", "t_avg", "events", "seconds", "absorptions", "autocorrelation_time")
+_FIT = ("method", "quantity", "form", "exponent", "lambda_c", "chi_square", "dof", "p_value")
 _MAX_WARNINGS = 10
 
 
@@ -52,7 +53,10 @@ def print_report(results: Results) -> None:
     for name, rows in results.tables.items():
         print(f"\n{printable(name).capitalize()}" + ("" if rows else ": none"))
         if rows:
-            print_table(rows)
+            print_table(rows, _FIT if name == "fits" else None)
+    if results.fits:
+        print("\nLocal slopes, between successive sizes")
+        print_table(results.fits, ("method", "quantity", "local_slopes"))
     if not results.finished:
         print(
             f"Unfinished qsim {results.command}: {len(results.points)} finished, "
