@@ -72,6 +72,11 @@ def test_a_wrong_guess_still_leads_to_the_peak(goal, guess, rate):
     assert choose(find_peaks(search.curve), goal).rate == pytest.approx(rate, rel=0.03)
 
 
+def test_slow_points_on_a_small_network_do_not_coarsen_their_neighbours():
+    efforts = play(Search(Scales(onset=0.056, bulk=0.24, chain=3.0, sites=4000)), seed=1)
+    assert max(effort.precision for effort in efforts.values() if effort.max_events < 1e9) == 0.02
+
+
 def test_the_range_widens_below_the_onset():
     search = Search(Scales(onset=0.14, bulk=0.24, chain=3.0, sites=10**5))
     play(search)

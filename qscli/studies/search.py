@@ -130,6 +130,10 @@ class Search:
         cost = _DEARER * max(costs, default=0.0)
         if above is None:  # it may be that of a network that is active throughout
             cost = max(cost, self.scales.sites)
+        if budget is _SCOUTING:
+            # A cost above that of a transition of the whole network comes from a small part that
+            # switches on and off rarely. A coarse, short run would see no switch, and not know.
+            cost = min(cost, _DEARER * self.scales.sites)
         events = max(budget.events, _RELAXATION * self.scales.sites)
         precision = float(np.clip(math.sqrt(cost / events), budget.finest, budget.coarsest))
         return Effort(_rounded(precision, 2), round(5 * budget.events + 300 * self.scales.sites))
