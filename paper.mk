@@ -41,7 +41,7 @@ fig2.plot = $(call files,$(fig2.runs)) \
 
 # Figs. 3 and 4
 
-hub.rates := 0.05:0.3:16:log,0.32,0.33,0.336:0.356:6,0.365,0.38,0.4
+hub.rates := 0.05:0.3:16:log,0.32,0.33,0.336:0.356:6,0.365,0.38,0.4,0.44
 fig3.sizes.paper := 1e4 1e5 1e6 1e7
 fig3.sizes.reduced := 1e4 3e4 1e5
 fig3.sizes = $(fig3.sizes.$(SCALE))
@@ -59,7 +59,7 @@ fig4.runs := fig4 fig4-scaling
 fig4.run = sweep --config configs/fig4.yaml
 fig4.reduced := --network rrn:n=1e5,degree=4,hub=sqrt --lambda $(hub.rates) --max-events 2e8
 fig4-scaling.run = fss --config configs/fig4-scaling.yaml
-fig4-scaling.reduced := --sizes 1e4,3e4,1e5,3e5 --precision 0.04 --max-events 2e8
+fig4-scaling.reduced := --sizes 3e4,1e5,3e5 --precision 0.03 --max-events 2e8
 fig4.plot = $(call files,$(fig4.runs)) --panel chi:1,lambda_fit,rho:1,rho_fit --xscale log
 
 # Figs. 5 to 8
@@ -82,20 +82,20 @@ fig6.plot = $(call files,$(fig6.runs)) --panel lambda_fit,rho_fit \
 fig7.runs := fig7
 fig7.run = sweep --config configs/fig7.yaml
 fig7.reduced := --network ucm:n=1e5,gamma=3.5,hub=900 --precision 0.04 --max-events 1e8 \
-  --lambda 0.03:0.08:9:log,0.088:0.16:13,0.18
+  --lambda 0.03:0.08:9:log,0.088:0.16:13,0.17,0.18,0.2
 fig7.plot = $(call files,fig7) --panel degree,chi --yscale log
 
 fig8.runs := fig8
 fig8.run = sweep --config configs/fig8.yaml
-fig8.reduced := --precision 0.04 --max-events 6e7
-fig8.plot = $(call files,fig8) --panel chi,rho
+fig8.reduced := --precision 0.035 --max-events 8e7
+fig8.plot = $(call files,fig8) --panel chi,rho --yscale log
 
 # Fig. 9 and Table I. A network is the first of its `files` that DATA holds, plain or in gzip.
 
 networks := powergrid cora stanford dblp patents grqc
 powergrid.title := USPowerGrid
 powergrid.files := out.opsahl-powergrid PowerGrid.gml power.gml
-powergrid.reduced := --lambda 0.1:0.6:20:log --max-events 4e7
+powergrid.reduced := --lambda 0.1:0.85:24:log --max-events 4e7
 cora.title := Cora
 cora.files := out.subelj_cora_cora
 cora.reduced := --lambda 0.02:0.09:18:log --max-events 4e7
@@ -110,7 +110,7 @@ patents.files := cit-Patents.txt
 patents.reduced := --lambda 0.006:0.04:12:log --max-events 5e8
 grqc.title := GR-QC
 grqc.files := ca-GrQc.txt CA-GrQc.txt
-grqc.reduced := --lambda 0.012:0.15:22:log --max-events 4e7
+grqc.reduced := --lambda 0.012:0.3:24:log --max-events 4e7
 
 source = $(firstword $(foreach name,$($1.files),$(wildcard $(DATA)/$(name) $(DATA)/$(name).gz)))
 present := $(strip $(foreach key,$(networks),$(if $(call source,$(key)),$(key))))

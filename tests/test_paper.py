@@ -4,6 +4,7 @@ import csv
 import gzip
 import io
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -42,8 +43,9 @@ def make(folder, *words, qsim=QSIM):
     ids=lambda p: p.name,
 )
 def test_a_config_suits_the_command_in_its_header(path):
-    (line,) = [line for line in path.read_text().splitlines() if line.startswith("#   qsim ")]
-    _, _, command, _, named, *_ = line.split()
+    """One without a command there is for qsim run."""
+    stated = re.findall(r"qsim (\w+) --config (\S+)", path.read_text(encoding="utf-8"))
+    ((command, named),) = stated or [("run", path)]
     assert ROOT / named == path
     assert resolve(command, {"config": path}).seed == 1
 

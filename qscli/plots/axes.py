@@ -23,7 +23,6 @@ KEY: dict[str, tuple[str, dict[str, Any]]] = {
     "unconverged": ("not converged", {"mfc": "white"}),
 }
 _WIDE_X, _WIDE_Y = 6.0, 20.0  # ratios of the values from which an axis is logarithmic
-_SYMBOL_POINTS: dict[str | None, float] = {"rat": 4.8, "sqs": 3.0}
 _SYMBOLS_ON_A_LINE = 12
 _LONGEST_TEXT = 120
 
@@ -58,15 +57,14 @@ def draw_panel(axes: Axes, panel: Panel) -> list[tuple[Line2D, str]]:
             Line2D([], [], c=colour, marker=marker, ls=dashes if series in joined else "none"),
             plain(words),
         )
-        for series, (colour, marker, dashes, words) in found.items()
+        for series, (colour, marker, _, dashes, words) in found.items()
         if words
     ]
 
 
 def _draw_marks(axes: Axes, marks: Marks, look: Look) -> None:
-    style: dict[str, Any] = {"color": look.colour, "marker": look.marker, "ls": "none"}
-    # Where methods agree, each symbol shows round the next, which is drawn over it.
-    style["ms"] = _SYMBOL_POINTS.get(marks.series.method, 3.2)
+    style: dict[str, Any] = {"color": look.colour, "marker": look.marker, "ms": look.size}
+    style["ls"] = "none"
     if marks.role == "curve":
         style |= {"ls": look.dashes}
     elif marks.role == "line":
@@ -75,11 +73,11 @@ def _draw_marks(axes: Axes, marks: Marks, look: Look) -> None:
     elif marks.role == "guide":
         style |= {"ls": (0, (4, 2)), "lw": 0.7, "marker": "none", "zorder": 1.5}
     elif marks.role == "symbols":
-        style |= {"ms": style["ms"] * (0.6 if len(marks.x) > 40 else 1.2)}
+        style |= {"ms": look.size * (0.6 if len(marks.x) > 40 else 1.2)}
     else:
         style |= {"zorder": 2 if marks.role == "unconverged" else 3, **KEY[marks.role][1]}
     if marks.faint:
-        style |= {"alpha": 0.35, "lw": 0.5, "ms": style["ms"] / 2, "zorder": 1}
+        style |= {"alpha": 0.35, "lw": 0.5, "ms": look.size / 2, "zorder": 1}
     axes.plot(marks.x, marks.y, gid=marks.role, **style)
     if marks.x_err is not None or marks.y_err is not None:
         _draw_errors(axes, marks, colors=look.colour, linewidths=0.7, alpha=style.get("alpha"))
@@ -121,15 +119,15 @@ def _set_ticks(axis: Axis, values: Floats) -> None:
     if axis.get_scale() == "linear":
         whole = len(values) > 0 and bool(np.all(values == np.round(values))) and values.max() > 0
         axis.set_major_locator(
-            ticker.MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=2 - whole)
+            ticker.MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1 if whole else 3)
         )
         axis.set_minor_locator(ticker.NullLocator() if whole else ticker.AutoMinorLocator())
     elif axis.get_scale() == "log" and high < 60 * low:
         # Under two decades, powers of ten alone would leave an axis with one number or none.
         axis.set_major_locator(
             ticker.LogLocator(subs=(1, 2, 5))
-            if high > 5 * low
-            else ticker.MaxNLocator(4, steps=[1, 2, 5, 10])
+            if high > 8 * low
+            else ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
         )
         axis.set_major_formatter(ticker.FuncFormatter(_tick_text))
         axis.set_minor_formatter(ticker.NullFormatter())

@@ -15,7 +15,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
-from matplotlib.transforms import offset_copy
+from matplotlib.transforms import Bbox, offset_copy
 
 from qscli.errors import InputError
 from qscli.plots.axes import draw_panel, key_entries, plain
@@ -149,15 +149,15 @@ def _make_room(axes: Axes, legend: Legend) -> None:
     """Raises the top of the axes until the legend covers nothing."""
     scale = axes.yaxis.get_transform()
     for _ in range(8):
-        box = legend.get_window_extent()
-        if not any(_crosses(line, box.padded(2)) for line in axes.get_lines()):
+        box = legend.get_window_extent().padded(2)
+        if not any(_crosses(line, box) for line in axes.get_lines()):
             return
         low, high = scale.transform(np.array(axes.get_ylim()))
         top = scale.inverted().transform(np.array([high + 0.1 * (high - low)]))
         axes.set_ylim(top=float(top[0]))
 
 
-def _crosses(line: Line2D, box: Any) -> bool:
+def _crosses(line: Line2D, box: Bbox) -> bool:
     path = line.get_transform().transform_path(line.get_path())
     joined = line.get_linestyle() != "None"
     return bool(

@@ -20,12 +20,13 @@ COLOURS = {
 _NAMES = {"rat": "RAT", "sqs": "SQS", "rbc": "RBC"}
 _MARKERS = "os^DvPXph"
 _DASHES = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1)), (0, (3, 1, 1, 1, 1, 1)))
-_LIGHTEST, _DARKEST = 0.4, -0.5
+_LIGHTEST, _DARKEST = 0.4, -0.4
 
 
 class Look(NamedTuple):
     colour: str
     marker: str
+    size: float  # of the marker
     dashes: Any
     words: str
 
@@ -48,6 +49,8 @@ def looks(marks: Sequence[Marks]) -> dict[Series, Look]:
         found[series] = Look(
             _shaded(COLOURS[series.method], shade),
             _MARKERS[(rank + variant * stride) % len(_MARKERS)],
+            # Where methods agree, the first shows round the others, which are drawn over it.
+            4.8 if stride > 1 and rank == min(ranks) else 3.3,
             _DASHES[rank],
             _words(series, remarks.get(series, "")),
         )

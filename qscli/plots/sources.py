@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from qscli.errors import InputError
 from qscli.storage.loading import load
-from qscli.storage.network_file import is_hdf5, read_network_file
+from qscli.storage.network_file import is_hdf5, is_network_file, read_network_file
 from qscli.storage.results import Point, Results, Row
 from qscli.terminal import tell
 
@@ -130,9 +130,6 @@ def _read(path: Path, methods: Collection[str], sample: int | None, any_network:
         from qscli.networks.load import load_network
 
         return Source(str(path), "network", [load_network([path], notify=tell)])
-    try:
-        return Source.of(load(path), methods, sample)
-    except InputError as error:
-        if not str(error).endswith("not a qsim result"):
-            raise
-    return Source(str(path), "network", [read_network_file(path)])
+    if is_network_file(path):
+        return Source(str(path), "network", [read_network_file(path)])
+    return Source.of(load(path), methods, sample)

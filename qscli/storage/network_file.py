@@ -38,6 +38,19 @@ def is_hdf5(path: Path) -> bool:
         return False
 
 
+def is_network_file(path: Path) -> bool:
+    """Whether it claims to be a saved network, sound or not."""
+    import h5py
+
+    if not is_hdf5(path):
+        return False
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            return _claims_format(file)
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError):
+        return False
+
+
 def write_network_file(path: str | Path, network: Network, origin: str = "") -> None:
     """`origin` records how the network was made."""
     import h5py
@@ -86,8 +99,12 @@ def read_network_file(path: str | Path) -> Network:
         ) from error
 
 
+def _claims_format(file: Any) -> bool:
+    return "format" in file.attrs and np.array_equal(file.attrs["format"], FORMAT.encode())
+
+
 def _check_format(file: Any, path: str | Path) -> None:
-    if "format" not in file.attrs or not np.array_equal(file.attrs["format"], FORMAT.encode()):
+    if not _claims_format(file):
         kind = "holds results" if "summary" in file else "is an HDF5 file"
         raise InputError(
             f"{path} {kind}, not a saved network; give a file written by qsim network save"
