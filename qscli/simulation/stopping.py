@@ -23,8 +23,9 @@ _NEGLIGIBLE_DRIFT = 0.1  # of the precision
 
 def least_steps(spec: PointSpec, sites: int) -> int:
     """Before any verdict. A slow drift shows only against a long baseline, and a finer
-    precision makes a slower one matter."""
-    return max(6 * sites, round(min(500 / spec.precision**2, 5e7)), 10**5)
+    precision makes a slower one matter. The floor takes a blink, and lets a small network show
+    a cluster that is only rarely active."""
+    return max(6 * sites, round(min(500 / spec.precision**2, 5e7)), 2 * 10**6)
 
 
 @dataclass(frozen=True)
