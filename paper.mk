@@ -28,9 +28,9 @@ figures: $(paper_targets)
 
 fig2.runs := fig2-gamma23-full fig2-gamma27-full fig2-gamma23-window fig2-gamma27-window
 fig2.tables := n_a
-fig2.gamma27.paper := --network ucm:n=1e6,gamma=2.7 --lambda 0.0343
-fig2.gamma23.reduced := --network ucm:n=1e5,gamma=2.3 --lambda 0.0258 --t-relax 1e5 --t-avg 2e5
-fig2.gamma27.reduced := --network ucm:n=1e5,gamma=2.7 --lambda 0.051 --t-relax 1e5 --t-avg 2e5
+fig2.gamma27.paper := --network ucm:n=1e6,gamma=2.7 --lambda 0.035
+fig2.gamma23.reduced := --network ucm:n=1e5,gamma=2.3 --lambda 0.0264 --t-relax 1e5 --t-avg 2e5
+fig2.gamma27.reduced := --network ucm:n=1e5,gamma=2.7 --lambda 0.053 --t-relax 1e5 --t-avg 2e5
 $(foreach gamma,gamma23 gamma27,$(foreach history,full window,$(eval \
   fig2-$(gamma)-$(history).run = sweep --config configs/fig2.yaml --rat-history $(history) \
     $$(fig2.$(gamma).$(SCALE)))))
@@ -131,9 +131,9 @@ table1.inputs := $(present:%=$(out)/table1-%.json)
 table2.sizes.paper := 1e4 1e5 1e6 1e7
 table2.sizes.reduced := 1e4 1e5 1e6
 table2.sizes = $(table2.sizes.$(SCALE))
-table2.rate.1e4 := 0.052
-table2.rate.1e5 := 0.0258
-table2.rate.1e6 := 0.0121
+table2.rate.1e4 := 0.0536
+table2.rate.1e5 := 0.0264
+table2.rate.1e6 := 0.0123
 table2.rate.1e7 := 0.00565
 table2.reduced := --steps 1e8
 table2.points := $(foreach n,$(table2.sizes),$(foreach m,rbc rat sqs,table2-n$(n)-$(m)))
