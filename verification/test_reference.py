@@ -35,23 +35,46 @@ def test_the_loop_has_no_bias_down_to_parts_in_ten_thousand(name):
         assert summary[f"{key}_err"] < 6e-4 * summary[key]
 
 
-@pytest.mark.parametrize("index", range(6))
-def test_the_whole_history_matches_the_authors_program(shared, index):
-    with (shared / "reference" / "authors-rat.tsv").open() as file:
-        row = list(csv.DictReader(file, delimiter="\t"))[index]
+def compare_whole_history(shared, row, their_seeds):
     network = paper_network(shared, row["network"])
     times = {name: float(row[name]) for name in ("t_relax", "t_avg")}
     runs = [
         simulate(network, float(row["lambda"]), seed, rat_history="full", **times).summary
         for seed in range(8)
     ]
+    freedom = 7 + their_seeds - 1
     for name in ("mean_active", "chi"):
-        # Both programs follow one protocol, so their four seeds scatter like our eight.
+        # Both programs follow one protocol, so their seeds scatter alike.
         ours, theirs = column(runs, name), float(row[name])
-        variance = (7 * ours.var(ddof=1) + 3 * 4 * float(row[f"{name}_err"]) ** 2) / 10
-        deviation = (ours.mean() - theirs) / np.sqrt(variance * (1 / 8 + 1 / 4))
-        print(row["network"], row["lambda"], name, theirs, f"{ours.mean():.3f} t={deviation:.1f}")
-        assert abs(deviation) < scipy.stats.t.isf(0.002, 10)
+        squares = (their_seeds - 1) * their_seeds * float(row[f"{name}_err"]) ** 2
+        variance = (7 * ours.var(ddof=1) + squares) / freedom
+        deviation = (ours.mean() - theirs) / np.sqrt(variance * (1 / 8 + 1 / their_seeds))
+        print(row["network"], row["lambda"], name, theirs, end=" ")
+        print(f"{ours.mean():.3f} +/- {scipy.stats.sem(ours):.3f}, t = {deviation:.1f}")
+        assert abs(deviation) < scipy.stats.t.isf(0.002, freedom)
+
+
+def authors_rows(shared):
+    with (shared / "reference" / "authors-rat.tsv").open() as file:
+        return list(csv.DictReader(file, delimiter="\t"))
+
+
+BIASED = pytest.mark.xfail(
+    strict=True,
+    reason="the authors' time step mixes the states before and after an event, which shows at "
+    "small n; see docs/validation.md",
+)
+
+
+@pytest.mark.parametrize("index", [pytest.param(0, marks=BIASED), *range(1, 6)])
+def test_the_whole_history_matches_the_authors_program(shared, index):
+    compare_whole_history(shared, authors_rows(shared)[index], their_seeds=4)
+
+
+def test_it_matches_that_program_with_the_papers_time_step_at_small_n(shared):
+    """Measured with the time step set to 1 / (total rate after the event), and nothing else."""
+    measured = {"mean_active": 4.857, "mean_active_err": 0.006, "chi": 4.231, "chi_err": 0.011}
+    compare_whole_history(shared, {**authors_rows(shared)[0], **measured}, their_seeds=8)
 
 
 @pytest.mark.parametrize(
