@@ -8,6 +8,7 @@ import statistics
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.peers import PEERS, ROUNDS, Peer
@@ -27,10 +28,11 @@ class Timed:
     """A point in its averaging phase, with all the bookkeeping that goes with it."""
 
     def __init__(self, workload: Workload, method: str) -> None:
-        spec = spec_of(workload, 1, method=method, precision=1e-6, max_events=10**15)
+        spec = spec_of(workload, 1, method=method, max_events=10**15)
         self.course = Course(layout_of(workload.network), spec)
         while self.course.status.phase != "averaging":
             self.course.step(SLICE)
+        self.course.spec = replace(spec, precision=1e-9)  # so that it never ends
         kernel = self.course.kernel
         self.start = kernel.events, kernel.healings, self.course.now
         self.seconds = 0.0

@@ -84,7 +84,6 @@ class Fortran(Peer):
 
 class SpreadingCR(Peer):
     name = "spreading_CR"
-    twin = {"method": "sqs"}
 
     @staticmethod
     def runs_on(workload: Workload) -> bool:
@@ -92,15 +91,21 @@ class SpreadingCR(Peer):
 
     def __init__(self, workload: Workload, folder: Path) -> None:
         super().__init__(workload)
+        self.t_avg //= 3
         spec = importlib.util.spec_from_file_location("spreading_CR", os.environ["SPREADING_CR"])
         module = importlib.util.module_from_spec(spec)
         spec.loader.exec_module(module)
         edges = edges_of(workload)
         pairs = edges[edges[:, 0] < edges[:, 1]].tolist()
-        # A small start and a fast store while it relaxes; then the store's rate is ours.
-        self.process = module.QSSpreadingProcess(pairs, workload.rate, 1, np.inf, 2, 0.3, 100)
+        # Each configuration that it stores costs a copy of all vertices, so it gets few on a large
+        # network. While it relaxes, from a small start, they are renewed thrice; then at our rate.
+        n_conf, warm_up = (100 if workload.network.vertices <= 10_000 else 10), 1000
+        self.twin = {"method": "sqs", "n_conf": n_conf}
+        self.process = module.QSSpreadingProcess(
+            pairs, workload.rate, 1, np.inf, 2, 3 * n_conf / warm_up, n_conf
+        )
         self.process.initialize_random(workload.network.vertices**-0.5, 1)
-        self.process.evolve(min(self.t_relax, 2000))
+        self.process.evolve(warm_up)
         self.process.set_update_history_rate(0.01)
 
     def advance(self) -> None:

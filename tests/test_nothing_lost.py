@@ -231,7 +231,7 @@ def test_force_gets_past_a_damaged_checkpoint(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("qscli.studies.local.LocalExecutor.execute", stop)
         assert qsim(f"{QUICK} --seed 1 -o out.h5").status == 130
-    (source,) = FIXTURES.glob("format-1/*.parts/checkpoint-*")
+    (source,) = FIXTURES.glob("format-1/unfinished.h5.parts/checkpoint-*")
     with h5py.File(shutil.copy(source, "out.h5.parts/checkpoint-0-0-rat-1.0.h5"), "r+") as file:
         del file["state/kernel"]
     assert "--force" in qsim(f"{QUICK} -o out.h5 --quiet").error()
@@ -239,13 +239,14 @@ def test_force_gets_past_a_damaged_checkpoint(monkeypatch):
     assert forced["chi"] == qsim(f"{QUICK} --seed 1 --json").json()["chi"]
 
 
-def test_files_of_format_1_still_open_and_resume():
+@pytest.mark.parametrize(("command", "suffix"), [("run", ""), ("sweep", "-sweep")])
+def test_files_of_format_1_still_open_and_resume(command, suffix):
     shutil.copytree(FIXTURES / "format-1", ".", dirs_exist_ok=True)
-    finished = qscli.load("result.h5")
+    finished = qscli.load(f"result{suffix}.h5")
     assert finished.points[0].p_qs.sum() == pytest.approx(1)
-    assert qscli.load("unfinished.h5").checkpoints[0]["time"] > 0
+    assert qscli.load(f"unfinished{suffix}.h5").checkpoints[0]["time"] > 0
     Path("c.yaml").write_text(finished.config)
-    assert "resuming" in qsim("run --config c.yaml -o unfinished.h5 --force").err
-    resumed = qscli.load("unfinished.h5")
+    assert "resuming" in qsim(f"{command} --config c.yaml -o unfinished{suffix}.h5 --force").err
+    resumed = qscli.load(f"unfinished{suffix}.h5")
     for name in ("mean_active", "chi", "events"):
         assert resumed[name] == pytest.approx(finished[name], rel=1e-12)
