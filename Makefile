@@ -31,7 +31,7 @@ test: $(READY) $(VENV)/.extra-test
 lint: $(READY) $(VENV)/.extra-test $(VENV)/.extra-lint
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
-	$(VENV)/bin/cython-lint csrc/*.pyx csrc/*.pxd csrc/*.pxi
+	PATH="$(abspath $(VENV))/bin:$$PATH" cython-lint csrc/*.pyx csrc/*.pxd csrc/*.pxi
 	$(VENV)/bin/mypy
 
 verify: $(READY) $(VENV)/.extra-test
