@@ -50,7 +50,7 @@ def start_up() -> Target:
 
 def to_one_per_cent() -> None:
     heading("The whole command, to 1% in ⟨n⟩ and χ", ["workload", *map(str.upper, METHODS)])
-    for workload in WORKLOADS[:4]:
+    for workload in WORKLOADS[:3]:
         if workload.available:
             source = workload.file or workload.sources[0]
             runs = [run(source, workload.rate, "--method", method)[0] for method in METHODS]
@@ -99,7 +99,7 @@ def memory(source: str, rate: float, methods: tuple[str, ...], events: float) ->
 
 def main() -> int:
     if "--huge" in sys.argv:
-        memory("ucm:n=1e8,gamma=2.3", 0.0026, ("rat",), 1.5e9)
+        memory("ucm:n=1e8,gamma=2.3", 0.0026, ("rat",), 1e9)
         return 0
     targets = [start_up()]
     to_one_per_cent()

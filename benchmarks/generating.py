@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.report import Target, judge
 from qscli.networks.igraph_bridge import seeded_igraph
 from qscli.networks.load import load_network
 from qscli.storage.network_file import write_network_file
@@ -72,13 +73,7 @@ def main():
         ("peak MB generating N=1e7", large_peak, None, 2000),
         ("peak memory loading N=1e7 over its arrays", loading_peak / arrays, None, 1.3),
     ]
-    missed = False
-    for name, value, least, most in targets:
-        met = value >= least if least else value <= most
-        missed |= not met
-        bound = f"at least {least}" if least else f"at most {most}"
-        print(f"{name}: {value:.4g} ({bound}: {'met' if met else 'MISSED'})")
-    return int(missed)
+    return judge(Target(*target) for target in targets)
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from pathlib import Path
 import igraph
 import numpy as np
 
+from benchmarks.report import Target, judge
 from qscli.networks.load import load_network
 
 MOST_AGAINST_IGRAPH = 1.5
@@ -84,16 +85,14 @@ def main() -> int:
     print(f"{lines:,} lines: read, simplify and take the largest component")
     for name, value in seconds.items():
         print(f"  {name:<36}{value:7.3f} s")
-    missed = False
-    for top, bottom, bound in [
-        ("qsim, numbers", "igraph, numbers", MOST_AGAINST_IGRAPH),
-        ("qsim, names", "igraph, names", MOST_AGAINST_IGRAPH),
-        ("qsim, numbers", "qsim, a tenth", MOST_FOR_TEN_TIMES),
-    ]:
-        ratio = seconds[top] / seconds[bottom]
-        missed |= ratio > bound
-        print(f"  {f'{top} / {bottom}':<36}{ratio:7.2f}   (at most {bound})")
-    return int(missed)
+    return judge(
+        Target(f"{top} / {bottom}", seconds[top] / seconds[bottom], most=bound)
+        for top, bottom, bound in [
+            ("qsim, numbers", "igraph, numbers", MOST_AGAINST_IGRAPH),
+            ("qsim, names", "igraph, names", MOST_AGAINST_IGRAPH),
+            ("qsim, numbers", "qsim, a tenth", MOST_FOR_TEN_TIMES),
+        ]
+    )
 
 
 if __name__ == "__main__":

@@ -7,11 +7,11 @@ import tempfile
 import time
 from pathlib import Path
 
+from benchmarks.report import Target, judge
 from qscli.studies.resources import available_cores
 
-SWEEP = "--network ucm:n=1e5,gamma=2.3 --lambda 0.022:0.03:12 --steps 1e8 --seed 1 --quiet"
+SWEEP = "--network ucm:n=1e5,gamma=2.3 --lambda 0.022:0.03:12 --steps 5e7 --seed 1 --quiet"
 REPEATS = 3
-TARGET = 1.8
 
 
 def seconds(jobs: int) -> float:
@@ -24,7 +24,7 @@ def seconds(jobs: int) -> float:
         return time.perf_counter() - start
 
 
-def main() -> None:
+def main() -> int:
     if available_cores() < 2:
         sys.exit("this benchmark needs two cores")
     print(f"qsim sweep {SWEEP}")
@@ -33,9 +33,8 @@ def main() -> None:
         one, two = seconds(1), seconds(2)
         ratios.append(one / two)
         print(f"one job {one:.1f} s, two jobs {two:.1f} s: {one / two:.2f} times", flush=True)
-    speedup = statistics.median(ratios)
-    print(f"median {speedup:.2f}, target {TARGET}: {'met' if speedup >= TARGET else 'missed'}")
+    return judge([Target("one job / two jobs", statistics.median(ratios), least=1.8)])
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

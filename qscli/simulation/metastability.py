@@ -17,14 +17,19 @@ from qscli.simulation.spec import PointSpec
 _CONFINED_SHARE = 0.5  # of the sites that could have been visited
 _EVENTS_PER_VISIT = 20
 _SCOUT_PRECISION = 0.05
+_SCOUT_EVENTS_PER_SITE = 80
+_CHEAP_EVENTS = 10**8
 _SAME_REGION = 0.5  # least overlap of the two patterns of activity
 _MORE_ACTIVE = 1.05  # RAT and SQS differ by about this much anyway
 
 
-def is_confined(result: PointResult, layout: Layout) -> bool:
+def needs_scout(result: PointResult, layout: Layout) -> bool:
+    """If SQS was confined, and the check costs seconds or no more than the point did."""
     summary: dict[str, Any] = result.summary
     # With one degree, as on a lattice, no region is taken to be better than another.
     if summary["method"] != "sqs" or not summary["absorptions"] or len(layout.run_end) == 1:
+        return False
+    if _SCOUT_EVENTS_PER_SITE * layout.sites > max(summary["events"], _CHEAP_EVENTS):
         return False
     reachable = min(layout.sites, summary["events"] / _EVENTS_PER_VISIT)
     return int(np.count_nonzero(result.arrays["activity_time"])) < _CONFINED_SHARE * reachable

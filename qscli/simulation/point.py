@@ -103,7 +103,7 @@ class PointRun:
         self._result = report(
             course.timeline, course.status, course.may_drop, self._layout, self._spec
         )
-        if metastability.is_confined(self._result, self._layout):
+        if metastability.needs_scout(self._result, self._layout):
             self._scout = PointRun(self._network, metastability.scout_spec(self._spec))
         else:
             del self._course
