@@ -1,7 +1,7 @@
 # Fig. 4 (b, d): the position of the left peak, and the prevalence there, against the size.
 #   qsim fss --config configs/fig4-scaling.yaml -o scaling.h5 --plot scaling.png
 network: rrn:degree=4,hub=sqrt
-sizes: [3e4, 1e5, 3e5, 1e6, 1e7]  # at 1e4 the two peaks all but merge
+sizes: [1e5, 1e6, 1e7]  # in smaller networks the global peak pulls the left one towards it
 method: [rat, sqs, rbc]
 peak: first
 # At its peak RBC seldom switches between one wandering site and an active hub, so it needs a
