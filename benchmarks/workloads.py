@@ -53,7 +53,7 @@ WORKLOADS = [
     Workload("UCM 2.3, N=1e6", _ucm("1e6", 2.3), 0.0125, peer_times=(6000, 6000)),
     Workload("UCM 2.7, N=1e6", _ucm("1e6", 2.7), 0.0345, peer_times=(2000, 2000)),
     LARGE,
-    Workload("web-Stanford", ("web-Stanford.txt.gz",), 0.0075),
+    Workload("web-Stanford", ("web-Stanford.txt.gz",), 0.0026),
     Workload("three layers, N=1e4", _ucm("1e4", 2.3, 2.6, 2.9), 0.052, eta_ratio=0.002),
     Workload("UCM 2.3, N=1e4, subcritical", _ucm("1e4", 2.3), 0.02, "subcritical"),
     Workload("UCM 2.3, N=1e6, subcritical", _ucm("1e6", 2.3), 0.005, "subcritical"),
