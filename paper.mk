@@ -50,6 +50,7 @@ fig3.reduced := --lambda $(hub.rates) --precision 0.03 --max-events 2.5e8
 $(foreach n,$(fig3.sizes), \
   $(eval fig3-n$(n).run = sweep --config configs/fig3.yaml --network rrn:n=$(n),degree=4,hub=sqrt) \
   $(eval fig3-n$(n).reduced = $$(fig3.reduced)))
+fig3-n1e4.reduced += --precision 0.018  # its two peaks all but merge
 raised = $(subst 4,⁴,$(subst 5,⁵,$(subst 6,⁶,$(subst 7,⁷,$(subst 8,⁸,$(subst 3,³,$1))))))
 power = $(patsubst 1×%,%,$(word 1,$(subst e, ,$1))×10$(call raised,$(word 2,$(subst e, ,$1))))
 fig3.plot = $(call files,$(fig3.runs)) --panel chi --xscale log --yscale log \

@@ -10,7 +10,9 @@ from qscli.simulation.spec import PointSpec
 from qscli.simulation.timeline import BLOCKS, Timeline
 
 CHI_FLOOR = 0.01  # a smaller chi needs only the absolute error that would do for this one
-SHORTEST_TAUS = 100  # in a shorter average the errors are themselves unreliable
+# The fewest groups of the jackknife, each of its least length. In a shorter average the
+# autocorrelation time has not been seen to level off, and may be many times larger.
+SHORTEST_TAUS = 300
 DEEP_STEPS = 2 * 10**8  # spent on chi deep in the active phase, where 1% could take days
 _DEEP_VARIANCE = 1e-3  # of n, relative, below which a point is that deep
 
