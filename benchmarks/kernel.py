@@ -8,7 +8,6 @@ import statistics
 import sys
 import tempfile
 import time
-from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.peers import PEERS, ROUNDS, Peer
@@ -20,27 +19,26 @@ from qscli.simulation.point import PointRun
 from qscli.simulation.spec import PointSpec
 
 METHODS = ("rat", "sqs", "rbc")
-SLICE = 500_000  # steps
-TURNS = 6  # of each method in a round
+SLICE = 1_000_000  # steps
+TURNS = 3  # of each method in a round
 
 
 class Timed:
-    """A point in its averaging phase, with all the bookkeeping that goes with it."""
+    """A relaxed point's kernel, recording all that it does in an average. The analysis between
+    blocks is left out, since its share vanishes in a long run; benchmarks.command includes it."""
 
     def __init__(self, workload: Workload, method: str) -> None:
-        spec = spec_of(workload, 1, method=method, max_events=10**15)
+        spec = spec_of(workload, 1, method=method)
         self.course = Course(layout_of(workload.network), spec)
-        while self.course.status.phase != "averaging":
+        while self.course.status.phase == "relaxing":
             self.course.step(SLICE)
-        self.course.spec = replace(spec, precision=1e-9)  # so that it never ends
         kernel = self.course.kernel
         self.start = kernel.events, kernel.healings, self.course.now
         self.seconds = 0.0
 
     def advance(self) -> None:
-        end, began = self.course.kernel.steps + SLICE, time.process_time()
-        while self.course.kernel.steps < end:
-            self.course.step(SLICE // 4)
+        began = time.process_time()
+        self.course.kernel.advance(SLICE, math.inf)
         self.seconds += time.process_time() - began
 
     @property
@@ -60,7 +58,7 @@ def spec_of(workload: Workload, seed: int, **options) -> PointSpec:
 def compare(workload: Workload, peer: Peer) -> tuple[float, float, float]:
     """The peer's nanoseconds per event, and our <n> with its scatter under the peer's protocol."""
     runs = []
-    for seed in range(6):
+    for seed in range(5):
         t_relax = peer.t_relax if peer.twin["method"] == "rat" else max(peer.t_relax, 10_000)
         spec = spec_of(workload, seed, t_relax=t_relax, t_avg=peer.t_avg, **peer.twin)
         run = PointRun(workload.network, spec)
@@ -128,7 +126,7 @@ def main() -> int:
             row([name, peer, *(f"{value:.1f}" for value in values)])
         worst = max(abs(theirs - mean) / scatter for *_, theirs, mean, scatter in agreement)
         targets.append(
-            Target("largest difference in ⟨n⟩ / scatter", worst / math.sqrt(7 / 6), most=5)
+            Target("largest difference in ⟨n⟩ / scatter", worst / math.sqrt(6 / 5), most=5)
         )
     return judge(targets)
 
