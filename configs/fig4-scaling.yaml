@@ -6,5 +6,6 @@ method: [rat, sqs, rbc]
 peak: first
 # At its peak RBC seldom switches between one wandering site and an active hub, so it needs a
 # bound. RAT needs half as much to forget its start at the largest size.
-max-events: 1.3e9
+max-events: 1.1e9
+precision: 0.05
 seed: 1

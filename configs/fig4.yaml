@@ -10,5 +10,5 @@ lambda:
   - 0.355, 0.37
 precision: 0.03
 # From the global peak on, 3% would take 1e10 events a point. Those points stay unconverged.
-max-events: 2e8
+max-events: 1.5e8
 seed: 1

@@ -7,5 +7,5 @@ lambda:
   - 0.0114:0.013:9  # the peak; over samples it moves by a few percent
   - 0.0134, 0.014, 0.015, 0.016
 precision: 0.03
-max-events: 2.5e8
+max-events: 1.5e8
 seed: 1
