@@ -64,9 +64,9 @@ cdef index_runs(const uint32_t[:, ::1] runs, uint32_t sites):
 
 @cython.final
 cdef class Kernel:
-    """Starts with every site infected, or from `state`. Times are in ticks (see chain.h).
+    """Starts with every site infected, with the site `alone`, or from `state`.
 
-    Where the calls of `advance` end changes nothing that follows.
+    Times are in ticks (see chain.h). Where the calls of `advance` end changes nothing that follows.
     """
 
     cdef qs_chain *chain
@@ -82,7 +82,7 @@ cdef class Kernel:
     cdef uint64_t taken  # steps, phantoms included
 
     def __init__(self, layout, rates, Rule rule, const uint64_t[::1] seed, state=None,
-                 bint portable=False):
+                 bint portable=False, alone=None):
         self.rule, self.arrays = rule, {}
         self.chain = <qs_chain *>self.hold("chain", zeros(sizeof(qs_chain), np.uint8))
         cdef qs_chain *chain = self.chain
@@ -94,13 +94,15 @@ cdef class Kernel:
             return
         memcpy(chain.rng.s, &seed[0], sizeof(chain.rng.s))
         memcpy(chain.lanes, &seed[4], sizeof(chain.lanes))
-        cdef uint32_t site
+        cdef uint32_t site, first = 0, end = chain.sites
+        if alone is not None:
+            first, end = alone, alone + 1
         with nogil:
-            for site in range(chain.sites):
+            for site in range(first, end):
                 qs_infect(chain, site)
             qs_settle(chain)
             self.loop.refill(chain)
-        self.lowest = self.highest = chain.sites
+        self.lowest = self.highest = chain.infected
 
     cdef void *hold(self, name, array) except NULL:
         self.arrays[name] = array = np.ascontiguousarray(array)
@@ -254,6 +256,12 @@ cdef class Kernel:
         cdef qs_class *classes = self.chain.classes
         firsts = [classes[at].first - self.chain.members for at in range(QS_CLASSES)]
         return [(first, first + classes[at].count) for at, first in enumerate(firsts)]
+
+    def infected_sites(self):
+        spans = self.spans()
+        if self.chain.model == QS_SIRS:
+            del spans[QS_IMMUNE]
+        return np.concatenate([self.arrays["members"][first:end, 0] for first, end in spans])
 
     def state(self):
         """All that the future depends on. The large arrays are views of live memory."""

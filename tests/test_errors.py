@@ -90,3 +90,15 @@ def test_compact_counts_lose_nothing():
     first, second = (10 ** rng.uniform(-1, 9.6, (2, 70_000))).astype(np.uint32)
     total = Counts.total(70_000, Counts.total(70_000, first), second)
     assert np.array_equal(total[5:69_000], (first.astype(int) + second)[5:69_000])
+
+
+def test_the_error_of_chi_does_not_vanish_where_rare_bursts_make_it_greatest():
+    """n is 100 in a share f of the time, and else 1. chi is greatest at f = 1/11, which a run at
+    a slightly larger f often measures."""
+    rng, share, misses = np.random.default_rng(5), 0.098, []
+    exact = share * (1 - share) * 99**2 / (1 + 99 * share)
+    for _ in range(60):
+        blocks, histogram = blocks_of(np.where(rng.random(384 * 5) < share, 100, 1), 1)
+        chi = estimate(blocks, 1, histogram, NoMemory())["chi"]
+        misses.append((chi.value - exact) / chi.error)
+    assert 0.4 < np.sqrt(np.mean(np.square(misses))) < 1.2

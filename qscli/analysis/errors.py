@@ -1,7 +1,7 @@
 """Standard errors from blocks, by the jackknife, and the test for drift."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -87,6 +87,11 @@ def estimate(
         )
         factor = math.sqrt(memory.factor(measured, groups))
         estimates[name] = Estimate(value, errors[name] * factor, measured, factor)
+    # Where activity comes in rare bursts, chi peaks as a function of their number. There its
+    # error is of second order, which a jackknife does not see.
+    mean, chi = estimates["mean_active"], estimates["chi"]
+    curvature = math.sqrt(2) * mean.error**2 / mean.value
+    estimates["chi"] = replace(chi, error=math.hypot(chi.error, curvature))
     return estimates
 
 

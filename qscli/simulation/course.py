@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from qscli.simulation import stopping
 from qscli.simulation.budget import Budget
+from qscli.simulation.dormancy import Dormancy
 from qscli.simulation.layout import Layout
 from qscli.simulation.methods import METHODS, make_kernel
 from qscli.simulation.rates import rates_of
@@ -48,6 +49,7 @@ class Course:
     ) -> None:
         rates = rates_of(layout, spec)
         self.spec, self.sites, self.tick = spec, layout.sites, rates.tick
+        self._dormancy = Dormancy(layout, rates, spec)
         self._least_steps = stopping.least_steps(spec, layout.sites)
         self.timeline: Timeline | None = None
         if state is None:
@@ -92,6 +94,15 @@ class Course:
         arrived = self.kernel.advance(allowed, deadline / self.tick)
         self._decide()
         return allowed == steps and not arrived
+
+    def verdict(self) -> stopping.Verdict:
+        timeline, spec = self.timeline, self.spec
+        assert timeline is not None
+        verdict = stopping.judge(timeline, spec, self.may_drop)
+        # Measuring the dormancy takes a moment, and changes nothing while the run goes on anyway.
+        if METHODS[spec.method].may_lie_dormant and (self.ended or verdict.remaining <= 1):
+            return self._dormancy.allow_for(verdict, timeline, self.kernel)
+        return verdict
 
     def fraction(self) -> float | None:
         """Of the run's work, as far as it can be foreseen."""
@@ -206,7 +217,7 @@ class Course:
         elif len(timeline) >= SEGMENTS * BLOCKS // 2 and (
             kernel.steps - status.first_step >= self._first_verdict
         ):
-            self._follow(stopping.judge(timeline, spec, self.may_drop), timeline)
+            self._follow(self.verdict(), timeline)
         if full and not self.ended:
             timeline.coarsen()
 

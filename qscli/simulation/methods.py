@@ -16,6 +16,8 @@ from qscli.simulation.spec import PointSpec
 class Method:
     """A method without memory. Those with one override the rest."""
 
+    may_lie_dormant = True  # it restarts from one site, wherever the activity was
+
     def __init__(self, rule: type[Rule]) -> None:
         self._rule = rule
 
@@ -35,6 +37,7 @@ class Method:
 
 
 class Rat(Method):
+    may_lie_dormant = False
     # A shorter first epoch lets the first cluster that is found take over the whole window.
     FIRST_EPOCH_PER_SITE = 2
     SHORTEST_EPOCH = 1 << 14
@@ -57,6 +60,7 @@ class Rat(Method):
 
 
 class Sqs(Method):
+    may_lie_dormant = False
     WARMTH = 3.0  # see Store
     # At first the store has to outlast many replays of the start, or it would keep only the
     # region where the first outbreak happened to end. The replays cost N events each.
@@ -101,7 +105,8 @@ def make_kernel(
     spec: PointSpec,
     state: Mapping[str, NDArray[Any]] | None = None,
     portable: bool = False,
+    alone: int | None = None,
 ) -> Kernel:
     rule = METHODS[spec.method].rule(spec, layout.sites, rates.tick)
     seed = np.random.SeedSequence(spec.seed).generate_state(SEED_WORDS, np.uint64)
-    return Kernel(layout, rates, rule, seed, state, portable)
+    return Kernel(layout, rates, rule, seed, state, portable, alone)

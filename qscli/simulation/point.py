@@ -97,12 +97,10 @@ class PointRun:
 
     def _conclude(self) -> None:
         course = self._course
-        assert course.timeline is not None
+        verdict = course.verdict()
         if self._spec.method != "sqs":
             del course.kernel  # makes room for the result; SQS may still need a checkpoint
-        self._result = report(
-            course.timeline, course.status, course.may_drop, self._layout, self._spec
-        )
+        self._result = report(course, verdict, self._layout)
         if metastability.needs_scout(self._result, self._layout):
             self._scout = PointRun(self._network, metastability.scout_spec(self._spec))
         else:

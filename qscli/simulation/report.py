@@ -8,20 +8,19 @@ import numpy as np
 from qscli.analysis.localization import participation, shares
 from qscli.analysis.observables import ABSORPTIONS, COLUMNS, EVENTS, KINSHIP, STEPS, TIME, Floats
 from qscli.simulation.counts import chunks
-from qscli.simulation.course import Status
+from qscli.simulation.course import Course, Status
 from qscli.simulation.layout import Layout
 from qscli.simulation.methods import METHODS
 from qscli.simulation.result import PointResult, Scalar
 from qscli.simulation.spec import PointSpec
-from qscli.simulation.stopping import SHORTEST_TAUS, Verdict, judge
-from qscli.simulation.timeline import BLOCKS, Timeline
+from qscli.simulation.stopping import SHORTEST_TAUS, Verdict
+from qscli.simulation.timeline import BLOCKS
 
 
-def report(
-    timeline: Timeline, status: Status, may_drop: bool, layout: Layout, spec: PointSpec
-) -> PointResult:
-    verdict = judge(timeline, spec, may_drop)
-    warnings = tuple(_warnings(verdict, status, spec, may_drop))
+def report(course: Course, verdict: Verdict, layout: Layout) -> PointResult:
+    timeline, status, spec = course.timeline, course.status, course.spec
+    assert timeline is not None
+    warnings = tuple(_warnings(verdict, status, spec, course.may_drop))
     blocks = timeline.blocks(verdict.dropped)
     total = blocks.sum(axis=0)
     start = timeline.time_at(verdict.dropped * BLOCKS)
@@ -105,7 +104,13 @@ def _warnings(verdict: Verdict, status: Status, spec: PointSpec, may_drop: bool)
     remedy = "raise " + (limit or ("--steps" if spec.steps else "--t-avg"))
     if limit == "deep":
         remedy = "this deep in the active phase a run ends early unless --max-events is given"
-    if verdict.taus < SHORTEST_TAUS:
+    if verdict.unseen:
+        remedy = "give --max-events for a longer run" if limit == "deep" else remedy
+        yield (
+            f"the epidemic dies out too rarely for this run to see, and {spec.method} then lies "
+            f"dormant for long, so chi may be far too low; {remedy}, or use --method rat"
+        )
+    elif verdict.taus < SHORTEST_TAUS:
         yield f"the average is too short for its errors to be trusted; {remedy}"
     elif verdict.shortfall > 1:
         yield (

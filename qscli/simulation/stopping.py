@@ -38,6 +38,7 @@ class Verdict:
     shortfall: float  # the larger of the two errors, in units of what the precision allows
     taus: float  # the averaging time in autocorrelation times
     deep: bool
+    unseen: bool = False  # the precision is missed for absorptions that may yet come
 
     @property
     def steady(self) -> bool:
@@ -62,6 +63,19 @@ def judge(timeline: Timeline, spec: PointSpec, may_drop: bool) -> Verdict:
     return verdict
 
 
+def allowed_errors(estimates: dict[str, Estimate], spec: PointSpec) -> dict[str, float]:
+    """The errors that meet the precision."""
+    return {
+        "mean_active": spec.precision * estimates["mean_active"].value,
+        "chi": spec.precision * max(estimates["chi"].value, CHI_FLOOR),
+    }
+
+
+def shortfall_of(estimates: dict[str, Estimate], spec: PointSpec) -> float:
+    allowed = allowed_errors(estimates, spec)
+    return max(estimates[name].error / allowed[name] for name in allowed)
+
+
 def _judge_rest(timeline: Timeline, spec: PointSpec, dropped: int) -> Verdict:
     blocks = timeline.blocks(dropped)
     memory = METHODS[spec.method].memory(spec, timeline.time_at(dropped * BLOCKS))
@@ -69,10 +83,7 @@ def _judge_rest(timeline: Timeline, spec: PointSpec, dropped: int) -> Verdict:
     if len(blocks) < BLOCKS or blocks[:, STEPS].sum() < len(blocks):
         return Verdict(dropped, estimates, 0.0, math.inf, 1.0, False)
     mean, chi = estimates["mean_active"], estimates["chi"]
-    allowed = {
-        "mean_active": spec.precision * mean.value,
-        "chi": spec.precision * max(chi.value, CHI_FLOOR),
-    }
+    allowed = allowed_errors(estimates, spec)
     changes = drift(blocks, timeline.origin)
     significance = [
         abs(change) / (noise * estimates[name].memory_factor) if noise else math.inf
@@ -85,7 +96,7 @@ def _judge_rest(timeline: Timeline, spec: PointSpec, dropped: int) -> Verdict:
         dropped,
         estimates,
         drift=max(significance, default=0.0),
-        shortfall=max(estimates[name].error / allowed[name] for name in allowed),
+        shortfall=shortfall_of(estimates, spec),
         taus=blocks[:, TIME].sum() / tau if tau else math.inf,
         deep=not blocks[:, ABSORPTIONS].any() and chi.value < _DEEP_VARIANCE * mean.value,
     )
