@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
-from qscli.analysis.peaks import Curve, find_peaks, find_summits
+from qscli.analysis.curve import Curve
+from qscli.analysis.peaks import find_peaks
+from qscli.analysis.summits import find_summits
 
 
 def sharp(rate):

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from qscli.analysis.observables import Floats
 from qscli.errors import InputError
-
-Floats = NDArray[np.float64]
 
 MIN_SIZES = 3  # two sizes fit any power law, and so test none
 POWER_LAW = "power_law"  # a N^exponent

@@ -6,11 +6,10 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qscli.analysis.observables import Floats
 from qscli.storage.results import Row
 
-Floats = NDArray[np.float64]
 Role = Literal[
     "curve",  # symbols joined by a line
     "symbols",

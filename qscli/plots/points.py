@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qscli.plots.marks import Floats, Marks, Panel, Series
+from qscli.analysis.observables import Floats
+from qscli.plots.marks import Marks, Panel, Series
 from qscli.plots.sources import Degrees, Source
 from qscli.storage.results import Point
 

@@ -6,7 +6,8 @@ from dataclasses import asdict
 import numpy as np
 
 from qscli.analysis import fits
-from qscli.analysis.peaks import AT_PEAK, Curve, choose, find_peaks
+from qscli.analysis.curve import AT_PEAK, Curve
+from qscli.analysis.peaks import choose, find_peaks
 from qscli.config.spec import Spec
 from qscli.errors import InputError, QsimError
 from qscli.networks.sources import with_size

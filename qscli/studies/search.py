@@ -12,7 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qscli.analysis.peaks import Curve, Peak, above_chord, choose, find_peaks, find_summits
+from qscli.analysis.curve import Curve, above_chord
+from qscli.analysis.peaks import Peak, choose, find_peaks
+from qscli.analysis.summits import find_summits
 from qscli.config.spec import Spec
 from qscli.errors import InputError
 from qscli.networks.graph import Network

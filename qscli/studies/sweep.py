@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from qscli.analysis.curve import AT_PEAK, Curve
 from qscli.analysis.fits import sample_mean
-from qscli.analysis.peaks import AT_PEAK, Curve, Peak, find_peaks
+from qscli.analysis.peaks import Peak, find_peaks
 from qscli.config.spec import Spec
 from qscli.storage.results import Results, Row
 from qscli.studies.explore import exploring
