@@ -1,5 +1,7 @@
 """The errors that reach users as one message."""
 
+OUT_OF_MEMORY = "not enough memory; use a smaller network, fewer --jobs or a larger machine"
+
 
 class QsimError(Exception):
     """A failure that is not the input's fault, such as a full disk: exit status 1."""

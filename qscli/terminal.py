@@ -1,12 +1,20 @@
-"""Notices for people, on standard error."""
+"""Text for people: notices on standard error, and labels that must stay text."""
 
+import re
 import sys
 from contextlib import suppress
+
+_FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)(\s*[=+\-@]|[\t\r])")
 
 
 def printable(text: str) -> str:
     """With control characters spelled out, so that a label cannot steer the terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def is_formula(text: str) -> bool:
+    """Whether a spreadsheet would run it, as it would the label =1+1."""
+    return bool(_FORMULA.match(text))
 
 
 def tell(message: str) -> None:

@@ -5,6 +5,7 @@ import pytest
 
 from qscli.errors import InputError
 from qscli.networks.load import load_network
+from qscli.simulation import methods
 from qscli.simulation.course import Course
 from qscli.simulation.layout import layout_of
 from qscli.simulation.point import PointRun
@@ -35,6 +36,10 @@ def test_any_chunks_and_checkpoints_give_the_same_result(method, lengths):
             course = Course(layout_of(network), spec, course.state())
     resumed = finish(PointRun(network, spec, course.state()))
     np.testing.assert_equal(numbers(resumed), numbers(finish(PointRun(network, spec))))
+
+
+def test_the_options_name_every_method():
+    assert tuple(methods.METHODS) == METHODS
 
 
 def test_fixed_times_are_kept_exactly():

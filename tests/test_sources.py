@@ -2,9 +2,10 @@ from pathlib import Path
 
 import pytest
 
+from qscli.config.values import exact
 from qscli.errors import InputError
 from qscli.networks.load import load_network
-from qscli.networks.sources import describe, is_generated, is_random, parse_number, with_size
+from qscli.networks.sources import describe, is_generated, is_random, with_size
 
 
 @pytest.mark.parametrize(
@@ -12,13 +13,13 @@ from qscli.networks.sources import describe, is_generated, is_random, parse_numb
     [("1e7", 10**7), (" 2.5E3", 2500), ("2.3", 2.3), ("1e23", 10**23), ("1_000", 1000)],
 )
 def test_numbers(text, number):
-    assert (parse_number(text), type(parse_number(text))) == (number, type(number))
+    assert (exact(text), type(exact(text))) == (number, type(number))
 
 
 @pytest.mark.parametrize("text", ["", "nan", "inf", "1e999", "1e999999999", "0x10", "1,5"])
 def test_what_is_no_number(text):
-    with pytest.raises(InputError):
-        parse_number(text)
+    with pytest.raises(ValueError, match="finite number|too large"):
+        exact(text)
 
 
 def test_equal_generators_have_one_description():

@@ -11,7 +11,7 @@ import click
 
 from qscli import interrupts
 from qscli._version import __version__
-from qscli.errors import InputError, QsimError
+from qscli.errors import OUT_OF_MEMORY, InputError, QsimError
 from qscli.terminal import tell
 
 # Each is a module of this package that holds a command of the same name.
@@ -96,7 +96,7 @@ def main(args: Sequence[str] | None = None) -> NoReturn:
     except QsimError as error:
         _fail(1, str(error))
     except MemoryError:
-        _fail(1, "not enough memory; use a smaller network, fewer --jobs or a larger machine")
+        _fail(1, OUT_OF_MEMORY)
     except OSError as error:
         _discard_output()
         _fail(1, f"{error.filename or 'cannot write the output'}: {error.strerror or error}")

@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from qscli.config.values import choice
+from qscli.config.values import choice, parsed
 from qscli.errors import InputError
 from qscli.storage.results import Point, Results, Row, columns_of, plain
 
@@ -40,10 +40,7 @@ _PER_POINT = {"p_qs": _p_qs, "activity": _activity, "n_a": _n_a}
 def table(results: Results, name: str, position: int | None) -> Table:
     """`position` picks one point."""
     listed = {"peaks": [], "fits": [], **results.tables, "checkpoints": results.checkpoints}
-    try:
-        name = choice(("summary", *_PER_POINT, *listed))(name.replace("-", "_"))
-    except ValueError as error:
-        raise InputError(f"--table: {error}") from None
+    name = parsed("--table", choice(("summary", *_PER_POINT, *listed)), name.replace("-", "_"))
     positions = range(len(results.points))
     if position is not None:
         if name in listed:

@@ -139,7 +139,7 @@ def save(output: str, force: bool, as_json: bool, **options: Any) -> None:
     from qscli.networks.save import check_destination, save_network
     from qscli.networks.sources import describe
 
-    path: Path = _parsed("--output", values.path, output)
+    path: Path = values.parsed("--output", values.path, output)
     check_destination(path, force)
     graph, seed = _load(**options)
     origin = ["qsim", "network", "save", *map(describe, options["sources"])]
@@ -167,7 +167,7 @@ def _load(
     from qscli.networks.load import load_network
     from qscli.networks.sources import is_generated, is_random
 
-    number = secrets.randbits(32) if seed is None else _parsed("--seed", values.count, seed)
+    number = secrets.randbits(32) if seed is None else values.parsed("--seed", values.count, seed)
     if number < 0:
         raise InputError(f"--seed must be at least 0, not {number}")
     if format is not None and all(map(is_generated, sources)):
@@ -181,10 +181,3 @@ def _load(
     if seed is None:
         tell(f"seed {number} (--seed {number} gives this network again)")
     return graph, number
-
-
-def _parsed(flag: str, parse: Callable[[str], Any], text: str) -> Any:
-    try:
-        return parse(text)
-    except ValueError as error:
-        raise InputError(f"{flag}: {error}") from None

@@ -80,16 +80,20 @@ def plot(files: tuple[str, ...], separate: bool, **flags: Any) -> None:
     """Draw result files, finished or not, or saved networks."""
 
     def given(key: str, parse: Callable[[Any], T], flag: str = "") -> T | None:
-        return None if flags[key] in (None, ()) else _parsed(f"--{flag or key}", parse, flags[key])
+        return (
+            None
+            if flags[key] in (None, ())
+            else values.parsed(f"--{flag or key}", parse, flags[key])
+        )
 
-    paths = [_parsed("FILES", values.path, file) for file in files]
+    paths = [values.parsed("FILES", values.path, file) for file in files]
     target = given("output", values.path) or paths[0].parent / f"{paths[0].stem}.png"
     wanted = given("panel", lambda text: [_panel(item, len(paths)) for item in _split(text)]) or []
     methods = given("method", _each_of(METHODS)) or []
     sample, rates = given("sample", _count(0)), given("rates", values.rates, "lambda") or ()
     x_scales, y_scales = given("xscale", _each_of(SCALES)), given("yscale", _each_of(SCALES))
     columns, inches = given("columns", _count(1)), given("size", _inches)
-    dpi = _parsed("--dpi", _count(*_DPI), flags["dpi"])
+    dpi = values.parsed("--dpi", _count(*_DPI), flags["dpi"])
     check_target(target)
 
     from qscli.config.rules import same_file
@@ -118,13 +122,6 @@ def plot(files: tuple[str, ...], separate: bool, **flags: Any) -> None:
             tell(f"{source.name} is unfinished")
     if flags["output"] is None:
         tell(f"wrote {target}")
-
-
-def _parsed(flag: str, parse: Callable[[Any], T], text: Any) -> T:
-    try:
-        return parse(text)
-    except ValueError as error:
-        raise InputError(f"{flag}: {error}") from None
 
 
 def _split(texts: Sequence[str]) -> list[str]:

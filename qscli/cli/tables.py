@@ -3,14 +3,11 @@
 import csv
 import json
 import math
-import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from qscli.terminal import printable
-
-_FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)(\s*[=+\-@]|[\t\r])")
+from qscli.terminal import is_formula, printable
 
 
 def cell(value: Any) -> str:
@@ -67,8 +64,7 @@ def print_csv(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
 
 def _csv_cell(value: Any) -> Any:
     if isinstance(value, str):
-        # A spreadsheet would run a label such as =1+1.
-        return ("'" if _FORMULA.match(value) else "") + printable(value)
+        return ("'" if is_formula(value) else "") + printable(value)
     return json.dumps(value) if isinstance(value, bool | list | dict) else value
 
 

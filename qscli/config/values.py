@@ -1,6 +1,6 @@
 """Parsers for option values, which are text from a flag or YAML, or objects from Python.
 
-Each raises ValueError with a phrase that the caller prefixes with the option's name.
+Each raises ValueError with a phrase to follow the option's name, as `parsed` puts it.
 """
 
 import difflib
@@ -11,11 +11,21 @@ import re
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+from qscli.errors import InputError
+
+T = TypeVar("T")
 MAX_RATES = 10_000
 _NUMBER = re.compile(r"[+-]?(\d+(_\d+)*\.?\d*|\.\d+)(e[+-]?\d{1,4})?", re.ASCII)
 _SWITCH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+def parsed(flag: str, parse: Callable[[Any], T], text: Any) -> T:
+    try:
+        return parse(text)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
 
 
 def quoted(value: Any) -> str:
@@ -47,6 +57,12 @@ def real(value: Any) -> float:
     if not math.isfinite(number):
         raise ValueError(f"{quoted(value)} is too large")
     return number + 0.0  # -0.0 would be another point than 0.0
+
+
+def exact(value: Any) -> int | float:
+    """An int wherever the value is whole, as in 1e7."""
+    rounded, number = real(value), _decimal(value)
+    return int(number) if number == number.to_integral_value() else rounded
 
 
 def count(value: Any) -> int:

@@ -58,6 +58,10 @@ class Network:
         """Shape (layers, vertices)."""
         return np.diff(self.indptr).view(np.int32).reshape(self.layers, self.vertices)
 
+    @property
+    def nbytes(self) -> int:
+        return self.indptr.nbytes + self.indices.nbytes + self.labels.nbytes
+
     @cached_property
     def checksum(self) -> str:
         """SHA-256 of the structure, which is all that a simulation depends on."""

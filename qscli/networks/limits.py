@@ -19,14 +19,15 @@ def check_size(name: str, sites: float, edges: float, memory: float) -> None:
             f"{need}, and its {sites:.3g} sites and {edges:.3g} edges pass the limits of "
             f"{MAX_SITES:,} sites and {MAX_ADJACENCY // 2:,} edges; use a smaller network"
         )
-    if memory > _SURELY_AVAILABLE and memory > (installed := _installed_memory()):
+    if memory > _SURELY_AVAILABLE and memory > (installed := installed_memory()):
         raise InputError(
             f"{need}, and this machine has {_in_units(installed)}; "
             "use a smaller network or a larger machine"
         )
 
 
-def _installed_memory() -> int:
+def installed_memory() -> int:
+    """Of the machine, or of the container that this runs in."""
     import psutil
 
     memory = psutil.virtual_memory().total

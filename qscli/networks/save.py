@@ -19,6 +19,7 @@ from qscli.networks.labels import label_order, narrowed
 from qscli.networks.readers import read_network
 from qscli.storage.atomic import check_writable, replacing
 from qscli.storage.network_file import write_network_file
+from qscli.terminal import is_formula
 
 _HDF5 = (".h5", ".hdf5", ".hdf")
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
@@ -32,7 +33,6 @@ _COMPRESSORS: dict[str, Callable[[IO[bytes]], Any]] = {
     ".xz": partial(lzma.LZMAFile, mode="wb", preset=1),
 }
 _BARE = re.compile(r"[\w.+-]+")
-_FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)\s*[=+\-@]")
 _LINES_AT_ONCE = 2**16
 _SURELY_EDGES = 10**6  # so many lines of two integers cannot pass for anything else
 
@@ -80,7 +80,7 @@ def _suffixes(path: Path) -> tuple[str, str]:
 def _refuse_formulas(path: Path, network: Network) -> None:
     """An escape would change the label, so such a table is not written at all."""
     texts = [] if network.labels.dtype.kind == "i" else network.labels.tolist()
-    for text in filter(_FORMULA.match, [*texts, *network.layer_names]):
+    for text in filter(is_formula, [*texts, *network.layer_names]):
         raise InputError(
             f"a spreadsheet opening {path} would run the label {text[:40]!r} as a formula; "
             "save the network as .txt or .h5"

@@ -1,19 +1,17 @@
 """What a source of a network is: a file, a generator with its settings, or a graph in memory."""
 
-import math
 import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from decimal import Decimal
 from difflib import get_close_matches
 from numbers import Real
 from typing import Any
 
+from qscli.config import values
 from qscli.errors import InputError
 from qscli.networks.families import FAMILIES, Key, Setting
 
-_NUMBER = re.compile(r"[+-]?(\d+(_\d+)*\.?\d*|\.\d+)([eE][+-]?\d{1,4})?", re.ASCII)
 _GENERATOR = re.compile(r"\s*([A-Za-z][\w-]+)\s*(?::(.*))?", re.DOTALL)
 
 
@@ -27,15 +25,6 @@ class Recipe:
     def __str__(self) -> str:
         pairs = ",".join(f"{key}={value}" for key, value in self.settings.items())
         return f"{self.family}:{pairs}"
-
-
-def parse_number(text: str) -> int | float:
-    """A finite number; an exact int wherever the value is whole, as in 1e7."""
-    spelling = str(text).strip()
-    if not _NUMBER.fullmatch(spelling) or not math.isfinite(float(spelling)):
-        raise InputError(f"{text!r} is not a finite number; write it like 1000, 1e7 or 2.3")
-    exact = Decimal(spelling)
-    return int(exact) if exact == exact.to_integral_value() else float(exact)
 
 
 def is_generated(source: Any) -> bool:
@@ -133,8 +122,8 @@ def _setting(key: Key, value: Any) -> Setting | None:
     if word in key.words:
         return word
     try:
-        number = parse_number(word)
-    except InputError:
+        number = values.exact(word)
+    except ValueError:
         return None
     if key.whole and not isinstance(number, int):
         return None

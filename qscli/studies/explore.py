@@ -79,7 +79,7 @@ class Explorer(Runner):
             if not group:
                 room = _HELD_MEMORY * available_memory()
             group[key] = self.network(key)
-            size = group[key].indptr.nbytes + group[key].indices.nbytes + group[key].labels.nbytes
+            size = group[key].nbytes
             busy = len(group) * len(self.spec.methods) >= 2 * self._slots
             if busy or (len(group) + 1) * size > room or key.sample == self.spec.samples - 1:
                 yield group

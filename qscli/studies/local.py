@@ -75,12 +75,11 @@ def _start(
             return False
     try:
         network = host.network(key)
-        size = network.indptr.nbytes + network.indices.nbytes + network.labels.nbytes
-        claim = _Claim(key, size, point_memory(network, task.spec))
+        claim = _Claim(key, network.nbytes, point_memory(network, task.spec))
     except Exception as error:
         host.fail(task, error)
         return True
-    if running and claim.point_bytes + (0 if key in networks else size) > free:
+    if running and claim.point_bytes + (0 if key in networks else claim.network_bytes) > free:
         return False
     with interrupts.deferred():
         running[pool.submit(_work, task, network, host, stop)] = claim

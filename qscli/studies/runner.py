@@ -23,7 +23,7 @@ from qscli import interrupts
 from qscli.config.resuming import allows_more
 from qscli.config.rules import check_layers
 from qscli.config.spec import Spec, source_text
-from qscli.errors import InputError, QsimError
+from qscli.errors import OUT_OF_MEMORY, InputError, QsimError
 from qscli.networks.graph import Network
 from qscli.networks.load import load_network
 from qscli.networks.sources import is_generated
@@ -222,5 +222,5 @@ class Runner:
 
 def _reason(error: Exception) -> str:
     if isinstance(error, MemoryError):
-        return "not enough memory; use a smaller network, fewer --jobs or a larger machine"
+        return OUT_OF_MEMORY
     return str(error) if isinstance(error, QsimError) else repr(error)

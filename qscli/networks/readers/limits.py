@@ -1,9 +1,8 @@
 """What a reader refuses to take on. docs/formats.md states the same figures."""
 
-import psutil
-
 from qscli.errors import InputError
 from qscli.networks.graph import MAX_SITES
+from qscli.networks.limits import installed_memory
 
 MAX_BYTES = 16 * 2**30
 MAX_LINE = 64 * 2**20
@@ -20,13 +19,13 @@ BYTES_PER_VERTEX = 48  # labels, degrees and orderings, while the network is bui
 
 def max_bytes() -> int:
     """Parsing takes about four times the size of the text."""
-    return min(MAX_BYTES, psutil.virtual_memory().total // 4)
+    return min(MAX_BYTES, installed_memory() // 4)
 
 
 def check_vertices(count: int) -> None:
     """Refuse a declared size before anything is allocated for it."""
     need = count * BYTES_PER_VERTEX
-    if count > MAX_SITES or need > psutil.virtual_memory().total:
+    if count > MAX_SITES or need > installed_memory():
         raise InputError(
             f"it declares {count:,} vertices, which need about {need / 2**30:,.0f} GiB; the limit "
             f"is {MAX_SITES:,} vertices and this machine's memory. Check the declared size"
