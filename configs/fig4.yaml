@@ -9,6 +9,6 @@ lambda:
   - 0.343:0.349:4  # the whole network awakens
   - 0.355, 0.37
 precision: 0.03
-# From the global peak on, 3% would take 1e10 events a point. Those points stay unconverged.
-max-events: 1.5e8
+# From the global peak on, 3% takes several times these events. Those points stay unconverged.
+max-events: 1e9
 seed: 1

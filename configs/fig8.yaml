@@ -9,11 +9,12 @@ method: [rat, sqs, rbc]
 lambda:
   - 0.035, 0.04, 0.044
   - 0.047:0.059:7  # the first layer
+  - 0.054, 0.056  # under RBC it is narrower
   - 0.063, 0.068, 0.073
   - 0.076:0.0835:6  # the second
   - 0.086, 0.09, 0.095, 0.099
   - 0.102:0.112:6  # the third
   - 0.116, 0.122, 0.13
 precision: 0.025
-max-events: 1.3e8
+max-events: 3e8
 seed: 1
