@@ -10,7 +10,7 @@ from pathlib import Path
 from benchmarks.report import Target, judge
 from qscli.studies.resources import available_cores
 
-SWEEP = "--network ucm:n=1e5,gamma=2.3 --lambda 0.022:0.03:12 --steps 5e7 --seed 1 --quiet"
+SWEEP = "--network ucm:n=1e5,gamma=2.3 --lambda 0.022:0.03:12 --steps 1e8 --seed 1 --quiet"
 REPEATS = 3
 
 

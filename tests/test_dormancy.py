@@ -3,7 +3,11 @@
 import numpy as np
 import pytest
 
-from tests.tiny import network_of, simulate
+from qscli.simulation.course import Course
+from qscli.simulation.layout import layout_of
+from qscli.simulation.point import PointRun
+from qscli.simulation.spec import PointSpec
+from tests.tiny import finish, network_of, simulate
 
 VERTICES, LEAVES = 100_000, 200
 STAR = network_of(VERTICES, [(0, leaf + 1) for leaf in range(LEAVES)])
@@ -51,3 +55,14 @@ def test_a_hopeless_wait_ends_by_itself(monkeypatch):
     result = run(0.34, 1)
     assert result.summary["steps"] < 10**7
     assert "give --max-events" in result.warnings[-1]
+
+
+def test_checkpoints_do_not_change_the_allowance():
+    spec = PointSpec(0.34, 1, method="uniform", precision=0.05, max_events=6 * 10**6)
+    course = Course(layout_of(STAR), spec)
+    while not course.ended:
+        course.step(10**5)
+        course = Course(layout_of(STAR), spec, course.state())
+    resumed, unbroken = finish(PointRun(STAR, spec, course.state())), finish(PointRun(STAR, spec))
+    assert "dies out too rarely" in unbroken.warnings[-1]
+    assert resumed.summary | {"seconds": 0} == unbroken.summary | {"seconds": 0}

@@ -24,8 +24,8 @@ class Rig:
         self.network, self.spec, self.layout = network, spec, layout_of(network)
         self.rates = rates_of(self.layout, spec)
 
-    def kernel(self, state=None, portable=False):
-        kernel = make_kernel(self.layout, self.rates, self.spec, state, portable)
+    def kernel(self, state=None, portable=False, alone=None):
+        kernel = make_kernel(self.layout, self.rates, self.spec, state, portable, alone)
         kernel.tallying = True
         return kernel
 
@@ -46,6 +46,7 @@ class Rig:
             assert np.array_equal(edges, degree[site]) and np.array_equal(row, first_slot[site])
             assert np.all((row <= slot) & (slot < row + np.maximum(edges, 1)))
         assert 1 <= kernel.infected == sum(map(len, infected))
+        assert np.array_equal(kernel.infected_sites(), np.concatenate(infected)[:, 0])
 
         blocked = np.flatnonzero(np.unpackbits(inside["blocked"].view(np.uint8), bitorder="little"))
         assert np.array_equal(blocked, np.sort(np.concatenate(members)[:, 0]))
@@ -100,6 +101,15 @@ def rigs(draw):
 
 
 chunks = st.lists(st.sampled_from([1, 2, 7, 511, 512, 3000, 40_000]), min_size=1, max_size=6)
+
+
+@settings(max_examples=20, derandomize=True, deadline=None, database=None)
+@given(rigs())
+def test_a_start_from_one_site_keeps_the_invariants(rig):
+    kernel = rig.kernel(alone=rig.network.sites - 1)
+    assert kernel.infected_sites().tolist() == [rig.network.sites - 1]
+    kernel.advance(600, np.inf)
+    rig.check(kernel)
 
 
 @settings(max_examples=150, derandomize=True, deadline=None, database=None)
