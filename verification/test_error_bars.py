@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from qscli.networks.load import load_network
+from tests import dormant_star
 from tests.tiny import CASES, simulate
 
 SEEDS = 200
@@ -32,3 +33,13 @@ def test_on_a_tiny_graph(method):
 def test_at_the_threshold_of_a_power_law_network(shared, method):
     network = load_network([shared / "networks" / "paper" / "gm23.dat"])
     check(network, 0.052, method=method, precision=0.02)
+
+
+@pytest.mark.parametrize("rate", [0.31, 0.34, 0.37, 0.4, 0.45])
+def test_where_a_run_may_end_before_its_first_absorption(rate):
+    """Converged or not, chi misses by no more than its error or the precision allows."""
+    exact = dormant_star.exact_chi(rate)
+    for seed in range(6):
+        summary = dormant_star.run(rate, seed, max_events=3 * 10**7).summary
+        print(f"{summary['chi']:.3f} +/- {summary['chi_err']:.3f}, exact {exact:.3f}")
+        assert abs(summary["chi"] - exact) < max(3.5 * summary["chi_err"], 0.05 * exact)

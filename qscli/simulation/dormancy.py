@@ -10,25 +10,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qscli._core.kernel import Kernel
-from qscli.analysis.observables import ABSORPTIONS, STEPS, TIME
-from qscli.analysis.tail import greatest_p_one, likely_p_one
+from qscli.analysis.observables import ABSORPTIONS, TIME
+from qscli.analysis.tail import diffuse_p_one, greatest_p_one, hub_p_one
 from qscli.simulation.layout import Layout
 from qscli.simulation.methods import make_kernel
 from qscli.simulation.rates import Rates
 from qscli.simulation.spec import PointSpec
-from qscli.simulation.stopping import SHORTEST_TAUS, Verdict, allowed_errors, shortfall_of
+from qscli.simulation.stopping import Verdict, allowed_errors, shortfall_of
 from qscli.simulation.timeline import Timeline
 
 _TRIALS = 32
 _TRIAL_STEPS = 4 * 10**6  # of all together; it bounds the dormancy, in lifetimes of an infection
-# With so many absorptions a run has lain dormant, if it ever does, and its blocks show the effect.
-_ENOUGH_ABSORPTIONS = 100
+_EVIDENT = 0.01  # of the time at n = 1: from here on the blocks show the whole effect
 _BRIEF = 10  # autocorrelation times: a shorter dormancy is a fluctuation like any other
 _HUB_SHARE = 0.1  # of <n>, that one site can keep infected
-# Before its dips tell how rarely a hub dies out, a run has to last so many dormancies, and as long
-# as the frailest hub would live, if so many steps reach that.
-_LEAST_DORMANCIES = 10
-_WAITING_STEPS = 5e7
 
 
 @dataclass(frozen=True)
@@ -46,7 +41,7 @@ class Dormancy:
         tolerated = min(allowed_errors(seen, spec).values()) / mean  # dormant share of the time
         greatest = greatest_p_one(mean, variance)
         if (
-            total[ABSORPTIONS] >= _ENOUGH_ABSORPTIONS
+            seen["p_one"].value >= _EVIDENT
             or greatest * _TRIAL_STEPS < tolerated
             or not math.isfinite(verdict.shortfall)
         ):
@@ -56,9 +51,11 @@ class Dormancy:
         if duration < _BRIEF * seen["mean_active"].measured.tau or greatest * lifetimes < tolerated:
             return verdict
 
-        hub, taus = self._held_by_hub >= _HUB_SHARE * mean, verdict.taus
-        p_one = likely_p_one(timeline.histogram(verdict.dropped), variance, taus, hub)
-        odds = max(p_one, seen["p_one"].value) * lifetimes
+        p_one = diffuse_p_one(timeline.histogram(verdict.dropped), variance, verdict.taus)
+        p_one = max(p_one, min(self._hub_p_one(mean), greatest))
+        # Those that were seen are uncertain by one more. With none seen, two is a generous bound.
+        once = 1 / (spec.healing_rate * total[TIME])
+        odds = lifetimes * (once if total[ABSORPTIONS] else min(p_one, 2 * once))
         share = odds / (1 + odds)
         lost = share * mean
         bias = {"mean_active": lost, "chi": lost, "moment_ratio": odds, "p_one": share}
@@ -66,26 +63,20 @@ class Dormancy:
             name: replace(estimate, error=math.hypot(estimate.error, bias[name]))
             for name, estimate in seen.items()
         }
-        if hub:
-            reach = _WAITING_STEPS * total[TIME] / total[STEPS]
-            least = max(_LEAST_DORMANCIES * duration, min(1 / greatest / spec.healing_rate, reach))
-            taus = min(taus, SHORTEST_TAUS * total[TIME] / least)
         return replace(
             verdict,
             estimates=estimates,
             shortfall=shortfall_of(estimates, spec),
-            taus=taus,
             deep=share > tolerated and not total[ABSORPTIONS],
             unseen=share > tolerated,
         )
 
-    @property
-    def _held_by_hub(self) -> float:
-        """The neighbours that the site of highest degree keeps infected."""
+    def _hub_p_one(self, mean: float) -> float:
+        """0 unless the site of highest degree holds the activity."""
         spec, degree = self.spec, int(self.layout.run_degree[0])
-        if spec.model == "cp":
-            return min(degree, spec.infection_rate / spec.healing_rate)
-        return degree * spec.infection_rate / (spec.infection_rate + spec.healing_rate)
+        rate = spec.infection_rate / (max(degree, 1) if spec.model == "cp" else 1)
+        transmission = rate / (rate + spec.healing_rate)
+        return hub_p_one(degree, transmission) if degree * transmission > _HUB_SHARE * mean else 0.0
 
     def _measure(self, active: Kernel, level: float) -> float:
         """The mean time from one of the infected sites, alone, to `level` of them."""
