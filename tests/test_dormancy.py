@@ -1,13 +1,15 @@
-"""Runs that end before they have seen the epidemic die out, against an exact answer."""
+"""Runs that would end before they have seen the epidemic both active and dormant."""
 
 import pytest
 
 from qscli.simulation.course import Course
 from qscli.simulation.layout import layout_of
+from qscli.simulation.methods import make_kernel
 from qscli.simulation.point import PointRun
+from qscli.simulation.rates import rates_of
 from qscli.simulation.spec import PointSpec
 from tests.dormant_star import STAR, exact_chi, run
-from tests.tiny import finish
+from tests.tiny import finish, network_of, simulate
 
 
 def test_a_run_that_has_not_yet_died_out_does_not_pass_for_converged():
@@ -43,3 +45,19 @@ def test_checkpoints_do_not_change_the_allowance():
     resumed, unbroken = finish(PointRun(STAR, spec, course.state())), finish(PointRun(STAR, spec))
     assert "dies out too rarely" in unbroken.warnings[-1]
     assert resumed.summary | {"seconds": 0} == unbroken.summary | {"seconds": 0}
+
+
+def test_a_run_that_has_not_yet_found_the_hub_does_not_pass_for_converged():
+    """RBC's lone site, far down a path, would take ages to wander back to the star at its end."""
+    path = [(vertex, vertex + 1) for vertex in range(300, 3000)]
+    network = network_of(3001, [(0, leaf) for leaf in range(1, 301)] + path)
+    spec = PointSpec(0.02, 1, method="rbc", precision=0.05, max_events=3 * 10**6)
+    course = Course(layout_of(network), spec)
+    rates = rates_of(layout_of(network), spec)
+    course.kernel = make_kernel(layout_of(network), rates, spec, alone=2000)
+    lost = finish(PointRun(network, spec, course.state()))
+    assert lost.arrays["activity_time"][0, 0] == 0
+    assert "without reaching the site of highest degree" in lost.warnings[-1]
+    found = simulate(network, 0.02, method="uniform", precision=0.05).summary
+    assert found["converged"] and found["chi"] > 3 * lost.summary["chi"]
+    assert found["chi"] - lost.summary["chi"] < 4 * lost.summary["chi_err"]

@@ -114,3 +114,10 @@ def test_unmeasured_values_are_left_out():
     assert peak.values["lifespan"] is None
     assert peak.values["rho"] == pytest.approx(0.345**3, rel=0.03)
     assert find_peaks(Curve.of(points[:1])) == find_peaks(Curve.of([])) == []
+
+
+def test_a_stray_point_beside_a_peak_does_not_lift_it_out_of_sight():
+    values = {1.9: 9.1, 2.2: 21.6, 2.6: 113, 2.8: 0.03, 3.0: 252, 3.2: 180, 3.5: 19, 4.1: 11}
+    points = measured(values.get, values, 0.05, np.random.default_rng(1))
+    heights = [peak.chi for peak in find_peaks(Curve.of(points))]
+    assert heights and max(heights) < 3 * 252

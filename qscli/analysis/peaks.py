@@ -17,6 +17,7 @@ _TOP = 0.4  # the top of a peak, which a polynomial describes, ends this far dow
 _PEAK_SHAPE = np.array([1e4, 1e3, 1e3, 0.2, 0.1, 0.04])
 _SMOOTH_SHAPE = np.array([1e4, 1e3, 0.5, 0.15, 0.05, 0.02])
 _RESOLVED = 0.8  # widths between the points on either side of the maximum
+_OVERSHOOT = 1.0  # the most that a logarithm at the peak may exceed those measured round it
 _DRAWS = 600
 
 
@@ -91,7 +92,8 @@ def _measure(curve: Curve, summit: Summit) -> Peak:
             drawn = _draw_polynomials(u[known], log, log_error, _SMOOTH_SHAPE, rng)
         there = polynomial.polyval(np.clip(where, *u[known][[0, -1]]), drawn, tensor=False)
         low, middle, high = np.quantile(there, [0.16, 0.5, 0.84])
-        value = float(np.exp(middle))
+        # Steep flanks can carry a polynomial to any height.
+        value = float(np.exp(min(middle, curve.log[name][near][known].max() + _OVERSHOOT)))
         values[name] = value
         values[f"{name}_err"] = value * float(np.hypot((high - low) / 2, unseen))
     return Peak(summit, values, float(width), resolved=bool(gap < _RESOLVED))

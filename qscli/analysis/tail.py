@@ -12,6 +12,7 @@ _WIDEST_TAIL = 0.1
 # suggest. Both figures are from stars, which can be solved exactly, and from lone hubs.
 _HUB_SLOPE = 1.2  # the least -ln P(1) for each standard deviation in <n>
 _PAUSE_FACTOR = 5
+_LEAST_HUB_SHARE = 0.1  # of <n>; a hub that keeps fewer infected does not hold the activity
 
 
 def greatest_p_one(mean: float, variance: float) -> float:
@@ -19,10 +20,14 @@ def greatest_p_one(mean: float, variance: float) -> float:
     return math.exp(-_HUB_SLOPE * mean / math.sqrt(variance)) if variance else 0.0
 
 
-def hub_p_one(degree: int, transmission: float) -> float:
-    """Of a lone hub. A neighbour is infected with the chance `transmission` that an edge
-    transmits before a healing, and with that chance again it ends the hub's pause."""
-    return _PAUSE_FACTOR * math.pow(1 - transmission**2, degree)
+def hub_p_one(degree: int, transmission: float, mean: float) -> float:
+    """A hub's neighbour is infected with the chance `transmission` that an edge transmits before
+    a healing, and with that chance again it ends the hub's pause. Activity beyond the neighbours
+    helps to end it too."""
+    share = min(degree * transmission / mean, 1)
+    if share < _LEAST_HUB_SHARE:
+        return 0.0
+    return _PAUSE_FACTOR * share**2 * math.pow(1 - transmission**2, degree)
 
 
 def diffuse_p_one(histogram: Histogram, variance: float, taus: float) -> float:

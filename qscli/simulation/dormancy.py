@@ -1,7 +1,7 @@
-"""Has a run missed the times when the epidemic lies low?
+"""Has a run seen both the times when the epidemic is active and those when it lies low?
 
 A rule that restarts from one site may take far longer to find the active region again than a whole
-run lasts. So absorptions that are too rare to be seen can still decide the averages.
+run lasts. So a run can look steady in either state, while the other would decide the averages.
 """
 
 import math
@@ -21,9 +21,8 @@ from qscli.simulation.timeline import Timeline
 
 _TRIALS = 32
 _TRIAL_STEPS = 4 * 10**6  # of all together; it bounds the dormancy, in lifetimes of an infection
-_EVIDENT = 0.01  # of the time at n = 1: from here on the blocks show the whole effect
+_EVIDENT = 0.01  # of the time at n = 1: from here on the blocks show what absorptions do
 _BRIEF = 10  # autocorrelation times: a shorter dormancy is a fluctuation like any other
-_HUB_SHARE = 0.1  # of <n>, that one site can keep infected
 
 
 @dataclass(frozen=True)
@@ -33,18 +32,34 @@ class Dormancy:
     spec: PointSpec
 
     def allow_for(self, verdict: Verdict, timeline: Timeline, kernel: Kernel) -> Verdict:
-        """Add to the errors what a longer run would spend near n = 1, and this one has not seen."""
+        """Add to the errors what a longer run would see, and this one has not."""
+        if not math.isfinite(verdict.shortfall):
+            return verdict
+        if verdict.estimates["p_one"].value >= _EVIDENT:
+            return self._allow_for_bursts(verdict, timeline)
+        return self._allow_for_absorptions(verdict, timeline, kernel)
+
+    def _allow_for_bursts(self, verdict: Verdict, timeline: Timeline) -> Verdict:
+        """If the site of highest degree has not been active, each visit to it would add a burst."""
+        if any(counts[0:1].any() for counts in timeline.counts(verdict.dropped)):
+            return verdict
+        degree, transmission = self._hub
+        size, mean = degree * transmission, verdict.estimates["mean_active"].value
+        # A lone site that could be anywhere reaches the hub so often, in a lifetime.
+        share = min(verdict.estimates["p_one"].value * size / self.layout.sites, 1)
+        square = share * size**2 / mean
+        bias = {"mean_active": share * size, "chi": square, "moment_ratio": square / mean}
+        return self._widened(verdict, bias | {"p_one": share}, "hub", hopeless=True)
+
+    def _allow_for_absorptions(
+        self, verdict: Verdict, timeline: Timeline, kernel: Kernel
+    ) -> Verdict:
         spec, seen = self.spec, verdict.estimates
-        total = timeline.blocks(verdict.dropped).sum(axis=0)
         mean = seen["mean_active"].value
         variance = mean * seen["chi"].value
         tolerated = min(allowed_errors(seen, spec).values()) / mean  # dormant share of the time
         greatest = greatest_p_one(mean, variance)
-        if (
-            seen["p_one"].value >= _EVIDENT
-            or greatest * _TRIAL_STEPS < tolerated
-            or not math.isfinite(verdict.shortfall)
-        ):
+        if greatest * _TRIAL_STEPS < tolerated:
             return verdict
         duration = self._measure(kernel, mean / 2)
         lifetimes = duration * spec.healing_rate
@@ -52,31 +67,39 @@ class Dormancy:
             return verdict
 
         p_one = diffuse_p_one(timeline.histogram(verdict.dropped), variance, verdict.taus)
-        p_one = max(p_one, min(self._hub_p_one(mean), greatest))
+        p_one = max(p_one, min(hub_p_one(*self._hub, mean), greatest))
+        total = timeline.blocks(verdict.dropped).sum(axis=0)
         # Those that were seen are uncertain by one more. With none seen, two is a generous bound.
         once = 1 / (spec.healing_rate * total[TIME])
         odds = lifetimes * (once if total[ABSORPTIONS] else min(p_one, 2 * once))
         share = odds / (1 + odds)
         lost = share * mean
         bias = {"mean_active": lost, "chi": lost, "moment_ratio": odds, "p_one": share}
+        return self._widened(verdict, bias, "absorptions", hopeless=not total[ABSORPTIONS])
+
+    def _widened(
+        self, verdict: Verdict, bias: dict[str, float], cause: str, hopeless: bool
+    ) -> Verdict:
         estimates = {
             name: replace(estimate, error=math.hypot(estimate.error, bias[name]))
-            for name, estimate in seen.items()
+            for name, estimate in verdict.estimates.items()
         }
+        allowed = allowed_errors(estimates, self.spec)
+        matters = any(bias[name] > allowed[name] for name in allowed)
         return replace(
             verdict,
             estimates=estimates,
-            shortfall=shortfall_of(estimates, spec),
-            deep=share > tolerated and not total[ABSORPTIONS],
-            unseen=share > tolerated,
+            shortfall=shortfall_of(estimates, self.spec),
+            deep=matters and hopeless,
+            unseen=cause if matters else "",
         )
 
-    def _hub_p_one(self, mean: float) -> float:
-        """0 unless the site of highest degree holds the activity."""
+    @property
+    def _hub(self) -> tuple[int, float]:
+        """The highest degree, and the chance that an edge there transmits before a healing."""
         spec, degree = self.spec, int(self.layout.run_degree[0])
         rate = spec.infection_rate / (max(degree, 1) if spec.model == "cp" else 1)
-        transmission = rate / (rate + spec.healing_rate)
-        return hub_p_one(degree, transmission) if degree * transmission > _HUB_SHARE * mean else 0.0
+        return degree, rate / (rate + spec.healing_rate)
 
     def _measure(self, active: Kernel, level: float) -> float:
         """The mean time from one of the infected sites, alone, to `level` of them."""

@@ -16,6 +16,11 @@ from qscli.simulation.spec import PointSpec
 from qscli.simulation.stopping import SHORTEST_TAUS, Verdict
 from qscli.simulation.timeline import BLOCKS
 
+_UNSEEN = {
+    "absorptions": "the epidemic dies out too rarely for this run to see, then lies dormant",
+    "hub": "the epidemic has lain dormant without reaching the site of highest degree",
+}
+
 
 def report(course: Course, verdict: Verdict, layout: Layout) -> PointResult:
     timeline, status, spec = course.timeline, course.status, course.spec
@@ -106,10 +111,7 @@ def _warnings(verdict: Verdict, status: Status, spec: PointSpec, may_drop: bool)
         remedy = "this deep in the active phase a run ends early unless --max-events is given"
     if verdict.unseen:
         remedy = "give --max-events for a longer run" if limit == "deep" else remedy
-        yield (
-            f"the epidemic dies out too rarely for this run to see, and {spec.method} then lies "
-            f"dormant for long, so chi may be far too low; {remedy}, or use --method rat"
-        )
+        yield f"{_UNSEEN[verdict.unseen]}, so chi may be far too low; {remedy}, or use --method rat"
     elif verdict.taus < SHORTEST_TAUS:
         yield f"the average is too short for its errors to be trusted; {remedy}"
     elif verdict.shortfall > 1:

@@ -37,8 +37,8 @@ class Verdict:
     drift: float  # in standard errors; 0 if it is too small to matter
     shortfall: float  # the larger of the two errors, in units of what the precision allows
     taus: float  # the averaging time in autocorrelation times
-    deep: bool
-    unseen: bool = False  # the precision is missed for absorptions that may yet come
+    deep: bool  # the precision may take days, so the run ends at DEEP_STEPS unless told otherwise
+    unseen: str = ""  # "absorptions" or "hub", if the precision is missed for want of those
 
     @property
     def steady(self) -> bool:
