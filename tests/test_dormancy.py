@@ -61,3 +61,13 @@ def test_a_run_that_has_not_yet_found_the_hub_does_not_pass_for_converged():
     found = simulate(network, 0.02, method="uniform", precision=0.05).summary
     assert found["converged"] and found["chi"] > 3 * lost.summary["chi"]
     assert found["chi"] - lost.summary["chi"] < 4 * lost.summary["chi_err"]
+
+
+def test_a_lone_site_that_has_not_yet_strayed_down_a_path_is_allowed_for():
+    """A clique revives at once after most absorptions, but its tail is a long way to get lost."""
+    clique = [(u, v) for u in range(20) for v in range(u)]
+    network = network_of(2000, clique + [(vertex, vertex + 1) for vertex in range(19, 1999)])
+    result = simulate(network, 0.15, method="rbc", precision=0.05, max_events=4 * 10**6)
+    assert 0 < 1 / result.summary["lifespan"] < 0.01
+    assert "dies out too rarely" in result.warnings[-1]
+    assert result.summary["chi_err"] > result.summary["chi"]

@@ -12,6 +12,7 @@ import numpy as np
 from qscli._core.kernel import Kernel
 from qscli.analysis.observables import ABSORPTIONS, TIME
 from qscli.analysis.tail import diffuse_p_one, greatest_p_one, hub_p_one
+from qscli.simulation.counts import Counts
 from qscli.simulation.layout import Layout
 from qscli.simulation.methods import make_kernel
 from qscli.simulation.rates import Rates
@@ -54,28 +55,45 @@ class Dormancy:
     def _allow_for_absorptions(
         self, verdict: Verdict, timeline: Timeline, kernel: Kernel
     ) -> Verdict:
+        rare = self._odds_of_collapse(verdict, timeline, kernel)
+        straying = self._odds_of_straying(verdict, timeline)
+        if not (odds := max(rare, straying)):
+            return verdict
+        share = odds / (1 + odds)
+        lost = share * verdict.estimates["mean_active"].value
+        bias = {"mean_active": lost, "chi": lost, "moment_ratio": odds, "p_one": share}
+        hopeless = straying > rare or not verdict.estimates["p_one"].value
+        return self._widened(verdict, bias, "absorptions", hopeless)
+
+    def _odds_of_straying(self, verdict: Verdict, timeline: Timeline) -> float:
+        """A lone site that moves only by infection spends about equal times everywhere in the end.
+        On a modular network it may leave its region too seldom for any trial to show that."""
+        p_one = verdict.estimates["p_one"].value
+        if self.spec.method != "rbc" or not p_one:
+            return 0.0
+        seen = Counts.total(self.layout.sites, *timeline.counts(verdict.dropped))
+        return p_one * (self.layout.sites / max(int(np.count_nonzero(seen.small)), 1) - 1)
+
+    def _odds_of_collapse(self, verdict: Verdict, timeline: Timeline, kernel: Kernel) -> float:
+        """The time lost in dormancies that the run lacks, over its active time."""
         spec, seen = self.spec, verdict.estimates
         mean = seen["mean_active"].value
         variance = mean * seen["chi"].value
         tolerated = min(allowed_errors(seen, spec).values()) / mean  # dormant share of the time
         greatest = greatest_p_one(mean, variance)
         if greatest * _TRIAL_STEPS < tolerated:
-            return verdict
+            return 0.0
         duration = self._measure(kernel, mean / 2)
         lifetimes = duration * spec.healing_rate
         if duration < _BRIEF * seen["mean_active"].measured.tau or greatest * lifetimes < tolerated:
-            return verdict
+            return 0.0
 
         p_one = diffuse_p_one(timeline.histogram(verdict.dropped), variance, verdict.taus)
         p_one = max(p_one, min(hub_p_one(*self._hub, mean), greatest))
         total = timeline.blocks(verdict.dropped).sum(axis=0)
         # Those that were seen are uncertain by one more. With none seen, two is a generous bound.
         once = 1 / (spec.healing_rate * total[TIME])
-        odds = lifetimes * (once if total[ABSORPTIONS] else min(p_one, 2 * once))
-        share = odds / (1 + odds)
-        lost = share * mean
-        bias = {"mean_active": lost, "chi": lost, "moment_ratio": odds, "p_one": share}
-        return self._widened(verdict, bias, "absorptions", hopeless=not total[ABSORPTIONS])
+        return float(lifetimes * (once if total[ABSORPTIONS] else min(p_one, 2 * once)))
 
     def _widened(
         self, verdict: Verdict, bias: dict[str, float], cause: str, hopeless: bool
