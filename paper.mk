@@ -72,7 +72,7 @@ fig5.reduced := --network ucm:n=1e5,gamma=2.3 --max-events 1e8 \
 fig5.plot = $(call files,fig5) --panel chi,rho
 
 fig6.runs := fig6-gamma23 fig6-gamma28
-fig6.reduced := --sizes 2e3,1e4,5e4 --samples 3 --precision 0.06 --max-events 1e8
+fig6.reduced := --sizes 1e3,1e4,1e5 --samples 3 --precision 0.06 --max-events 1e8
 fig6-gamma23.run = fss --config configs/fig6.yaml
 fig6-gamma28.run = fss --config configs/fig6.yaml --network ucm:gamma=2.8
 fig6-gamma23.reduced = $(fig6.reduced)

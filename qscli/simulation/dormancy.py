@@ -22,7 +22,7 @@ from qscli.simulation.timeline import Timeline
 
 _TRIALS = 32
 _TRIAL_STEPS = 4 * 10**6  # of all together; it bounds the dormancy, in lifetimes of an infection
-_EVIDENT = 0.01  # of the time at n = 1: from here on the blocks show what absorptions do
+_EVIDENT = 0.1  # of the time at n = 1: from here on the blocks show what absorptions do
 _BRIEF = 10  # autocorrelation times: a shorter dormancy is a fluctuation like any other
 
 
