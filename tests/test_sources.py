@@ -20,6 +20,8 @@ def test_numbers(text, number):
 def test_what_is_no_number(text):
     with pytest.raises(ValueError, match="finite number|too large"):
         exact(text)
+    with pytest.raises(InputError):
+        describe({"family": "ucm", "n": 100, "gamma": text})
 
 
 def test_equal_generators_have_one_description():

@@ -1,6 +1,7 @@
 """Refuse a network that cannot fit, before any of it is built."""
 
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from qscli.errors import InputError
@@ -26,6 +27,7 @@ def check_size(name: str, sites: float, edges: float, memory: float) -> None:
         )
 
 
+@cache
 def installed_memory() -> int:
     """Of the machine, or of the container that this runs in."""
     import psutil

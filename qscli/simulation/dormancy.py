@@ -88,12 +88,13 @@ class Dormancy:
         if duration < _BRIEF * seen["mean_active"].measured.tau or greatest * lifetimes < tolerated:
             return 0.0
 
+        total = timeline.blocks(verdict.dropped).sum(axis=0)
+        once = 1 / (spec.healing_rate * total[TIME])
+        if total[ABSORPTIONS]:  # those that were seen are uncertain by one more
+            return float(lifetimes * once)
         p_one = diffuse_p_one(timeline.histogram(verdict.dropped), variance, verdict.taus)
         p_one = max(p_one, min(hub_p_one(*self._hub, mean), greatest))
-        total = timeline.blocks(verdict.dropped).sum(axis=0)
-        # Those that were seen are uncertain by one more. With none seen, two is a generous bound.
-        once = 1 / (spec.healing_rate * total[TIME])
-        return float(lifetimes * (once if total[ABSORPTIONS] else min(p_one, 2 * once)))
+        return float(lifetimes * min(p_one, 2 * once))  # with none seen, two is a generous bound
 
     def _widened(
         self, verdict: Verdict, bias: dict[str, float], cause: str, hopeless: bool
