@@ -15,8 +15,8 @@ import numpy as np
 
 from benchmarks.report import Target, judge
 from qscli.networks.igraph_bridge import seeded_igraph
-from qscli.networks.load import load_network
 from qscli.storage.network_file import write_network_file
+from qscli.storage.network_loading import load_network
 
 SMALL, LARGE = "ucm:n=1e6,gamma=2.3", "ucm:n=1e7,gamma=2.3"
 HARD = [

@@ -14,9 +14,9 @@ from benchmarks.peers import PEERS, ROUNDS, Peer
 from benchmarks.report import Target, heading, judge, row
 from benchmarks.workloads import LARGE, SMALL, WORKLOADS, Workload
 from qscli.simulation.course import Course
-from qscli.simulation.layout import layout_of
 from qscli.simulation.point import PointRun
-from qscli.simulation.spec import PointSpec
+from qscli.simulation.site_order import site_order_of
+from qscli.types.point_spec import PointSpec
 
 METHODS = ("rat", "sqs", "rbc")
 SLICE = 1_000_000  # steps
@@ -29,7 +29,7 @@ class Timed:
 
     def __init__(self, workload: Workload, method: str) -> None:
         spec = spec_of(workload, 1, method=method)
-        self.course = Course(layout_of(workload.network), spec)
+        self.course = Course(site_order_of(workload.network), spec)
         while self.course.status.phase == "relaxing":
             self.course.step(SLICE)
         kernel = self.course.kernel

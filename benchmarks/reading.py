@@ -13,7 +13,7 @@ import igraph
 import numpy as np
 
 from benchmarks.report import Target, judge
-from qscli.networks.load import load_network
+from qscli.storage.network_loading import load_network
 
 MOST_AGAINST_IGRAPH = 1.5
 MOST_FOR_TEN_TIMES = 15  # linear work, plus the cache misses of a larger graph

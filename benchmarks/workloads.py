@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from qscli.networks.graph import Network
-from qscli.networks.load import load_network
+from qscli.storage.network_loading import load_network
+from qscli.types.network import Network
 
 SEED = 1
 

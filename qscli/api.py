@@ -10,7 +10,7 @@ from qscli.errors import InputError
 
 if TYPE_CHECKING:
     from qscli.config.spec import Spec
-    from qscli.storage.results import Results
+    from qscli.types.results import Results
 
 _STUDY_MODULES = {"run": "single", "sweep": "sweep", "fss": "fss"}
 

@@ -9,8 +9,8 @@ from scipy import sparse
 from qscli._core import adjacency
 from qscli.errors import InputError
 from qscli.networks.build import build_network, edges_of, layer_rows
-from qscli.networks.graph import RawNetwork
-from qscli.networks.load import load_network
+from qscli.storage.network_loading import load_network
+from qscli.types.network import RawNetwork
 
 
 def raw(pairs, isolated=(), **fields):

@@ -16,7 +16,7 @@ import pytest
 import qscli
 from qscli.cli import SUBCOMMANDS
 from qscli.cli.tables import with_error
-from qscli.simulation.result import OBSERVABLES
+from qscli.types.estimates import OBSERVABLES
 from tests.command import QUICK, RING, finish, in_empty_folder, numbers, qsim, start  # noqa: F401
 
 HUB = "=1+1"

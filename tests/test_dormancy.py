@@ -3,11 +3,11 @@
 import pytest
 
 from qscli.simulation.course import Course
-from qscli.simulation.layout import layout_of
 from qscli.simulation.methods import make_kernel
 from qscli.simulation.point import PointRun
 from qscli.simulation.rates import rates_of
-from qscli.simulation.spec import PointSpec
+from qscli.simulation.site_order import site_order_of
+from qscli.types.point_spec import PointSpec
 from tests.dormant_star import STAR, exact_chi, run
 from tests.tiny import finish, network_of, simulate
 
@@ -38,10 +38,10 @@ def test_a_hopeless_wait_ends_by_itself(monkeypatch):
 
 def test_checkpoints_do_not_change_the_allowance():
     spec = PointSpec(0.34, 1, method="uniform", precision=0.05, max_events=6 * 10**6)
-    course = Course(layout_of(STAR), spec)
+    course = Course(site_order_of(STAR), spec)
     while not course.ended:
         course.step(10**5)
-        course = Course(layout_of(STAR), spec, course.state())
+        course = Course(site_order_of(STAR), spec, course.state())
     resumed, unbroken = finish(PointRun(STAR, spec, course.state())), finish(PointRun(STAR, spec))
     assert "dies out too rarely" in unbroken.warnings[-1]
     assert resumed.summary | {"seconds": 0} == unbroken.summary | {"seconds": 0}
@@ -52,9 +52,9 @@ def test_a_run_that_has_not_yet_found_the_hub_does_not_pass_for_converged():
     path = [(vertex, vertex + 1) for vertex in range(300, 3000)]
     network = network_of(3001, [(0, leaf) for leaf in range(1, 301)] + path)
     spec = PointSpec(0.02, 1, method="rbc", precision=0.05, max_events=3 * 10**6)
-    course = Course(layout_of(network), spec)
-    rates = rates_of(layout_of(network), spec)
-    course.kernel = make_kernel(layout_of(network), rates, spec, alone=2000)
+    course = Course(site_order_of(network), spec)
+    rates = rates_of(site_order_of(network), spec)
+    course.kernel = make_kernel(site_order_of(network), rates, spec, alone=2000)
     lost = finish(PointRun(network, spec, course.state()))
     assert lost.arrays["activity_time"][0, 0] == 0
     assert "without reaching the site of highest degree" in lost.warnings[-1]

@@ -5,9 +5,9 @@ import pytest
 import scipy.signal
 
 from qscli.analysis.errors import drift, estimate
-from qscli.analysis.memory import Fluctuation, HistoryMemory, NoMemory
+from qscli.analysis.feedback import Fluctuation, HistoryMemory, NoMemory
 from qscli.analysis.observables import KINSHIP, Histogram
-from qscli.simulation.counts import Counts
+from qscli.types.counts import Counts
 from tests.tiny import CASES
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-from qscli.simulation.spec import METHODS
+from qscli.types.point_spec import METHODS
 from tests.tiny import CASES, KITE, Case, network_of, reference_cases, simulate
 
 

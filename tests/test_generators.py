@@ -12,7 +12,7 @@ from qscli._core import adjacency, stubs
 from qscli.errors import InputError
 from qscli.networks.build import edges_of, layer_rows
 from qscli.networks.generators.matching import is_graphical, random_graph
-from qscli.networks.load import load_network
+from qscli.storage.network_loading import load_network
 
 RANDOM = [
     "ucm:n=3000,gamma=2.3",

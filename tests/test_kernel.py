@@ -11,17 +11,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qscli.networks.load import load_network
-from qscli.simulation.layout import layout_of
 from qscli.simulation.methods import make_kernel
 from qscli.simulation.rates import rates_of
-from qscli.simulation.spec import METHODS, MODELS, PointSpec
+from qscli.simulation.site_order import site_order_of
+from qscli.storage.network_loading import load_network
+from qscli.types.point_spec import METHODS, MODELS, PointSpec
 from tests.tiny import CASES, network_of
 
 
 class Rig:
     def __init__(self, network, spec):
-        self.network, self.spec, self.layout = network, spec, layout_of(network)
+        self.network, self.spec, self.layout = network, spec, site_order_of(network)
         self.rates = rates_of(self.layout, spec)
 
     def kernel(self, state=None, portable=False, alone=None):

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from qscli.cli import main
-from qscli.networks.load import load_network
 from qscli.networks.statistics import mean_field_thresholds, summarize
+from qscli.storage.network_loading import load_network
 
 
 @pytest.fixture

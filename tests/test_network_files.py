@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from qscli.errors import InputError
-from qscli.networks.load import load_network
-from qscli.networks.save import save_network
+from qscli.storage.network_loading import load_network
+from qscli.storage.network_saving import save_network
 
 FIXTURE = Path(__file__).parent / "fixtures" / "network-v1.h5"
 ODD = ["a b", "#c", "%d", 'e"f', "g,h", "i\tj", "ü;", "007", "7", "source", "target", "k\\", "'l'"]

@@ -20,7 +20,7 @@ import yaml
 import qscli
 from qscli.cli import qsim as group
 from qscli.config.resolve import resolve
-from qscli.networks.sources import with_size
+from qscli.config.sources import with_size
 
 ROOT = Path(__file__).resolve().parents[1]
 CATALOGUE = yaml.safe_load((ROOT / "configs/table1.yaml").read_text(encoding="utf-8"))

@@ -16,8 +16,8 @@ from qscli.plots.marks import measured_text, size_text
 from qscli.plots.names import PANELS
 from qscli.plots.plan import Request, plan
 from qscli.plots.sources import Source
-from qscli.storage.keys import NetworkKey
-from qscli.storage.results import NetworkRecord, Point, Results
+from qscli.types.keys import NetworkKey
+from qscli.types.results import NetworkRecord, Point, Results
 
 DEGREE = np.array([[9, 2, 2, 1, 1, 1, 0]])
 

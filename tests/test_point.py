@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from qscli.errors import InputError
-from qscli.networks.load import load_network
 from qscli.simulation import methods
 from qscli.simulation.course import Course
-from qscli.simulation.layout import layout_of
 from qscli.simulation.point import PointRun
-from qscli.simulation.spec import METHODS, PointSpec
+from qscli.simulation.site_order import site_order_of
+from qscli.storage.network_loading import load_network
+from qscli.types.point_spec import METHODS, PointSpec
 from tests.tiny import CASES, finish, network_of, simulate
 
 KITE = CASES["sis"]
@@ -29,11 +29,11 @@ def test_any_chunks_and_checkpoints_give_the_same_result(method, lengths):
     network = load_network(["ucm:n=300,gamma=2.5"])
     spec = PointSpec(0.12, 4, method=method, precision=0.06, n_conf=10, **lengths)
     rng = np.random.default_rng(0)
-    course = Course(layout_of(network), spec)
+    course = Course(site_order_of(network), spec)
     while not course.ended:
         course.step(int(10 ** rng.uniform(0, 4)))
         if rng.random() < 0.05:
-            course = Course(layout_of(network), spec, course.state())
+            course = Course(site_order_of(network), spec, course.state())
     resumed = finish(PointRun(network, spec, course.state()))
     np.testing.assert_equal(numbers(resumed), numbers(finish(PointRun(network, spec))))
 

@@ -9,13 +9,13 @@ import pytest
 import qscli
 from qscli import InputError
 from qscli.config.resolve import resolve
-from qscli.networks.load import load_network
 from qscli.simulation.point import PointRun
-from qscli.simulation.result import Progress
+from qscli.storage.network_loading import load_network
 from qscli.studies import plan, progress
 from qscli.studies.local import LocalExecutor
 from qscli.studies.resources import available_cores, available_memory
 from qscli.studies.runner import Runner
+from qscli.types.estimates import Progress
 from tests.command import files, in_empty_folder, numbers  # noqa: F401
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")

@@ -7,10 +7,10 @@ import pytest
 
 from qscli.analysis.peaks import choose, find_peaks
 from qscli.config.resolve import resolve
-from qscli.networks.load import load_network
-from qscli.storage.results import Point
+from qscli.storage.network_loading import load_network
 from qscli.studies.search import Guess, Scales, Search
 from qscli.studies.sweep import over_samples
+from qscli.types.results import Point
 
 SCALES = Scales(onset=0.056, bulk=0.24, chain=3.0, sites=10**5)
 

@@ -2,10 +2,10 @@ from pathlib import Path
 
 import pytest
 
+from qscli.config.sources import describe, is_generated, is_random, with_size
 from qscli.config.values import exact
 from qscli.errors import InputError
-from qscli.networks.load import load_network
-from qscli.networks.sources import describe, is_generated, is_random, with_size
+from qscli.storage.network_loading import load_network
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qscli.networks.build import build_network
-from qscli.networks.graph import RawNetwork
 from qscli.simulation.point import PointRun
-from qscli.simulation.spec import PointSpec
+from qscli.types.network import RawNetwork
+from qscli.types.point_spec import PointSpec
 from tests.oracle import MasterEquation
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from qscli.networks.load import load_network
+from qscli.storage.network_loading import load_network
 from tests import dormant_star
 from tests.tiny import CASES, simulate
 

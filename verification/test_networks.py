@@ -9,7 +9,7 @@ import pytest
 
 from qscli._core import stubs
 from qscli.networks.build import edges_of, layer_rows
-from qscli.networks.load import load_network
+from qscli.storage.network_loading import load_network
 
 
 @pytest.mark.parametrize(

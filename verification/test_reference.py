@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from qscli.networks.load import load_network
+from qscli.storage.network_loading import load_network
 from tests.oracle import Exact
 from tests.tiny import CASES, reference_cases, simulate
 

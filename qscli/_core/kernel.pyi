@@ -4,8 +4,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qscli.simulation.layout import Layout
 from qscli.simulation.rates import Rates
+from qscli.simulation.site_order import SiteOrder
 
 CLASSES: int
 SEED_WORDS: int
@@ -40,7 +40,7 @@ class Kernel:
     mean_activity: float
     def __init__(
         self,
-        layout: Layout,
+        layout: SiteOrder,
         rates: Rates,
         rule: Rule,
         seed: NDArray[Any],

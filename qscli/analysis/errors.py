@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qscli.analysis.memory import Fluctuation, Memory
+from qscli.analysis.feedback import Fluctuation, Memory
 from qscli.analysis.observables import (
     ABSORPTIONS,
     TIME,

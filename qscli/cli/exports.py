@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from qscli.config.values import choice, parsed
 from qscli.errors import InputError
-from qscli.storage.results import Point, Results, Row, columns_of, plain
+from qscli.types.results import Point, Results, Row, columns_of, plain
 
 Table = tuple[list[str], Iterable[Sequence[Any]]]
 _ROWS_AT_ONCE = 2**16

@@ -10,7 +10,7 @@ from qscli.errors import InputError
 from qscli.terminal import printable, tell
 
 if TYPE_CHECKING:
-    from qscli.networks.graph import Network
+    from qscli.types.network import Network
 
 # Edges from which the slow statistics are announced, and from which they are left out.
 _ANNOUNCE_SLOW = 10**6
@@ -136,8 +136,8 @@ def save(output: str, force: bool, as_json: bool, **options: Any) -> None:
 
     from qscli.cli import tables
     from qscli.config import values
-    from qscli.networks.save import check_destination, save_network
-    from qscli.networks.sources import describe
+    from qscli.config.sources import describe
+    from qscli.storage.network_saving import check_destination, save_network
 
     path: Path = values.parsed("--output", values.path, output)
     check_destination(path, force)
@@ -163,9 +163,9 @@ def _load(
     import secrets
 
     from qscli.config import values
+    from qscli.config.sources import is_generated, is_random
     from qscli.networks.build import silent
-    from qscli.networks.load import load_network
-    from qscli.networks.sources import is_generated, is_random
+    from qscli.storage.network_loading import load_network
 
     number = secrets.randbits(32) if seed is None else values.parsed("--seed", values.count, seed)
     if number < 0:

@@ -11,8 +11,8 @@ from qscli.config import values
 from qscli.errors import InputError
 from qscli.plots import check_target
 from qscli.plots.names import CURVES, FITS, OF_POINTS, PANELS, SCALES
-from qscli.simulation.spec import METHODS
 from qscli.terminal import tell
+from qscli.types.point_spec import METHODS
 
 T = TypeVar("T")
 _INCHES = (1.5, 100)

@@ -4,9 +4,9 @@ import sys
 from typing import Any
 
 from qscli.cli.tables import cell, print_aligned, print_strict_json, print_table, with_error
-from qscli.simulation.result import OBSERVABLES
-from qscli.storage.results import Point, Results, Row, plain
 from qscli.terminal import printable, tell
+from qscli.types.estimates import OBSERVABLES
+from qscli.types.results import Point, Results, Row, plain
 
 _CURVE = ("method", "lambda", "mean_active", "rho", "chi", "lifespan", "ipr", "converged")
 _EFFORT = ("t_relax", "t_avg", "events", "seconds", "absorptions", "autocorrelation_time")

@@ -5,7 +5,7 @@ A new option is one row here and one field of `Spec`. Nothing heavy is imported,
 
 from typing import NamedTuple
 
-from qscli.simulation.spec import METHODS, MODELS, RAT_HISTORIES
+from qscli.types.point_spec import METHODS, MODELS, RAT_HISTORIES
 
 COMMANDS = ("run", "sweep", "fss")
 STUDIES = ("sweep", "fss")

@@ -4,11 +4,11 @@ import math
 from collections.abc import Collection
 from typing import Any
 
+from qscli.config.sources import is_generated
 from qscli.config.spec import METHOD_OF, Spec
-from qscli.networks.sources import is_generated
-from qscli.simulation.spec import DEFAULT_MAX_EVENTS
-from qscli.storage.keys import PointKey
-from qscli.storage.results import Point, Results
+from qscli.types.keys import PointKey
+from qscli.types.point_spec import DEFAULT_MAX_EVENTS
+from qscli.types.results import Point, Results
 
 # A study grows along these, or only analyses its points differently.
 _EXTENSIBLE = ("lambda", "method", "sizes", "samples", "peak")

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from qscli.config.options import EXCLUSIVE
+from qscli.config.sources import is_generated, is_random
 from qscli.config.spec import FITTING, METHOD_OF, Spec, is_file
 from qscli.errors import InputError
-from qscli.networks.sources import is_generated, is_random
 
 _MAX_P_REP = 1000  # in units of mu
 _WITHOUT_SIMULATING = (*FITTING, "config", "output", "plot", "force", "json", "quiet")

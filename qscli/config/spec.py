@@ -10,8 +10,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from qscli.config import values
 from qscli.config.options import COMPONENTS, PEAKS, options_of
-from qscli.networks.sources import describe, is_generated
-from qscli.simulation.spec import DEFAULT_PRECISION, METHODS, MODELS, RAT_HISTORIES, PointSpec
+from qscli.config.sources import describe, is_generated
+from qscli.types.point_spec import DEFAULT_PRECISION, METHODS, MODELS, RAT_HISTORIES, PointSpec
 
 # The options that belong to one method.
 METHOD_OF = {"n-conf": "sqs", "p-rep": "sqs", "rat-history": "rat"}

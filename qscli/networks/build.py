@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from qscli._core import adjacency, stubs
 from qscli.config.options import COMPONENTS
 from qscli.errors import InputError
-from qscli.networks.graph import Labels, Network, RawNetwork
 from qscli.networks.labels import label_order, match_labels, narrowed
 from qscli.networks.limits import check_size
+from qscli.types.network import Labels, Network, RawNetwork
 
 Notify = Callable[[str], None]
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.dtypes import StringDType
 from numpy.typing import NDArray
 
-from qscli.networks.graph import Labels
+from qscli.types.network import Labels
 
 
 def narrowed(labels: Labels) -> Labels:

@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 
 from qscli.errors import InputError
-from qscli.networks.graph import MAX_ADJACENCY, MAX_SITES
+from qscli.types.network import MAX_ADJACENCY, MAX_SITES
 
 # Below this no machine is short of memory, and the question is not worth an import.
 _SURELY_AVAILABLE = 2**27

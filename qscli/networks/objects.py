@@ -7,9 +7,9 @@ import numpy as np
 from numpy.dtypes import StringDType
 
 from qscli.errors import InputError
-from qscli.networks.graph import Labels, RawNetwork
 from qscli.networks.igraph_bridge import edge_array
 from qscli.networks.limits import check_size
+from qscli.types.network import Labels, RawNetwork
 
 
 def from_object(graph: Any) -> RawNetwork:

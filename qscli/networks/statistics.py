@@ -7,9 +7,9 @@ import numpy as np
 
 from qscli._core import adjacency
 from qscli.networks.build import Rows, edges_of, layer_rows
-from qscli.networks.graph import Network
 from qscli.networks.igraph_bridge import seeded_igraph
 from qscli.networks.limits import check_size
+from qscli.types.network import Network
 
 # Chains and open lattices converge slowest, and are within 1e-5 after this many steps.
 _MOST_LANCZOS_STEPS = 300

@@ -7,7 +7,7 @@ from qscli.errors import InputError
 from qscli.storage.atomic import check_writable
 
 if TYPE_CHECKING:
-    from qscli.storage.results import Results
+    from qscli.types.results import Results
 
 FORMATS = ("png", "pdf", "svg")
 

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from qscli.analysis.observables import Floats
-from qscli.storage.results import Row
+from qscli.types.results import Row
 
 Role = Literal[
     "curve",  # symbols joined by a line

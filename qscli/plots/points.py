@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from qscli.analysis.observables import Floats
 from qscli.plots.marks import Marks, Panel, Series
 from qscli.plots.sources import Degrees, Source
-from qscli.storage.results import Point
+from qscli.types.results import Point
 
 _MOST_BINS = 1000
 _OUTLIER = 2.5  # times the next degree

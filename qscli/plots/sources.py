@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from qscli.errors import InputError
 from qscli.storage.loading import load
 from qscli.storage.network_file import is_hdf5, is_network_file, read_network_file
-from qscli.storage.results import Point, Results, Row
 from qscli.terminal import tell
+from qscli.types.results import Point, Results, Row
 
 
 class Degrees(Protocol):
@@ -127,7 +127,7 @@ def read_sources(
 
 def _read(path: Path, methods: Collection[str], sample: int | None, any_network: bool) -> Source:
     if any_network and path.is_file() and not is_hdf5(path):
-        from qscli.networks.load import load_network
+        from qscli.storage.network_loading import load_network
 
         return Source(str(path), "network", [load_network([path], notify=tell)])
     if is_network_file(path):

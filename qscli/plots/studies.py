@@ -7,7 +7,7 @@ import numpy as np
 from qscli.analysis.fits import FINITE_THRESHOLD
 from qscli.plots.marks import Marks, Panel, Role, Series, column, measured_text
 from qscli.plots.sources import Source
-from qscli.storage.results import Row
+from qscli.types.results import Row
 
 SYMBOLS = {
     "chi": r"\chi",

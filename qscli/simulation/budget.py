@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from qscli._core.kernel import Kernel
-from qscli.simulation.spec import DEFAULT_MAX_EVENTS, PointSpec
+from qscli.types.point_spec import DEFAULT_MAX_EVENTS, PointSpec
 
 _DEFAULT_EVENTS_PER_SITE = 500
 _STEPS_PER_EVENT = 20  # a limit on events also ends a run whose steps almost all change nothing

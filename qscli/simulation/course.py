@@ -16,11 +16,11 @@ from numpy.typing import NDArray
 from qscli.simulation import stopping
 from qscli.simulation.budget import Budget
 from qscli.simulation.dormancy import Dormancy
-from qscli.simulation.layout import Layout
 from qscli.simulation.methods import METHODS, make_kernel
 from qscli.simulation.rates import rates_of
-from qscli.simulation.spec import PointSpec
+from qscli.simulation.site_order import SiteOrder
 from qscli.simulation.timeline import BLOCKS, SEGMENTS, Timeline
+from qscli.types.point_spec import PointSpec
 
 _SAMPLES_PER_DECADE = 10  # of n_a(t)
 # While the start dies down, in so many steps a site, a smaller fraction means nothing.
@@ -45,7 +45,7 @@ class Status:
 
 class Course:
     def __init__(
-        self, layout: Layout, spec: PointSpec, state: Mapping[str, NDArray[Any]] | None = None
+        self, layout: SiteOrder, spec: PointSpec, state: Mapping[str, NDArray[Any]] | None = None
     ) -> None:
         rates = rates_of(layout, spec)
         self.spec, self.sites, self.tick = spec, layout.sites, rates.tick

@@ -12,13 +12,13 @@ import numpy as np
 from qscli._core.kernel import Kernel
 from qscli.analysis.observables import ABSORPTIONS, TIME
 from qscli.analysis.tail import diffuse_p_one, greatest_p_one, hub_p_one
-from qscli.simulation.counts import Counts
-from qscli.simulation.layout import Layout
 from qscli.simulation.methods import make_kernel
 from qscli.simulation.rates import Rates
-from qscli.simulation.spec import PointSpec
+from qscli.simulation.site_order import SiteOrder
 from qscli.simulation.stopping import Verdict, allowed_errors, shortfall_of
 from qscli.simulation.timeline import Timeline
+from qscli.types.counts import Counts
+from qscli.types.point_spec import PointSpec
 
 _TRIALS = 32
 _TRIAL_STEPS = 4 * 10**6  # of all together; it bounds the dormancy, in lifetimes of an infection
@@ -28,7 +28,7 @@ _BRIEF = 10  # autocorrelation times: a shorter dormancy is a fluctuation like a
 
 @dataclass(frozen=True)
 class Dormancy:
-    layout: Layout
+    layout: SiteOrder
     rates: Rates
     spec: PointSpec
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from qscli.analysis.localization import overlap
-from qscli.simulation.layout import Layout
-from qscli.simulation.result import PointResult
-from qscli.simulation.spec import PointSpec
+from qscli.simulation.site_order import SiteOrder
+from qscli.types.estimates import PointResult
+from qscli.types.point_spec import PointSpec
 
 _CONFINED_SHARE = 0.5  # of the sites that could have been visited
 _EVENTS_PER_VISIT = 20
@@ -23,7 +23,7 @@ _SAME_REGION = 0.5  # least overlap of the two patterns of activity
 _MORE_ACTIVE = 1.05  # RAT and SQS differ by about this much anyway
 
 
-def needs_scout(result: PointResult, layout: Layout) -> bool:
+def needs_scout(result: PointResult, layout: SiteOrder) -> bool:
     """If SQS was confined, and the check costs seconds or no more than the point did."""
     summary: dict[str, Any] = result.summary
     # With one degree, as on a lattice, no region is taken to be better than another.

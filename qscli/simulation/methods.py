@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qscli._core.kernel import SEED_WORDS, History, Hub, Kernel, Reflect, Rule, Store, Uniform
-from qscli.analysis.memory import HistoryMemory, Memory, NoMemory, StoreMemory
-from qscli.simulation.layout import Layout
+from qscli.analysis.feedback import HistoryMemory, Memory, NoMemory, StoreMemory
 from qscli.simulation.rates import Rates
-from qscli.simulation.spec import PointSpec
+from qscli.simulation.site_order import SiteOrder
+from qscli.types.point_spec import PointSpec
 
 
 class Method:
@@ -100,7 +100,7 @@ METHODS = {
 
 
 def make_kernel(
-    layout: Layout,
+    layout: SiteOrder,
     rates: Rates,
     spec: PointSpec,
     state: Mapping[str, NDArray[Any]] | None = None,

@@ -8,15 +8,15 @@ from typing import Any
 from numpy.typing import NDArray
 
 from qscli.errors import InputError
-from qscli.networks.graph import Network
 from qscli.simulation import metastability
 from qscli.simulation.course import Course
-from qscli.simulation.layout import layout_of
 from qscli.simulation.methods import METHODS
 from qscli.simulation.report import report
-from qscli.simulation.result import PointResult, Progress
-from qscli.simulation.spec import PointSpec
+from qscli.simulation.site_order import site_order_of
 from qscli.simulation.timeline import SEGMENTS
+from qscli.types.estimates import PointResult, Progress
+from qscli.types.network import Network
+from qscli.types.point_spec import PointSpec
 
 _CHUNK_SECONDS = 0.05
 _LONGEST_CHUNK = 1 << 26  # steps
@@ -39,7 +39,7 @@ class PointRun:
     ) -> None:
         if spec.t_avg is not None and spec.t_avg < 1e-9 * (spec.t_relax or 1 / spec.healing_rate):
             raise InputError("--t-avg is too short to measure anything; raise it")
-        self._network, self._spec, self._layout = network, spec, layout_of(network)
+        self._network, self._spec, self._layout = network, spec, site_order_of(network)
         self._chunk = 1 << 10
         self._result: PointResult | None = None
         self._scout: PointRun | None = None  # cheap and repeatable, so never checkpointed

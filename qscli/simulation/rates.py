@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from qscli._core.kernel import CLASSES
 from qscli.errors import InputError
-from qscli.simulation.layout import Layout
-from qscli.simulation.spec import PointSpec
+from qscli.simulation.site_order import SiteOrder
+from qscli.types.point_spec import PointSpec
 
 _TOTAL_WEIGHT = 2**31 - 1
 _RATE_LIMITS = (1e-100, 1e100)  # their squares and products with any time are still doubles
@@ -35,7 +35,7 @@ class Rates:
     classes: tuple[RateClass, ...]
 
 
-def rates_of(layout: Layout, spec: PointSpec) -> Rates:
+def rates_of(layout: SiteOrder, spec: PointSpec) -> Rates:
     model = spec.model
     if layout.layers > 1:
         if model != "sis":

@@ -7,14 +7,14 @@ import numpy as np
 
 from qscli.analysis.localization import participation, shares
 from qscli.analysis.observables import ABSORPTIONS, COLUMNS, EVENTS, KINSHIP, STEPS, TIME, Floats
-from qscli.simulation.counts import chunks
 from qscli.simulation.course import Course, Status
-from qscli.simulation.layout import Layout
 from qscli.simulation.methods import METHODS
-from qscli.simulation.result import PointResult, Scalar
-from qscli.simulation.spec import PointSpec
+from qscli.simulation.site_order import SiteOrder
 from qscli.simulation.stopping import SHORTEST_TAUS, Verdict
 from qscli.simulation.timeline import BLOCKS
+from qscli.types.counts import chunks
+from qscli.types.estimates import PointResult, Scalar
+from qscli.types.point_spec import PointSpec
 
 _UNSEEN = {
     "absorptions": "the epidemic dies out too rarely for this run to see, then lies dormant",
@@ -22,7 +22,7 @@ _UNSEEN = {
 }
 
 
-def report(course: Course, verdict: Verdict, layout: Layout) -> PointResult:
+def report(course: Course, verdict: Verdict, layout: SiteOrder) -> PointResult:
     timeline, status, spec = course.timeline, course.status, course.spec
     assert timeline is not None
     warnings = tuple(_warnings(verdict, status, spec, course.may_drop))

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from qscli.analysis.errors import Estimate, drift, estimate
 from qscli.analysis.observables import ABSORPTIONS, STEPS, TIME
 from qscli.simulation.methods import METHODS
-from qscli.simulation.spec import PointSpec
 from qscli.simulation.timeline import BLOCKS, Timeline
+from qscli.types.point_spec import PointSpec
 
 CHI_FLOOR = 0.01  # a smaller chi needs only the absolute error that would do for this one
 # The fewest groups of the jackknife, each of its least length. In a shorter average the

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from qscli._core.kernel import Kernel
 from qscli.analysis.observables import KINSHIP, Floats, Histogram
-from qscli.simulation.counts import Counts
+from qscli.types.counts import Counts
 
 BLOCKS = 32
 SEGMENTS = 12

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from qscli import interrupts
 from qscli.errors import InputError, QsimError
 from qscli.storage.atomic import put_in_place
-from qscli.storage.results import Row, columns_of
+from qscli.types.results import Row, columns_of
 
 CHUNK = 2**17  # elements
 

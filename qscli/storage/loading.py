@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from qscli.errors import InputError
-from qscli.storage.layout import read_results
 from qscli.storage.parts import Header, Parts
-from qscli.storage.results import Results
+from qscli.storage.result_file import read_results
+from qscli.types.results import Results
 
 
 def load(path: Path) -> Results:

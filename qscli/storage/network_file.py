@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from qscli._core import adjacency
 from qscli._version import __version__
 from qscli.errors import InputError
-from qscli.networks.graph import Network
 from qscli.networks.limits import check_size
 from qscli.storage.atomic import replacing
+from qscli.types.network import Network
 
 FORMAT = "qsim network"
 FORMAT_VERSION = 1

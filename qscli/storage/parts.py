@@ -15,8 +15,7 @@ from typing import NamedTuple
 import h5py
 import numpy as np
 
-from qscli.simulation.result import Progress
-from qscli.storage import layout
+from qscli.storage import result_file
 from qscli.storage.hdf5 import (
     StoredArrays,
     array_names,
@@ -25,8 +24,9 @@ from qscli.storage.hdf5 import (
     write_array,
     writing,
 )
-from qscli.storage.keys import NetworkKey, PointKey
-from qscli.storage.results import Arrays, NetworkRecord, Point, Row, plain
+from qscli.types.estimates import Progress
+from qscli.types.keys import NetworkKey, PointKey
+from qscli.types.results import Arrays, NetworkRecord, Point, Row, plain
 
 
 class Header(NamedTuple):
@@ -53,25 +53,27 @@ class Parts:
         if not self._header.is_file():
             return None
         with reading(self._header) as file:
-            return Header(*layout.read_header(file, self._header), bool(file.attrs["replaces"]))
+            return Header(
+                *result_file.read_header(file, self._header), bool(file.attrs["replaces"])
+            )
 
     def save_header(self, header: Header) -> None:
         with self._writing(self._header) as file:
-            layout.write_header(file, header.command, header.config)
+            result_file.write_header(file, header.command, header.config)
             file.attrs["replaces"] = header.replaces
 
     def networks(self) -> list[NetworkRecord]:
         found = []
         for path in self.folder.glob("network-*.h5"):
             with reading(path) as file:
-                found.append(layout.read_network(file["network"], path))
+                found.append(result_file.read_network(file["network"], path))
         return found
 
     def save_network(self, network: NetworkRecord) -> NetworkRecord:
         """The same record, with its arrays on disk and no longer in memory."""
         path = self._path("network", network.key)
         with self._writing(path) as file:
-            layout.write_network(file, "network", network)
+            result_file.write_network(file, "network", network)
         return replace(network, arrays=StoredArrays(path, "network"))
 
     def points(self, networks: Iterable[NetworkRecord]) -> list[Point]:
@@ -83,7 +85,7 @@ class Parts:
                 summary = json.loads(file["summary"][...].tobytes())
                 network = by_key.get(NetworkKey(summary["sample"], summary.get("size")))
                 if network:
-                    found.append(layout.read_point(file["point"], path, summary, network))
+                    found.append(result_file.read_point(file["point"], path, summary, network))
         return found
 
     def save_point(self, point: Point) -> Point:
@@ -92,7 +94,7 @@ class Parts:
         with self._writing(path) as file:
             text = json.dumps(point.summary).encode()
             write_array(file, "summary", np.frombuffer(text, np.uint8))
-            layout.write_point(file, "point", point)
+            result_file.write_point(file, "point", point)
         self.drop_checkpoint(point.key)
         return replace(point, arrays=StoredArrays(path, "point"))
 

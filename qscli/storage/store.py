@@ -14,15 +14,15 @@ from qscli.config.resolve import stored_spec
 from qscli.config.resuming import covering, differences
 from qscli.config.spec import Spec
 from qscli.errors import InputError
-from qscli.networks.graph import Labels, Network
-from qscli.simulation.result import Progress
 from qscli.storage.hdf5 import CHUNK
-from qscli.storage.keys import NetworkKey, PointKey
-from qscli.storage.layout import read_results, write_results
 from qscli.storage.loading import with_parts
 from qscli.storage.lock import Lock
 from qscli.storage.parts import Header, Parts
-from qscli.storage.results import Arrays, NetworkRecord, Point, Results, Row, columns_of
+from qscli.storage.result_file import read_results, write_results
+from qscli.types.estimates import Progress
+from qscli.types.keys import NetworkKey, PointKey
+from qscli.types.network import Labels, Network
+from qscli.types.results import Arrays, NetworkRecord, Point, Results, Row, columns_of
 
 _REMEDY = "choose another --output, or add --force to replace it"
 

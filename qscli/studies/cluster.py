@@ -21,13 +21,13 @@ from typing import Any
 from qscli import interrupts
 from qscli._version import __version__
 from qscli.errors import InputError, QsimError
-from qscli.networks.graph import Network
-from qscli.simulation.result import PointResult
-from qscli.storage.keys import NetworkKey
-from qscli.storage.results import Arrays
 from qscli.studies import worker
 from qscli.studies.executor import Host, Task
 from qscli.terminal import tell
+from qscli.types.estimates import PointResult
+from qscli.types.keys import NetworkKey
+from qscli.types.network import Network
+from qscli.types.results import Arrays
 
 _CONNECT_TIMEOUT = 10  # seconds, as are the next five
 _TICK = 0.02

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-from qscli.networks.graph import Network
-from qscli.simulation.result import PointResult, Progress
-from qscli.simulation.spec import PointSpec
-from qscli.storage.keys import NetworkKey, PointKey
-from qscli.storage.results import Arrays
+from qscli.types.estimates import PointResult, Progress
+from qscli.types.keys import NetworkKey, PointKey
+from qscli.types.network import Network
+from qscli.types.point_spec import PointSpec
+from qscli.types.results import Arrays
 
 
 class Task(NamedTuple):

@@ -7,16 +7,16 @@ from dataclasses import replace
 
 from qscli.analysis.peaks import choose, find_peaks
 from qscli.config.spec import Spec
-from qscli.networks.graph import Network
-from qscli.simulation.result import PointResult, Progress
-from qscli.storage.keys import NetworkKey, PointKey
-from qscli.storage.results import Arrays, Point
 from qscli.studies import plan
 from qscli.studies.executor import Executor, Host, Task
 from qscli.studies.local import LocalExecutor
 from qscli.studies.resources import available_cores, available_memory
 from qscli.studies.runner import Runner
 from qscli.studies.search import Effort, Guess, Scales, Search
+from qscli.types.estimates import PointResult, Progress
+from qscli.types.keys import NetworkKey, PointKey
+from qscli.types.network import Network
+from qscli.types.results import Arrays, Point
 
 _HELD_MEMORY = 0.25  # share of the available memory for networks that are searched side by side
 _EXPECTED_THREADS = 16  # of a cluster whose workers are still queued

@@ -8,15 +8,15 @@ import numpy as np
 from qscli.analysis import fits
 from qscli.analysis.curve import AT_PEAK, Curve
 from qscli.analysis.peaks import choose, find_peaks
+from qscli.config.sources import with_size
 from qscli.config.spec import Spec
 from qscli.errors import InputError, QsimError
-from qscli.networks.sources import with_size
-from qscli.storage.keys import NetworkKey
-from qscli.storage.results import Point, Results, Row, plain
 from qscli.studies import sweep_files
 from qscli.studies.explore import exploring
 from qscli.studies.sweep import peak_row
 from qscli.terminal import tell
+from qscli.types.keys import NetworkKey
+from qscli.types.results import Point, Results, Row, plain
 
 
 def fss(spec: Spec) -> Results:

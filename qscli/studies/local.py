@@ -8,12 +8,12 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import NamedTuple
 
 from qscli import interrupts
-from qscli.networks.graph import Network
 from qscli.simulation.point import PointRun, point_memory
-from qscli.simulation.result import PointResult
-from qscli.storage.keys import NetworkKey
 from qscli.studies.executor import Host, Task
 from qscli.studies.resources import available_cores, available_memory
+from qscli.types.estimates import PointResult
+from qscli.types.keys import NetworkKey
+from qscli.types.network import Network
 
 _TICK = 0.1  # seconds
 _USABLE_MEMORY = 0.8  # of what is available: the estimates leave out Python's own needs

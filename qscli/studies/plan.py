@@ -8,11 +8,11 @@ import hashlib
 from collections.abc import Iterable
 from typing import Any
 
+from qscli.config.sources import with_size
 from qscli.config.spec import Spec
 from qscli.config.values import canonical_rate
-from qscli.networks.sources import with_size
-from qscli.simulation.spec import PointSpec
-from qscli.storage.keys import NetworkKey, PointKey
+from qscli.types.keys import NetworkKey, PointKey
+from qscli.types.point_spec import PointSpec
 
 
 def point_key(

@@ -6,9 +6,9 @@ import threading
 from time import monotonic
 from typing import Any
 
-from qscli.simulation.result import Progress
-from qscli.storage.keys import PointKey
 from qscli.terminal import duration, tell
+from qscli.types.estimates import Progress
+from qscli.types.keys import PointKey
 
 _FIRST_LINE = 2.0  # seconds; each later line waits twice as long, up to _LONGEST_PAUSE
 _LONGEST_PAUSE = 300.0

@@ -22,20 +22,20 @@ import numpy as np
 from qscli import interrupts
 from qscli.config.resuming import allows_more
 from qscli.config.rules import check_layers
+from qscli.config.sources import is_generated
 from qscli.config.spec import Spec, source_text
 from qscli.errors import OUT_OF_MEMORY, InputError, QsimError
-from qscli.networks.graph import Network
-from qscli.networks.load import load_network
-from qscli.networks.sources import is_generated
-from qscli.simulation.result import PointResult, Progress
 from qscli.storage.hdf5 import WriteError
-from qscli.storage.keys import NetworkKey, PointKey
-from qscli.storage.results import Arrays, Point, Results, Row, plain
+from qscli.storage.network_loading import load_network
 from qscli.storage.store import FileStore, Store
 from qscli.studies import plan
 from qscli.studies.executor import Executor, Task
 from qscli.studies.progress import ProgressDisplay
 from qscli.terminal import tell
+from qscli.types.estimates import PointResult, Progress
+from qscli.types.keys import NetworkKey, PointKey
+from qscli.types.network import Network
+from qscli.types.results import Arrays, Point, Results, Row, plain
 
 _LIMITS = "limits"  # the runner's own entry in a checkpoint
 _Limits = tuple[int | None, float | None]  # max_events, max_wall

@@ -17,9 +17,9 @@ from qscli.analysis.peaks import Peak, choose, find_peaks
 from qscli.analysis.summits import find_summits
 from qscli.config.spec import Spec
 from qscli.errors import InputError
-from qscli.networks.graph import Network
 from qscli.networks.statistics import mean_field_thresholds
-from qscli.storage.results import Point
+from qscli.types.network import Network
+from qscli.types.results import Point
 
 _RUNGS = 4  # per doubling of lambda
 _STEP = 2 ** (1 / _RUNGS)

@@ -1,9 +1,9 @@
 """The study of one point."""
 
 from qscli.config.spec import Spec
-from qscli.storage.results import Results
 from qscli.studies import plan
 from qscli.studies.runner import Runner
+from qscli.types.results import Results
 
 
 def run(spec: Spec) -> Results:

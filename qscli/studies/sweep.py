@@ -8,8 +8,8 @@ from qscli.analysis.curve import AT_PEAK, Curve
 from qscli.analysis.fits import sample_mean
 from qscli.analysis.peaks import Peak, find_peaks
 from qscli.config.spec import Spec
-from qscli.storage.results import Results, Row
 from qscli.studies.explore import exploring
+from qscli.types.results import Results, Row
 
 
 def sweep(spec: Spec) -> Results:

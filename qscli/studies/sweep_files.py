@@ -8,13 +8,13 @@ from pathlib import Path
 
 from qscli.analysis.fits import require_sizes
 from qscli.config.resolve import stored_spec
+from qscli.config.sources import is_generated, parse_recipe
 from qscli.config.spec import Spec
 from qscli.errors import InputError
-from qscli.networks.sources import is_generated, parse_recipe
-from qscli.storage.keys import NetworkKey, PointKey
 from qscli.storage.loading import load
-from qscli.storage.results import NetworkRecord, Point, Results, Row
 from qscli.storage.store import FileStore, Store
+from qscli.types.keys import NetworkKey, PointKey
+from qscli.types.results import NetworkRecord, Point, Results, Row
 
 _PHYSICS = ("model", "mu", "eta", "eta-ratio", "alpha")
 

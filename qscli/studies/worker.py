@@ -4,11 +4,11 @@ import time
 
 from qscli._version import __version__
 from qscli.errors import QsimError
-from qscli.networks.graph import Network
 from qscli.simulation.point import PointRun
-from qscli.simulation.result import PointResult, Progress
-from qscli.simulation.spec import PointSpec
-from qscli.storage.results import Arrays
+from qscli.types.estimates import PointResult, Progress
+from qscli.types.network import Network
+from qscli.types.point_spec import PointSpec
+from qscli.types.results import Arrays
 
 _stopped: set[str] = set()
 

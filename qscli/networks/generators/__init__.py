@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qscli._core import stubs
+from qscli.config.families import FAMILIES
+from qscli.config.sources import Recipe
 from qscli.errors import InputError
 from qscli.networks.build import Rows, edges_of
-from qscli.networks.families import FAMILIES
-from qscli.networks.sources import Recipe
 
 
 def generate(recipe: Recipe, seed: int, layer: int = 0) -> Rows | NDArray[np.int32]:

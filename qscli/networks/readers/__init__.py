@@ -4,11 +4,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from qscli.errors import InputError
-from qscli.networks.graph import RawNetwork
 from qscli.networks.readers import formats
 from qscli.networks.readers.messages import NoEdges, described, shown
 from qscli.networks.readers.source import load
 from qscli.networks.readers.text import decode
+from qscli.types.network import RawNetwork
 
 __all__ = ["FORMATS", "read_network"]
 

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qscli.errors import InputError
-from qscli.networks.graph import Labels, RawNetwork
 from qscli.networks.readers.labels import as_labels, numbered, two_sided
 from qscli.networks.readers.messages import ambiguous, described, shown
 from qscli.networks.readers.sparse import from_entries
 from qscli.networks.readers.table import EMPTY, Table
+from qscli.types.network import Labels, RawNetwork
 
 MAX_TITLES = 20
 WORDS = {"true": 1.0, "false": 0.0, "": 0.0, "-": 0.0, ".": 0.0, "na": 0.0, "nan": 0.0}

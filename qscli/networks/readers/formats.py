@@ -5,8 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from qscli.errors import InputError
-from qscli.networks.graph import RawNetwork
-from qscli.networks.readers import dense, layout, lists, numbered, sections, sparse
+from qscli.networks.readers import columns, dense, lists, numbered, sections, sparse
 from qscli.networks.readers.dialect import split_table
 from qscli.networks.readers.gml import gml
 from qscli.networks.readers.markup import markup
@@ -14,6 +13,7 @@ from qscli.networks.readers.nodelink import node_link
 from qscli.networks.readers.pajek import pajek
 from qscli.networks.readers.preamble import Body, below_header, find_body
 from qscli.networks.readers.ucinet import dl
+from qscli.types.network import RawNetwork
 
 HEAD = 2**16  # the bytes in which a signature is sought
 
@@ -33,7 +33,7 @@ def _without_header(data: bytes) -> RawNetwork:
     return lists.edge_list(Body(split_table(data)))
 
 
-# The first signature that is found decides. A file with none goes to `layout.guess`.
+# The first signature that is found decides. A file with none goes to `columns.guess`.
 TABLE = {
     "npz": Format(sparse.numpy_file, rb"\A(PK\x03\x04|\x93NUMPY)", binary=True),
     "graphml": Format(markup, rb"\A\s*<(\?xml|!|(\w+:)?(graphml|gexf|graph|html)[\s>])"),
@@ -55,8 +55,8 @@ TABLE = {
     "leda": Format(numbered.leda, rb"^LEDA\.GRAPH\s*$"),
     "lgl": Format(sections.lgl),
     "metis": Format(numbered.metis),
-    "csv": Format(layout.guess),
-    "tsv": Format(layout.guess),
+    "csv": Format(columns.guess),
+    "tsv": Format(columns.guess),
     "edgelist": Format(lambda data: lists.edge_list(_body(data))),
     "edgelist-header": Format(lambda data: lists.edge_list(below_header(split_table(data), 0))),
     "edgelist-noheader": Format(_without_header),
@@ -97,7 +97,7 @@ def read_text(data: bytes, name: str) -> RawNetwork:
         return format_.read(data)
     if sections.is_lgl(data[:HEAD], name):
         return sections.lgl(data)
-    return layout.guess(data, name)
+    return columns.guess(data, name)
 
 
 def _found(signature: bytes, head: bytes) -> bool:

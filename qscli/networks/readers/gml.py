@@ -4,10 +4,10 @@ import html
 import re
 
 from qscli.errors import InputError
-from qscli.networks.graph import RawNetwork
 from qscli.networks.readers.labels import Collector
 from qscli.networks.readers.limits import MAX_NESTING
 from qscli.networks.readers.messages import broken, described, shown
+from qscli.types.network import RawNetwork
 
 ITEM = re.compile(
     r"""\s*(?:

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qscli.errors import InputError
-from qscli.networks.graph import Labels
 from qscli.networks.readers import limits
 from qscli.networks.readers.messages import shown
 from qscli.networks.readers.table import Cells, Table
+from qscli.types.network import Labels
 
 INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 # How NumPy, pandas, R and Fortran print whole numbers. 1e3 and 007 are not among them.

@@ -1,8 +1,8 @@
 """What a reader refuses to take on. docs/formats.md states the same figures."""
 
 from qscli.errors import InputError
-from qscli.networks.graph import MAX_SITES
 from qscli.networks.limits import installed_memory
+from qscli.types.network import MAX_SITES
 
 MAX_BYTES = 16 * 2**30
 MAX_LINE = 64 * 2**20

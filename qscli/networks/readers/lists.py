@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from qscli.networks.graph import RawNetwork
 from qscli.networks.readers import names
 from qscli.networks.readers.dialect import leading_comments, separator_name
 from qscli.networks.readers.labels import by_layer, label_cells, two_sided
 from qscli.networks.readers.messages import broken, described, shown
 from qscli.networks.readers.preamble import Body
 from qscli.networks.readers.table import EMPTY, Table
+from qscli.types.network import RawNetwork
 
 TIGHT_COMMENT = re.compile(rb"\n(#[^\s#].*)")
 

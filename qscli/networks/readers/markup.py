@@ -4,10 +4,10 @@ from typing import NoReturn
 from xml.parsers import expat
 
 from qscli.errors import InputError
-from qscli.networks.graph import RawNetwork
 from qscli.networks.readers.labels import Collector
 from qscli.networks.readers.limits import MAX_NESTING
 from qscli.networks.readers.messages import broken, described, shown
+from qscli.types.network import RawNetwork
 
 ROOTS = {"graphml": "GraphML", "gexf": "GEXF", "graph": "XGMML"}
 

@@ -4,9 +4,9 @@ import json
 from typing import Any
 
 from qscli.errors import InputError
-from qscli.networks.graph import RawNetwork
 from qscli.networks.readers.labels import Collector
 from qscli.networks.readers.messages import broken, described
+from qscli.types.network import RawNetwork
 
 
 def node_link(data: bytes) -> RawNetwork:

@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from qscli.errors import InputError
-from qscli.networks.graph import RawNetwork
 from qscli.networks.readers.labels import displayed, numbered
 from qscli.networks.readers.messages import NoEdges, broken, described
 from qscli.networks.readers.table import Table, split
+from qscli.types.network import RawNetwork
 
 
 def dimacs(data: bytes) -> RawNetwork:

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qscli.errors import InputError
-from qscli.networks.graph import Labels, RawNetwork
 from qscli.networks.readers.labels import displayed, numbered
 from qscli.networks.readers.messages import described
 from qscli.networks.readers.table import Table, split
+from qscli.types.network import Labels, RawNetwork
 
 # Each of these is followed by a *Vertices section of its own, which holds no network.
 ANNOTATIONS = {"partition", "vector", "permutation", "cluster", "hierarchy"}

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qscli.networks.graph import RawNetwork
 from qscli.networks.readers.labels import Collector, as_labels, by_layer
 from qscli.networks.readers.messages import NoEdges, broken, described, shown
+from qscli.types.network import RawNetwork
 
 MPX_HEADING = (
     r"#[ \t]*(TYPE|VERSION|LAYERS|ACTORS|VERTICES|NODES|EDGES"

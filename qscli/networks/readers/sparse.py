@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qscli.errors import InputError
-from qscli.networks.graph import Labels, RawNetwork
 from qscli.networks.readers import limits
 from qscli.networks.readers.labels import numbered, two_sided
 from qscli.networks.readers.messages import NoEdges, described, shown
 from qscli.networks.readers.source import DAMAGE, NPY, ZIP
 from qscli.networks.readers.table import Table, split
+from qscli.types.network import Labels, RawNetwork
 
 BANNER = re.compile(rb"(?im)^[ \t%]*Matrix ?Market[ \t,]+matrix\b.*")
 

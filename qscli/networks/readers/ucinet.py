@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from qscli.errors import InputError
-from qscli.networks.graph import Labels, RawNetwork
 from qscli.networks.readers.labels import Collector, as_labels, numbered
 from qscli.networks.readers.table import Dialect, Table, split
+from qscli.types.network import Labels, RawNetwork
 
 LAYOUTS = {
     "fullmatrix": "matrix",

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qscli.networks.graph import Network
+from qscli.types.network import Network
 
 _CHUNK = 1 << 20  # sites handled at a time, so that no temporary is as large as the network
 
 
 @dataclass(frozen=True)
-class Layout:
+class SiteOrder:
     sites: int
     layers: int
     neighbours: NDArray[np.int32]  # sites, row after row
@@ -39,11 +39,11 @@ class Layout:
         return np.bincount(layer, values, self.layers).astype(np.float64)
 
 
-_layouts: weakref.WeakKeyDictionary[Network, Layout] = weakref.WeakKeyDictionary()
+_layouts: weakref.WeakKeyDictionary[Network, SiteOrder] = weakref.WeakKeyDictionary()
 _lock = threading.Lock()
 
 
-def layout_of(network: Network) -> Layout:
+def site_order_of(network: Network) -> SiteOrder:
     """Built once for a network, and shared by all the points that run on it."""
     with _lock:
         if network not in _layouts:
@@ -51,12 +51,12 @@ def layout_of(network: Network) -> Layout:
         return _layouts[network]
 
 
-def _single(network: Network) -> Layout:
+def _single(network: Network) -> SiteOrder:
     none = np.empty(0, np.uint32)
-    return Layout(network.sites, 1, network.indices, *_runs(network.indptr), none, none)
+    return SiteOrder(network.sites, 1, network.indices, *_runs(network.indptr), none, none)
 
 
-def _multiplex(network: Network) -> Layout:
+def _multiplex(network: Network) -> SiteOrder:
     degree = network.degree.ravel()
     rows = np.argsort(-degree, kind="stable")  # of the network, by site
     layer, vertex = np.divmod(rows, network.vertices)
@@ -72,7 +72,7 @@ def _multiplex(network: Network) -> Layout:
         old_slots = slots + np.repeat(network.indptr[rows[part]] - indptr[part], lengths)
         places = network.indices[old_slots] * network.layers + np.repeat(layer[part], lengths)
         neighbours[slots] = site_of[places]
-    return Layout(network.sites, network.layers, neighbours, *_runs(indptr), site_of, place_of)
+    return SiteOrder(network.sites, network.layers, neighbours, *_runs(indptr), site_of, place_of)
 
 
 def _runs(indptr: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from qscli.config.sources import Recipe, is_generated, parse_recipe
 from qscli.errors import InputError
 from qscli.networks.build import (
     Notify,
@@ -20,11 +21,10 @@ from qscli.networks.build import (
     silent,
 )
 from qscli.networks.generators import generate, generate_layer
-from qscli.networks.graph import Network, RawNetwork
 from qscli.networks.labels import first_labels, match_labels
 from qscli.networks.objects import from_object
-from qscli.networks.sources import Recipe, is_generated, parse_recipe
 from qscli.storage.network_file import is_hdf5, read_network_file
+from qscli.types.network import Network, RawNetwork
 
 
 def load_network(

@@ -17,8 +17,8 @@ from qscli.storage.hdf5 import (
     write_table,
     writing,
 )
-from qscli.storage.keys import NetworkKey
-from qscli.storage.results import Arrays, NetworkRecord, Point, Results, Row
+from qscli.types.keys import NetworkKey
+from qscli.types.results import Arrays, NetworkRecord, Point, Results, Row
 
 FORMAT_VERSION = 1
 _NOT_TABLES = ("summary", "networks", "points")

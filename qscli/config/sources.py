@@ -9,8 +9,8 @@ from numbers import Real
 from typing import Any
 
 from qscli.config import values
+from qscli.config.families import FAMILIES, Key, Setting
 from qscli.errors import InputError
-from qscli.networks.families import FAMILIES, Key, Setting
 
 _GENERATOR = re.compile(r"\s*([A-Za-z][\w-]+)\s*(?::(.*))?", re.DOTALL)
 

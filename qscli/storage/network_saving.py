@@ -14,12 +14,12 @@ from numpy.dtypes import StringDType
 
 from qscli.errors import InputError
 from qscli.networks.build import build_network, edges_of, layer_rows
-from qscli.networks.graph import Network
 from qscli.networks.labels import label_order, narrowed
 from qscli.networks.readers import read_network
 from qscli.storage.atomic import check_writable, replacing
 from qscli.storage.network_file import write_network_file
 from qscli.terminal import is_formula
+from qscli.types.network import Network
 
 _HDF5 = (".h5", ".hdf5", ".hdf")
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qscli.storage.keys import NetworkKey, PointKey
+from qscli.types.keys import NetworkKey, PointKey
 
 Row = dict[str, Any]
 Arrays = Mapping[str, NDArray[Any]]

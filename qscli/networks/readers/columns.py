@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from qscli.networks.graph import RawNetwork
 from qscli.networks.readers import dense, lists, names
 from qscli.networks.readers.dialect import leading_comments, sets_neighbours_apart, split_table
 from qscli.networks.readers.messages import ambiguous
 from qscli.networks.readers.numbered import is_metis, metis
 from qscli.networks.readers.preamble import MISSING, Body, find_body, named_header
 from qscli.networks.readers.table import EMPTY, Table
+from qscli.types.network import RawNetwork
 
 EDGES = "an edge in the first two columns of each line"
 NEIGHBOURS = "a vertex and its neighbours on each line"
