@@ -33,15 +33,17 @@ lint: $(READY) $(VENV)/.extra-test $(VENV)/.extra-lint
 	$(VENV)/bin/ruff format --check .
 	PATH="$(abspath $(VENV))/bin:$$PATH" cython-lint csrc/*.pyx csrc/*.pxd csrc/*.pxi
 	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports --no-cache
 
 verify: $(READY) $(VENV)/.extra-test
 	$(PYTHON) -m pytest verification --numprocesses auto --maxprocesses 8 --dist worksteal -rP
 
-# FORTRAN and SPREADING_CR name built peers, and DATA the folder of networks: docs/performance.md.
-BENCHMARKS ?= kernel command reading generating scaling
+# FORTRAN and SPREADING_CR name built peers, EARLIER the qsim of another release, and DATA the folder
+# of networks: docs/performance.md.
+BENCHMARKS ?= kernel command earlier reading generating scaling
 bench: $(READY) $(VENV)/.extra-bench
 	@missed=; for name in $(BENCHMARKS); do \
-	  FORTRAN="$(FORTRAN)" SPREADING_CR="$(SPREADING_CR)" DATA="$(DATA)" \
+	  FORTRAN="$(FORTRAN)" SPREADING_CR="$(SPREADING_CR)" DATA="$(DATA)" EARLIER="$(EARLIER)" \
 	    $(PYTHON) -m benchmarks.$$name || missed="$$missed $$name"; echo; \
 	done; test -z "$$missed" || { echo "failed or missed a target:$$missed"; exit 1; }
 

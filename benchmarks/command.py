@@ -21,6 +21,7 @@ class Outcome(NamedTuple):
     seconds: float
     megabytes: float
     output: str
+    cpu: float
 
 
 def execute(*command: object) -> Outcome:
@@ -31,11 +32,13 @@ def execute(*command: object) -> Outcome:
     if status:
         raise SystemExit(f"failed: {command}")
     unit = 1 if sys.platform == "darwin" else 1024
-    return Outcome(time.perf_counter() - began, usage.ru_maxrss * unit / 1e6, output)
+    megabytes, cpu = usage.ru_maxrss * unit / 1e6, usage.ru_utime + usage.ru_stime
+    return Outcome(time.perf_counter() - began, megabytes, output, cpu)
 
 
 def run(network: object, rate: float, *flags: object) -> tuple[Outcome, dict]:
     common = ["--network", network, "--lambda", rate, "--seed", SEED, "--json", "--quiet"]
+    common += ["--jobs", 1]
     outcome = execute(*QSIM, "run", *common, *flags)
     return outcome, json.loads(outcome.output)
 

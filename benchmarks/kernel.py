@@ -13,10 +13,11 @@ from pathlib import Path
 from benchmarks.peers import PEERS, ROUNDS, Peer
 from benchmarks.report import Target, heading, judge, row
 from benchmarks.workloads import LARGE, SMALL, WORKLOADS, Workload
-from qscli.simulation.course import Course
-from qscli.simulation.point import PointRun
+from qscli.simulation.chain import Chain
 from qscli.simulation.site_order import site_order_of
+from qscli.types.orders import Measure
 from qscli.types.point_spec import PointSpec
+from tests.tiny import finish
 
 METHODS = ("rat", "sqs", "rbc")
 SLICE = 1_000_000  # steps
@@ -29,25 +30,25 @@ class Timed:
 
     def __init__(self, workload: Workload, method: str) -> None:
         spec = spec_of(workload, 1, method=method)
-        self.course = Course(site_order_of(workload.network), spec)
-        while self.course.status.phase == "relaxing":
-            self.course.step(SLICE)
-        kernel = self.course.kernel
-        self.start = kernel.events, kernel.healings, self.course.now
+        self.chain = Chain(site_order_of(workload.network), spec, Measure("average"))
+        while self.chain.timeline is None:
+            self.chain.step(SLICE)
+        kernel = self.chain.kernel
+        self.start = kernel.events, kernel.healings, self.chain.now
         self.seconds = 0.0
 
     def advance(self) -> None:
         began = time.process_time()
-        self.course.kernel.advance(SLICE, math.inf)
+        self.chain.kernel.advance(SLICE, math.inf)
         self.seconds += time.process_time() - began
 
     @property
     def nanoseconds(self) -> float:
-        return 1e9 * self.seconds / (self.course.kernel.events - self.start[0])
+        return 1e9 * self.seconds / (self.chain.kernel.events - self.start[0])
 
     @property
     def mean_active(self) -> float:
-        return (self.course.kernel.healings - self.start[1]) / (self.course.now - self.start[2])
+        return (self.chain.kernel.healings - self.start[1]) / (self.chain.now - self.start[2])
 
 
 def spec_of(workload: Workload, seed: int, **options) -> PointSpec:
@@ -61,10 +62,7 @@ def compare(workload: Workload, peer: Peer) -> tuple[float, float, float]:
     for seed in range(5):
         t_relax = peer.t_relax if peer.twin["method"] == "rat" else max(peer.t_relax, 10_000)
         spec = spec_of(workload, seed, t_relax=t_relax, t_avg=peer.t_avg, **peer.twin)
-        run = PointRun(workload.network, spec)
-        while not run.advance():
-            pass
-        runs.append(run.result().summary)
+        runs.append(finish(workload.network, spec).summary)
     means = [run["mean_active"] for run in runs]
     # No peer counts its events. In a steady state each healing is matched by at most one
     # infection, so this overstates them a little, in the peer's favour.

@@ -83,6 +83,12 @@ typedef struct {
     uint32_t *immune_place; /* SIRS: a site's position in `members` while it is immune, else 0 */
     qs_pick next;           /* who acts in the coming step */
 
+    /* A coupled trial only. The marked sites are the infected ones that a path of infection leads
+     * to from one seed: under SIS, exactly a second chain on the same random events. */
+    uint32_t marks;       /* from 1 up to `infected`, where the two chains have met */
+    uint64_t *marked;     /* a bit for each site; NULL in any other chain */
+    uint32_t *difference; /* healings of each site while it was not marked */
+
     /* Fixed for the run. */
     int model;
     uint32_t sites, layers;
@@ -125,6 +131,16 @@ QS_INLINE void qs_flip(qs_chain *chain, uint32_t site) {
 
 QS_INLINE int qs_is_infected(const qs_chain *chain, uint32_t site) {
     return qs_is_blocked(chain, site) && !(chain->model == QS_SIRS && chain->immune_place[site]);
+}
+
+QS_INLINE int qs_is_marked(const qs_chain *chain, uint32_t site) {
+    return chain->marked[QS_INDEX(site, chain->sites) >> 6] >> (site & 63) & 1;
+}
+
+QS_INLINE void qs_set_mark(qs_chain *chain, uint32_t site, int mark) {
+    chain->marks += mark - qs_is_marked(chain, site);
+    uint64_t *word = chain->marked + (site >> 6), bit = (uint64_t)1 << (site & 63);
+    *word = mark ? *word | bit : *word & ~bit;
 }
 
 /* Runs lengthen with the site number, so they are indexed on a logarithmic scale: by the
@@ -222,6 +238,16 @@ static inline void qs_clear_immune(qs_chain *chain) {
     const qs_class *immune = chain->classes + QS_IMMUNE;
     while (chain->model == QS_SIRS && immune->count)
         qs_wane(chain, &chain->sums, immune->first + immune->count - 1);
+}
+
+/* Make every infected site susceptible, without counting that as healings. */
+static inline void qs_clear_infected(qs_chain *chain) {
+    for (int index = 0; index < (chain->model == QS_SIRS ? QS_IMMUNE : QS_CLASSES); index++)
+        for (qs_class *kind = chain->classes + index; kind->count;) {
+            qs_member *last = kind->first + kind->count - 1;
+            qs_flip(chain, qs_leave(chain, &chain->sums, (qs_pick){kind, last})->site);
+        }
+    chain->infected = 0;
 }
 
 static inline void qs_shape_class(qs_chain *chain, int index, uint32_t first, uint32_t weight) {

@@ -43,6 +43,9 @@ cdef extern from "dispatch.h" nogil:
         uint64_t *blocked
         uint32_t *immune_place
         qs_pick next
+        uint32_t marks
+        uint64_t *marked
+        uint32_t *difference
         double clock, lifetime
         double *histogram
         uint32_t *log
@@ -57,6 +60,7 @@ cdef extern from "dispatch.h" nogil:
         void (*refill)(qs_chain *) noexcept nogil
         void (*steps[2])(qs_chain *, uint32_t, double) noexcept nogil
 
+    const qs_loop qs_loop_coupled
     const qs_loop *qs_select_loop(int model, bint portable)
     uint64_t qs_cell(uint32_t site)
     bint qs_is_infected(const qs_chain *chain, uint32_t site)
@@ -64,6 +68,10 @@ cdef extern from "dispatch.h" nogil:
     void qs_infect(qs_chain *chain, uint32_t site)
     void qs_add_immune(qs_chain *chain, uint32_t site)
     void qs_clear_immune(qs_chain *chain)
+    void qs_clear_infected(qs_chain *chain)
+    void qs_set_mark(qs_chain *chain, uint32_t site, int mark)
+    void qs_seed_mark(qs_chain *chain, const qs_sums *sums)
+    const qs_run *qs_run_of(const qs_chain *chain, uint32_t site)
     void qs_settle(qs_chain *chain)
     void qs_shape_class(qs_chain *chain, int index, uint32_t first, uint32_t weight)
 

@@ -16,7 +16,7 @@ typedef struct {
 #define QS_DEFINE_STEPS(set, wide, model, crowded)                                \
     QS_TARGET_##set static void qs_steps_##set##_##model##_##crowded(             \
         qs_chain *chain, uint32_t limit, double deadline) {                       \
-        qs_steps(chain, limit, deadline, model, crowded, wide);                   \
+        qs_steps(chain, limit, deadline, model, crowded, wide, 0);                \
     }
 #define QS_DEFINE_MODEL(set, wide, model) \
     QS_DEFINE_STEPS(set, wide, model, 0) QS_DEFINE_STEPS(set, wide, model, 1)
@@ -36,6 +36,12 @@ QS_DEFINE_SET(portable, 0)
 #ifdef __x86_64__
 QS_DEFINE_SET(avx2, 1)
 #endif
+
+/* Coupled trials are a small part of the work, so one loop serves every model and processor. */
+static void qs_steps_coupled(qs_chain *chain, uint32_t limit, double deadline) {
+    qs_steps(chain, limit, deadline, chain->model, chain->crowded, 0, 1);
+}
+static const qs_loop qs_loop_coupled = {qs_refill_portable, {qs_steps_coupled, qs_steps_coupled}};
 
 static inline const qs_loop *qs_select_loop(int model, int portable) {
 #ifdef __x86_64__

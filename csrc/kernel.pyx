@@ -15,10 +15,14 @@ from chain cimport (
     QS_MULTIPLEX,
     QS_SIS,
     qs_cell,
+    qs_clear_infected,
     qs_loop,
+    qs_loop_coupled,
     qs_member,
     qs_run,
+    qs_seed_mark,
     qs_select_loop,
+    qs_set_mark,
     qs_settle,
     qs_shape_class,
 )
@@ -26,6 +30,7 @@ from chain cimport (
 include "restart.pxi"
 include "store.pxi"
 include "history.pxi"
+include "searches.pxi"
 
 MODELS = {"sis": QS_SIS, "multiplex": QS_MULTIPLEX, "cp": QS_CP, "sirs": QS_SIRS}
 CLASSES = QS_CLASSES
@@ -64,7 +69,7 @@ cdef index_runs(const uint32_t[:, ::1] runs, uint32_t sites):
 
 @cython.final
 cdef class Kernel:
-    """Starts with every site infected, with the site `alone`, or from `state`.
+    """Starts with every site infected, with the sites `start`, or from `state`.
 
     Times are in ticks (see chain.h). Where the calls of `advance` end changes nothing that follows.
     """
@@ -82,7 +87,7 @@ cdef class Kernel:
     cdef uint64_t taken  # steps, phantoms included
 
     def __init__(self, layout, rates, Rule rule, const uint64_t[::1] seed, state=None,
-                 bint portable=False, alone=None):
+                 bint portable=False, const uint32_t[::1] start=None):
         self.rule, self.arrays = rule, {}
         self.chain = <qs_chain *>self.hold("chain", zeros(sizeof(qs_chain), np.uint8))
         cdef qs_chain *chain = self.chain
@@ -92,17 +97,77 @@ cdef class Kernel:
         if state is not None:
             self.restore(state)
             return
-        memcpy(chain.rng.s, &seed[0], sizeof(chain.rng.s))
-        memcpy(chain.lanes, &seed[4], sizeof(chain.lanes))
-        cdef uint32_t site, first = 0, end = chain.sites
-        if alone is not None:
-            first, end = alone, alone + 1
+        self.reseed(seed)
+        self.lowest = chain.sites
+        self.set_infected(start)
+        self.loop.refill(chain)
+
+    def reseed(self, const uint64_t[::1] seed):
+        """From here on, share no random number with a copy of this chain."""
+        memcpy(self.chain.rng.s, &seed[0], sizeof(self.chain.rng.s))
+        memcpy(self.chain.lanes, &seed[4], sizeof(self.chain.lanes))
+        self.chain.used = QS_BATCH
+
+    def set_infected(self, const uint32_t[::1] sites, const uint32_t[::1] immune=None):
+        """These distinct sites, or all for None, and no others. The rule learns nothing of it.
+        The other sites that are immune stay so, unless `immune` replaces them."""
+        cdef qs_chain *chain = self.chain
+        cdef bint every = sites is None
+        cdef uint32_t at, count = chain.sites if every else sites.shape[0]
+        cdef bint replaces = immune is not None
         with nogil:
-            for site in range(first, end):
-                qs_infect(chain, site)
+            qs_clear_infected(chain)
+            if replaces:
+                qs_clear_immune(chain)
+                for at in range(immune.shape[0]):
+                    qs_add_immune(chain, immune[at])
+            for at in range(count):
+                qs_infect(chain, at if every else sites[at])
             qs_settle(chain)
-            self.loop.refill(chain)
-        self.lowest = self.highest = chain.infected
+        self.lowest, self.highest = min(self.lowest, count), max(self.highest, count)
+
+    def confine(self):
+        """Let no site be infected from now on that is not infected now. `state` forgets this."""
+        self.arrays["blocked"][:] = ~(<uint64_t>0)
+
+    def couple(self, sites=None):
+        """Mark these infected sites, or else any one, and so begin a coupled trial (chain.h)."""
+        self.hold_marks()
+        if sites is not None:
+            self.mark(sites)
+        qs_seed_mark(self.chain, &self.chain.sums)
+
+    cdef hold_marks(self):
+        cdef qs_chain *chain = self.chain
+        chain.marked = <uint64_t *>self.hold("marked", zeros(chain.sites // 64 + 1, np.uint64))
+        chain.difference = <uint32_t *>self.hold("difference", zeros(chain.sites, np.uint32))
+        self.loop = &qs_loop_coupled
+
+    @property
+    def met(self):
+        return self.chain.marks == self.chain.infected
+
+    def difference_counts(self):
+        """Of a coupled trial: each site's healings in the upper chain alone. Clear them at will."""
+        return self.arrays["difference"]
+
+    def clusters(self, const uint32_t[::1] counts, uint32_t least, bint across_layers):
+        """A label from 1 for each connected set of sites with `least` counts or more, which its
+        other neighbours get too. The remaining sites have 0."""
+        cdef uint32_t[::1] labels = zeros(self.chain.sites, np.uint32)
+        cdef uint32_t[::1] stack = zeros(self.chain.sites, np.uint32)
+        with nogil:
+            label_clusters(self.chain, &counts[0], least, across_layers, &labels[0], &stack[0])
+        return np.asarray(labels)
+
+    def distances(self, const uint32_t[::1] sites, uint8_t farthest):
+        """Of every site from the nearest of these distinct ones, up to `farthest`."""
+        cdef uint8_t[::1] distance = np.full(self.chain.sites, farthest, np.uint8)
+        cdef uint32_t[::1] queue = zeros(self.chain.sites, np.uint32)
+        np.asarray(distance)[sites], queue[:len(sites)] = 0, sites
+        with nogil:
+            lower_distances(self.chain, &distance[0], &queue[0], sites.shape[0])
+        return np.asarray(distance)
 
     cdef void *hold(self, name, array) except NULL:
         self.arrays[name] = array = np.ascontiguousarray(array)
@@ -183,7 +248,7 @@ cdef class Kernel:
             while self.rule.alarm <= chain.clock:
                 if not self.rule.ring(chain):
                     return False
-            if self.taken >= last_step or chain.clock >= deadline:
+            if self.taken >= last_step or chain.clock >= deadline or chain.marks == chain.infected:
                 return True
             if chain.used == QS_BATCH:
                 if self.rule.release_log(chain):
@@ -263,6 +328,10 @@ cdef class Kernel:
             del spans[QS_IMMUNE]
         return np.concatenate([self.arrays["members"][first:end, 0] for first, end in spans])
 
+    def immune_sites(self):
+        first, end = self.spans()[QS_IMMUNE] if self.chain.model == QS_SIRS else (0, 0)
+        return self.arrays["members"][first:end, 0].copy()
+
     def state(self):
         """All that the future depends on. The large arrays are views of live memory."""
         cdef qs_chain *chain = self.chain
@@ -283,6 +352,8 @@ cdef class Kernel:
         }
         for index, (first, end) in enumerate(self.spans()):
             state[f"members/{index}"] = self.arrays["members"][first:end, :2]
+        if chain.marked != NULL:
+            state["marked"], state["difference"] = self.arrays["marked"], self.arrays["difference"]
         state.update({f"rule/{name}": value for name, value in self.rule.state().items()})
         return {name: np.asarray(value) for name, value in state.items()}
 
@@ -311,6 +382,16 @@ cdef class Kernel:
         self.highest = self.lowest + len(histogram) - 1
         self.arrays["histogram"][self.lowest:self.highest + 1] = histogram
         self.rule.restore({name[5:]: state[name] for name in state if name.startswith("rule/")})
+        if "marked" in state:
+            self.hold_marks()
+            self.arrays["difference"][:] = state["difference"]
+            marked, sites = state["marked"].view(np.uint8), self.infected_sites()
+            self.mark(sites[marked[sites >> 3] >> (sites & 7) & 1 == 1])
+            require(chain.marks, "trial")
+
+    cdef mark(self, const uint32_t[::1] sites):
+        for at in range(sites.shape[0]):
+            qs_set_mark(self.chain, sites[at], True)
 
     cdef restore_class(self, int index, const uint32_t[:, :] members):
         cdef qs_chain *chain = self.chain
@@ -335,3 +416,6 @@ cdef class Kernel:
             "cumulative": [self.chain.sums.cumulative[index] for index in range(QS_CLASSES)],
             "total": self.chain.sums.total,
         }
+
+
+include "splitting.pxi"

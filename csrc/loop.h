@@ -81,14 +81,23 @@ QS_INLINE void qs_settle(qs_chain *chain) {
     chain->clock += stay;
 }
 
-/* Take steps until `used` reaches `limit`, the clock reaches `deadline`, or no site is infected.
+/* The lower chain of a coupled trial starts, and restarts, from one site of the upper. */
+static inline void qs_seed_mark(qs_chain *chain, const qs_sums *sums) {
+    while (!chain->marks) {
+        uint32_t site = qs_choose_afresh(chain, sums, 0).member->site;
+        qs_set_mark(chain, site, qs_is_infected(chain, site));
+    }
+}
+
+/* Take steps until `used` reaches `limit`, the clock reaches `deadline`, no site is infected, or
+ * the two chains of a coupled trial have met.
  *
  * Whether a step heals or infects is a coin toss that the processor guesses wrong half of the
  * time. So the member for the following step is chosen first, from the configuration before
  * this one's change, and that work overlaps with the recovery from a wrong guess. Two
  * corrections keep the choice exact, and each is needed about once in n steps. */
 QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadline,
-                        const int model, const int crowded, const int wide) {
+                        const int model, const int crowded, const int wide, const int coupled) {
     qs_sums sums = chain->sums;
     uint64_t infected = chain->infected;
     double clock = chain->clock;
@@ -124,6 +133,11 @@ QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadlin
             else
                 qs_flip(chain, site);
             if (QS_RARELY(--infected == 0)) break;
+            if (coupled) {
+                chain->difference[site] += !qs_is_marked(chain, site);
+                qs_set_mark(chain, site, 0);
+                qs_seed_mark(chain, &sums);
+            }
             /* First correction: a choice of the place that fell vacant is drawn again. */
             if (model == QS_SIRS || QS_RARELY(next.member == vacant))
                 next = qs_choose_afresh(chain, &sums, wide);
@@ -154,12 +168,14 @@ QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadlin
                     next = added;
                 }
             }
+            if (coupled && qs_is_marked(chain, member->site) && qs_is_infected(chain, target))
+                qs_set_mark(chain, target, 1);
         }
     hold:;
         double stay = 1.0 / (int64_t)sums.total;
         chain->histogram[QS_INDEX(infected, chain->sites + 1)] += stay;
         clock += stay;
-    } while (word < end && clock < deadline);
+    } while (word < end && clock < deadline && !(coupled && chain->marks == infected));
 
     chain->sums = sums;
     chain->infected = (uint32_t)infected;

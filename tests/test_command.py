@@ -14,9 +14,9 @@ import numpy as np
 import pytest
 
 import qscli
+from qscli.analysis.summary import OBSERVABLES
 from qscli.cli import SUBCOMMANDS
 from qscli.cli.tables import with_error
-from qscli.types.estimates import OBSERVABLES
 from tests.command import QUICK, RING, finish, in_empty_folder, numbers, qsim, start  # noqa: F401
 
 HUB = "=1+1"
@@ -126,7 +126,7 @@ def test_show_refuses(star, flags, message):
 
 def test_layout_in_plain_h5py(star):
     with h5py.File("star.h5") as file:
-        assert (file.attrs["format_version"], file.attrs["qsim_version"]) == (1, qscli.__version__)
+        assert (file.attrs["format_version"], file.attrs["qsim_version"]) == (2, qscli.__version__)
         assert {dataset.shape for dataset in file["summary"].values()} == {(1,)}
         assert file["networks/0/labels"].asstr()[0] == HUB
         assert file["networks/0/degree"][:].tolist() == [[5, 1, 1, 1, 1, 1]]
@@ -184,7 +184,7 @@ def test_lack_of_memory_is_one_line(monkeypatch):
     def exhausted(*arguments, **options):
         raise MemoryError
 
-    monkeypatch.setattr("qscli.studies.local.PointRun", exhausted)
+    monkeypatch.setattr("qscli.studies.executor.PointRun", exhausted)
     assert "not enough memory" in qsim(f"{QUICK} --quiet").error(status=1)
 
 

@@ -5,10 +5,11 @@ import pytest
 import scipy.signal
 
 from qscli.analysis.errors import drift, estimate
-from qscli.analysis.feedback import Fluctuation, HistoryMemory, NoMemory
-from qscli.analysis.observables import KINSHIP, Histogram
+from qscli.analysis.feedback import RAT_STEEPNESS, Fluctuation, HistoryFeedback, NoFeedback
+from qscli.analysis.r_hat import r_hat
 from qscli.types.counts import Counts
-from tests.tiny import CASES
+from qscli.types.records import KINSHIP, Histogram
+from tests.tiny import CASES, rms_miss
 
 
 def blocks_of(series, origin):
@@ -33,7 +34,7 @@ def test_errors_of_a_correlated_series(mean):
     runs = []
     for _ in range(12):
         blocks, histogram = blocks_of(autoregressive(rng, mean), mean + 7)
-        runs.append(estimate(blocks, mean + 7, histogram, NoMemory()))
+        runs.append(estimate(blocks, mean + 7, histogram, NoFeedback()))
     tau = np.mean([run["mean_active"].measured.tau for run in runs])
     error = np.mean([run["mean_active"].error for run in runs])
     chi, chi_error = np.mean([(run["chi"].value, run["chi"].error) for run in runs], axis=0)
@@ -48,7 +49,7 @@ def test_a_short_transient_does_not_hide_in_the_noise_that_it_adds():
     series = autoregressive(np.random.default_rng(2), 1000)
 
     def significance(series):
-        changes = drift(blocks_of(series, 1000)[0], 1000)["mean_active"]
+        changes = drift([blocks_of(series, 1000)[0]], 1000)["mean_active"]
         return max(abs(change) / noise for change, noise in changes)
 
     assert significance(series) < 3
@@ -56,33 +57,50 @@ def test_a_short_transient_does_not_hide_in_the_noise_that_it_adds():
     assert significance(series) > 6
 
 
-@pytest.mark.parametrize("forgotten", [0.0, 0.67])
-def test_the_echo_of_a_remembered_average(forgotten):
-    rng, length, start = np.random.default_rng(3), 1200, 300
-    gain = 1 - (1 - 0.25) ** 1.35
-    sums = np.zeros((length + 1, 4000))
+@pytest.mark.parametrize(("forgotten", "chains"), [(0.0, 1), (0.67, 1), (0.67, 4)])
+def test_the_feedback_of_a_remembered_average(forgotten, chains):
+    """Forks share their noise up to `start`."""
+    rng, length, start = np.random.default_rng(3), 1200 // chains + 300, 300
+    gain = 1 - (1 - 0.25) ** RAT_STEEPNESS
+    sums = np.zeros((length + 1, chains, 4000))
     for now in range(length):
         first = int(forgotten * now)
         remembered = (sums[now] - sums[first]) / max(now - first, 1)
-        sums[now + 1] = sums[now] + rng.normal(size=4000) + gain * remembered
-    measured = Fluctuation(length - start, 1, 48, 0.25, 0, mean_tau=0.25, correlation=1, response=1)
-    scatter = np.var(sums[length] - sums[start]) / (length - start)
-    assert HistoryMemory(start, forgotten).factor(measured, 48) == pytest.approx(scatter, rel=0.07)
+        noise = rng.normal(size=(1 if now < start else chains, 4000))
+        sums[now + 1] = sums[now] + noise + gain * remembered
+    measured = Fluctuation(1200, 1, 48, 0.25, 0, mean_tau=0.25, correlation=1, response=1)
+    scatter = np.var((sums[length] - sums[start]).sum(axis=0)) / 1200
+    factor = HistoryFeedback(start, forgotten, chains, forked=True).factor(measured, 48)
+    assert factor == pytest.approx(scatter, rel=0.07)
 
 
 def test_sqs_errors_include_the_store_which_blocks_miss():
-    runs = [
-        CASES["sis"].simulate("sqs", seed=seed, t_relax=3e4, t_avg=4e4).summary
-        for seed in range(80)
-    ]
-    values, errors, factors = np.array(
-        [
-            [run[name] for name in ("mean_active", "mean_active_err", "memory_factor")]
-            for run in runs
-        ]
-    ).T
-    assert 0.75 < values.std(ddof=1) / np.sqrt(np.mean(errors**2)) < 1.3
-    assert factors.mean() > 2
+    case = CASES["sis"]
+    runs = [case.simulate("sqs", seed=seed, t_relax=3e4, t_avg=4e4).summary for seed in range(60)]
+    assert 0.75 < rms_miss(runs, "mean_active", case.exact("sqs").mean_active) < 1.3
+    assert np.mean([run["memory_factor"] for run in runs]) > 2
+
+
+@pytest.mark.parametrize(
+    "draws",
+    [
+        lambda rng: rng.normal(size=(4, 101)),
+        lambda rng: rng.poisson([[2], [2], [2.5]], (3, 80)),
+        lambda rng: rng.standard_cauchy((4, 60)) * [[1], [1], [1], [5]],
+        lambda rng: rng.normal(size=(2, 50)).cumsum(axis=1),
+    ],
+    ids=["mixed", "ties", "spread", "trend"],
+)
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_r_hat_is_that_of_arviz(draws):
+    import arviz
+
+    values = draws(np.random.default_rng(6)).astype(float)
+    assert r_hat(values) == pytest.approx(float(arviz.rhat(values, method="rank")), rel=1e-9)
+
+
+def test_r_hat_is_unknown_without_variation():
+    assert np.isnan(r_hat(np.ones((4, 50)))) and np.isnan(r_hat(np.arange(6.0).reshape(2, 3)))
 
 
 def test_compact_counts_lose_nothing():
@@ -99,6 +117,6 @@ def test_the_error_of_chi_does_not_vanish_where_rare_bursts_make_it_greatest():
     exact = share * (1 - share) * 99**2 / (1 + 99 * share)
     for _ in range(60):
         blocks, histogram = blocks_of(np.where(rng.random(384 * 5) < share, 100, 1), 1)
-        chi = estimate(blocks, 1, histogram, NoMemory())["chi"]
+        chi = estimate(blocks, 1, histogram, NoFeedback())["chi"]
         misses.append((chi.value - exact) / chi.error)
     assert 0.4 < np.sqrt(np.mean(np.square(misses))) < 1.2

@@ -82,6 +82,9 @@ def test_many_degrees_share_a_class(copies, time):
         ]
     )
     network = network_of(int((sizes + 1).sum()), edges)
-    summary = simulate(network, rate, method="rbc", t_relax=20, t_avg=time).summary
+    result = simulate(network, rate, method="rbc", t_relax=20, t_avg=time)
     exact = copies * sum(np.dot(star_activity(size, rate), [1, size]) for size in sizes[:20])
-    assert abs(summary["mean_active"] - exact) < 4 * summary["mean_active_err"] < 0.004 * exact
+    # The reported error also allows for stars that die out for good, long after any run.
+    means = (result.arrays["blocks/sum_dn"] / result.arrays["blocks/time"]).reshape(24, -1).mean(1)
+    noise = means.std(ddof=1) / 24**0.5
+    assert abs(result.summary["mean_active"] - exact) < 4 * noise < 0.004 * exact

@@ -11,6 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from qscli._core.kernel import FARTHEST, Splitter
 from qscli.simulation.methods import make_kernel
 from qscli.simulation.rates import rates_of
 from qscli.simulation.site_order import site_order_of
@@ -24,8 +25,8 @@ class Rig:
         self.network, self.spec, self.layout = network, spec, site_order_of(network)
         self.rates = rates_of(self.layout, spec)
 
-    def kernel(self, state=None, portable=False, alone=None):
-        kernel = make_kernel(self.layout, self.rates, self.spec, state, portable, alone)
+    def kernel(self, state=None, portable=False, start=None):
+        kernel = make_kernel(self.layout, self.rates, self.spec, state, portable, start)
         kernel.tallying = True
         return kernel
 
@@ -33,7 +34,7 @@ class Rig:
         """Everything that the kernel updates step by step, worked out afresh from the network."""
         inside, layout, network = kernel.internals(), self.layout, self.network
         rows = np.empty(network.sites, int)
-        rows[layout.by_layer(np.arange(network.sites)).ravel()] = np.arange(network.sites)
+        rows[layout.site_map.by_layer(np.arange(network.sites)).ravel()] = np.arange(network.sites)
         degree = network.degree.ravel()[rows]
         first_slot = np.cumsum(degree) - degree
         members = inside["members"]
@@ -106,7 +107,7 @@ chunks = st.lists(st.sampled_from([1, 2, 7, 511, 512, 3000, 40_000]), min_size=1
 @settings(max_examples=20, derandomize=True, deadline=None, database=None)
 @given(rigs())
 def test_a_start_from_one_site_keeps_the_invariants(rig):
-    kernel = rig.kernel(alone=rig.network.sites - 1)
+    kernel = rig.kernel(start=np.array([rig.network.sites - 1], np.uint32))
     assert kernel.infected_sites().tolist() == [rig.network.sites - 1]
     kernel.advance(600, np.inf)
     rig.check(kernel)
@@ -122,6 +123,50 @@ def test_invariants_hold_and_chunks_restoring_and_instruction_set_change_nothing
         rig.check(pieces)
         pieces = rig.kernel(pieces.state(), portable=length % 2 == 0)
     assert_same(whole, pieces)
+
+
+@settings(max_examples=40, derandomize=True, deadline=None, database=None)
+@given(rigs(), chunks)
+def test_the_lower_chain_of_a_trial_stays_within_the_upper(rig, lengths):
+    whole, pieces = rig.kernel(), rig.kernel()
+    whole.couple()
+    pieces.couple()
+    whole.advance(sum(lengths), np.inf)
+    for length in lengths:
+        pieces.advance(length, np.inf)
+        rig.check(pieces)
+        state = pieces.state()
+        marked = np.flatnonzero(np.unpackbits(state["marked"].view(np.uint8), bitorder="little"))
+        assert len(marked) and np.isin(marked, pieces.infected_sites()).all()
+        assert pieces.met == (len(marked) == pieces.infected) and not pieces.absorptions
+        pieces = rig.kernel(state)
+    assert_same(whole, pieces)
+
+
+@settings(max_examples=40, derandomize=True, deadline=None, database=None)
+@given(rigs(), st.booleans())
+def test_splitting_leaves_the_main_chain_alone_and_its_copies_sound(rig, rising):
+    main, plain, copy = rig.kernel(), rig.kernel(), rig.kernel()
+    region = np.arange(0, rig.network.sites, 2, dtype=np.uint32)
+    levels = np.clip(np.arange(-FARTHEST, len(region) + 1), 0, 40).astype(np.uint8)
+    levels = levels if rising else levels.max() - levels
+    splitter = Splitter(main, copy, main.distances(region, FARTHEST), levels, 1)
+    splitter.patience = 5 / rig.rates.tick / max(rig.spec.infection_rate, 1)
+    for _ in range(20):
+        splitter.switched = False
+        splitter.advance(100, np.inf)
+    plain.advance(int(main.state()["counters"][0]), np.inf)
+    assert_same(main, plain)
+    rig.check(copy)
+
+
+def test_clusters_and_distances_follow_the_edges():
+    """A path of 0 to 6, whose ends come last among the sites."""
+    network = network_of(7, [(vertex, vertex + 1) for vertex in range(6)])
+    kernel, site = Rig(network, PointSpec(1.0, 1)).kernel(), np.argsort(network.labels)
+    counts = np.array([9, 9, 1, 0, 0, 1, 9], np.uint32)[network.labels]
+    assert kernel.clusters(counts, 2, False)[site].tolist() == [1, 1, 1, 0, 0, 2, 2]
+    assert kernel.distances(site[:1].astype(np.uint32), 4)[site].tolist() == [0, 1, 2, 3, 4, 4, 4]
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -188,7 +233,9 @@ def test_a_state_that_points_outside_the_network_is_refused(name):
 def test_the_bounds_checked_build_passes_these_tests(tmp_path):
     root = Path(__file__).resolve().parents[1]
     for folder in ("csrc", "qscli", "tests"):
-        shutil.copytree(root / folder, tmp_path / folder, ignore=shutil.ignore_patterns("*.so"))
+        # These tests are of the kernel, so the other modules are taken as they are.
+        left_out = shutil.ignore_patterns("kernel*.so", "adjacency.pyx", "fields.pyx", "stubs.pyx")
+        shutil.copytree(root / folder, tmp_path / folder, ignore=left_out)
     for file in ("setup.py", "pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(root / file, tmp_path)
     for command in (

@@ -11,6 +11,7 @@ import h5py
 import pytest
 
 import qscli
+from tests.birth_death import exact
 from tests.command import (  # noqa: F401
     QUICK,
     RING,
@@ -49,7 +50,7 @@ def interrupt(line, number=signal.SIGKILL):
 @pytest.fixture
 def no_simulating(monkeypatch):
     def forbid():
-        monkeypatch.setattr("qscli.studies.local.PointRun", lambda *_: pytest.fail("simulated"))
+        monkeypatch.setattr("qscli.studies.executor.PointRun", lambda *_: pytest.fail("simulated"))
 
     return forbid
 
@@ -239,14 +240,53 @@ def test_force_gets_past_a_damaged_checkpoint(monkeypatch):
     assert forced["chi"] == qsim(f"{QUICK} --seed 1 --json").json()["chi"]
 
 
-@pytest.mark.parametrize(("command", "suffix"), [("run", ""), ("sweep", "-sweep")])
-def test_files_of_format_1_still_open_and_resume(command, suffix):
-    shutil.copytree(FIXTURES / "format-1", ".", dirs_exist_ok=True)
+@pytest.mark.parametrize(
+    ("version", "suffix"), [(1, ""), (1, "-sweep"), (2, ""), (2, "-sweep"), (2, "-held")]
+)
+def test_files_of_every_format_still_open_and_resume(version, suffix):
+    shutil.copytree(FIXTURES / f"format-{version}", ".", dirs_exist_ok=True)
     finished = qscli.load(f"result{suffix}.h5")
     assert finished.points[0].p_qs.sum() == pytest.approx(1)
+    assert finished.rows[0]["chains"] >= 1 and finished.rows[0]["qsim_version"].startswith("0.1.")
     assert qscli.load(f"unfinished{suffix}.h5").checkpoints[0]["time"] > 0
     Path("c.yaml").write_text(finished.config)
-    assert "resuming" in qsim(f"{command} --config c.yaml -o unfinished{suffix}.h5 --force").err
+    line = f"{finished.command} --config c.yaml -o unfinished{suffix}.h5 --force"
+    assert "resuming" in qsim(line).err
     resumed = qscli.load(f"unfinished{suffix}.h5")
     for name in ("mean_active", "chi", "events"):
         assert resumed[name] == pytest.approx(finished[name], rel=1e-12)
+
+
+@pytest.mark.parametrize(("phase", "chains"), [("relaxing", 4), ("testing", 1), ("averaging", 1)])
+def test_automatic_lengths_of_format_1_resume_from_every_phase(phase, chains):
+    shutil.copytree(FIXTURES / f"format-1/{phase}.h5.parts", "out.h5.parts")
+    unfinished = qscli.load("out.h5")
+    Path("c.yaml").write_text(unfinished.config)
+    outcome = qsim("run --config c.yaml -o out.h5 --json")
+    summary = outcome.json()
+    assert "resuming" in outcome.err and summary["converged"] and summary["chains"] == chains
+    assert abs(summary["chi"] - exact(20, 0.08)["chi"]) < 4 * summary["chi_err"]
+    assert (summary["t_relax"] < unfinished.checkpoints[0]["time"]) == (phase == "averaging")
+
+
+def test_old_points_keep_their_version_when_a_file_grows():
+    shutil.copy(FIXTURES / "format-1/result-sweep.h5", "out.h5")
+    old = qscli.load("out.h5")
+    Path("c.yaml").write_text(old.config)
+    before = numbers(old)
+    assert qsim("sweep --config c.yaml --lambda 0.1 -o out.h5").status == 0
+    grown = qscli.load("out.h5")
+    assert numbers(grown)[1:] == before
+    assert grown["qsim_version"][0] == qscli.__version__ != grown["qsim_version"][1]
+
+
+def test_a_finished_sweep_of_format_1_is_printed_and_its_columns_keep_their_places():
+    shutil.copy(FIXTURES / "format-1/result-sweep.h5", "out.h5")
+    with h5py.File("out.h5") as file:
+        old = list(file["summary"])
+    Path("c.yaml").write_text(qscli.load("out.h5").config)
+    before = files()
+    assert qsim("sweep --config c.yaml -o out.h5").status == 0 and files() == before
+    qsim("sweep --config c.yaml --t-avg 100 -o new.h5")
+    for name in ("out.h5", "new.h5"):
+        assert qsim(f"show {name} --csv").out.split(",")[: len(old)] == old

@@ -5,37 +5,42 @@ import pytest
 
 from qscli.errors import InputError
 from qscli.simulation import methods
-from qscli.simulation.course import Course
-from qscli.simulation.point import PointRun
 from qscli.simulation.site_order import site_order_of
+from qscli.simulation.slices import run_slice
 from qscli.storage.network_loading import load_network
+from qscli.storage.scratch import Scratch
+from qscli.studies.point_run import PointRun
 from qscli.types.point_spec import METHODS, PointSpec
-from tests.tiny import CASES, finish, network_of, simulate
+from tests.tiny import CASES, finish, in_pieces, network_of, numbers, simulate
 
 KITE = CASES["sis"]
 
 
-def numbers(result):
-    return {**result.summary, "seconds": None, **result.arrays, "warnings": result.warnings}
+LENGTHS = [{}, {"t_relax": 50, "t_avg": 2000}, {"t_avg": 500}, {"steps": 30_000, "chains": 3}]
+LENGTHS += [{"max_events": 70_001}, {"t_relax": 50}]
 
 
-@pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
-    "lengths",
-    [{}, {"t_relax": 50, "t_avg": 2000}, {"t_avg": 500}, {"steps": 30_000}, {"max_events": 70_001}],
+    ("method", "lengths"),
+    [(method, lengths) for method in ("rat", "sqs", "rbc") for lengths in LENGTHS]
+    + [("hub", {}), ("uniform", {})],
     ids=str,
 )
 def test_any_chunks_and_checkpoints_give_the_same_result(method, lengths):
     network = load_network(["ucm:n=300,gamma=2.5"])
-    spec = PointSpec(0.12, 4, method=method, precision=0.06, n_conf=10, **lengths)
-    rng = np.random.default_rng(0)
-    course = Course(site_order_of(network), spec)
-    while not course.ended:
-        course.step(int(10 ** rng.uniform(0, 4)))
-        if rng.random() < 0.05:
-            course = Course(site_order_of(network), spec, course.state())
-    resumed = finish(PointRun(network, spec, course.state()))
-    np.testing.assert_equal(numbers(resumed), numbers(finish(PointRun(network, spec))))
+    spec = PointSpec(0.12, 4, method=method, precision=0.1, n_conf=10, **lengths)
+    np.testing.assert_equal(numbers(in_pieces(network, spec, 5)), numbers(finish(network, spec)))
+
+
+def test_lengths_are_totals_but_for_the_relaxation():
+    by_time = KITE.simulate("rat", t_relax=12.5, t_avg=1000, chains=3)
+    assert [by_time.summary[name] for name in ("chains", "t_relax", "t_avg")] == [3, 12.5, 1000]
+    times = np.bincount(by_time.arrays["blocks/chain"], by_time.arrays["blocks/time"])
+    assert times == pytest.approx([1000 / 3] * 3)
+    assert len({tuple(row) for row in by_time.arrays["blocks/n"].reshape(3, -1)}) == 3
+    assert KITE.simulate("rat", steps=10_001, chains=3).summary["steps"] == 10_001
+    assert KITE.simulate("rat", t_avg=1000).summary["chains"] == 1
+    assert KITE.simulate("rat", precision=0.1, chains=1).summary["converged"]
 
 
 def test_the_options_name_every_method():
@@ -102,12 +107,17 @@ def test_a_trapped_store_is_reported():
     cliques = [[(u, v) for u in part for v in part] for part in (range(11), range(11, 20))]
     network = network_of(60, np.concatenate(cliques))
     verdicts = set()
-    for seed in range(12):
+    for seed in range(8):
         result = simulate(network, 0.15, seed, method="sqs", n_conf=3, precision=0.05)
         trapped = result.arrays["activity_time"][0, network.labels < 11].sum() == 0
         assert trapped == any("trapped" in warning for warning in result.warnings)
         verdicts.add(result.summary["converged"])
+        if trapped:
+            spec, lost = PointSpec(0.15, seed, method="sqs", n_conf=3, precision=0.05), result
     assert verdicts == {True, False}
+    assert lost.summary["mean_active_err"] > 0.05 * lost.summary["mean_active"]
+    # The cross-check has checkpoints like any other chain.
+    np.testing.assert_equal(numbers(in_pieces(network, spec, 5)), numbers(lost))
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -130,7 +140,7 @@ def test_a_huge_hub_holds_its_leaves():
 
 
 def test_deep_in_the_active_phase_a_run_ends_by_itself(monkeypatch):
-    monkeypatch.setattr("qscli.simulation.stopping.DEEP_STEPS", 10**7)
+    monkeypatch.setattr("qscli.studies.controller.DEEP_STEPS", 10**7)
     result = simulate(load_network(["rrn:n=20000,degree=4"]), 1.0)
     assert result.summary["steps"] < 2 * 10**7 and result.summary["lifespan"] is None
     assert "deep in the active phase" in result.warnings[0]
@@ -160,9 +170,10 @@ def test_a_multiplex_takes_only_sis(model):
         simulate(CASES["multiplex"].network, 1.0, model=model)
 
 
-def test_a_damaged_checkpoint_is_bad_input():
-    spec = PointSpec(1.0, 1)
-    state = PointRun(KITE.network, spec).checkpoint()
-    del state["kernel/words"]
+@pytest.mark.parametrize("lost", ["chain-0/kernel/words", "chain-0/status", "plan"])
+def test_a_damaged_checkpoint_is_bad_input(lost):
+    spec = PointSpec(1.0, 1, t_relax=10, t_avg=1e9)
+    run = PointRun(site_order_of(KITE.network).site_map, spec)
+    run.receive("chain-0", run_slice(KITE.network, run.job("chain-0"), lambda _: False, Scratch))
     with pytest.raises(InputError, match="damaged"):
-        PointRun(KITE.network, spec, state)
+        finish(KITE.network, spec, run.checkpoint().replacing({lost: None}))

@@ -4,18 +4,22 @@ import threading
 import weakref
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import qscli
 from qscli import InputError
 from qscli.config.resolve import resolve
-from qscli.simulation.point import PointRun
+from qscli.simulation.slices import run_slice
 from qscli.storage.network_loading import load_network
+from qscli.storage.scratch import Scratch
 from qscli.studies import plan, progress
 from qscli.studies.local import LocalExecutor
+from qscli.studies.point_run import PointRun
 from qscli.studies.resources import available_cores, available_memory
 from qscli.studies.runner import Runner
 from qscli.types.estimates import Progress
+from qscli.types.orders import Measure
 from tests.command import files, in_empty_folder, numbers  # noqa: F401
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -39,7 +43,7 @@ def started(monkeypatch):
         seen.append((spec.method, spec.infection_rate))
         return PointRun(network, spec, checkpoint)
 
-    monkeypatch.setattr("qscli.studies.local.PointRun", recording)
+    monkeypatch.setattr("qscli.studies.executor.PointRun", recording)
     return seen
 
 
@@ -50,6 +54,29 @@ def test_a_point_depends_only_on_its_identity():
     assert len(set(curve["point_seed"])) == 8
     first, second = (network.checksum for network in curve.networks)
     assert first == load_network([NETWORK], seed=3).checksum != second
+
+
+def test_the_chains_of_one_point_run_at_once_and_give_the_same_numbers(monkeypatch):
+    options = {"lambda_": 0.15, "precision": 0.05, "seed": 1, "quiet": True}
+    alone, meeting = qscli.run(NETWORK, jobs=1, **options), threading.Barrier(4, timeout=60)
+
+    def waiting(network, job, *rest):
+        if getattr(job.order, "purpose", "") == "average":
+            meeting.wait()
+        return run_slice(network, job, *rest)
+
+    monkeypatch.setattr("qscli.studies.local.run_slice", waiting)
+    assert numbers(qscli.run(NETWORK, jobs=5, **options)) == numbers(alone)
+    assert (alone["chains"], alone["qsim_version"]) == (4, qscli.__version__)
+
+
+def test_a_large_state_waits_on_disk(monkeypatch):
+    monkeypatch.setattr("qscli.storage.scratch._IN_MEMORY", 0)
+    monkeypatch.setattr("qscli.storage.scratch._SLAB", 4096)
+    arrays = {"wide": np.arange(60_000, dtype=np.uint32).reshape(-1, 4)[:, :2], "one": np.array(3)}
+    kept = Scratch(arrays, Path())
+    np.testing.assert_equal(dict(kept), arrays)
+    assert kept["wide"] is not kept["wide"] and not files()
 
 
 def test_a_file_grows_and_its_configuration_covers_it(started):
@@ -92,7 +119,7 @@ def test_a_failing_point_leaves_the_others(monkeypatch, capsys):
         return PointRun(network, spec, checkpoint)
 
     with monkeypatch.context() as patch:
-        patch.setattr("qscli.studies.local.PointRun", failing)
+        patch.setattr("qscli.studies.executor.PointRun", failing)
         results = study("0.1,0.2,0.3", output="out.h5")
     assert results["lambda"].tolist() == [0.1, 0.3]
     assert "lambda 0.2 failed: RuntimeError('boom')" in results.failures[0]
@@ -114,15 +141,16 @@ def test_tables_come_back_as_they_were_given():
 def test_memory_bounds_the_points_that_run_at_once(monkeypatch, memory, together):
     meeting, met = threading.Barrier(2, timeout=60 if together else 0.2), []
 
-    def waiting(network, spec, checkpoint):
+    def waiting(network, job, *rest):
         try:
-            meeting.wait()
-            met.append(network)
+            if isinstance(job.order, Measure):
+                meeting.wait()
+                met.append(network)
         except threading.BrokenBarrierError:
             pass
-        return PointRun(network, spec, checkpoint)
+        return run_slice(network, job, *rest)
 
-    monkeypatch.setattr("qscli.studies.local.PointRun", waiting)
+    monkeypatch.setattr("qscli.studies.local.run_slice", waiting)
     assert len(study("0.1,0.2", LocalExecutor(2, memory)).points) == 2
     assert (len(met) == 2 and met[0] is met[1]) if together else not met
 
@@ -137,12 +165,13 @@ def test_networks_and_finished_points_leave_memory(monkeypatch):
         return network
 
     class Watched(PointRun):
-        def result(self):
-            held.append(weakref.ref(super().result().arrays["activity_time"]))
-            return super().result()
+        def decide(self, label_of):
+            if result := super().decide(label_of):
+                held.append(weakref.ref(result.arrays["activity_time"]))
+            return result
 
     monkeypatch.setattr("qscli.studies.runner.load_network", watched)
-    monkeypatch.setattr("qscli.studies.local.PointRun", Watched)
+    monkeypatch.setattr("qscli.studies.executor.PointRun", Watched)
     study("0.1,0.2", samples=3, jobs=1, output="out.h5")
     assert alive == [0, 0, 0]
 

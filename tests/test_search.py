@@ -1,5 +1,6 @@
 """The choice of rates, played against synthetic curves."""
 
+from contextlib import suppress
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,7 +10,7 @@ from qscli.analysis.peaks import choose, find_peaks
 from qscli.config.resolve import resolve
 from qscli.storage.network_loading import load_network
 from qscli.studies.search import Guess, Scales, Search
-from qscli.studies.sweep import over_samples
+from qscli.studies.sweep import over_samples, peak_rows
 from qscli.types.results import Point
 
 SCALES = Scales(onset=0.056, bulk=0.24, chain=3.0, sites=10**5)
@@ -36,6 +37,7 @@ def play(search, chi=hub_and_bulk, seed=0):
             value, error = chi(rate), effort.precision
             summary = {"lambda": rate, "chi": value * np.exp(error * rng.normal())}
             summary |= {"chi_err": value * error, "events": 5000 * value / error**2}
+            summary |= {"mean_active": 1.0, "t_avg": 1e4, "mu": 1.0}
             activity = np.array([1.0] + [float(rate > 0.345)] * 9)
             points.append(Point(summary, {"activity_time": activity}, network))
 
@@ -75,6 +77,42 @@ def test_a_wrong_guess_still_leads_to_the_peak(goal, guess, rate):
 def test_slow_points_on_a_small_network_do_not_coarsen_their_neighbours():
     efforts = play(Search(Scales(onset=0.056, bulk=0.24, chain=3.0, sites=4000)), seed=1)
     assert max(effort.precision for effort in efforts.values() if effort.max_events < 1e9) == 0.02
+
+
+def switching(rate, stuck=False):
+    """Beside 30 sites with a peak at 0.1, 70 more switch on within 1% of 0.19."""
+    on = 0.5 if stuck else 1 / (1 + np.exp(np.clip((0.19 - rate) / 0.001, -50, 50)))
+    mean = 30 + 70 * on
+    chi = 1 + 4 * np.exp(-(np.log(rate / 0.1) ** 2) / 0.1) + 70**2 * on * (1 - on) / mean
+    summary = {"lambda": rate, "mu": 1.0, "mean_active": mean, "chi": chi, "chi_err": 0.03 * chi}
+    summary |= {"events": 1e7, "t_avg": 1e5, "converged": not stuck, "chains": 4}
+    summary |= {"autocorrelation_time": 1e4}
+    summary |= {"r_hat": 1.7 if stuck else 1.0, "slow_time": 1e5 if stuck else 1.0}
+    arrays = {"activity_time": 1e5 * np.array([30, 70 * on])}
+    arrays |= {"slow_states/size": np.array([70.0]), "slow_states/duration": np.array([1e4])}
+    return Point(summary, arrays, SimpleNamespace(degree=np.ones(2)))
+
+
+def searched(point_at):
+    search, points = Search(Scales(onset=0.056, bulk=0.12, chain=3.0, sites=100)), None
+    steps = search.steps()
+    with suppress(StopIteration):
+        while True:
+            points = [point_at(rate) for rate in steps.send(points)]
+    return peak_rows(list(search.points.values()))
+
+
+def test_a_peak_that_no_rung_shows_is_found_by_the_jump():
+    assert max(switching(rate)["chi"] for rate in (0.177, 0.21)) < 1.2
+    _, narrow = searched(switching)
+    assert narrow["resolved"] and narrow["lambda"] == pytest.approx(0.1895, abs=0.001)
+    assert narrow["chi"] == pytest.approx(21.4, rel=0.1)
+
+
+def test_chains_in_different_states_make_a_range_and_no_peak():
+    _, unresolved = searched(lambda rate: switching(rate, stuck=0.185 < rate < 0.2))
+    assert not unresolved["resolved"] and unresolved["chi"] is None
+    assert 0.175 < unresolved["lambda_min"] < 0.19 < unresolved["lambda_max"] < 0.211
 
 
 def test_the_range_widens_below_the_onset():

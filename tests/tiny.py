@@ -2,12 +2,19 @@
 
 import json
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 
 import numpy as np
 
 from qscli.networks.build import build_network
-from qscli.simulation.point import PointRun
+from qscli.simulation.chain import Chain
+from qscli.simulation.coupling import Trials
+from qscli.simulation.site_order import site_order_of
+from qscli.simulation.slices import Outcome, run_slice
+from qscli.storage.scratch import Scratch
+from qscli.studies.point_run import PointRun
 from qscli.types.network import RawNetwork
+from qscli.types.orders import Couple, Measure
 from qscli.types.point_spec import PointSpec
 from tests.oracle import MasterEquation
 
@@ -17,14 +24,57 @@ def network_of(vertices, *layers):
     return build_network([RawNetwork(np.arange(vertices), edges)], component="all")
 
 
+def carry_out(network, job):
+    return run_slice(network, job, lambda _: True, Scratch)
+
+
+def finish(network, spec, checkpoint=None, carry_out=carry_out, watch=lambda run: None):
+    """One point, chain after chain."""
+    run = PointRun(site_order_of(network).site_map, spec, checkpoint)
+    while True:
+        while run.pending:
+            run.receive(run.pending[0], carry_out(network, run.job(run.pending[0])))
+            run = watch(run) or run
+        if result := run.decide(lambda vertex, layer: network.labels[vertex]):
+            summary = result.summary.row()
+            return SimpleNamespace(summary=summary, arrays=result.arrays, warnings=result.warnings)
+
+
 def simulate(network, infection_rate, seed=1, **options):
-    return finish(PointRun(network, PointSpec(infection_rate, seed, **options)))
+    return finish(network, PointSpec(infection_rate, seed, **options))
 
 
-def finish(run):
-    while not run.advance():
-        pass
-    return run.result()
+def misses(summaries, name, right):
+    """How many errors each value is from the right one."""
+    return np.array([(summary[name] - right) / summary[f"{name}_err"] for summary in summaries])
+
+
+def rms_miss(summaries, name, right):
+    """About 1 if errors are honest: more if too small or the values biased, less if inflated."""
+    return float(np.sqrt(np.mean(misses(summaries, name, right) ** 2)))
+
+
+def in_pieces(network, spec, largest=4.0):
+    """The same point, in chunks of random lengths, and through a checkpoint after each slice."""
+    rng, sites = np.random.default_rng(0), site_order_of(network)
+
+    def piece(network, job):
+        kind = {Measure: Chain, Couple: Trials}.get(type(job.order))
+        if kind is None:
+            return carry_out(network, job)
+        chain = kind(sites, *job)
+        while not chain.done and rng.random() > 0.02:
+            chain.step(int(10 ** rng.uniform(0, largest)))
+        return Outcome(Scratch(chain.state()), chain.done, None)
+
+    def resumed(run):
+        return PointRun(sites.site_map, spec, Scratch(run.checkpoint()))
+
+    return finish(network, spec, carry_out=piece, watch=resumed)
+
+
+def numbers(result):
+    return {**result.summary, "seconds": None, **result.arrays, "warnings": result.warnings}
 
 
 @dataclass

@@ -1,22 +1,28 @@
-"""The reported errors against the scatter between seeds, with automatic lengths."""
+"""The reported errors against the distance from the right value, with automatic lengths."""
 
 import numpy as np
 import pytest
 
+from qscli.analysis.extinction import HUB_SLOPE
+from qscli.analysis.feedback import RAT_STEEPNESS
 from qscli.storage.network_loading import load_network
 from tests import dormant_star
 from tests.tiny import CASES, simulate
+from verification import calibration
 
 SEEDS = 200
 
 
-def check(network, rate, **options):
+def check(network, rate, right, **options):
+    """The rms distance from `right`, over the rms error. Where `right` has no value, the mean over
+    the seeds stands in. Errors that are too small or too large fail alike, and so does a bias."""
     runs = [simulate(network, rate, seed, **options).summary for seed in range(SEEDS)]
     assert all(run["converged"] for run in runs)
     ratios = {}
     for name in ("mean_active", "chi", "moment_ratio", "lifespan", "ipr"):
         values, errors = np.array([(run[name], run[f"{name}_err"]) for run in runs]).T
-        ratios[name] = values.std(ddof=1) / np.sqrt(np.mean(errors**2))
+        distance = values - right.get(name, values.mean())
+        ratios[name] = np.sqrt(np.mean(distance**2) / np.mean(errors**2))
     factor = np.mean([run["memory_factor"] for run in runs])
     print(*(f"{name} {ratio:.2f}" for name, ratio in ratios.items()), f"memory {factor:.2f}")
     assert 0.8 < ratios["mean_active"] < 1.25 and 0.8 < ratios["chi"] < 1.25
@@ -26,13 +32,19 @@ def check(network, rate, **options):
 @pytest.mark.parametrize("method", ["rat", "sqs", "rbc"])
 def test_on_a_tiny_graph(method):
     case = CASES["sis"]
-    check(case.network, case.infection_rate, method=method, precision=0.02, **case.options)
+    exact = case.exact(method)
+    right = {name: getattr(exact, name) for name in ("mean_active", "chi", "lifespan")}
+    right["moment_ratio"] = 1 + exact.chi / exact.mean_active
+    right["ipr"] = ((exact.activity / exact.mean_active) ** 2).sum()
+    check(case.network, case.infection_rate, right, method=method, precision=0.02, **case.options)
 
 
 @pytest.mark.parametrize("method", ["rat", "sqs", "rbc"])
 def test_at_the_threshold_of_a_power_law_network(shared, method):
+    """The right values are those of one plain chain, some forty times as long as a run."""
     network = load_network([shared / "networks" / "paper" / "gm23.dat"])
-    check(network, 0.052, method=method, precision=0.02)
+    right = simulate(network, 0.052, 999, method=method, t_relax=1e6, steps=5 * 10**8).summary
+    check(network, 0.052, right, method=method, precision=0.02)
 
 
 @pytest.mark.parametrize("rate", [0.31, 0.34, 0.37, 0.4, 0.45])
@@ -43,3 +55,8 @@ def test_where_a_run_may_end_before_its_first_absorption(rate):
         summary = dormant_star.run(rate, seed, max_events=3 * 10**7).summary
         print(f"{summary['chi']:.3f} +/- {summary['chi_err']:.3f}, exact {exact:.3f}")
         assert abs(summary["chi"] - exact) < max(3.5 * summary["chi_err"], 0.05 * exact)
+
+
+def test_the_calibrated_constants_lie_just_on_the_safe_side():
+    assert 0 < min(calibration.hub_slopes()) - HUB_SLOPE < 0.2
+    assert 0 < RAT_STEEPNESS - max(calibration.steepnesses()) < 0.1

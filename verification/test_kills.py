@@ -12,6 +12,7 @@ from tests.command import files, finish, in_empty_folder, numbers, start, wait_u
 
 KILLS = 20
 RUN = "run --network ucm:n=2000,gamma=2.5 --lambda 0.09 --precision 0.002 --max-events 2e8 --seed 4"
+RUN += " --jobs 1"
 
 
 @pytest.mark.parametrize(

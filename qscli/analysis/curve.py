@@ -3,6 +3,7 @@
 It holds the logarithms of the values, whose errors are relative errors.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,11 +11,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qscli.analysis.observables import Floats
+from qscli.types.arrays import Floats
 
 AT_PEAK = ("chi", "rho", "lifespan")
 _UNCONVERGED = 2.0  # an unconverged run is too short to measure its own error in full
 _LEAST_ERROR = 1e-6
+_STUCK_R_HAT = 1.1
+_SOUND_TAUS = 50
+_FEW_SWITCHES = 5  # of each chain
+
+
+def is_stuck(point: Mapping[str, Any]) -> bool:
+    """Whether its chains sit in different states, so that chi reflects only how they began."""
+    if point.get("converged", True) or (point.get("r_hat") or 1) < _STUCK_R_HAT:
+        return False
+    return (point["slow_time"] or 0) * _FEW_SWITCHES * point["chains"] > point["t_avg"]
+
+
+def _is_sound(point: Mapping[str, Any]) -> bool:
+    """Whether its errors can be believed, be they larger than was asked for."""
+    if point.get("converged", True):
+        return True
+    mixed = (point.get("chains") or 1) > 1 and (point["r_hat"] or 1) < _STUCK_R_HAT
+    return mixed and point["t_avg"] > _SOUND_TAUS * (point["autocorrelation_time"] or math.inf)
 
 
 @dataclass(frozen=True)
@@ -24,12 +43,19 @@ class Curve:
     rate: Floats
     log: dict[str, Floats]  # of each quantity in AT_PEAK
     error: dict[str, Floats]  # of `log`; finite wherever `log` is
-    converged: NDArray[np.bool_]
+    converged: NDArray[np.bool_]  # or short only of its precision
+    # The error of ln chi without a modest allowance for slow states. That can only raise chi, and
+    # does so alike at neighbouring rates, so it makes no maximum.
+    noise: Floats
 
     @classmethod
     def of(cls, points: Sequence[Mapping[str, Any]]) -> "Curve":
-        """From summaries of points. Those without a positive chi say nothing about peaks."""
-        by_rate = {point["lambda"]: point for point in points if (point.get("chi") or 0) > 0}
+        """From summaries of points. One that is stuck or has no chi says nothing about peaks."""
+        by_rate = {
+            point["lambda"]: point
+            for point in points
+            if (point.get("chi") or 0) > 0 and not is_stuck(point)
+        }
         rows = [by_rate[rate] for rate in sorted(by_rate)]
 
         def column(name: str) -> Floats:
@@ -37,13 +63,14 @@ class Curve:
             return np.where(np.isfinite(values) & (values > 0), values, np.nan)
 
         rate = np.array(sorted(by_rate), dtype=float)
-        converged = np.array([row.get("converged", True) for row in rows], dtype=bool)
+        converged = np.array([_is_sound(row) for row in rows], dtype=bool)
         log = {name: np.log(column(name)) for name in AT_PEAK}
         error = {}
         for name in AT_PEAK:
             stated = column(f"{name}_err") / column(name) * np.where(converged, 1, _UNCONVERGED)
             error[name] = _credible_errors(rate, log[name], stated)
-        return cls(rate, log, error, converged)
+        share = np.where(converged, column("chi_noise") / column("chi_err"), np.nan)
+        return cls(rate, log, error, converged, error["chi"] * np.nan_to_num(share, nan=1.0))
 
     def smoothed(self, reach: int) -> tuple[Floats, Floats]:
         """ln chi and its error, averaged over `reach` points on either side."""

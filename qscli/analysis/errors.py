@@ -1,24 +1,22 @@
 """Standard errors from blocks, by the jackknife, and the test for drift."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qscli.analysis.feedback import Fluctuation, Memory
-from qscli.analysis.observables import (
-    ABSORPTIONS,
-    TIME,
-    Floats,
-    Histogram,
-    influences,
-    observe,
-)
+from qscli.analysis.feedback import Feedback, Fluctuation
+from qscli.analysis.observables import influences, observe
+from qscli.types.arrays import Floats
+from qscli.types.records import ABSORPTIONS, SUM_DN, SUM_DN2, TIME, Histogram
 
 # Blocks are joined into the largest of these numbers of groups that leaves each group
-# _GROUP_TAUS autocorrelation times long, which understates a variance by at most 1 / _GROUP_TAUS.
+# _GROUP_TAUS autocorrelation times long. Groups of g such times understate a variance by 1 / g.
 _GROUPS = (12, 24, 48, 96)
 _GROUP_TAUS = 25
+_MEDIAN_SQUARE = 0.455  # of a standard normal variable
+_SHORTEST_GROUP = 4  # autocorrelation times, below which that formula fails
 
 
 @dataclass(frozen=True)
@@ -34,12 +32,12 @@ def jackknife_error(leave_one_out: Floats) -> float:
     return math.sqrt((count - 1) * float(np.var(leave_one_out)))
 
 
-def _join(blocks: Floats, groups: int) -> Floats:
+def join(blocks: Floats, groups: int) -> Floats:
     return np.add.reduceat(blocks, np.arange(groups) * len(blocks) // groups)
 
 
 def _leave_one_out(blocks: Floats, origin: int, groups: int) -> dict[str, Floats]:
-    joined = _join(blocks, groups)
+    joined = join(blocks, groups)
     return observe(joined.sum(axis=0) - joined, origin)
 
 
@@ -48,7 +46,7 @@ def _ratio(numerator: float, denominator: float) -> float:
 
 
 def estimate(
-    blocks: Floats, origin: int, histogram: Histogram, memory: Memory
+    blocks: Floats, origin: int, histogram: Histogram, feedback: Feedback
 ) -> dict[str, Estimate]:
     total = blocks.sum(axis=0)
     values = {name: float(value) for name, value in observe(total, origin).items()}
@@ -85,8 +83,10 @@ def estimate(
                 shift[name] * errors["mean_active"], shift["mean_active"] * errors[name]
             ),
         )
-        factor = math.sqrt(memory.factor(measured, groups))
-        estimates[name] = Estimate(value, errors[name] * factor, measured, factor)
+        factor = math.sqrt(feedback.factor(measured, groups))
+        lost = min(taus[name] * groups / time, 1 / _SHORTEST_GROUP)
+        error = errors[name] * factor / math.sqrt(1 - lost)
+        estimates[name] = Estimate(value, error, measured, factor)
     # Where activity comes in rare bursts, chi peaks as a function of their number. There its
     # error is of second order, which a jackknife does not see.
     mean, chi = estimates["mean_active"], estimates["chi"]
@@ -95,21 +95,45 @@ def estimate(
     return estimates
 
 
-def drift(blocks: Floats, origin: int) -> dict[str, list[tuple[float, float]]]:
-    """How the first sixth and the first half differ from the second half, with errors.
+def fast_time(blocks: Floats) -> float:
+    """The autocorrelation time of n within one state. Medians keep rare switches out of it."""
+    taus = []
+    for count in _GROUPS[2:]:
+        groups = join(blocks, min(count, len(blocks)))
+        time = groups[:, TIME]
+        means = groups[:, SUM_DN] / time
+        within = np.median(groups[:, SUM_DN2] / time - means**2)
+        between = np.median(np.diff(means) ** 2) / (2 * _MEDIAN_SQUARE)
+        taus.append(_ratio(np.median(time) * between, 2 * (within + between)))
+    return float(np.mean(taus))
 
-    The noise is judged from the second half alone, since a transient would inflate its own.
+
+def between_chains(chains: Sequence[Floats], origin: int) -> dict[str, float]:
+    """The errors that the scatter of whole chains gives, from the blocks of each."""
+    totals = np.array([blocks.sum(axis=0) for blocks in chains])
+    without = observe(totals.sum(axis=0) - totals, origin)
+    return {name: jackknife_error(values) for name, values in without.items()}
+
+
+def drift(
+    chains: Sequence[Floats], origin: int, episode: Mapping[str, float] | None = None
+) -> dict[str, list[tuple[float, float]]]:
+    """How the chains' first sixths and first halves differ from their second halves, with errors.
+
+    The noise is judged from the second halves alone, since a transient would inflate its own.
+    Those may have had no `episode` of a slow state, which would move the whole average so far.
     """
-    half = len(blocks) // 2
-    late = blocks[half:].sum(axis=0)
+    halves = np.concatenate([blocks[len(blocks) // 2 :] for blocks in chains])
+    late = halves.sum(axis=0)
     reference = observe(late, origin)
-    without = _leave_one_out(blocks[half:], origin, min(_GROUPS[1], len(blocks) - half))
+    without = _leave_one_out(halves, origin, min(_GROUPS[1], len(halves)))
     changes: dict[str, list[tuple[float, float]]] = {name: [] for name in reference}
-    for count in (len(blocks) // 6, half):
-        early = blocks[:count].sum(axis=0)
+    for parts in (6, 2):
+        early = np.concatenate([blocks[: len(blocks) // parts] for blocks in chains]).sum(axis=0)
         scale = math.sqrt(1 + late[TIME] / early[TIME])
         for name, value in observe(early, origin).items():
-            changes[name].append(
-                (float(reference[name] - value), jackknife_error(without[name]) * scale)
+            noise = math.hypot(
+                jackknife_error(without[name]) * scale, parts * (episode or {}).get(name, 0)
             )
+            changes[name].append((float(reference[name] - value), noise))
     return changes

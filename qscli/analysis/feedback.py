@@ -1,6 +1,6 @@
-"""How much a restart rule's memory adds to the variance that blocks show.
+"""Restart feedback: how much a restart rule's memory adds to the variance that blocks show.
 
-RAT and SQS restart from their own past, so a fluctuation echoes for far longer than any block.
+RAT and SQS restart from their own past, so a fluctuation returns for far longer than any block.
 Both are treated here in linear response. A fluctuation in what the rule remembers comes back in
 the chain multiplied by a gain. For a mode of the chain that relaxes in a time tau, the gain is
 tau times the rate of absorption: the share of the time that is spent still under the influence
@@ -14,13 +14,16 @@ from typing import Protocol
 
 import numpy as np
 
+from qscli.types.point_spec import EPOCH_GROWTH, PointSpec
+
 _LARGEST_GAIN = 0.9  # the estimate of the gain is itself noisy, and the response diverges at 1
 _CELLS = 60
-# RAT restarts at n_a, where the future depends on n more steeply than on average: with n_a held
-# at two values, the gain was up to 1.45 times tau * rate (a star, the power grid, and random
-# graphs with hubs). It is largest where the restarted sites do not meet. An excursion's area is
-# then proportional to n_a and its duration grows like a harmonic number, for a gain of a half.
-_RAT_STEEPNESS = 1.35
+# RAT restarts at n_a, where the future depends on n more steeply than on average. The exponent
+# for that is the largest that exactly solved stars and cliques give, rounded up:
+# `python -m verification.calibration`. The gain is largest where the restarted sites do not meet.
+# An excursion's area is then proportional to n_a and its duration grows like a harmonic number,
+# for a gain of a half.
+RAT_STEEPNESS = 1.35
 _LARGEST_RAT_GAIN = 0.5
 
 
@@ -28,7 +31,7 @@ _LARGEST_RAT_GAIN = 0.5
 class Fluctuation:
     """What a run has measured of one observable."""
 
-    time: float
+    time: float  # of all chains together
     absorption_rate: float
     groups: int  # equal parts of the time, from whose scatter `tau` follows
     tau: float  # integrated autocorrelation time
@@ -39,35 +42,38 @@ class Fluctuation:
     response: float  # to a larger restart, in its own errors for each error that <n> moves
 
 
-class Memory(Protocol):
+class Feedback(Protocol):
     def factor(self, measured: Fluctuation, groups: int) -> float:
         """The true variance of the average, over that of a jackknife with so many groups."""
 
 
-class NoMemory:
+class NoFeedback:
     def factor(self, measured: Fluctuation, groups: int) -> float:
         return 1.0
 
 
 @dataclass(frozen=True)
-class HistoryMemory:
+class HistoryFeedback:
     """RAT: the rule at time t remembers evenly from `forgotten * t` to t."""
 
     start: float  # of the averaging
     forgotten: float
+    chains: int = 1
+    forked: bool = False  # the chains share their past up to `start`
 
     def factor(self, measured: Fluctuation, groups: int) -> float:
-        gain = 1 - (1 - min(measured.mean_tau * measured.absorption_rate, 1)) ** _RAT_STEEPNESS
-        share = self.start / (self.start + measured.time)
-        within, square = _echo(min(gain, _LARGEST_RAT_GAIN), share, self.forgotten)
+        gain = 1 - (1 - min(measured.mean_tau * measured.absorption_rate, 1)) ** RAT_STEEPNESS
+        share = self.start / (self.start + measured.time / self.chains)
+        within, during, before = _response(min(gain, _LARGEST_RAT_GAIN), share, self.forgotten)
+        square = during + before * (self.chains if self.forked else 1)
         response = measured.response
         return 1 + 2 * response * measured.correlation * within + response**2 * square
 
 
 @lru_cache(maxsize=8)
-def _echo(gain: float, share: float, forgotten: float) -> tuple[float, float]:
+def _response(gain: float, share: float, forgotten: float) -> tuple[float, float, float]:
     """By how much noise in n moves its average from `share` to 1, through all the later times
-    that remember it: the mean over that stretch, and the square summed over all times."""
+    that remember it: the mean over that stretch, and the square summed over it and before it."""
     inside = np.linspace(share, 1, _CELLS // 2 + 1)
     before = np.linspace(0, share, _CELLS // 2, endpoint=False) if share else np.empty(0)
     edges = np.concatenate([before, inside])
@@ -80,16 +86,22 @@ def _echo(gain: float, share: float, forgotten: float) -> tuple[float, float]:
         returned = gain * width[cell] * kept / (kept.sum() * width[: cell + 1])
         effect[cell] /= 1 - returned[cell]
         effect[:cell] += effect[cell] * returned[:cell]
-    echo, weight = effect - direct, width / (1 - share)
-    return float((echo * direct * weight).sum()), float((echo**2 * weight).sum())
+    returned, weight = effect - direct, width / (1 - share)
+    within, during, earlier = (
+        float((weight * terms).sum())
+        for terms in (returned * direct, returned**2 * direct, returned**2 * (1 - direct))
+    )
+    return within, during, earlier
 
 
 @dataclass(frozen=True)
-class StoreMemory:
+class StoreFeedback:
     """SQS: the store is a small sample of the past, whose own noise is usually the larger part."""
 
     n_conf: int
     p_rep: float
+    chains: int = 1
+    forked: bool = False  # the chains began with one store
 
     def factor(self, measured: Fluctuation, groups: int) -> float:
         if measured.tau * measured.absorption_rate == 0:
@@ -100,20 +112,36 @@ class StoreMemory:
             middle = (low + high) / 2
             too_small = self._seen(middle, measured, measured.groups) < measured.tau
             low, high = (middle, high) if too_small else (low, middle)
-        return self._tau(high, measured, measured.time) / self._seen(high, measured, groups)
+        return self._whole(high, measured) / self._seen(high, measured, groups)
+
+    def _whole(self, bare: float, measured: Fluctuation) -> float:
+        others = (self.chains - 1) * self.forked
+        return self._tau(bare, measured, measured.time / self.chains, others)
 
     def _seen(self, bare: float, measured: Fluctuation, groups: int) -> float:
         between = self._tau(bare, measured, measured.time / groups) * groups
-        return (between - self._tau(bare, measured, measured.time)) / (groups - 1)
+        return (between - self._whole(bare, measured)) / (groups - 1)
 
-    def _tau(self, bare: float, measured: Fluctuation, time: float) -> float:
-        """The autocorrelation time that averages over `time` show."""
+    def _tau(self, bare: float, measured: Fluctuation, time: float, others: int = 0) -> float:
+        """The autocorrelation time that averages over `time` show, together with so many
+        `others` that began with the same store."""
         # Over several modes, tau gives the mean gain and kinship the mean square. The slowest
-        # mode makes most of the echo, and their ratio comes closer to it.
+        # mode makes most of the feedback, and their ratio comes closer to it.
         gain = bare * measured.absorption_rate
         gain = min(
             max(gain, min(measured.kinship_tau * self.p_rep / gain, 2 * gain)), _LARGEST_GAIN
         )
         slow = (bare + measured.kinship_tau) / (1 - gain) ** 2 - bare
-        span = time * (1 - gain) * self.p_rep / self.n_conf  # in units of the echo's decay time
-        return bare + slow * (1 + math.expm1(-span) / span)
+        span = time * (1 - gain) * self.p_rep / self.n_conf  # in units of the feedback's decay time
+        faded = math.expm1(-span)
+        return bare + slow * (1 + faded / span + others * faded**2 / (2 * span))
+
+
+def feedback_of(spec: PointSpec, start: float, chains: int, forked: bool) -> Feedback:
+    if spec.method == "sqs":
+        return StoreFeedback(spec.n_conf, spec.p_rep, chains, forked)
+    if spec.method == "rat":
+        # The window reaches back between one epoch and two.
+        forgotten = EPOCH_GROWTH**-1.5 if spec.rat_history == "window" else 0
+        return HistoryFeedback(start, forgotten, chains, forked)
+    return NoFeedback()

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qscli.analysis.observables import Floats
 from qscli.errors import InputError
+from qscli.types.arrays import Floats
 
 MIN_SIZES = 3  # two sizes fit any power law, and so test none
 POWER_LAW = "power_law"  # a N^exponent

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from qscli.analysis.errors import jackknife_error
-from qscli.analysis.observables import Floats
+from qscli.types.arrays import Floats
 
 
 def participation(parts: Iterable[Floats]) -> tuple[float, float]:

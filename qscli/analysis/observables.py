@@ -3,43 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-
-# What a block holds. The moments are integrals over time of n - origin and of its square:
-# about zero, n^2 would swallow the variance when n is large.
-COLUMNS = ("time", "sum_dn", "sum_dn2", "time_at_one", "absorptions", "events", "steps")
-TIME, SUM_DN, SUM_DN2, TIME_AT_ONE, ABSORPTIONS, EVENTS, STEPS = range(len(COLUMNS))
-# After them, for SQS: over the pairs of excursions that start from one stored configuration,
-# the sum of the outer products of their integrals of 1, n, n^2 and [n = 1].
-KINSHIP = slice(len(COLUMNS), len(COLUMNS) + 16)
-
-
-@dataclass(frozen=True)
-class Histogram:
-    """The time spent at n = first, first + 1, ..."""
-
-    first: int
-    time: Floats
-
-    @property
-    def n(self) -> Floats:
-        return np.arange(self.first, self.first + len(self.time), dtype=np.float64)
-
-    def __add__(self, other: "Histogram") -> "Histogram":
-        first = min(self.first, other.first)
-        time = np.zeros(max(part.first + len(part.time) for part in (self, other)) - first)
-        for part in (self, other):
-            time[part.first - first :][: len(part.time)] += part.time
-        return Histogram(first, time)
-
-    def sums(self, origin: int) -> list[float]:
-        """The columns of a block up to `time_at_one`."""
-        offset = self.n - origin
-        first_moment = self.time * offset
-        at_one = self.time[0] if self.first == 1 else 0.0
-        return [self.time.sum(), first_moment.sum(), (first_moment * offset).sum(), at_one]
+from qscli.types.arrays import Floats
+from qscli.types.records import KINSHIP, SUM_DN, SUM_DN2, TIME, TIME_AT_ONE, Histogram
 
 
 def observe(sums: Floats, origin: int) -> dict[str, Floats]:

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from qscli.analysis.curve import AT_PEAK, Curve
-from qscli.analysis.observables import Floats
 from qscli.analysis.summits import FALSE_ALARM, Summit, find_summits
+from qscli.types.arrays import Floats
 
 _TOP = 0.4  # the top of a peak, which a polynomial describes, ends this far down in ln chi
 # Spread of the coefficients of u^0 ... u^5, u being the distance from the peak in widths. Those

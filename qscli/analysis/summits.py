@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 
 from qscli.analysis.curve import Curve
-from qscli.analysis.observables import Floats
+from qscli.types.arrays import Floats
 
 FALSE_ALARM = 1e-3  # chance that a curve of pure noise shows any maximum
 
@@ -22,16 +22,18 @@ class Summit:
     reach: int  # neighbours on either side that had to be averaged for it to show
 
 
-def find_summits(curve: Curve, false_alarm: float = FALSE_ALARM) -> list[Summit]:
-    """The maxima that no curve within the errors can do without."""
+def find_summits(
+    curve: Curve, false_alarm: float = FALSE_ALARM, sigmas: float = 0.0
+) -> list[Summit]:
+    """The maxima that no curve within the noise can do without. `sigmas` sets the bar directly."""
     count = len(curve.rate)
     if count < 2:
         return []
-    height, error = curve.log["chi"].copy(), curve.error["chi"]
+    height, error = curve.log["chi"].copy(), curve.noise
     # A run that is stuck or still drifts can be off by any amount: it needs a neighbour's support.
     median = np.median([height[:-2], height[1:-1], height[2:]], axis=0)
     height[1:-1] = np.where(curve.converged[1:-1], height[1:-1], median)
-    sigmas = -NormalDist().inv_cdf(false_alarm / (count * (count - 1)))
+    sigmas = sigmas or -NormalDist().inv_cdf(false_alarm / (count * (count - 1)))
 
     # A low, broad peak on a fine grid stands out only once neighbours are averaged.
     found: list[tuple[int, int, str | None, int]] = []

@@ -3,13 +3,14 @@
 import sys
 from typing import Any
 
+from qscli.analysis.summary import OBSERVABLES
 from qscli.cli.tables import cell, print_aligned, print_strict_json, print_table, with_error
 from qscli.terminal import printable, tell
-from qscli.types.estimates import OBSERVABLES
 from qscli.types.results import Point, Results, Row, plain
 
-_CURVE = ("method", "lambda", "mean_active", "rho", "chi", "lifespan", "ipr", "converged")
+_CURVE = ("method", "lambda", "mean_active", "rho", "chi", "lifespan", "ipr", "r_hat", "converged")
 _EFFORT = ("t_relax", "t_avg", "events", "seconds", "absorptions", "autocorrelation_time")
+_MIXING = ("converged", "chains", "r_hat", "slow_time")
 _FIT = ("method", "quantity", "form", "exponent", "lambda_c", "chi_square", "dof", "p_value")
 _MAX_WARNINGS = 10
 
@@ -70,15 +71,16 @@ def print_report(results: Results) -> None:
 def _print_point(point: Point) -> None:
     row, network = point.summary, point.network
     rates = [f"{name} {row[name]:.12g}" for name in ("lambda", "mu", "eta", "alpha") if name in row]
+    observables = dict.fromkeys(("mean_active", "rho", *OBSERVABLES))
     layers = len(network.layer_names)
     size = f"{network.vertices} vertices" + (f" in {layers} layers" if layers > 1 else "")
     print(f"{row['model'].upper()} on {printable(network.source)} ({size})")
     print(f"method {row['method']}, {', '.join(rates)}, seed {row['seed']}\n")
     print_aligned(
         [
-            *((name, with_error(row[name], row[f"{name}_err"])) for name in OBSERVABLES),
+            *((name, with_error(row[name], row[f"{name}_err"])) for name in observables),
             ("", ""),
-            *((name, cell(row[name])) for name in ("converged", *_EFFORT)),
+            *((name, cell(row[name])) for name in (*_MIXING, *_EFFORT)),
         ]
     )
     if layers > 1:

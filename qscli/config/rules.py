@@ -93,6 +93,11 @@ def _check_physics(spec: Spec, names: Mapping[str, str]) -> None:
                 f"{names[key]} applies only to --method {method}, "
                 f"not {', '.join(spec.methods)}; remove it"
             )
+    for key, total in (("steps", spec.steps), ("max-events", spec.max_events)):
+        if total and total < (spec.chains or 1):
+            raise InputError(
+                f"{names[key]} is shared among {spec.chains} chains; raise it or lower --chains"
+            )
     if "sqs" in spec.methods and spec.p_rep > _MAX_P_REP * spec.mu:
         raise InputError(
             f"{names.get('p-rep', '--p-rep')} must be at most {_MAX_P_REP} times mu, or storing "

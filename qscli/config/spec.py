@@ -11,7 +11,14 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from qscli.config import values
 from qscli.config.options import COMPONENTS, PEAKS, options_of
 from qscli.config.sources import describe, is_generated
-from qscli.types.point_spec import DEFAULT_PRECISION, METHODS, MODELS, RAT_HISTORIES, PointSpec
+from qscli.types.point_spec import (
+    DEFAULT_PRECISION,
+    MAX_CHAINS,
+    METHODS,
+    MODELS,
+    RAT_HISTORIES,
+    PointSpec,
+)
 
 # The options that belong to one method.
 METHOD_OF = {"n-conf": "sqs", "p-rep": "sqs", "rat-history": "rat"}
@@ -85,6 +92,7 @@ class Spec(BaseModel):
     t_relax: NonNegative | None = None
     t_avg: Positive | None = None
     steps: Count | None = None
+    chains: Annotated[Count, Field(le=MAX_CHAINS)] | None = None
     precision: Fraction = DEFAULT_PRECISION
     max_events: Count | None = None
     max_wall: Positive | None = None

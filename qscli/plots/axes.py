@@ -10,10 +10,10 @@ from matplotlib.axis import Axis
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
-from qscli.analysis.observables import Floats
 from qscli.plots.looks import Look, looks
 from qscli.plots.marks import Marks, Panel
 from qscli.terminal import printable
+from qscli.types.arrays import Floats
 
 # Symbols that mean the same in every panel, and so are explained once.
 KEY: dict[str, tuple[str, dict[str, Any]]] = {

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from qscli.analysis.observables import Floats
+from qscli.types.arrays import Floats
 from qscli.types.results import Row
 
 Role = Literal[

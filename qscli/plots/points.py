@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qscli.analysis.observables import Floats
 from qscli.plots.marks import Marks, Panel, Series
 from qscli.plots.sources import Degrees, Source
+from qscli.types.arrays import Floats
 from qscli.types.results import Point
 
 _MOST_BINS = 1000

@@ -32,6 +32,13 @@ def curves(name: str, sources: Mapping[int, Source]) -> Panel:
                 "unconverged": [row for row in rows if not row["converged"]],
             }
             for peak in source.peaks(key) if name == "chi" else []:
+                if peak["chi"] is None:  # only its range is known
+                    inside = [
+                        r["chi"] or 0
+                        for r in rows
+                        if peak["lambda_min"] <= r["lambda"] <= peak["lambda_max"]
+                    ]
+                    peak = peak | {"chi": max(inside)}
                 groups.setdefault(_role_of(peak), []).append(peak)
             marks += [
                 Marks(

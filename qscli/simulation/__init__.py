@@ -1,1 +1,1 @@
-"""One point: drives the kernel in chunks and decides when to stop."""
+"""Advances one chain by a given amount and returns its record. It gives no verdicts."""

@@ -1,22 +1,22 @@
 """The quasistationary methods: for each, its restart rule and the kernel that runs it."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qscli._core.kernel import SEED_WORDS, History, Hub, Kernel, Reflect, Rule, Store, Uniform
-from qscli.analysis.feedback import HistoryMemory, Memory, NoMemory, StoreMemory
 from qscli.simulation.rates import Rates
 from qscli.simulation.site_order import SiteOrder
-from qscli.types.point_spec import PointSpec
+from qscli.types.arrays import Arrays, Sites
+from qscli.types.point_spec import EPOCH_GROWTH, PointSpec
+
+# The families of random streams, besides those of the measuring chains.
+COUPLED, EXTINGUISHED, REACTIVATED, COPIES = range(4)
 
 
 class Method:
     """A method without memory. Those with one override the rest."""
-
-    may_lie_dormant = True  # it restarts from one site, wherever the activity was
 
     def __init__(self, rule: type[Rule]) -> None:
         self._rule = rule
@@ -28,39 +28,29 @@ class Method:
         """Whether the rule has had its least time to shed the all-infected start."""
         return True
 
-    def memory(self, spec: PointSpec, t_relax: float) -> Memory:
-        return NoMemory()
-
     def size(self, spec: PointSpec, sites: int) -> int:
         """Of the rule, in bytes, at most."""
         return 0
 
 
 class Rat(Method):
-    may_lie_dormant = False
     # A shorter first epoch lets the first cluster that is found take over the whole window.
     FIRST_EPOCH_PER_SITE = 2
     SHORTEST_EPOCH = 1 << 14
-    GROWTH = 1.3
     LEAST_EPOCHS = 6
 
     def rule(self, spec: PointSpec, sites: int, tick: float) -> Rule:
         first = max(self.FIRST_EPOCH_PER_SITE * sites, self.SHORTEST_EPOCH)
-        return History(sites, first, self.GROWTH if spec.rat_history == "window" else 0)
+        return History(sites, first, EPOCH_GROWTH if spec.rat_history == "window" else 0)
 
     def has_forgotten(self, rule: Any, spec: PointSpec, time: float) -> bool:
         return spec.rat_history == "full" or rule.epochs >= self.LEAST_EPOCHS
-
-    def memory(self, spec: PointSpec, t_relax: float) -> Memory:
-        # The window reaches back between one epoch and two.
-        return HistoryMemory(t_relax, self.GROWTH**-1.5 if spec.rat_history == "window" else 0)
 
     def size(self, spec: PointSpec, sites: int) -> int:
         return 18 * sites
 
 
 class Sqs(Method):
-    may_lie_dormant = False
     WARMTH = 3.0  # see Store
     # At first the store has to outlast many replays of the start, or it would keep only the
     # region where the first outbreak happened to end. The replays cost N events each.
@@ -83,9 +73,6 @@ class Sqs(Method):
     def has_forgotten(self, rule: Any, spec: PointSpec, time: float) -> bool:
         return time >= self._warm_up(spec)
 
-    def memory(self, spec: PointSpec, t_relax: float) -> Memory:
-        return StoreMemory(spec.n_conf, spec.p_rep)
-
     def size(self, spec: PointSpec, sites: int) -> int:
         return spec.n_conf * (sites // 8 + 64) * (2 if spec.model == "sirs" else 1)
 
@@ -99,14 +86,20 @@ METHODS = {
 }
 
 
+def seed_words(spec: PointSpec, stream: tuple[int, ...]) -> NDArray[np.uint64]:
+    """A stream is a measuring chain's number, or a family and a number within it."""
+    sequence = np.random.SeedSequence(spec.seed, spawn_key=() if stream == (0,) else stream)
+    return sequence.generate_state(SEED_WORDS, np.uint64).astype(np.uint64)
+
+
 def make_kernel(
-    layout: SiteOrder,
+    sites: SiteOrder,
     rates: Rates,
     spec: PointSpec,
-    state: Mapping[str, NDArray[Any]] | None = None,
+    state: Arrays | None = None,
     portable: bool = False,
-    alone: int | None = None,
+    start: Sites | None = None,
+    stream: tuple[int, ...] = (0,),
 ) -> Kernel:
-    rule = METHODS[spec.method].rule(spec, layout.sites, rates.tick)
-    seed = np.random.SeedSequence(spec.seed).generate_state(SEED_WORDS, np.uint64)
-    return Kernel(layout, rates, rule, seed, state, portable, alone)
+    rule = METHODS[spec.method].rule(spec, sites.sites, rates.tick)
+    return Kernel(sites, rates, rule, seed_words(spec, stream), state, portable, start)

@@ -35,31 +35,31 @@ class Rates:
     classes: tuple[RateClass, ...]
 
 
-def rates_of(layout: SiteOrder, spec: PointSpec) -> Rates:
+def rates_of(order: SiteOrder, spec: PointSpec) -> Rates:
     model = spec.model
-    if layout.layers > 1:
+    if order.layers > 1:
         if model != "sis":
             raise InputError(f"--model {model} needs a single layer; a multiplex takes only sis")
         model = "multiplex"
-    crossing = spec.interlayer_rate * (layout.layers - 1)
+    crossing = spec.interlayer_rate * (order.layers - 1)
     low, high = _RATE_LIMITS
     if spec.healing_rate < low or (
         max(spec.healing_rate, spec.infection_rate, crossing, spec.waning_rate) > high
     ):
         raise InputError(f"rates must lie below {high:g}, and --mu above {low:g}; rescale time")
 
-    edges = np.minimum(layout.run_degree, 1) if model == "cp" else layout.run_degree
+    edges = np.minimum(order.run_degree, 1) if model == "cp" else order.run_degree
     rate = spec.healing_rate + crossing + spec.infection_rate * edges
-    start = np.concatenate([[0], layout.run_end[:-1]])
-    size = layout.run_end - start
+    start = np.concatenate([[0], order.run_end[:-1]])
+    size = order.run_end - start
     # A guess of how often a run's sites are infected: by degree, and hubs reinfect themselves.
-    presence = size * (layout.run_degree + 1.0) * (rate / rate[0])
-    leaders = _partition(rate, presence, layout.run_degree, CLASSES - (model == "sirs"))
+    presence = size * (order.run_degree + 1.0) * (rate / rate[0])
+    leaders = _partition(rate, presence, order.run_degree, CLASSES - (model == "sirs"))
     run_class = np.searchsorted(leaders, np.arange(len(rate)), side="right") - 1
 
     # The finest unit in which the weights of any configuration still sum to less than 2^31.
     bound = np.maximum(rate[leaders][run_class], spec.waning_rate)
-    tick = (_TOTAL_WEIGHT - 2 * layout.sites) / math.fsum(size * bound)
+    tick = (_TOTAL_WEIGHT - 2 * order.sites) / math.fsum(size * bound)
 
     def bounded(first: int, total: float, *rates: float) -> RateClass:
         weight = math.floor(total * tick) + 1
@@ -70,9 +70,9 @@ def rates_of(layout: SiteOrder, spec: PointSpec) -> Rates:
         bounded(int(start[run]), rate[run], spec.healing_rate, crossing, spec.infection_rate)
         for run in leaders
     ]
-    classes += [RateClass(layout.sites)] * (CLASSES - len(classes))
+    classes += [RateClass(order.sites)] * (CLASSES - len(classes))
     if model == "sirs":
-        classes[-1] = bounded(layout.sites, spec.waning_rate, spec.waning_rate)
+        classes[-1] = bounded(order.sites, spec.waning_rate, spec.waning_rate)
     return Rates(model, tick, 1 / (spec.healing_rate * tick), tuple(classes))
 
 

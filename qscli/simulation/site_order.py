@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qscli.types.network import Network
+from qscli.types.records import SiteMap
 
 _CHUNK = 1 << 20  # sites handled at a time, so that no temporary is as large as the network
 
@@ -22,33 +23,25 @@ class SiteOrder:
     run_end: NDArray[np.int64]
     run_origin: NDArray[np.int64]
     run_degree: NDArray[np.int64]
-    # Between a site and vertex * layers + layer. Empty for one layer, where sites are vertices.
-    site_of: NDArray[np.uint32]
+    site_of: NDArray[np.uint32]  # this and the next are described in SiteMap
     place_of: NDArray[np.uint32]
 
-    def by_layer(self, values: NDArray[Any]) -> NDArray[Any]:
-        """Rearrange a value per site into layers x vertices."""
-        if self.layers == 1:
-            return values.reshape(1, -1)
-        return values[self.site_of.reshape(-1, self.layers).T]
-
-    def sum_by_layer(self, values: NDArray[np.float64], sites: slice) -> NDArray[np.float64]:
-        if self.layers == 1:
-            return values.sum(keepdims=True)
-        layer = self.place_of[sites] % self.layers
-        return np.bincount(layer, values, self.layers).astype(np.float64)
+    @property
+    def site_map(self) -> SiteMap:
+        degrees = int(self.run_degree[0]), int(self.run_degree[-1])
+        return SiteMap(self.sites, self.layers, *degrees, self.site_of, self.place_of)
 
 
-_layouts: weakref.WeakKeyDictionary[Network, SiteOrder] = weakref.WeakKeyDictionary()
+_orders: weakref.WeakKeyDictionary[Network, SiteOrder] = weakref.WeakKeyDictionary()
 _lock = threading.Lock()
 
 
 def site_order_of(network: Network) -> SiteOrder:
     """Built once for a network, and shared by all the points that run on it."""
     with _lock:
-        if network not in _layouts:
-            _layouts[network] = _single(network) if network.layers == 1 else _multiplex(network)
-        return _layouts[network]
+        if network not in _orders:
+            _orders[network] = _single(network) if network.layers == 1 else _multiplex(network)
+        return _orders[network]
 
 
 def _single(network: Network) -> SiteOrder:

@@ -1,25 +1,34 @@
-"""What has been measured, in pieces of equal duration, at a fixed cost in memory.
+"""What a chain has measured, in pieces of equal duration, at a fixed cost in memory.
 
-A block holds the sums behind the errors. A segment, BLOCKS of them, also holds the histogram
+A block holds the sums behind the errors. A segment of several blocks also holds the histogram
 and the healings of each site, so that leading segments can be dropped as relaxation after all.
-When there are SEGMENTS of them, neighbours are joined and all pieces become twice as long.
+When the segments are used up, neighbours are joined and all pieces become twice as long.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import reduce
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qscli._core.kernel import Kernel
-from qscli.analysis.observables import KINSHIP, Floats, Histogram
+from qscli.types.arrays import Arrays
 from qscli.types.counts import Counts
+from qscli.types.records import KINSHIP, SWITCH_COLUMNS, Histogram
 
-BLOCKS = 32
-SEGMENTS = 12
 _TALLY_LIMIT = 1 << 31  # healings that the kernel's 32-bit counts may gather
+_MANY_SITES = 250_000  # from here on, a segment's counts cost noticeable time and memory
+
+
+class Shape(NamedTuple):
+    segments: int
+    blocks: int  # in each
+
+
+def shape_for(chains: int, sites: int) -> Shape:
+    if chains == 1:
+        return Shape(12, 32)
+    return Shape(12, 16) if sites < _MANY_SITES else Shape(4, 48)
 
 
 @dataclass
@@ -29,19 +38,24 @@ class Segment:
 
 
 class Timeline:
-    def __init__(self, sites: int, tick: float, start: float, span: float, origin: int) -> None:
+    def __init__(
+        self, sites: int, tick: float, start: float, span: float, origin: int, shape: Shape
+    ) -> None:
         self.sites, self.tick = sites, tick
         self.start = start
-        self.span = span  # the duration of SEGMENTS segments
+        self.span = span  # the duration of all its segments
         self.origin = origin  # of the moments
+        self.shape, self._room = shape, shape.segments * shape.blocks
         self.segments = [Segment()]  # the last is open
         self._rows: list[list[float]] = []  # a block, then its wall seconds
+        self._draws: list[float] = []  # n at the end of each
+        self._switches: list[list[float]] = []  # SWITCH_COLUMNS of each
         self._marks: list[float] = []  # the running totals at the last block's end
         self._tallied = 0  # the kernel's healings when its counts were last cleared
 
     @classmethod
     def begin(
-        cls, kernel: Kernel, tick: float, start: float, span: float, seconds: float
+        cls, kernel: Kernel, tick: float, start: float, span: float, shape: Shape, seconds: float
     ) -> "Timeline":
         kernel.forget_histogram(start / tick)
         kernel.rule.take_kinship()
@@ -49,63 +63,71 @@ class Timeline:
         if kernel.tallying:
             counts[:] = 0
         kernel.tallying = True
-        timeline = cls(len(counts), tick, start, span, kernel.infected)
+        timeline = cls(len(counts), tick, start, span, kernel.infected, shape)
         timeline._marks = [kernel.absorptions, kernel.events, kernel.steps, seconds]
         timeline._tallied = kernel.healings
         return timeline
 
-    def __len__(self) -> int:
-        return len(self._rows)
+    @property
+    def is_full(self) -> bool:
+        return len(self._rows) == self._room
 
-    def time_at(self, block: int) -> float:
-        return self.start + self.span * (block / (BLOCKS * SEGMENTS))
+    @property
+    def is_half_full(self) -> bool:
+        return 2 * len(self._rows) >= self._room
+
+    @property
+    def end(self) -> float:
+        """Of the last closed block."""
+        return self.start + self.span * (len(self._rows) / self._room)
 
     @property
     def block_end(self) -> float:
-        return self.time_at(len(self) + 1)
+        return self.start + self.span * ((len(self._rows) + 1) / self._room)
 
-    def blocks(self, dropped: int) -> Floats:
-        return np.array(self._rows[dropped * BLOCKS :])[:, : KINSHIP.stop]
+    @property
+    def steps(self) -> float:
+        """The kernel's, at `end`."""
+        return self._marks[2]
 
-    def seconds(self, dropped: int) -> float:
-        return sum(row[-1] for row in self._rows[dropped * BLOCKS :])
-
-    def histogram(self, dropped: int) -> Histogram:
-        parts = [segment.histogram for segment in self.segments[dropped:] if segment.histogram]
-        return reduce(Histogram.__add__, parts)
-
-    def counts(self, dropped: int) -> list[Counts]:
-        return [segment.counts for segment in self.segments[dropped:] if segment.counts]
-
-    def close_block(self, kernel: Kernel, until: float, seconds: float, last: bool = False) -> None:
+    def close_block(
+        self, kernel: Kernel, until: float, seconds: float, switches: list[float]
+    ) -> None:
         first, ticks = kernel.drain_histogram(until / self.tick)
         histogram = Histogram(first, ticks * self.tick)
         marks = [kernel.absorptions, kernel.events, kernel.steps, seconds]
         *counts, wall = [now - before for now, before in zip(marks, self._marks, strict=True)]
         kinship = kernel.rule.take_kinship() * self.tick * self.tick
         self._rows.append([*histogram.sums(self.origin), *counts, *kinship.tolist(), wall])
+        self._draws.append(kernel.infected)
+        self._switches.append(switches)
         self._marks = marks
         segment = self.segments[-1]
         segment.histogram = segment.histogram + histogram if segment.histogram else histogram
-        if last or len(self) % BLOCKS == 0:
-            self._take_counts(kernel)
+        if len(self._rows) % self.shape.blocks == 0:
+            self.take_counts(kernel)
             self.segments.append(Segment())
 
     def guard_counts(self, kernel: Kernel) -> None:
         if kernel.healings - self._tallied >= _TALLY_LIMIT:
-            self._take_counts(kernel)
+            self.take_counts(kernel)
 
-    def _take_counts(self, kernel: Kernel) -> None:
-        segment, fresh = self.segments[-1], kernel.healing_counts()
-        segment.counts = Counts.total(self.sites, fresh, *filter(None, [segment.counts]))
-        fresh[:] = 0
-        self._tallied = kernel.healings
+    def take_counts(self, kernel: Kernel) -> None:
+        segment = self.segments[-1]
+        if kernel.healings > self._tallied or (segment.histogram and not segment.counts):
+            fresh = kernel.healing_counts()
+            segment.counts = Counts.total(self.sites, fresh, *filter(None, [segment.counts]))
+            fresh[:] = 0
+            self._tallied = kernel.healings
 
-    def coarsen(self) -> None:
-        """Once SEGMENTS segments are complete, make room for as much time again."""
-        rows = np.array(self._rows)
-        self._rows = (rows[::2] + rows[1::2]).tolist()
-        for index in range(SEGMENTS // 2):
+    def make_room(self) -> None:
+        """If it is full, for as much time again."""
+        if not self.is_full:
+            return
+        rows, switches = np.array(self._rows), np.array(self._switches)
+        self._switches = (switches[::2] + switches[1::2]).tolist()
+        self._rows, self._draws = (rows[::2] + rows[1::2]).tolist(), self._draws[1::2]
+        for index in range(self.shape.segments // 2):
             first, second = self.segments[index : index + 2]
             assert first.histogram and second.histogram and first.counts and second.counts
             counts = Counts.total(self.sites, first.counts, second.counts)
@@ -116,8 +138,11 @@ class Timeline:
         state: dict[str, Any] = {
             "times": [self.start, self.span],
             "integers": [self.origin, self._tallied, len(self.segments)],
+            "shape": self.shape,
             "marks": self._marks,
             "blocks": np.array(self._rows).reshape(-1, KINSHIP.stop + 1),
+            "draws": np.array(self._draws, np.float64),
+            "switches": np.array(self._switches).reshape(-1, len(SWITCH_COLUMNS)),
         }
         for index, segment in enumerate(self.segments):
             for part in filter(None, [segment.histogram, segment.counts]):
@@ -125,17 +150,47 @@ class Timeline:
         return state
 
     @classmethod
-    def restore(cls, state: Mapping[str, NDArray[Any]], sites: int, tick: float) -> "Timeline":
+    def restore(cls, state: Arrays, sites: int, tick: float) -> "Timeline":
         start, span = state["times"].tolist()
         origin, tallied, segments = state["integers"].tolist()
-        timeline = cls(sites, tick, start, span, origin)
-        timeline._rows, timeline._marks = state["blocks"].tolist(), state["marks"].tolist()
-        timeline._tallied = tallied
-        timeline.segments = [Segment() for _ in range(segments)]
-        for index, segment in enumerate(timeline.segments):
-            if f"{index}/time" in state:
-                segment.histogram = Histogram(int(state[f"{index}/first"]), state[f"{index}/time"])
-            if f"{index}/small" in state:
-                names = ("small", "large_site", "large")
-                segment.counts = Counts(*(state[f"{index}/{name}"] for name in names))
+        timeline = cls(sites, tick, start, span, origin, Shape(*state["shape"].tolist()))
+        timeline._rows, timeline._draws = state["blocks"].tolist(), state["draws"].tolist()
+        timeline._marks, timeline._tallied = state["marks"].tolist(), tallied
+        timeline._switches = state["switches"].tolist()
+        names = set(state)
+        timeline.segments = [
+            Segment(
+                _histogram(state, index) if f"{index}/time" in names else None,
+                _counts(state, index) if f"{index}/small" in names else None,
+            )
+            for index in range(segments)
+        ]
         return timeline
+
+
+def measurements(state: Arrays) -> dict[str, Any]:
+    """The fields of a ChainRecord that a timeline's state holds."""
+    start, span = state["times"].tolist()
+    shape, rows = Shape(*state["shape"].tolist()), state["blocks"]
+    room, segments = shape.segments * shape.blocks, range(-(-len(rows) // shape.blocks))
+    return {
+        "start": start,
+        "end": start + span * (len(rows) / room),
+        "origin": int(state["integers"][0]),
+        "blocks": rows[:, : KINSHIP.stop],
+        "seconds": rows[:, -1],
+        "draws": state["draws"],
+        "switches": state["switches"],
+        "block_time": span / room,
+        "segment_blocks": shape.blocks,
+        "histograms": tuple(_histogram(state, index) for index in segments),
+        "counts": tuple(partial(_counts, state, index) for index in segments),
+    }
+
+
+def _histogram(state: Arrays, segment: int) -> Histogram:
+    return Histogram(int(state[f"{segment}/first"]), state[f"{segment}/time"])
+
+
+def _counts(state: Arrays, segment: int) -> Counts:
+    return Counts(*(state[f"{segment}/{name}"] for name in ("small", "large_site", "large")))

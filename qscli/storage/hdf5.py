@@ -122,6 +122,22 @@ def array_names(group: h5py.Group) -> list[str]:
     return [name for name in names if isinstance(group[name], h5py.Dataset)]
 
 
+class GroupArrays(Mapping[str, NDArray[Any]]):
+    """The datasets below a group of an open file, read when asked for."""
+
+    def __init__(self, group: h5py.Group) -> None:
+        self._group = group
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return read_array(self._group[name])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(array_names(self._group))
+
+    def __len__(self) -> int:
+        return len(array_names(self._group))
+
+
 class StoredArrays(Mapping[str, NDArray[Any]]):
     """The datasets below a group, read when asked for."""
 

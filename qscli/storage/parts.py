@@ -13,20 +13,23 @@ from pathlib import Path
 from typing import NamedTuple
 
 import h5py
-import numpy as np
 
 from qscli.storage import result_file
 from qscli.storage.hdf5 import (
+    GroupArrays,
     StoredArrays,
-    array_names,
-    read_array,
     reading,
     write_array,
     writing,
 )
+from qscli.storage.scratch import Scratch
+from qscli.types.arrays import Arrays, from_array, to_array
 from qscli.types.estimates import Progress
 from qscli.types.keys import NetworkKey, PointKey
-from qscli.types.results import Arrays, NetworkRecord, Point, Row, plain
+from qscli.types.results import NetworkRecord, Point, Row, plain
+
+# Pieces of format 1 do not say which qsim wrote them, and their header is rewritten on resuming.
+_FORMAT_1_PIECES = "0.1"
 
 
 class Header(NamedTuple):
@@ -82,9 +85,10 @@ class Parts:
         found = []
         for path in self.folder.glob("point-*.h5"):
             with reading(path) as file:
-                summary = json.loads(file["summary"][...].tobytes())
+                summary = from_array(file["summary"][...])
                 network = by_key.get(NetworkKey(summary["sample"], summary.get("size")))
                 if network:
+                    summary = result_file.completed(summary, _FORMAT_1_PIECES)
                     found.append(result_file.read_point(file["point"], path, summary, network))
         return found
 
@@ -92,8 +96,7 @@ class Parts:
         """The same point, with its arrays on disk and no longer in memory."""
         path = self._path("point", point.key)
         with self._writing(path) as file:
-            text = json.dumps(point.summary).encode()
-            write_array(file, "summary", np.frombuffer(text, np.uint8))
+            write_array(file, "summary", to_array(point.summary))
             result_file.write_point(file, "point", point)
         self.drop_checkpoint(point.key)
         return replace(point, arrays=StoredArrays(path, "point"))
@@ -111,8 +114,7 @@ class Parts:
         if not self.has_checkpoint(key):
             return None
         with reading(self._path("checkpoint", key), "--force starts this point anew") as file:
-            state = file["state"]
-            return {name: read_array(state[name]) for name in array_names(state)}
+            return Scratch(GroupArrays(file["state"]), self.folder)
 
     def save_checkpoint(self, key: PointKey, state: Arrays, progress: Progress) -> None:
         row = {"method": key.method, "lambda": key.infection_rate, **key.network._asdict()}

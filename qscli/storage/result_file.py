@@ -17,10 +17,11 @@ from qscli.storage.hdf5 import (
     write_table,
     writing,
 )
+from qscli.types.arrays import Arrays
 from qscli.types.keys import NetworkKey
-from qscli.types.results import Arrays, NetworkRecord, Point, Results, Row
+from qscli.types.results import ADDED_COLUMNS, NetworkRecord, Point, Results, Row
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _NOT_TABLES = ("summary", "networks", "points")
 
 
@@ -41,6 +42,12 @@ def read_header(file: h5py.File, path: Path) -> tuple[str, str]:
     if any(name not in attributes for name in ("format_version", "command", "config")):
         raise InputError(f"{path} is an HDF5 file but not a qsim result")
     return str(attributes["command"]), str(attributes["config"])
+
+
+def completed(summary: Row, version: str) -> Row:
+    """A summary of format 1 gets the columns of today. `version` is that of its writer."""
+    added = ADDED_COLUMNS | {"qsim_version": version}
+    return summary | {name: value for name, value in added.items() if name not in summary}
 
 
 def _write_arrays(parent: h5py.Group, name: str, arrays: Arrays) -> h5py.Group:
@@ -122,6 +129,7 @@ def read_results(path: Path) -> Results:
         points = []
         for index, row in enumerate(read_table(file["summary"])):
             network = networks[row.pop("network")]
+            row = completed(row, str(file.attrs["qsim_version"]))
             points.append(read_point(file[f"points/{index}"], path, row, network))
         if len({point.key for point in points}) != len(file["points"]):
             raise ValueError("the summary does not match the points")

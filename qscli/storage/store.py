@@ -19,10 +19,12 @@ from qscli.storage.loading import with_parts
 from qscli.storage.lock import Lock
 from qscli.storage.parts import Header, Parts
 from qscli.storage.result_file import read_results, write_results
+from qscli.storage.scratch import Scratch
+from qscli.types.arrays import Arrays
 from qscli.types.estimates import Progress
 from qscli.types.keys import NetworkKey, PointKey
 from qscli.types.network import Labels, Network
-from qscli.types.results import Arrays, NetworkRecord, Point, Results, Row, columns_of
+from qscli.types.results import NetworkRecord, Point, Results, Row, columns_of
 
 _REMEDY = "choose another --output, or add --force to replace it"
 
@@ -66,6 +68,9 @@ class Store:
 
     def add_point(self, point: Point) -> None:
         self.points[point.key] = point
+
+    def keep(self, state: Arrays) -> Arrays:
+        return Scratch(state)
 
     def checkpoint(self, key: PointKey) -> Arrays | None:
         return None
@@ -212,6 +217,9 @@ class FileStore(Store):
     def add_point(self, point: Point) -> None:
         super().add_point(self._parts.save_point(point))
 
+    def keep(self, state: Arrays) -> Arrays:
+        return Scratch(state, self._parts.folder)
+
     def checkpoint(self, key: PointKey) -> Arrays | None:
         return self._parts.checkpoint(key)
 
@@ -262,8 +270,10 @@ def _labels_checksum(labels: Labels) -> str:
     return digest.hexdigest()
 
 
-def _same_tables(first: dict[str, list[Row]], second: dict[str, list[Row]]) -> bool:
-    def columns(tables: dict[str, list[Row]]) -> object:
-        return {name: columns_of(rows) for name, rows in tables.items()}
-
-    return columns(first) == columns(second)
+def _same_tables(stored: dict[str, list[Row]], wanted: dict[str, list[Row]]) -> bool:
+    """Columns that a later release has added are no reason to write a finished file again."""
+    return stored.keys() == wanted.keys() and all(
+        len(rows) == len(wanted[name])
+        and columns_of(rows).items() <= columns_of(wanted[name]).items()
+        for name, rows in stored.items()
+    )

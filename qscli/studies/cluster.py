@@ -1,7 +1,7 @@
-"""Simulates points on a Dask cluster, whose workers need no disk and may be lost at any moment.
+"""Runs slices on a Dask cluster, whose workers need no disk and may be lost at any moment.
 
-A point runs in slices. Each brings its checkpoint back to the client, which saves it and sends
-the next slice, so a lost worker costs one slice and a lost client leaves nothing running for long.
+Each slice brings its chain's state back to the client, so a lost worker costs one slice and a lost
+client leaves nothing running for long.
 """
 
 import asyncio
@@ -10,46 +10,44 @@ import time
 import uuid
 import warnings
 import weakref
-from collections import Counter, deque
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
 from qscli import interrupts
 from qscli._version import __version__
 from qscli.errors import InputError, QsimError
+from qscli.simulation.slices import Outcome
 from qscli.studies import worker
-from qscli.studies.executor import Host, Task
+from qscli.studies.executor import Executor, Host, OpenPoint, Returned
 from qscli.terminal import tell
-from qscli.types.estimates import PointResult
 from qscli.types.keys import NetworkKey
 from qscli.types.network import Network
-from qscli.types.results import Arrays
 
 _CONNECT_TIMEOUT = 10  # seconds, as are the next five
 _TICK = 0.02
 _CENSUS_EVERY = 0.5
 _FIRST_SLICE = 5.0  # slices double from here, so that progress shows early and costs little
-_LONGEST_SLICE = 60.0  # where no output sets the time between checkpoints
+_LONGEST_SLICE = 60.0
 _STOP_WAIT = 10.0
 _LOSSES = 5  # in a row, after which the point itself is taken to be what kills its workers
+_EXPECTED_THREADS = 16  # of a cluster whose workers are still queued
 # Whatever these would log, with tracebacks, is handled here or raised as one message.
 _LOGS = ("distributed", "distributed.client", "tornado.application", "asyncio")
 
 
 @dataclass
-class _Job:
-    task: Task
-    state: Arrays | None = None
+class _Pace:
+    """Of one point."""
+
     seconds: float = _FIRST_SLICE
     losses: int = 0
-    worker: str = ""
 
 
-class DaskExecutor:
+class DaskExecutor(Executor):
     """Keeps one slice on each thread of the cluster, which may grow and shrink meanwhile."""
 
     def __init__(self, address: str, quiet: bool = False) -> None:
@@ -57,6 +55,8 @@ class DaskExecutor:
         self._name = uuid.uuid4().hex
         self._sent: dict[NetworkKey, tuple[Any, weakref.ref[Network]]] = {}
         self._workers: dict[str, int] = {}  # threads by address
+        self._running: dict[Any, tuple[OpenPoint, str, str]] = {}  # with its chain and worker
+        self._paces = weakref.WeakKeyDictionary[OpenPoint, _Pace]()
         self._counted = 0.0
         self._told_waiting = False
 
@@ -93,8 +93,8 @@ class DaskExecutor:
             self._client.close(timeout=2)
 
     @property
-    def threads(self) -> int:
-        return sum(self._workers.values())
+    def slots(self) -> int:
+        return max(sum(self._workers.values()), _EXPECTED_THREADS)
 
     def _check_installations(self) -> None:
         def installed() -> str | None:  # local, so that it is sent as code and needs no import
@@ -114,25 +114,6 @@ class DaskExecutor:
                     f"--scheduler {self._address}: {name} has {found}; install {__version__} there"
                 )
 
-    def execute(self, tasks: Sequence[Task], host: Host) -> None:
-        waiting = deque(_Job(task) for task in tasks)
-        running: dict[Any, _Job] = {}
-        try:
-            while waiting or running:
-                self._census()
-                while waiting and (address := self._idle_worker(running)):
-                    self._release(waiting, running)
-                    self._submit(waiting, address, running, host)
-                time.sleep(_TICK)
-                for future in [future for future in running if future.done()]:
-                    with interrupts.deferred():
-                        if job := self._collect(future, running.pop(future), host):
-                            waiting.appendleft(job)
-                host.tick()
-        except BaseException:
-            self._stop(running, host)
-            raise
-
     def _census(self) -> None:
         if time.monotonic() - self._counted < _CENSUS_EVERY:
             return
@@ -149,41 +130,35 @@ class DaskExecutor:
             tell(f"waiting for a worker; start one with `dask worker {self._address}`")
         self._told_waiting = not self._workers
 
-    def _idle_worker(self, running: dict[Any, _Job]) -> str | None:
+    def _idle_worker(self) -> str | None:
         free = Counter(self._workers)
-        free.subtract(job.worker for job in running.values())
+        free.subtract(address for _, _, address in self._running.values())
         return next((address for address, count in free.most_common(1) if count > 0), None)
 
-    def _release(self, waiting: deque[_Job], running: dict[Any, _Job]) -> None:
+    def _has_free_thread(self) -> bool:
+        self._census()
+        return self._idle_worker() is not None
+
+    def _retain(self, networks: set[NetworkKey]) -> None:
         """Workers keep a network for as long as a point or this process has a use for it."""
-        unheld = {key for key, (_, network) in self._sent.items() if network() is None}
-        # Tasks are ordered by network, and only those that have run go back to the front.
-        jobs = [*running.values(), *islice(waiting, self.threads + 1)]
-        for key in unheld - {job.task.key.network for job in jobs}:
+        for key in {key for key, (_, held) in self._sent.items() if held() is None} - networks:
             del self._sent[key]
 
-    def _submit(
-        self, waiting: deque[_Job], address: str, running: dict[Any, _Job], host: Host
-    ) -> None:
-        job = waiting.popleft()
-        key = job.task.key.network
-        try:
-            state = host.checkpoint(job.task) if job.state is None else job.state
-            absent = key not in self._sent or self._sent[key][0].status != "finished"
-            network = host.network(key) if absent else None
-        except Exception as error:
-            host.fail(job.task, error)
-            return
-        job.worker = address
-        job.seconds = min(job.seconds, host.checkpoint_every or _LONGEST_SLICE)
-        work = worker.Slice(self._name, __version__, job.task.spec, state, job.seconds)
+    def _submit(self, point: OpenPoint, name: str, host: Host) -> bool:
+        key, address = point.task.key.network, self._idle_worker()
+        assert address is not None
+        absent = key not in self._sent or self._sent[key][0].status != "finished"
+        network = host.network(key) if absent else None
+        pace = self._paces.setdefault(point, _Pace())
+        seconds = min(pace.seconds, point.due - time.monotonic())
+        work = worker.Slice(self._name, __version__, point.run.job(name), seconds)
         try:
             if network is not None:
                 # Other workers fetch it from this one, once each, when they first need it.
                 (sent,) = self._client.scatter([network], [address], hash=False, timeout=1)
                 self._sent[key] = sent, weakref.ref(network)
             with warnings.catch_warnings(), interrupts.deferred():
-                warnings.filterwarnings("ignore", "Sending large graph")  # a checkpoint
+                warnings.filterwarnings("ignore", "Sending large graph")  # a chain's state
                 future = self._client.submit(
                     worker.simulate,
                     self._sent[key][0],
@@ -192,48 +167,47 @@ class DaskExecutor:
                     workers=[address],
                     allow_other_workers=True,
                 )
-                running[future] = job
+                self._running[future] = point, name, address
+                point.running.add(name)
         except Exception as error:  # whichever one Dask raises for a peer that has just gone
             self._workers.pop(address, None)
-            if self._retry(job, error, host):
-                waiting.appendleft(job)
+            if failure := self._lost(point, error):
+                raise failure from None
+        return True
 
-    def _collect(self, future: Any, job: _Job, host: Host) -> _Job | None:
-        """The job again, if its point goes on."""
-        try:
-            outcome = future.result()
-        except Exception as error:
-            self._counted = 0.0
-            return self._retry(job, error, host)
-        if isinstance(outcome, PointResult):
-            host.complete(job.task, outcome)
-        elif isinstance(outcome, Exception):
-            host.fail(job.task, outcome)
-        else:
-            state, progress = outcome
-            host.report(job.task, progress)
-            host.save_checkpoint(job.task, state, progress)
-            return _Job(job.task, state, 2 * job.seconds)
-        return None
+    def _collect(self, host: Host, wait: bool) -> Iterator[Returned]:
+        time.sleep(_TICK * wait)
+        for future in [future for future in self._running if future.done()]:
+            point, name, _ = self._running.pop(future)
+            try:
+                outcome = future.result()
+            except Exception as error:
+                self._counted = 0.0
+                yield point, name, self._lost(point, error)
+                continue
+            if isinstance(outcome, Outcome):
+                pace = self._paces[point]
+                pace.losses = 0
+                pace.seconds = min(pace.seconds * (1 if outcome.done else 2), _LONGEST_SLICE)
+                outcome = outcome._replace(state=host.keep(outcome.state))
+            yield point, name, outcome
 
-    def _retry(self, job: _Job, error: Exception, host: Host) -> _Job | None:
-        job.losses += 1
-        if job.losses < _LOSSES:
-            return job
-        reason = f"the cluster lost it {_LOSSES} times ({error!r}); give each thread more memory"
-        host.fail(job.task, QsimError(reason))
-        return None
+    def _lost(self, point: OpenPoint, error: Exception) -> QsimError | None:
+        """The point's failure, unless it is worth another try."""
+        pace = self._paces[point]
+        pace.losses += 1
+        # One worker may have held all of its chains.
+        if pace.losses < _LOSSES * len(point.run.pending):
+            return None
+        return QsimError(
+            f"the cluster lost it {_LOSSES} times ({error!r}); give each thread more memory"
+        )
 
-    def _stop(self, running: dict[Any, _Job], host: Host) -> None:
-        """Ends the slices early and saves what they bring back."""
-        if not running or self._client.status != "running":
+    def _stop(self, host: Host) -> Iterator[Returned]:
+        if not self._running or self._client.status != "running":
             return
         with suppress(OSError, CancelledError):
             self._client.run(worker.stop, self._name, on_error="ignore", callback_timeout=2)
         deadline = time.monotonic() + _STOP_WAIT
-        while host.checkpoint_every and running and time.monotonic() < deadline:
-            time.sleep(_TICK)
-            for future in [future for future in running if future.done()]:
-                job = running.pop(future)
-                if future.status == "finished":
-                    self._collect(future, job, host)
+        while host.checkpoint_every and self._running and time.monotonic() < deadline:
+            yield from self._collect(host, wait=True)

@@ -1,56 +1,43 @@
 """Simulates the curves of a sweep or fss: at the given rates, or wherever their searches lead."""
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from qscli.analysis.peaks import choose, find_peaks
 from qscli.config.spec import Spec
 from qscli.studies import plan
-from qscli.studies.executor import Executor, Host, Task
-from qscli.studies.local import LocalExecutor
-from qscli.studies.resources import available_cores, available_memory
-from qscli.studies.runner import Runner
+from qscli.studies.executor import Executor, Task
+from qscli.studies.resources import available_memory
+from qscli.studies.runner import Runner, executor_for
 from qscli.studies.search import Effort, Guess, Scales, Search
-from qscli.types.estimates import PointResult, Progress
 from qscli.types.keys import NetworkKey, PointKey
 from qscli.types.network import Network
-from qscli.types.results import Arrays, Point
+from qscli.types.results import Point
 
 _HELD_MEMORY = 0.25  # share of the available memory for networks that are searched side by side
-_EXPECTED_THREADS = 16  # of a cluster whose workers are still queued
 
 
 class Explorer(Runner):
     """A runner whose points may each have an effort of their own."""
 
-    def __init__(self, spec: Spec, executor: Executor, slots: int) -> None:
-        super().__init__(spec, self)
-        self._backend, self._slots = executor, slots
+    def __init__(self, spec: Spec, executor: Executor) -> None:
+        super().__init__(spec, executor)
         self._efforts: dict[PointKey, Effort] = {}
 
-    def execute(self, tasks: Sequence[Task], host: Host) -> None:
-        self._backend.execute([self._with_effort(task) for task in tasks], host)
-
-    def _with_effort(self, task: Task) -> Task:
+    def _task(self, key: PointKey) -> Task:
         """Lengths and limits that the user gave stand."""
-        effort, spec = self._efforts.get(task.key), task.spec
+        effort, spec = self._efforts.get(key), plan.point_spec(self.spec, key)
         if effort is None or not self.spec.chooses_precision:
-            return task
+            return Task(key, spec)
+        spec = replace(spec, precision=effort.precision, if_slow=effort.if_slow)
+        if spec.max_events:
+            return Task(key, replace(spec, if_slow=effort.if_slow._replace(max_events=0)))
         # A relaxation time that the user gave may need more events than any bound of ours.
-        max_events = spec.max_events or (effort.max_events if spec.t_relax is None else None)
-        return Task(task.key, replace(spec, precision=effort.precision, max_events=max_events))
-
-    def _as_commanded(self, task: Task) -> Task:
-        """Work is stored with the command's limits: a bound of ours is no reason to redo it."""
-        return Task(task.key, plan.point_spec(self.spec, task.key))
-
-    def save_checkpoint(self, task: Task, state: Arrays, progress: Progress) -> None:
-        super().save_checkpoint(self._as_commanded(task), state, progress)
-
-    def complete(self, task: Task, result: PointResult) -> None:
-        super().complete(self._as_commanded(task), result)
+        return Task(
+            key, replace(spec, max_events=effort.max_events if spec.t_relax is None else None)
+        )
 
     def explore(self, goal: str | None = None) -> list[Point]:
         """Every point of the study; with a goal, only those needed to measure that peak."""
@@ -80,7 +67,7 @@ class Explorer(Runner):
                 room = _HELD_MEMORY * available_memory()
             group[key] = self.network(key)
             size = group[key].nbytes
-            busy = len(group) * len(self.spec.methods) >= 2 * self._slots
+            busy = len(group) * len(self.spec.methods) >= 2 * self._executor.slots
             if busy or (len(group) + 1) * size > room or key.sample == self.spec.samples - 1:
                 yield group
                 group.clear()
@@ -106,15 +93,8 @@ class Explorer(Runner):
 
 @contextmanager
 def exploring(spec: Spec) -> Iterator[Explorer]:
-    """An explorer on this machine's cores, or on the cluster that `spec` names."""
-    with ExitStack() as stack:
-        if spec.scheduler:
-            from qscli.studies.cluster import DaskExecutor
-
-            cluster = stack.enter_context(DaskExecutor(spec.scheduler, spec.quiet))
-            explorer = Explorer(spec, cluster, max(cluster.threads, _EXPECTED_THREADS))
-        else:
-            explorer = Explorer(spec, LocalExecutor(spec.jobs), spec.jobs or available_cores())
+    with executor_for(spec) as executor:
+        explorer = Explorer(spec, executor)
         with explorer:
             yield explorer
 

@@ -13,7 +13,7 @@ from qscli.config.spec import Spec
 from qscli.errors import InputError, QsimError
 from qscli.studies import sweep_files
 from qscli.studies.explore import exploring
-from qscli.studies.sweep import peak_row
+from qscli.studies.sweep import hidden_peak_rows, peak_row
 from qscli.terminal import tell
 from qscli.types.keys import NetworkKey
 from qscli.types.results import Point, Results, Row, plain
@@ -56,7 +56,7 @@ def _analyse(points: list[Point], which: str) -> tuple[dict[str, list[Row]], lis
     at_peak = len(rates) > 1
     names = ("lambda", *AT_PEAK) if at_peak else AT_PEAK
     tables: dict[str, list[Row]] = {"peaks": [], "scaling": [], "fits": []}
-    shortfalls = []
+    shortfalls, doubts = [], []
     for method in sorted({point["method"] for point in points}):
         curves: dict[NetworkKey, list[Point]] = {}
         for point in sorted(points, key=lambda point: point.key.order):
@@ -68,8 +68,16 @@ def _analyse(points: list[Point], which: str) -> tuple[dict[str, list[Row]], lis
             row["vertices"] = curve[0].network.vertices
             if not at_peak:
                 found.append(curve[0].summary | row)
-            elif peak := choose(find_peaks(Curve.of([point.summary for point in curve])), which):
-                found.append(row | peak_row(peak))
+                continue
+            chi = Curve.of([point.summary for point in curve])
+            peaks = find_peaks(chi)
+            doubts += [
+                f"{method} at size {key.size} has an unresolved peak between lambda "
+                f"{hidden['lambda_min']:.6g} and {hidden['lambda_max']:.6g}, which --peak ignores"
+                for hidden in hidden_peak_rows(curve, chi, peaks)
+            ]
+            if peak := choose(peaks, which):
+                found.append(row | peak_row(chi, peak))
             else:
                 missed.append(str(key.size))
         if missed:
@@ -92,7 +100,7 @@ def _analyse(points: list[Point], which: str) -> tuple[dict[str, list[Row]], lis
                     f"no fit of {quantity} for {method}: it was measured at {count} sizes and a "
                     f"fit needs {fits.MIN_SIZES}; add sizes or lower --precision"
                 )
-    return tables, shortfalls
+    return tables, shortfalls + doubts
 
 
 def _over_samples(rows: list[Row], names: Sequence[str], fixed: Row) -> list[Row]:

@@ -1,112 +1,105 @@
-"""Simulates points in threads of this process, which share one copy of each network."""
+"""Runs slices in threads of this process, which share one copy of each network."""
 
 import threading
 import time
-from collections import deque
-from collections.abc import Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from collections.abc import Iterator
+from concurrent import futures
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
 from qscli import interrupts
-from qscli.simulation.point import PointRun, point_memory
-from qscli.studies.executor import Host, Task
-from qscli.studies.resources import available_cores, available_memory
-from qscli.types.estimates import PointResult
+from qscli.simulation.slices import Outcome, chain_memory, run_slice
+from qscli.studies.executor import Executor, Host, OpenPoint, Returned, Task
+from qscli.studies.resources import available_cores, available_memory, release_memory
+from qscli.types.estimates import Progress
 from qscli.types.keys import NetworkKey
 from qscli.types.network import Network
 
 _TICK = 0.1  # seconds
 _USABLE_MEMORY = 0.8  # of what is available: the estimates leave out Python's own needs
+_LARGE_CHAIN = 1 << 27  # bytes
 _BUILD_FACTOR = 4  # building a network takes up to this many times its final size
 
 
-class _Claim(NamedTuple):
-    """The bytes that a running point accounts for."""
-
-    network: NetworkKey
-    network_bytes: int
-    point_bytes: int
+class _Slice(NamedTuple):
+    point: OpenPoint
+    name: str
+    memory: int
 
 
-class LocalExecutor:
+class LocalExecutor(Executor):
     def __init__(self, jobs: int | None = None, memory: int | None = None) -> None:
         self.jobs = jobs or available_cores()
         self.memory = memory
+        self._running: dict[Future[Outcome], _Slice] = {}
+        self._networks: dict[NetworkKey, Network] = {}
 
-    def execute(self, tasks: Sequence[Task], host: Host) -> None:
-        budget = self.memory or _USABLE_MEMORY * available_memory()
-        waiting = deque(tasks)
-        running: dict[Future[None], _Claim] = {}
-        stop = threading.Event()
-        pool = ThreadPoolExecutor(self.jobs, "qsim")
-        try:
-            while waiting or running:
-                while waiting and len(running) < self.jobs:
-                    if not _start(waiting[0], host, pool, stop, running, budget):
-                        break
-                    waiting.popleft()
-                with interrupts.deferred():
-                    for future in wait(running, _TICK, FIRST_COMPLETED).done:
-                        del running[future]
-                        future.result()
-                host.tick()
-        finally:
-            stop.set()
-            pool.shutdown()
-            for future in running:
-                future.result()  # a checkpoint that could not be written must not pass in silence
+    @property
+    def slots(self) -> int:
+        return self.jobs
 
+    def _begin(self) -> None:
+        self._budget = self.memory or _USABLE_MEMORY * available_memory()
+        self._stopping = threading.Event()
+        self._pool = ThreadPoolExecutor(self.jobs, "qsim")
 
-def _start(
-    task: Task,
-    host: Host,
-    pool: ThreadPoolExecutor,
-    stop: threading.Event,
-    running: dict[Future[None], _Claim],
-    budget: float,
-) -> bool:
-    """False if the task has to wait for memory. One point always runs."""
-    key = task.key.network
-    networks = {claim.network: claim.network_bytes for claim in running.values()}
-    free = budget - sum(networks.values()) - sum(claim.point_bytes for claim in running.values())
-    if running and key not in networks:
-        expected = max(size * (key.size or 1) / (k.size or 1) for k, size in networks.items())
-        if _BUILD_FACTOR * expected > free:
+    def _end(self) -> None:
+        self._stopping.set()
+        self._pool.shutdown()
+        self._running.clear()
+        self._networks.clear()
+
+    @property
+    def _free_memory(self) -> float:
+        networks = sum(network.nbytes for network in self._networks.values())
+        return self._budget - networks - sum(own.memory for own in self._running.values())
+
+    def _has_room_for(self, task: Task) -> bool:
+        key = task.key.network
+        if key in self._networks:
+            return True
+        sizes = [n.nbytes * (key.size or 1) / (k.size or 1) for k, n in self._networks.items()]
+        return _BUILD_FACTOR * max(sizes, default=0) <= self._free_memory
+
+    def _retain(self, networks: set[NetworkKey]) -> None:
+        self._networks = {key: self._networks[key] for key in networks & set(self._networks)}
+
+    def _has_free_thread(self) -> bool:
+        return len(self._running) < self.jobs
+
+    def _submit(self, point: OpenPoint, name: str, host: Host) -> bool:
+        """One slice always runs, whatever the memory."""
+        key = point.task.key.network
+        if key not in self._networks:
+            self._networks[key] = host.network(key)
+        network, job, due = self._networks[key], point.run.job(name), point.due
+        memory = chain_memory(network, job.spec)
+        if self._running and memory > self._free_memory:
             return False
-    try:
-        network = host.network(key)
-        claim = _Claim(key, network.nbytes, point_memory(network, task.spec))
-    except Exception as error:
-        host.fail(task, error)
+        if memory > _LARGE_CHAIN:
+            release_memory()
+
+        def go_on(progress: Progress | None) -> bool:
+            point.run.report(name, progress)
+            return not (self._stopping.is_set() or point.failed) and time.monotonic() < due
+
+        with interrupts.deferred():
+            future = self._pool.submit(run_slice, network, job, go_on, host.keep)
+            self._running[future] = _Slice(point, name, memory)
+            point.running.add(name)
         return True
-    if running and claim.point_bytes + (0 if key in networks else claim.network_bytes) > free:
-        return False
-    with interrupts.deferred():
-        running[pool.submit(_work, task, network, host, stop)] = claim
-    return True
 
+    def _collect(self, host: Host, wait: bool) -> Iterator[Returned]:
+        done = futures.wait(self._running, _TICK * wait, futures.FIRST_COMPLETED).done
+        return map(self._returned, done)
 
-def _work(task: Task, network: Network, host: Host, stop: threading.Event) -> None:
-    try:
-        if result := _simulate(task, network, host, stop):
-            host.complete(task, result)
-    except Exception as error:
-        host.fail(task, error)
+    def _stop(self, host: Host) -> Iterator[Returned]:
+        self._stopping.set()
+        return map(self._returned, futures.wait(self._running).done)
 
-
-def _simulate(
-    task: Task, network: Network, host: Host, stop: threading.Event
-) -> PointResult | None:
-    """None if stopped. The kernel's memory is freed on return, before the result is written."""
-    run = PointRun(network, task.spec, host.checkpoint(task))
-    saved = time.monotonic()
-    while not run.advance():
-        progress = run.progress()
-        host.report(task, progress)
-        stopping, every = stop.is_set(), host.checkpoint_every
-        if every is not None and (stopping or time.monotonic() - saved >= every):
-            host.save_checkpoint(task, run.checkpoint(), progress)
-            saved = time.monotonic()
-        if stopping:
-            return None
-    return run.result()
+    def _returned(self, future: Future[Outcome]) -> Returned:
+        point, name, _ = self._running.pop(future)
+        try:
+            return point, name, future.result()
+        except Exception as error:
+            return point, name, error

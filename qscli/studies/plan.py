@@ -68,6 +68,7 @@ def point_spec(spec: Spec, key: PointKey) -> PointSpec:
         precision=spec.precision,
         max_events=spec.max_events,
         max_wall=spec.max_wall,
+        chains=spec.chains,
     )
 
 

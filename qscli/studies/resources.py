@@ -1,5 +1,6 @@
 """The cores and memory that this process may use, within a batch job's or container's limits."""
 
+import ctypes
 import math
 import os
 from collections.abc import Iterator
@@ -35,6 +36,12 @@ def available_memory(root: Path = Path("/")) -> int:
             )
             memory = min(memory, int(sizes[0]) - int(sizes[1]) + cache)
     return max(memory, 0)
+
+
+def release_memory() -> None:
+    """Hands freed memory back to the system. glibc would keep a chain's for its thread."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 def _control_groups(root: Path, controller: str) -> Iterator[Path]:

@@ -3,23 +3,23 @@
 A study is a function from a specification to results: `single.run(spec)`, `sweep.sweep(spec)`
 and `fss.fss(spec)` all have the signature `(spec: Spec) -> Results`, and this shape:
 
-    with Runner(spec, executor) as runner:       # executor: None for local threads
-        points = runner.run(plan.grid(spec))     # as often as the study needs
+    with executor_for(spec) as executor, Runner(spec, executor) as runner:
+        points = runner.run(plan.grid(spec))  # as often as the study needs
         return runner.finish(peaks=[...], fits=[...])
 
 Drawing `--plot`, printing, and the exit status for `Results.failures` are the caller's.
 """
 
-import threading
 import weakref
-from collections.abc import Iterable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
 from types import TracebackType
 
 import numpy as np
 
 from qscli import interrupts
+from qscli._version import __version__
 from qscli.config.resuming import allows_more
 from qscli.config.rules import check_layers
 from qscli.config.sources import is_generated
@@ -30,12 +30,14 @@ from qscli.storage.network_loading import load_network
 from qscli.storage.store import FileStore, Store
 from qscli.studies import plan
 from qscli.studies.executor import Executor, Task
+from qscli.studies.local import LocalExecutor
 from qscli.studies.progress import ProgressDisplay
 from qscli.terminal import tell
+from qscli.types.arrays import Arrays, Folders
 from qscli.types.estimates import PointResult, Progress
 from qscli.types.keys import NetworkKey, PointKey
 from qscli.types.network import Network
-from qscli.types.results import Arrays, Point, Results, Row, plain
+from qscli.types.results import Point, Results, Row, plain
 
 _LIMITS = "limits"  # the runner's own entry in a checkpoint
 _Limits = tuple[int | None, float | None]  # max_events, max_wall
@@ -47,14 +49,13 @@ class Runner:
     def __init__(self, spec: Spec, executor: Executor | None = None) -> None:
         self.spec = spec  # inside `with`, it has a seed
         self.failures: dict[PointKey, Exception] = {}
-        self._executor = executor
+        self._executor = executor or LocalExecutor(spec.jobs)
         self._display = ProgressDisplay(spec.quiet)
         self._resumed: dict[PointKey, _Limits] = {}  # with the limits that each began under
         self._networks = weakref.WeakValueDictionary[NetworkKey, Network]()
         self._latest: Network | None = None  # keeps one network alive between batches
         self._unbuildable: dict[NetworkKey, Exception] = {}
         self._noticed = False
-        self._saving = threading.Lock()
 
     def __enter__(self) -> "Runner":
         with ExitStack() as stack:
@@ -99,13 +100,11 @@ class Runner:
         while needed := sorted(filter(self._is_needed, keys), key=lambda key: key.network.order):
             self._store.begin()
             self._display.plan(len(needed))
-            if self._executor is None:
-                from qscli.studies.local import LocalExecutor
-
-                self._executor = LocalExecutor(self.spec.jobs)
-            tasks = [Task(key, plan.point_spec(self.spec, key)) for key in needed]
-            self._executor.execute(tasks, self)
+            self._executor.execute([self._task(key) for key in needed], self)
         return {key: self._store.points[key] for key in keys if key in self._store.points}
+
+    def _task(self, key: PointKey) -> Task:
+        return Task(key, plan.point_spec(self.spec, key))
 
     def _is_needed(self, key: PointKey) -> bool:
         if key in self.failures:
@@ -164,6 +163,18 @@ class Runner:
                 self.notify(notice)
         return network
 
+    def labelling(self, key: NetworkKey) -> Callable[[int, int], str]:
+        network = self._store.networks[key]
+
+        def label_of(vertex: int, layer: int) -> str:
+            names = network.layer_names
+            return f"{network.labels[vertex]}" + f" (layer {names[layer]})" * (len(names) > 1)
+
+        return label_of
+
+    def keep(self, state: Arrays) -> Arrays:
+        return self._store.keep(state)
+
     def tick(self) -> None:
         interrupts.check()
         self._display.show()
@@ -172,37 +183,44 @@ class Runner:
         state = self._store.checkpoint(task.key)
         if state is None:
             return None
-        state = dict(state)
-        events, wall = state.pop(_LIMITS).tolist()
+        events, wall = state[_LIMITS].tolist()
         self._resumed[task.key] = (int(events) or None, wall or None)
         self.notify(f"resuming {task.key} from its checkpoint")
-        return state
+        return Folders({"": state}).replacing({_LIMITS: None})
 
     def _limits(self, task: Task) -> _Limits:
-        return self._resumed.get(task.key, (task.spec.max_events, task.spec.max_wall))
+        """Those of the command: a bound that a search has set is no reason to redo a point."""
+        return self._resumed.get(task.key, (self.spec.max_events, self.spec.max_wall))
 
     def report(self, task: Task, progress: Progress) -> None:
         self._display.report(task.key, progress, task.key in self._resumed)
 
     def save_checkpoint(self, task: Task, state: Arrays, progress: Progress) -> None:
         limits = np.array([limit or 0 for limit in self._limits(task)], dtype=np.float64)
-        with self._saving:
-            self._store.save_checkpoint(task.key, {**state, _LIMITS: limits}, progress)
+        state = Folders({"": state}).replacing({_LIMITS: limits})
+        self._store.save_checkpoint(task.key, state, progress)
 
     def complete(self, task: Task, result: PointResult) -> None:
         key, spec = task
         network = self._store.networks[key.network]
-        summary = {**result.summary, "seed": self.spec.seed, "point_seed": spec.seed}
+        summary = {
+            "model": spec.model,
+            "method": spec.method,
+            "lambda": spec.infection_rate,
+            "mu": spec.healing_rate,
+            "seed": self.spec.seed,
+            **result.summary.row(),
+            "point_seed": spec.seed,
+        }
         if len(network.layer_names) > 1:
             summary["eta"] = spec.interlayer_rate
         if spec.model == "sirs":
             summary["alpha"] = spec.waning_rate
         if key.size:
             summary["size"] = key.size
-        summary.update(sample=key.sample, vertices=network.vertices)
+        summary.update(sample=key.sample, vertices=network.vertices, qsim_version=__version__)
         point = Point(plain(summary), result.arrays, network, result.warnings, *self._limits(task))
-        with self._saving:
-            self._store.add_point(point)
+        self._store.add_point(point)
         self._resumed.pop(key, None)
         self._display.end(key)
 
@@ -218,6 +236,15 @@ class Runner:
         self.failures[task.key] = error.with_traceback(None)
         if self.spec.command != "run":
             tell(f"warning: {task.key} failed: {_reason(error)}")
+
+
+def executor_for(spec: Spec) -> AbstractContextManager[Executor]:
+    """This machine's cores, or the cluster that `spec` names."""
+    if not spec.scheduler:
+        return nullcontext(LocalExecutor(spec.jobs))
+    from qscli.studies.cluster import DaskExecutor
+
+    return DaskExecutor(spec.scheduler, spec.quiet)
 
 
 def _reason(error: Exception) -> str:

@@ -2,11 +2,11 @@
 
 from qscli.config.spec import Spec
 from qscli.studies import plan
-from qscli.studies.runner import Runner
+from qscli.studies.runner import Runner, executor_for
 from qscli.types.results import Results
 
 
 def run(spec: Spec) -> Results:
-    with Runner(spec) as runner:
+    with executor_for(spec) as executor, Runner(spec, executor) as runner:
         runner.run(plan.grid(spec))
         return runner.finish()

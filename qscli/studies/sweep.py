@@ -1,35 +1,71 @@
 """Curves of chi against lambda, and their peaks."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from qscli.analysis.curve import AT_PEAK, Curve
 from qscli.analysis.fits import sample_mean
+from qscli.analysis.jumps import JumpFinder
 from qscli.analysis.peaks import Peak, find_peaks
 from qscli.config.spec import Spec
 from qscli.studies.explore import exploring
-from qscli.types.results import Results, Row
+from qscli.types.results import Point, Results, Row
 
 
 def sweep(spec: Spec) -> Results:
     with exploring(spec) as explorer:
         explorer.explore()
-        curves: dict[tuple[str, int], list[Row]] = {}
+        curves: dict[tuple[str, int], list[Point]] = {}
         for point in explorer.results().points:
-            curves.setdefault((point["method"], point["sample"]), []).append(point.summary)
+            curves.setdefault((point["method"], point["sample"]), []).append(point)
         each = [
-            {"method": method, "sample": sample} | peak_row(peak)
+            {"method": method, "sample": sample} | row
             for method, sample in sorted(curves)
-            for peak in find_peaks(Curve.of(curves[method, sample]))
+            for row in peak_rows(curves[method, sample])
         ]
         if not any(sample for _, sample in curves):
             return explorer.finish(peaks=over_samples(each))
         return explorer.finish(peaks=over_samples(each), sample_peaks=each)
 
 
-def peak_row(peak: Peak) -> Row:
-    return {**peak.values, "edge": peak.summit.edge, "resolved": peak.resolved}
+def peak_rows(points: Sequence[Point]) -> list[Row]:
+    """Of one curve, by rate."""
+    curve = Curve.of([point.summary for point in points])
+    peaks = find_peaks(curve)
+    rows = [peak_row(curve, peak) for peak in peaks] + hidden_peak_rows(points, curve, peaks)
+    return sorted(rows, key=lambda row: row["lambda"])
+
+
+def peak_row(curve: Curve, peak: Peak) -> Row:
+    edge, (low, high) = peak.summit.edge, _beside(curve, peak)
+    bounds = {"lambda_min": low, "lambda_max": high}
+    if peak.resolved or edge:
+        bounds = dict.fromkeys(bounds)
+    return {**peak.values, "edge": edge, "resolved": peak.resolved, **bounds}
+
+
+def hidden_peak_rows(points: Sequence[Point], curve: Curve, peaks: Sequence[Peak]) -> list[Row]:
+    """Where a slow region switches on and no maximum of chi accounts for that."""
+    rows = []
+    for jump in JumpFinder().jumps(points):
+        low, high = jump.rates[0], jump.rates[-1]
+        beside = [_beside(curve, peak) for peak in peaks]
+        if jump.is_switch and not any(low < end and start < high for start, end in beside):
+            unknown = {column: None for name in AT_PEAK for column in (name, f"{name}_err")}
+            row = {"lambda": (low + high) / 2, "lambda_err": (high - low) / 2, **unknown}
+            rows.append(
+                row | {"edge": None, "resolved": False, "lambda_min": low, "lambda_max": high}
+            )
+    return rows
+
+
+def _beside(curve: Curve, peak: Peak) -> tuple[Any, Any]:
+    """The rates on either side of its highest point."""
+    places = np.clip([peak.summit.top - 1, peak.summit.top + 1], 0, len(curve.rate) - 1)
+    low, high = curve.rate[places].tolist()
+    return low, high
 
 
 def over_samples(rows: Sequence[Row]) -> list[Row]:
@@ -45,7 +81,11 @@ def over_samples(rows: Sequence[Row]) -> list[Row]:
             for name in ("lambda", *AT_PEAK):
                 mean[name], mean[f"{name}_err"] = _mean_of(group, name)
             resolved = all(row["resolved"] for row in group)
-            means.append(mean | {"edge": edge, "resolved": resolved, "samples": len(group)})
+            mean |= {"edge": edge, "resolved": resolved, "samples": len(group)}
+            for name, outermost in (("lambda_min", min), ("lambda_max", max)):
+                bounds = [row.get(name) or row["lambda"] for row in group]
+                mean[name] = None if resolved or edge else outermost(bounds)
+            means.append(mean)
     return sorted(means, key=lambda row: (row["method"], row["lambda"]))
 
 

@@ -1,14 +1,14 @@
-"""What runs on a Dask worker: one slice of a point."""
+"""What runs on a Dask worker: one slice of a chain."""
 
 import time
 
+import numpy as np
+
 from qscli._version import __version__
 from qscli.errors import QsimError
-from qscli.simulation.point import PointRun
-from qscli.types.estimates import PointResult, Progress
+from qscli.simulation.slices import Job, Outcome, run_slice
+from qscli.types.arrays import Arrays
 from qscli.types.network import Network
-from qscli.types.point_spec import PointSpec
-from qscli.types.results import Arrays
 
 _stopped: set[str] = set()
 
@@ -16,28 +16,30 @@ _stopped: set[str] = set()
 class Slice:
     """A plain class, so that Dask passes it whole instead of searching it for tasks."""
 
-    def __init__(
-        self, study: str, version: str, spec: PointSpec, state: Arrays | None, seconds: float
-    ) -> None:
-        self.study, self.version, self.spec, self.seconds = study, version, spec, seconds
-        self.state = None if state is None else dict(state)
+    def __init__(self, study: str, version: str, job: Job, seconds: float) -> None:
+        self.study, self.version, self.seconds = study, version, seconds
+        self.job = job._replace(state=None if job.state is None else dict(job.state))
 
 
-def simulate(network: Network, work: Slice) -> PointResult | tuple[Arrays, Progress] | Exception:
-    """A point's own error is returned, which tells it from the loss of a worker."""
+def simulate(network: Network, work: Slice) -> Outcome | Exception:
+    """A chain's own error is returned, which tells it from the loss of a worker."""
     if work.version != __version__:
         return QsimError(f"a worker has qscli {__version__}; install {work.version} there")
+    deadline = time.monotonic() + work.seconds
     try:
-        run = PointRun(network, work.spec, work.state)
-        deadline = time.monotonic() + work.seconds
-        while not run.advance():
-            if time.monotonic() >= deadline or work.study in _stopped:
-                state = {name: array.copy() for name, array in run.checkpoint().items()}
-                return state, run.progress()
-        return run.result()
+        return run_slice(
+            network,
+            work.job,
+            lambda _: time.monotonic() < deadline and work.study not in _stopped,
+            _copied,
+        )
     except Exception as error:
         return error.with_traceback(None)
 
 
 def stop(study: str) -> None:
     _stopped.add(study)
+
+
+def _copied(state: Arrays) -> Arrays:
+    return {name: np.array(array) for name, array in state.items()}

@@ -40,3 +40,13 @@ class Counts:
         over = slice(*np.searchsorted(self.large_site, [part.start, part.stop]))
         counts[self.large_site[over] - part.start] = self.large[over]
         return counts
+
+    def add_to(self, total: NDArray[np.float64]) -> None:
+        total += self.small
+        total[self.large_site] += self.large - _FULL
+
+    def sum(self, sites: NDArray[Any] | None = None) -> int:
+        """Over these sites, or all."""
+        small = self.small if sites is None else self.small[sites]
+        large = self.large if sites is None else self.large[np.isin(self.large_site, sites)]
+        return int(small.sum(dtype=np.int64) + (large - _FULL).sum())

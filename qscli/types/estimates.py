@@ -1,12 +1,10 @@
 """What a point gives back, while it runs and when it has ended."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import NamedTuple
 
-from numpy.typing import NDArray
-
-# Each of these is in a summary together with its standard error, `<name>_err`.
-OBSERVABLES = ("mean_active", "rho", "chi", "moment_ratio", "lifespan", "ipr")
+from qscli.types.arrays import Arrays
 
 Scalar = str | int | float | bool | None
 
@@ -14,21 +12,50 @@ Scalar = str | int | float | bool | None
 @dataclass(frozen=True)
 class Progress:
     phase: str  # "relaxing" or "averaging"
-    fraction: float | None  # of the whole point's work; None while it cannot be estimated
+    fraction: float | None  # of the whole work; None while it cannot be estimated
     time: float  # simulated since the start
     events: int  # since the start
 
 
+class Measurement(NamedTuple):
+    """NaN where either could not be measured."""
+
+    value: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The fields are those of docs/files.md."""
+
+    sites: int
+    t_relax: float
+    t_avg: float
+    events: int
+    steps: int
+    seconds: float
+    converged: bool
+    absorptions: int
+    autocorrelation_time: float
+    memory_factor: float
+    chains: int
+    r_hat: float
+    slow_time: float
+    chi_noise: float
+    observables: Mapping[str, Measurement]
+
+    def row(self) -> dict[str, Scalar]:
+        """Flat, with None for NaN."""
+        row = asdict(self)
+        for name, (value, error) in row.pop("observables").items():
+            row[name], row[f"{name}_err"] = float(value), float(error)
+        return {name: value if value == value else None for name, value in row.items()}
+
+
 @dataclass(frozen=True)
 class PointResult:
-    """`summary` has model, method, lambda, mu, seed, sites, t_relax, t_avg, events, steps,
-    seconds, converged, absorptions, autocorrelation_time, memory_factor and the OBSERVABLES
-    with their errors. A value that could not be measured is None, never NaN.
+    """`arrays` are under their names in the result file."""
 
-    `arrays` has, under their names in the result file: p_qs, activity_time (layers x vertices),
-    layer_share and layer_share_err (per layer), n_a/time and n_a/value, and blocks/NAME.
-    """
-
-    summary: dict[str, Scalar]
-    arrays: dict[str, NDArray[Any]]
+    summary: Summary
+    arrays: Arrays
     warnings: tuple[str, ...] = ()

@@ -1,12 +1,25 @@
 """Everything, besides the network, that defines one point."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 MODELS = ("sis", "cp", "sirs")
 METHODS = ("rat", "sqs", "rbc", "hub", "uniform")
 RAT_HISTORIES = ("window", "full")
+EPOCH_GROWTH = 1.3  # of RAT's window
 DEFAULT_PRECISION = 0.01
 DEFAULT_MAX_EVENTS = 2 * 10**10  # where a length is automatic
+DEFAULT_CHAINS = 4  # where the average's length is automatic
+MAX_CHAINS = 1024
+
+
+class SlowEffort(NamedTuple):
+    """What a search allows a point that turns out to have a slow region."""
+
+    finest: float  # a precision that is enough
+    coarsest: float  # the same, once the point has had `least_events`
+    least_events: int
+    max_events: int  # in place of the point's own, unless it is 0
 
 
 @dataclass(frozen=True)
@@ -29,7 +42,14 @@ class PointSpec:
     precision: float = DEFAULT_PRECISION
     max_events: int | None = None
     max_wall: float | None = None  # seconds; the one limit that is not reproducible
+    chains: int | None = None  # None: one for a fixed length, else DEFAULT_CHAINS
+    if_slow: SlowEffort | None = None
 
     @property
     def fixed_length(self) -> bool:
         return self.t_avg is not None or self.steps is not None
+
+    def least_steps(self, sites: int) -> int:
+        """Of automatic relaxation. A slow drift shows only against a long baseline, and a finer
+        precision makes a slower one matter. The floor takes a blink."""
+        return max(6 * sites, round(min(500 / self.precision**2, 5e7)), 2 * 10**6)

@@ -8,10 +8,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from qscli.types.arrays import Arrays
 from qscli.types.keys import NetworkKey, PointKey
 
 Row = dict[str, Any]
-Arrays = Mapping[str, NDArray[Any]]
+# The summary's columns since format 1, with their values for a point of that format. They come
+# last, so that the others keep their places in a CSV file.
+ADDED_COLUMNS = {
+    "chains": 1,
+    "r_hat": None,
+    "slow_time": None,
+    "chi_noise": None,
+    "qsim_version": None,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +109,12 @@ class Results:
     def rows(self) -> list[Row]:
         """Each point's summary; `network` is a position in `networks`."""
         position = {network.key: index for index, network in enumerate(self.networks)}
-        return [{**p.summary, "network": position[p.network.key]} for p in self.points]
+        return [
+            {name: value for name, value in point.summary.items() if name not in ADDED_COLUMNS}
+            | {"network": position[point.network.key]}
+            | point.summary
+            for point in self.points
+        ]
 
     @property
     def summary(self) -> dict[str, NDArray[Any]]:
@@ -113,6 +127,16 @@ class Results:
     @property
     def warnings(self) -> list[str]:
         """Each says which point it is about. Several unconverged points share one."""
+        hidden = [
+            f"{peak['method']}: a region switches on between lambda {peak['lambda_min']:.6g} and "
+            f"{peak['lambda_max']:.6g}, where chi has a peak that is not resolved; give --lambda "
+            "in that range, with a high --max-events"
+            for peak in self.peaks
+            if peak.get("lambda_min") and peak["chi"] is None
+        ]
+        return [*self._point_warnings(), *hidden]
+
+    def _point_warnings(self) -> list[str]:
         unconverged = [point for point in self.points if not point["converged"]]
         if len(unconverged) < 2:
             return _warnings_of(self.points)

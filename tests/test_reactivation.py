@@ -1,15 +1,13 @@
 """Runs that would end before they have seen the epidemic both active and dormant."""
 
+import numpy as np
 import pytest
 
-from qscli.simulation.course import Course
-from qscli.simulation.methods import make_kernel
-from qscli.simulation.point import PointRun
-from qscli.simulation.rates import rates_of
+from qscli.simulation.chain import Chain
 from qscli.simulation.site_order import site_order_of
 from qscli.types.point_spec import PointSpec
 from tests.dormant_star import STAR, exact_chi, run
-from tests.tiny import finish, network_of, simulate
+from tests.tiny import carry_out, finish, in_pieces, network_of, numbers, simulate
 
 
 def test_a_run_that_has_not_yet_died_out_does_not_pass_for_converged():
@@ -30,21 +28,19 @@ def test_where_it_hardly_ever_dies_out_a_run_converges():
 
 
 def test_a_hopeless_wait_ends_by_itself(monkeypatch):
-    monkeypatch.setattr("qscli.simulation.stopping.DEEP_STEPS", 10**6)
+    monkeypatch.setattr("qscli.studies.controller.SLOW_STEPS", 10**6)
+    monkeypatch.setattr("qscli.studies.plan_of_round._DEFAULT_EVENTS_PER_SITE", 0)
+    monkeypatch.setattr("qscli.studies.plan_of_round.DEFAULT_MAX_EVENTS", 2 * 10**7)
     result = run(0.34, 1)
-    assert result.summary["steps"] < 10**7
+    assert result.summary["steps"] < 2 * 10**7
     assert "give --max-events" in result.warnings[-1]
 
 
 def test_checkpoints_do_not_change_the_allowance():
     spec = PointSpec(0.34, 1, method="uniform", precision=0.05, max_events=6 * 10**6)
-    course = Course(site_order_of(STAR), spec)
-    while not course.ended:
-        course.step(10**5)
-        course = Course(site_order_of(STAR), spec, course.state())
-    resumed, unbroken = finish(PointRun(STAR, spec, course.state())), finish(PointRun(STAR, spec))
+    unbroken = finish(STAR, spec)
     assert "dies out too rarely" in unbroken.warnings[-1]
-    assert resumed.summary | {"seconds": 0} == unbroken.summary | {"seconds": 0}
+    np.testing.assert_equal(numbers(in_pieces(STAR, spec, 5)), numbers(unbroken))
 
 
 def test_a_run_that_has_not_yet_found_the_hub_does_not_pass_for_converged():
@@ -52,10 +48,15 @@ def test_a_run_that_has_not_yet_found_the_hub_does_not_pass_for_converged():
     path = [(vertex, vertex + 1) for vertex in range(300, 3000)]
     network = network_of(3001, [(0, leaf) for leaf in range(1, 301)] + path)
     spec = PointSpec(0.02, 1, method="rbc", precision=0.05, max_events=3 * 10**6)
-    course = Course(site_order_of(network), spec)
-    rates = rates_of(site_order_of(network), spec)
-    course.kernel = make_kernel(site_order_of(network), rates, spec, alone=2000)
-    lost = finish(PointRun(network, spec, course.state()))
+
+    def far_away(network, job):
+        if getattr(job.order, "purpose", "") == "pilot" and job.state is None:
+            pilot = Chain(site_order_of(network), *job)
+            pilot.kernel.set_infected(np.array([2000], np.uint32))
+            job = job._replace(state=pilot.state())
+        return carry_out(network, job)
+
+    lost = finish(network, spec, carry_out=far_away)
     assert lost.arrays["activity_time"][0, 0] == 0
     assert "without reaching the site of highest degree" in lost.warnings[-1]
     found = simulate(network, 0.02, method="uniform", precision=0.05).summary

@@ -1,0 +1,77 @@
+"""Where a region awakens between two rates, and chi may have a peak that neither of them shows."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from qscli.analysis.curve import is_stuck
+from qscli.types.results import Point
+
+_AWAKENING = 4  # factor in a site's activity
+_LEAST_HEALINGS = 5  # a count that could as well have been none
+_HIDDEN = 1.5  # a peak so much higher than its neighbours could lie between them
+_ROUGH = 0.3  # relative error of chi, beyond which a point does not show which side it is on
+_SLOW = 50  # lifetimes of an infection
+
+
+@dataclass(frozen=True)
+class Jump:
+    points: tuple[Point, ...]  # by rate; those between the ends are too rough to tell
+    size: float  # the infected sites that it adds
+
+    @property
+    def rates(self) -> list[float]:
+        return [point["lambda"] for point in self.points]
+
+    @property
+    def is_switch(self) -> bool:
+        """Whether one slow region makes most of it, rather than many that awaken in turn."""
+        return any(switches_slowly(point, self.size / 2) for point in self.points)
+
+
+def switches_slowly(point: Point, size: float = 0.0, lifetimes: float = _SLOW) -> bool:
+    """Whether it has a slow state of more infected sites, which lasts longer."""
+    if "slow_states/size" not in point.arrays:
+        return False
+    lasting = point["slow_states/duration"] * point["mu"] > lifetimes
+    return bool(np.any(lasting & (point["slow_states/size"] > size)))
+
+
+class JumpFinder:
+    """Remembers each pair of points, since their activities may be large and on disk."""
+
+    def __init__(self) -> None:
+        self._sizes: dict[tuple[float, float], float] = {}
+
+    def jumps(self, curve: Iterable[Point]) -> Iterator[Jump]:
+        """A region of D infected sites that is on half of the time adds D^2 / 4 to Var n."""
+        points = sorted((point for point in curve if point["chi"]), key=lambda p: p["lambda"])
+        ends = [at for at, p in enumerate(points) if _is_sharp(p) or at in (0, len(points) - 1)]
+        for first, last in pairwise(ends):
+            lower, upper = points[first], points[last]
+            shown = max((point["chi"] for point in (lower, upper) if _is_sharp(point)), default=0)
+            # No more can awaken than are infected at the upper rate.
+            if _height(lower, upper["mean_active"]) <= _HIDDEN * shown:
+                continue
+            pair = lower["lambda"], upper["lambda"]
+            if pair not in self._sizes:
+                self._sizes[pair] = _awakened(lower, upper)
+            if _height(lower, self._sizes[pair]) > _HIDDEN * shown:
+                yield Jump(tuple(points[first : last + 1]), self._sizes[pair])
+
+
+def _is_sharp(point: Point) -> bool:
+    error = point["chi_err"]
+    return not is_stuck(point.summary) and error is not None and error < _ROUGH * point["chi"]
+
+
+def _height(lower: Point, size: float) -> float:
+    return size**2 / 4 / (lower["mean_active"] + size / 2)
+
+
+def _awakened(lower: Point, upper: Point) -> float:
+    before, after = (point.activity_time / point["t_avg"] for point in (lower, upper))
+    unseen = _LEAST_HEALINGS / (lower["mu"] * min(lower["t_avg"], upper["t_avg"]))
+    return float((after - before)[after > _AWAKENING * np.maximum(before, unseen)].sum())

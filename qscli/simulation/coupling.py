@@ -1,0 +1,236 @@
+"""Coupled trials, which find the regions whose activity switches on and off slowly.
+
+A trial runs two chains on the same random events: an upper one from every site infected, and a
+lower one from a single site. Any other start lies between them, so a place where they go on
+differing is a place where a chain remembers its start. The difference is looked at in windows of
+doubling length. A connected part of it that keeps its size from one window to the next is a
+slow region, whereas the decay of the start and a critical fluctuation shrink.
+"""
+
+from dataclasses import asdict, dataclass, field, replace
+
+import numpy as np
+
+from qscli._core.kernel import Kernel
+from qscli.simulation.methods import COUPLED, make_kernel
+from qscli.simulation.rates import rates_of
+from qscli.simulation.site_order import SiteOrder
+from qscli.types.arrays import Arrays, Below, Folders, Sites, from_array, to_array
+from qscli.types.orders import Couple
+from qscli.types.point_spec import PointSpec
+from qscli.types.records import SlowRegion, TrialsRecord
+
+_CORE = 0.05  # of the busiest site's count: a site with less does not connect others
+_CANDIDATES = 6  # of a window, the busiest
+_MOST_REGIONS = 64
+_LARGE = 50  # infected sites; among larger regions, the longest-lived are the likeliest to matter
+_PLATEAU = 0.8  # a critical decay as 1 / t leaves 0.5 in a window, and one on a plane 0.73
+_SMALLEST = 1.5  # infected sites; fewer are passers-by
+_ALIKE = 0.6  # two sightings are of one region if their sites and their sizes agree this far
+# A region that has been sighted goes on while it keeps this share of its size. If it has done so
+# in the window up to t and not in the next, it has lasted 0.7 t to 1.4 t.
+_GOES_ON = 0.4
+_HOMES, _SEEDS = 2, 8  # the regions that trials take turns to begin in, and their busiest sites
+_LONGEST_TRIAL = 0.25  # share of the steps after which a trial makes way for another
+
+
+@dataclass
+class _Sightings:
+    """Of one region."""
+
+    mean_active: float
+    longest: float  # the end of the window that its sites and size were taken from
+    exposure: float = 0.0  # in the trials that have ended
+    squares: float = 0.0  # of each trial's part of that
+    endings: int = 0
+    seen_until: float = 0.0  # in the present trial
+
+
+@dataclass
+class _Status:
+    trials: int = 0
+    steps: int = 0  # of the trials that have ended
+    all_steps: int = 0
+    seconds: float = 0.0
+    window: list[float] = field(default_factory=list)  # its start and end
+    candidates: list[float] = field(default_factory=list)  # their mean activity, a window ago
+    next_region: int = 0
+
+
+class Trials:
+    def __init__(
+        self, sites: SiteOrder, spec: PointSpec, order: Couple, state: Arrays | None = None
+    ) -> None:
+        self._sites, self._order = sites, order
+        self._spec = replace(spec, method="rbc")  # a trial has ended before any rule is needed
+        self._rates = rates_of(sites, spec)
+        self._kernel: Kernel | None = None
+        self._status = _Status()
+        self._candidates: list[Sites] = []
+        self._regions: dict[int, tuple[Sites, _Sightings]] = {}
+        if state is not None:
+            self._status, self._regions = _read(state)
+            count = len(self._status.candidates)
+            self._candidates = [state[f"candidates/{index}"] for index in range(count)]
+            if self._status.window:
+                self._kernel = make_kernel(sites, self._rates, self._spec, Below(state, "kernel"))
+
+    @property
+    def done(self) -> bool:
+        status, order = self._status, self._order
+        return (
+            status.trials >= order.trials
+            or status.all_steps >= order.steps
+            or status.seconds >= order.seconds
+        )
+
+    def step(self, steps: int) -> bool:
+        """Take at most so many steps, then do what is due. True if all of them were taken."""
+        status, kernel = self._status, self._kernel or self._begin()
+        allowed = min(steps, self._order.steps - status.all_steps)
+        arrived = kernel.advance(allowed, status.window[1] / self._rates.tick)
+        status.all_steps = status.steps + kernel.steps
+        if kernel.met:
+            self._end(met=kernel.clock * self._rates.tick)
+        elif arrived:
+            self._close_window(kernel)
+            # A region that stays for good must not hide what other seeds would show. But until
+            # one has been seen, a new trial would only repeat the start.
+            seen = any(sightings.seen_until for _, sightings in self._regions.values())
+            if seen and kernel.steps >= _LONGEST_TRIAL * self._order.steps:
+                self._end(met=None)
+        return allowed == steps and not (arrived or kernel.met)
+
+    def spend(self, seconds: float) -> None:
+        self._status.seconds += seconds
+
+    def progress(self) -> None:
+        return None
+
+    def state(self) -> Arrays:
+        sightings = {number: asdict(seen) for number, (_, seen) in self._regions.items()}
+        return Folders(
+            {
+                "": {"status": to_array(asdict(self._status)), "sightings": to_array(sightings)},
+                "regions": {str(number): sites for number, (sites, _) in self._regions.items()},
+                "candidates": {str(index): sites for index, sites in enumerate(self._candidates)},
+                "kernel": self._kernel.state() if self._kernel else {},
+            }
+        )
+
+    def _begin(self) -> Kernel:
+        stream = (COUPLED, self._status.trials)
+        self._kernel = make_kernel(self._sites, self._rates, self._spec, stream=stream)
+        # A random site mostly lies in the largest region, which would then never be the difference.
+        # So every other trial begins in one of the longest-lived regions so far.
+        lasting = sorted(self._regions.values(), key=lambda region: -region[1].longest)[:_HOMES]
+        turn, odd = divmod(self._status.trials, 2)
+        self._kernel.couple(lasting[turn % len(lasting)][0][:_SEEDS] if odd and lasting else None)
+        # On a large network the first windows would hold most of the sites, and no chain on it
+        # is so short that a region which lasts as briefly could matter.
+        first = float(np.clip(self._sites.sites / 1000, 2, 32))
+        self._status.window = [0.0, first / self._spec.healing_rate]
+        return self._kernel
+
+    def _end(self, met: float | None) -> None:
+        """`met` is the time at which the chains have met, if they have."""
+        status = self._status
+        for _, seen in self._regions.values():
+            seen.exposure, seen.squares, seen.endings = _with_present_trial(
+                seen, None if met else status.window
+            )
+            if met and not seen.endings:  # if it was part of the difference, it has ended by now
+                seen.exposure, seen.endings = seen.exposure + met, 1
+            seen.seen_until = 0.0
+        status.trials, status.steps = status.trials + 1, status.all_steps
+        status.window, status.candidates = [], []
+        self._kernel, self._candidates = None, []
+
+    def _close_window(self, kernel: Kernel) -> None:
+        status, counts = self._status, kernel.difference_counts()
+        start, end = status.window
+        if start:  # the first window holds the healing of every site
+            self._look(kernel, counts, start, end)
+        else:
+            kernel.forget_histogram(kernel.clock)
+        status.window = [end, 2 * end]
+        counts[:] = 0
+
+    def _look(self, kernel: Kernel, counts: Sites, start: float, end: float) -> None:
+        status, lifetimes = self._status, (end - start) * self._spec.healing_rate
+        # The copies of a vertex belong together if they infect each other as neighbours do.
+        across = 2 * self._spec.interlayer_rate >= self._spec.infection_rate
+        labels = kernel.clusters(counts, max(int(_CORE * counts.max()), 2), across)
+        labelled = np.flatnonzero(labels).astype(np.uint32)
+        totals = np.bincount(labels[labelled], counts[labelled], minlength=1)
+
+        def is_piece(sites: Sites) -> bool:
+            """A short window cuts a large active area into pieces, which longer ones join."""
+            return bool(_ALIKE * totals[labels[sites[0]]] > counts[sites].sum())
+
+        for number, (sites, seen) in list(self._regions.items()):
+            least = _GOES_ON * seen.mean_active * lifetimes
+            if seen.seen_until == start and counts[sites].sum() > least:
+                seen.seen_until = 0.0 if is_piece(sites) else end
+                if not (seen.seen_until or seen.exposure):
+                    del self._regions[number]
+        for sites, before in zip(self._candidates, status.candidates, strict=True):
+            sites = sites[np.argsort(-counts[sites].astype(np.int64), kind="stable")]
+            mean_active = int(counts[sites].sum()) / lifetimes
+            if mean_active >= max(_PLATEAU * before, _SMALLEST) and not is_piece(sites):
+                self._sight(sites, counts[sites], mean_active, end)
+        busiest = [n for n in np.argsort(-totals, kind="stable")[:_CANDIDATES] if totals[n]]
+        self._candidates = [labelled[labels[labelled] == label] for label in busiest]
+        status.candidates = (totals[busiest] / lifetimes).tolist()
+
+    def _sight(self, sites: Sites, counts: Sites, mean_active: float, until: float) -> None:
+        for number, (known, seen) in self._regions.items():
+            alike = _ALIKE < mean_active / seen.mean_active < 1 / _ALIKE
+            if alike and counts[np.isin(sites, known)].sum() > _ALIKE * counts.sum():
+                seen.seen_until = until
+                if until > seen.longest:
+                    seen.mean_active, seen.longest = mean_active, until
+                    self._regions[number] = sites, seen
+                return
+        self._regions[self._status.next_region] = (
+            sites,
+            _Sightings(mean_active, until, seen_until=until),
+        )
+        self._status.next_region += 1
+        if len(self._regions) > _MOST_REGIONS:
+            weights = {
+                n: min(s.mean_active, _LARGE) ** 2 * s.longest
+                for n, (_, s) in self._regions.items()
+            }
+            del self._regions[min(weights, key=weights.__getitem__)]
+
+
+def trials_record(state: Arrays) -> TrialsRecord:
+    status, regions = _read(state)
+    return TrialsRecord(
+        {
+            number: SlowRegion(
+                sites,
+                seen.mean_active,
+                *_with_present_trial(seen, status.window),
+            )
+            for number, (sites, seen) in regions.items()
+        },
+        status.trials,
+        status.all_steps,
+    )
+
+
+def _with_present_trial(seen: _Sightings, window: list[float] | None) -> tuple[float, float, int]:
+    """The exposure, its squares and the endings. `window` is the open one, unless the chains have
+    met."""
+    ended = bool(seen.seen_until) and not (window and seen.seen_until == window[0])
+    return seen.exposure + seen.seen_until, seen.squares + seen.seen_until**2, seen.endings + ended
+
+
+def _read(state: Arrays) -> tuple[_Status, dict[int, tuple[Sites, _Sightings]]]:
+    regions = {
+        int(number): (state[f"regions/{number}"], _Sightings(**seen))
+        for number, seen in from_array(state["sightings"]).items()
+    }
+    return _Status(**from_array(state["status"])), regions

@@ -1,0 +1,140 @@
+"""Two short chains that measure how a slow state begins and ends. Each is done in one go."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from qscli._core.kernel import Kernel
+from qscli.simulation.methods import EXTINGUISHED, REACTIVATED, make_kernel
+from qscli.simulation.rates import rates_of
+from qscli.simulation.site_order import SiteOrder
+from qscli.types.arrays import Arrays, Sites
+from qscli.types.orders import Extinguish, Reactivate
+from qscli.types.point_spec import PointSpec
+from qscli.types.records import ExtinctionRecord, Histogram, ReactivationRecord
+
+_REACTIVATIONS = 32
+_RELAXING, _WATCHING = 0.1, 0.5  # shares of the steps; the descent may take as many again
+_STEPS_PER_SEED = 1000
+_LOOKS = 64  # at the configuration, while watching
+_POOL = 16  # of those, just below the median, from which a descent begins
+_LEVELS = 40
+_HUB_SHARE = 3  # a hub is next to at least one in so many of the sites
+# Of a descent without such a hub and with one: the chains that have to reach each level, and its
+# steps, in those of the order.
+_EFFORT = {False: (8, 1), True: (64, 16)}
+# Standard errors of a descent's logarithm. Common ancestors make the true one twice as large.
+_SAFETY = 5
+
+_Configuration = tuple[Sites, Sites]  # the infected and the immune
+
+
+def extinguish(sites: SiteOrder, spec: PointSpec, order: Extinguish) -> Arrays:
+    """Watch the activity, and then push it down."""
+    rates, stream = rates_of(sites, spec), (EXTINGUISHED, int(order.sites[0]), order.attempt)
+    # Under RBC a region that has died out would lie dormant, and look like a smaller one.
+    spec = replace(spec, method="rat")
+    kernel = make_kernel(sites, rates, spec, start=order.sites, stream=stream)
+    if order.confined:
+        kernel.confine()
+        # A large region would take all the steps to come down from being wholly infected.
+        if len(order.sites) > (most := order.steps // _STEPS_PER_SEED):
+            kernel.set_infected(order.sites[:most])
+    kernel.advance(int(_RELAXING * order.steps), math.inf)
+    kernel.forget_histogram(kernel.clock)
+    looks = []
+    for _ in range(_LOOKS):
+        kernel.advance(int(_WATCHING * order.steps / _LOOKS), math.inf)
+        looks.append((kernel.infected_sites(), kernel.immune_sites()))
+    first, ticks = kernel.drain_histogram(kernel.clock)
+    absorptions = kernel.absorptions
+    looks.sort(key=lambda look: len(look[0]))
+    usual = len(looks[_LOOKS // 2][0])
+    chance = 1.0
+    if not absorptions:
+        # Only a hub's activity can collapse at a stroke. Elsewhere a descent that does not get to
+        # the end shows just that there is no quick way down.
+        run = np.searchsorted(sites.run_end, order.sites.min(), side="right")
+        hub = _HUB_SHARE * sites.run_degree[run] > len(order.sites)
+        descendants, times = _EFFORT[bool(hub)]
+        pool = looks[_LOOKS // 2 - _POOL : _LOOKS // 2]
+        chance, complete = _descend(kernel, pool, usual, descendants, times * order.steps)
+        chance *= bool(complete or hub)
+    return {
+        "integers": np.array([len(order.sites), first, absorptions, order.attempt]),
+        "time": ticks * rates.tick,
+        "descent": np.array(chance),
+    }
+
+
+def _descend(
+    kernel: Kernel, pool: list[_Configuration], usual: int, descendants: int, steps: int
+) -> tuple[float, bool]:
+    """A bound on the chance that a dip from `pool` ends in extinction before it is back at `usual`.
+
+    By multilevel splitting: each level is tried from the configurations that have reached the one
+    above. Also whether the steps have sufficed; if not, it is the chance of getting so far.
+    """
+    last_step, stride = kernel.steps + steps, 2 + usual // 6
+    log_chance = variance = 0.0
+    for level in np.unique(np.linspace(0, usual, _LEVELS, endpoint=False, dtype=int))[::-1]:
+        reached: list[_Configuration] = []
+        tries = 0
+        while len(reached) < descendants and kernel.steps < last_step:
+            for start in pool:  # each equally often
+                if (end := _fall(kernel, start, level, usual, stride)) is not None:
+                    reached.append(end)
+            tries += len(pool)
+        if len(reached) < descendants:
+            break
+        log_chance += math.log(len(reached) / tries)
+        variance += 1 / len(reached) - 1 / tries
+        pool = reached
+    complete = not any(len(infected) for infected, _ in pool)
+    return min(math.exp(log_chance + _SAFETY * math.sqrt(variance)), 1.0), complete
+
+
+def _fall(
+    kernel: Kernel, start: _Configuration, level: int, usual: int, stride: int
+) -> _Configuration | None:
+    """The configuration in which n is down to `level`, unless it gets above `usual` first."""
+    if len(start[0]) <= level:
+        return start
+    kernel.set_infected(*start)
+    before = kernel.absorptions
+    while level < kernel.infected <= usual and kernel.absorptions == before:
+        kernel.advance(stride, math.inf)
+    if kernel.absorptions > before:
+        return start[0][:0], start[1]
+    return (kernel.infected_sites(), kernel.immune_sites()) if kernel.infected <= level else None
+
+
+def extinction_record(state: Arrays) -> ExtinctionRecord:
+    sites, first, absorptions, attempt = state["integers"].tolist()
+    histogram = Histogram(first, state["time"])
+    return ExtinctionRecord(sites, histogram, absorptions, float(state["descent"]), attempt)
+
+
+def reactivate(sites: SiteOrder, spec: PointSpec, order: Reactivate) -> Arrays:
+    rates = rates_of(sites, spec)
+    ticks, steps, recoveries = 0.0, 0, 0
+    for index, site in enumerate(
+        np.random.default_rng(spec.seed).choice(order.sites, _REACTIVATIONS)
+    ):
+        if steps >= order.steps:
+            break
+        start = np.array([site], np.uint32)
+        kernel = make_kernel(sites, rates, spec, start=start, stream=(REACTIVATED, index))
+        taken = 0
+        while kernel.infected < order.level and steps + taken < order.steps:
+            chunk = 1 + int(order.level + taken) // 8
+            kernel.advance(chunk, math.inf)
+            taken += chunk
+        ticks, steps = ticks + kernel.clock, steps + taken
+        recoveries += kernel.infected >= order.level
+    return {"record": np.array([order.level, ticks * rates.tick / max(recoveries, 1)])}
+
+
+def reactivation_record(state: Arrays) -> ReactivationRecord:
+    return ReactivationRecord(*state["record"].tolist())

@@ -1,0 +1,87 @@
+"""Carries out an order, or a slice of it, in chunks short enough for progress and signals."""
+
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+from qscli.errors import InputError
+from qscli.simulation import probes
+from qscli.simulation.chain import Chain
+from qscli.simulation.coupling import Trials
+from qscli.simulation.methods import METHODS
+from qscli.simulation.site_order import site_order_of
+from qscli.types.arrays import Arrays
+from qscli.types.estimates import Progress
+from qscli.types.network import Network
+from qscli.types.orders import Extinguish, Measure, Order, Reactivate
+from qscli.types.point_spec import PointSpec
+
+_CHUNK_SECONDS = 0.05
+_FIRST_CHUNK, _LONGEST_CHUNK = 1 << 12, 1 << 26  # steps
+_RECORD_BYTES = 36  # a site: the histogram, the tally, and the counts of the segments
+# What reading a state raises if it is not the one that was written.
+DAMAGE = (KeyError, IndexError, TypeError, ValueError, OverflowError)
+
+
+class Job(NamedTuple):
+    spec: PointSpec
+    order: Order
+    state: Arrays | None  # where its chain has got to
+
+
+class Outcome(NamedTuple):
+    state: Arrays
+    done: bool
+    progress: Progress | None  # of a measuring chain
+
+
+def chain_memory(network: Network, spec: PointSpec) -> int:
+    """Bytes that a running chain needs beyond its network, at most."""
+    members = 36 if spec.model == "sirs" else 16
+    rule = METHODS[spec.method].size(spec, network.sites)
+    return (members + _RECORD_BYTES) * network.sites + rule + (8 << 20)
+
+
+def damaged(error: Exception) -> InputError:
+    return InputError(f"the checkpoint is damaged ({error}); --force starts anew")
+
+
+def run_slice(
+    network: Network,
+    job: Job,
+    go_on: Callable[[Progress | None], bool],
+    keep: Callable[[Arrays], Arrays],
+) -> Outcome:
+    """`go_on` is asked some twenty times a second. `keep` copies a state out of live memory."""
+    sites, (spec, order, state) = site_order_of(network), job
+    if isinstance(order, Extinguish):
+        return Outcome(probes.extinguish(sites, spec, order), True, None)
+    if isinstance(order, Reactivate):
+        return Outcome(probes.reactivate(sites, spec, order), True, None)
+    try:
+        chain: Chain | Trials
+        if isinstance(order, Measure):
+            chain = Chain(sites, spec, order, state)
+        else:
+            chain = Trials(sites, spec, order, state)
+    except DAMAGE as error:
+        if state is None or isinstance(error, InputError):
+            raise
+        raise damaged(error) from error
+
+    chunk = _FIRST_CHUNK
+    asked = mark = time.perf_counter()
+    while not chain.done:
+        whole = chain.step(chunk)
+        now = time.perf_counter()
+        if now - mark > _CHUNK_SECONDS:
+            chunk = max(chunk // 2, 1)
+        elif whole and now - mark < _CHUNK_SECONDS / 4:
+            chunk = min(2 * chunk, _LONGEST_CHUNK)
+        chain.spend(now - mark)
+        mark = now
+        if now - asked >= _CHUNK_SECONDS:
+            asked = now
+            if not go_on(chain.progress()):
+                break
+    return Outcome(keep(chain.state()), chain.done, chain.progress())

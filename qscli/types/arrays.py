@@ -1,0 +1,65 @@
+"""Named arrays, as states and results hold them, and views that read each only on demand."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Sites = NDArray[np.uint32]
+Arrays = Mapping[str, NDArray[Any]]
+
+
+class Below(Arrays):
+    """The arrays whose names begin with `folder`/, without that beginning."""
+
+    def __init__(self, arrays: Arrays, folder: str) -> None:
+        self._arrays, self._prefix = arrays, f"{folder}/"
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self._arrays[self._prefix + name]
+
+    def __iter__(self) -> Iterator[str]:
+        prefix = self._prefix
+        return (name.removeprefix(prefix) for name in self._arrays if name.startswith(prefix))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+
+class Folders(Arrays):
+    """The inverse of `Below`. The folder "" puts its arrays at the top."""
+
+    def __init__(self, folders: Mapping[str, Arrays]) -> None:
+        self._places = {
+            f"{folder}/{name}" if folder else name: (arrays, name)
+            for folder, arrays in folders.items()
+            for name in arrays
+        }
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        arrays, inner = self._places[name]
+        return np.asarray(arrays[inner])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def replacing(self, changes: Mapping[str, NDArray[Any] | None]) -> "Folders":
+        """With these arrays in place of its own, and without those that are None."""
+        changed = Folders({"": {name: new for name, new in changes.items() if new is not None}})
+        changed._places |= {name: at for name, at in self._places.items() if name not in changes}
+        return changed
+
+
+def to_array(document: Any) -> NDArray[np.uint8]:
+    """Plain values, as the bytes of their JSON."""
+    return np.frombuffer(json.dumps(document).encode(), np.uint8)
+
+
+def from_array(array: NDArray[Any]) -> Any:
+    return json.loads(array.tobytes())

@@ -1,0 +1,107 @@
+"""Points whose activity switches far more slowly than any one short chain would show."""
+
+import re
+
+import numpy as np
+import pytest
+
+from qscli.analysis.extinction import greatest_rate
+from qscli.simulation.probes import extinction_record, extinguish
+from qscli.simulation.site_order import site_order_of
+from qscli.storage.network_loading import load_network
+from qscli.types.orders import Extinguish
+from qscli.types.point_spec import PointSpec
+from tests.birth_death import exact
+from tests.modular import clique, exact_two_cliques, two_cliques
+from tests.tiny import finish, in_pieces, misses, network_of, numbers, simulate
+
+CLIQUES = network_of(50, two_cliques())
+
+
+def test_errors_cover_the_exact_values_on_both_flanks_and_at_the_top():
+    """Without the small clique's switches, chi would be between 0.3 and 0.5 at all three."""
+    found = []
+    for rate, method in ((0.15, "rat"), (0.175, "sqs"), (0.2, "rbc")):
+        right = exact_two_cliques(rate)
+        runs = [simulate(CLIQUES, rate, seed, method=method, precision=0.1) for seed in range(2)]
+        summaries = [run.summary for run in runs]
+        assert all(summary["converged"] and summary["slow_time"] > 100 for summary in summaries)
+        found += [misses(summaries, name, right[name]) for name in right]
+    assert np.abs(found).max() < 3.5 and 0.5 < np.sqrt(np.mean(np.square(found))) < 1.6
+
+
+def test_held_chains_mix_into_one_distribution_and_have_checkpoints():
+    spec = PointSpec(0.2, 1, precision=0.05)
+    result = finish(CLIQUES, spec)
+    summary, arrays = result.summary, result.arrays
+    ignition, extinction = arrays["switching_rates"]
+    assert summary["slow_time"] == pytest.approx(1 / (ignition + extinction))
+    assert arrays["p_qs"] @ np.arange(len(arrays["p_qs"])) == pytest.approx(summary["mean_active"])
+    assert arrays["blocks/time"].sum() == pytest.approx(summary["t_avg"])
+    small = arrays["activity_time"][0, CLIQUES.labels > 31].sum() / summary["t_avg"]
+    on = 18 / 19 * 19 * exact(19, 0.2)["rho"]
+    assert small == pytest.approx(on * ignition / (ignition + extinction), rel=0.02)
+    np.testing.assert_equal(numbers(in_pieces(CLIQUES, spec, 5)), numbers(result))
+
+
+@pytest.mark.parametrize(
+    "lengths", [{"max_events": 2 * 10**6}, {"t_relax": 100, "t_avg": 3000}], ids=str
+)
+def test_a_run_that_is_too_short_names_the_region_and_covers_the_truth(lengths):
+    network, right = network_of(53, two_cliques(between=6)), 0.2
+    result = simulate(network, right, **lengths)
+    summary = result.summary
+    assert not summary["converged"]
+    size, *named = re.search(
+        r"region of (\d+) sites round (\d+), (\d+), (\d+)", result.warnings[-1]
+    ).groups()
+    sides = {int(label) > 30 for label in named}
+    assert len(sides) == 1 and 19 <= int(size) <= 31
+    assert re.search(r"(about|over) \S+ time units", result.warnings[-1])
+    assert re.search(r"\de\+\d+ events", result.warnings[-1])
+    # The truth lies between the states with the small clique off and on, 13 sites apart.
+    assert summary["mean_active_err"] > 13 / 3 and summary["chi_err"] > 13**2 / 4 / 36 / 3
+
+
+def test_a_region_that_ignites_slowly_and_then_stays_ends_promptly():
+    summary = simulate(CLIQUES, 0.45, precision=0.02).summary
+    assert summary["converged"] and summary["steps"] < 2 * 10**7
+    assert abs(summary["chi"] - exact_two_cliques(0.45)["chi"]) < 3 * summary["chi_err"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_power_grid_is_not_taken_for_steady_just_above_its_tallest_peak(shared, seed):
+    """A region of 110 infected sites is off now and then, which raises chi from 7 to 12."""
+    network = load_network([shared / "networks" / "paper" / "PowerGrid.gml"])
+    summary = simulate(network, 0.4067, seed, precision=0.05, max_events=2 * 10**7).summary
+    assert not summary["converged"] and summary["slow_time"] > 1000
+    assert abs(summary["chi"] - 12) < 3 * summary["chi_err"]
+
+
+def test_slow_spreading_is_not_taken_for_switching():
+    summary = simulate(load_network(["lattice:n=1000,dim=1"]), 3.0, precision=0.05).summary
+    assert summary["converged"] and summary["steps"] < 2 * 10**7
+
+
+def test_regions_that_never_meet_do_not_pass_for_converged(monkeypatch):
+    """The small clique will die out for good, but only after some 10^9 time units."""
+    monkeypatch.setattr("qscli.studies.controller.SLOW_STEPS", 10**7)
+    monkeypatch.setattr("qscli.studies.controller.DEEP_STEPS", 10**7)
+    monkeypatch.setattr("qscli.studies.plan_of_round.DEFAULT_MAX_EVENTS", 10**8)
+    result = simulate(
+        network_of(47, clique(range(28)) + clique(range(28, 47))), 0.45, precision=0.1
+    )
+    assert not result.summary["converged"] and "a region of" in result.warnings[-1]
+    assert result.summary["mean_active_err"] > 14 / 3
+
+
+@pytest.mark.parametrize(("size", "rate"), [(20, 0.2), (30, 0.12), (30, 0.2)])
+def test_the_bound_on_a_rare_extinction_holds_and_is_not_idle(size, rate):
+    sites = site_order_of(load_network([f"complete:n={size}"]))
+    order = Extinguish(np.arange(size, dtype=np.uint32), 5 * 10**5, True)
+    bounds = [
+        greatest_rate(extinction_record(extinguish(sites, PointSpec(rate, seed), order)), 1.0)
+        for seed in range(3)
+    ]
+    right = 1 / exact(size, rate)["lifespan"]
+    assert right < min(bounds) and max(bounds) < 1000 * right

@@ -1,0 +1,143 @@
+"""`converged: true` on localized networks, against exact values and against long runs."""
+
+import csv
+
+import numpy as np
+import pytest
+
+import qscli
+from qscli.networks.build import edges_of, layer_rows
+from qscli.storage.network_loading import load_network
+from tests.modular import clique, exact_two_cliques, lumped, path
+from tests.tiny import network_of, simulate
+
+NAMES = ("mean_active", "chi")
+
+
+def rows_of(shared, name):
+    with (shared / "reference" / name).open() as file:
+        return list(csv.DictReader(file, delimiter="\t"))
+
+
+def misses_of(summary, right):
+    """In errors, with those of `right` if it has any."""
+    return [
+        (summary[name] - float(right[name]))
+        / np.hypot(summary[f"{name}_err"], float(right.get(f"{name}_err", 0)))
+        for name in NAMES
+    ]
+
+
+def check(label, runs):
+    """Of pairs of a summary and the right values: 90% converge, 95% of those are within three
+    errors, and the errors are not inflated."""
+    misses = np.array([misses_of(*run) for run in runs if run[0]["converged"]])
+    within, spread = np.sum(np.abs(misses).max(axis=1) < 3), np.sqrt(np.mean(misses**2, axis=0))
+    events = np.median([summary["events"] for summary, _ in runs])
+    print(f"{label}: {len(misses)} of {len(runs)} converged, {within} within three errors,", end="")
+    print(f" rms miss {spread.round(2)}, mean {misses.mean(axis=0).round(2)}, {events:.1e} events")
+    assert len(misses) >= 0.9 * len(runs) and within >= 0.95 * len(misses)
+    assert spread.max() > 0.3
+
+
+def test_the_lumped_equation_reproduces_the_reference(shared):
+    row = rows_of(shared, "two-cliques.tsv")[3]
+    solved = exact_two_cliques(float(row["lambda"]), 50, 32, 3)
+    assert [solved[name] for name in NAMES] == pytest.approx([float(row[n]) for n in NAMES], 1e-4)
+
+
+@pytest.mark.parametrize("seeds", [{"rat": 10}, {"sqs": 3, "rbc": 3}], ids=" ".join)
+def test_two_cliques(shared, seeds):
+    network = load_network([shared / "networks" / "two-cliques.txt"])
+    runs = [
+        (simulate(network, float(row["lambda"]), seed, method=method, precision=0.1).summary, row)
+        for index, row in enumerate(rows_of(shared, "two-cliques.tsv"))
+        for place, (method, count) in enumerate(seeds.items(), len(seeds))
+        for seed in range(1000 * place + 10 * index, 1000 * place + 10 * index + count)
+    ]
+    check(" and ".join(seeds), runs)
+
+
+@pytest.mark.parametrize("index", [0, 3, 6])
+def test_two_cliques_at_the_default_precision(shared, index):
+    row = rows_of(shared, "two-cliques.tsv")[index]
+    network = load_network([shared / "networks" / "two-cliques.txt"])
+    summary = simulate(network, float(row["lambda"])).summary
+    print(row["lambda"], summary["converged"], np.round(misses_of(summary, row), 1), end=" ")
+    print(f"chi {summary['chi']:.4f} +/- {summary['chi_err']:.4f}, {summary['events']:.1e} events")
+    assert np.abs(misses_of(summary, row)).max() < 3
+
+
+def clique_on_a_regular_network():
+    bulk = edges_of(layer_rows(load_network(["rrn:n=100,degree=10"], seed=1), 0)).tolist()
+    return network_of(120, bulk + path(range(99, 104)) + clique(range(103, 120)))
+
+
+def two_hubs():
+    first, second = ([(hub, hub + 1 + n) for n in range(k)] for hub, k in ((0, 160), (165, 110)))
+    return network_of(276, first + path(range(160, 166)) + second)
+
+
+@pytest.mark.parametrize(
+    ("build", "rate", "method"),
+    [(clique_on_a_regular_network, 0.21, "rat"), (two_hubs, 0.36, "rat"), (two_hubs, 0.3, "sqs")],
+)
+def test_other_shapes_agree_with_a_long_plain_run(build, rate, method):
+    network = build()
+    right = simulate(network, rate, 99, method=method, t_relax=1e5, steps=5 * 10**8).summary
+    print(*(f"{name} {right[name]:.4g} +/- {right[f'{name}_err']:.2g}" for name in NAMES), end=" ")
+    print(f"slow_time {right['slow_time']:.2g}")
+    assert right["converged"] or right["chi_err"] < 0.05 * right["chi"]
+    runs = [simulate(network, rate, seed, method=method, precision=0.1) for seed in range(8)]
+    check(build.__name__, [(run.summary, right) for run in runs])
+
+
+def test_two_weakly_coupled_layers():
+    """Cliques of 40 and 26 vertices. The coupling is so weak that the first layer acts on the
+    second only as a steady field, and takes no notice of it."""
+    eta, runs = 2e-5, []
+    network = network_of(40, clique(range(40)), clique(range(26)))
+    for rate in (0.09, 0.105, 0.115):
+        first = lumped([40], np.array([[rate]]))
+        second = lumped([26], np.array([[rate]]), eta * first["mean_active"] / 40)
+        mean = first["mean_active"] + second["mean_active"]
+        variance = sum(layer["chi"] * layer["mean_active"] for layer in (first, second))
+        for seed in range(4):
+            summary = simulate(network, rate, seed, interlayer_rate=eta, precision=0.1).summary
+            runs.append((summary, {"mean_active": mean, "chi": variance / mean}))
+    check("two layers", runs)
+
+
+@pytest.mark.parametrize("index", range(7))
+def test_the_long_runs(shared, index):
+    row = rows_of(shared, "long-runs.tsv")[index]
+    network = load_network([shared / "networks" / "paper" / row["network"]])
+    seeds, precision = (1, 0.1) if row["network"] == "PowerGrid.gml" else (6, 0.03)
+    for seed in range(seeds):
+        summary = simulate(network, float(row["lambda"]), seed, precision=precision).summary
+        print(row["network"], row["lambda"], np.round(misses_of(summary, row), 1), end=" ")
+        print(*(f"{summary[n]:.4g} +/- {summary[f'{n}_err']:.2g}" for n in NAMES), end=" ")
+        print(f"{summary['events']:.1e} events")
+        assert summary["converged"] and np.abs(misses_of(summary, row)).max() < 3
+
+
+def peaks_of(file, seed):
+    peaks = qscli.sweep(file, seed=seed, jobs=1, quiet=True).peaks
+    print(*(f"{p['lambda']:.4f}({p['lambda_err']:.4f}): {p['chi']}" for p in peaks), sep="; ")
+    return peaks
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("seed", range(1, 11))
+def test_a_plain_sweep_of_the_two_cliques(shared, seed):
+    first, second = peaks_of(shared / "networks" / "two-cliques.txt", seed)
+    assert (first["lambda"], second["lambda"]) == pytest.approx((0.0256, 0.0844), rel=0.03)
+    assert second["chi"] == pytest.approx(2.4, rel=0.25)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("seed", range(1, 6))
+def test_a_plain_sweep_of_the_power_grid(shared, seed):
+    peaks = peaks_of(shared / "networks" / "paper" / "PowerGrid.gml", seed)
+    assert [peak["lambda"] for peak in peaks] == pytest.approx([0.222, 0.394, 0.429], rel=0.025)
+    assert peaks[1]["chi"] == pytest.approx(36, rel=0.25)
