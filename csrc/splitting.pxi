@@ -134,8 +134,8 @@ cdef class Splitter:
 
     cdef bint grow(self, int level) noexcept nogil:
         """One tree, depth first."""
-        cdef uint64_t absorptions, limit = self.copy.taken + min(max(self.main_steps // 2, SMALL_TREE),
-                                                                 LARGEST_TREE)
+        cdef uint64_t size = min(max(self.main_steps // 2, SMALL_TREE), LARGEST_TREE)
+        cdef uint64_t limit = self.copy.taken + size, absorptions
         cdef qs_chain *chain = self.copy.chain
         cdef double born, gain = 0
         cdef Branch *parent
