@@ -1,6 +1,7 @@
 """The choice of rates, played against synthetic curves."""
 
 from contextlib import suppress
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,6 +15,7 @@ from qscli.studies.sweep import over_samples, peak_rows
 from qscli.types.results import Point
 
 SCALES = Scales(onset=0.056, bulk=0.24, chain=3.0, sites=10**5)
+SMALL = Scales(onset=0.056, bulk=0.12, chain=3.0, sites=100)
 
 
 def hub_and_bulk(rate):
@@ -93,24 +95,24 @@ def switching(rate, stuck=False):
     return Point(summary, arrays, SimpleNamespace(degree=np.ones(2)))
 
 
-def searched(point_at):
-    search, points = Search(Scales(onset=0.056, bulk=0.12, chain=3.0, sites=100)), None
+def searched(point_at, scales=SMALL):
+    search, points = Search(scales), None
     steps = search.steps()
     with suppress(StopIteration):
         while True:
-            points = [point_at(rate) for rate in steps.send(points)]
+            points = [point_at(*asked) for asked in steps.send(points).items()]
     return peak_rows(list(search.points.values()))
 
 
 def test_a_peak_that_no_rung_shows_is_found_by_the_jump():
     assert max(switching(rate)["chi"] for rate in (0.177, 0.21)) < 1.2
-    _, narrow = searched(switching)
+    _, narrow = searched(lambda rate, _: switching(rate))
     assert narrow["resolved"] and narrow["lambda"] == pytest.approx(0.1895, abs=0.001)
     assert narrow["chi"] == pytest.approx(21.4, rel=0.1)
 
 
 def test_chains_in_different_states_make_a_range_and_no_peak():
-    _, unresolved = searched(lambda rate: switching(rate, stuck=0.185 < rate < 0.2))
+    _, unresolved = searched(lambda rate, _: switching(rate, stuck=0.185 < rate < 0.2))
     assert not unresolved["resolved"] and unresolved["chi"] is None
     assert 0.175 < unresolved["lambda_min"] < 0.19 < unresolved["lambda_max"] < 0.211
 
@@ -151,3 +153,58 @@ def test_samples_are_averaged_peak_by_peak():
     hub, bulk = over_samples([row(0, 0.34), row(1, 0.1), row(1, 0.36)])
     assert (hub["lambda"], hub["samples"], hub["lifespan"]) == (0.1, 1, None)
     assert (bulk["lambda"], bulk["lambda_err"], bulk["samples"]) == pytest.approx((0.35, 0.01, 2))
+
+
+def sprawling(rate, effort, rng):
+    """A region of 100 switches on at 0.394, as slowly as a point lasts. A second peak stands only
+    a fifth above the valley behind it, where the points have rarely seen that region off."""
+    odds = np.exp(np.clip((rate - 0.394) / 0.0035, -50, 50))
+    rare, usual = min(odds, 1 / odds) / (1 + min(odds, 1 / odds)), float(odds > 1)
+    duration = 3e4 * np.exp(-abs(rate - 0.397) / (0.03 if usual else 0.007))
+    fast = 1 + 2.2 * np.exp(-(np.log(rate / 0.222) ** 2) / 0.12)
+    fast += usual * (1.9 / rate**1.3 + 2.3 * np.exp(-(((rate - 0.43) / 0.019) ** 2)))
+    rest, slow = 90 * rate + 4000 * max(rate - 0.41, 0), duration > 100
+    events = 0.6 * effort.if_slow.max_events if slow else 1e7
+    time = events / 2 / (rest + 100 * usual)
+    episodes = rng.exponential(duration, rng.poisson(min(time * rare * (1 - rare) / duration, 1e3)))
+    share = min(episodes.sum() / time / (1 - rare), 0.7) if slow else 0.0
+    on = abs(usual - share)
+    mean = rest + 100 * on
+    switches = 100**2 * share * (1 - share) / mean
+    noise = np.hypot(0.01 * fast, switches * np.sqrt(2 / max(len(episodes), 2)) * (1 - share))
+    error = np.hypot(noise, slow * 100**2 / mean * min(4 * duration / time, 0.5))
+    chi = fast * np.exp(0.01 * rng.normal()) + switches
+    summary = {"lambda": rate, "mu": 1.0, "mean_active": mean, "chi": chi, "chi_err": error}
+    summary |= {"chi_noise": noise, "events": events, "t_avg": time, "chains": 4}
+    summary["r_hat"] = 1 + switches / chi * duration / time * rng.exponential(10)
+    summary |= {"converged": not slow or error < effort.if_slow.coarsest * chi}
+    summary |= {"autocorrelation_time": 50 + duration * switches / chi, "slow_time": duration}
+    arrays = {"activity_time": time * np.array([rest, 100 * on])}
+    arrays |= {"slow_states/size": np.array([100.0]), "slow_states/duration": np.array([duration])}
+    away = np.arange(96) < np.ceil(96 * share)
+    shift = 100.0 * away * (1 - 2 * usual)
+    square = shift**2 + (chi - switches) * mean * rng.normal(1, 0.1, 96)
+    blocks = {"time": np.ones(96), "sum_dn": shift, "sum_dn2": square, "time_at_one": 0 * shift}
+    arrays |= {f"blocks/{name}": column for name, column in blocks.items()}
+    arrays["blocks/origin"] = [rest + 100 * usual]
+    return Point(summary, arrays, SimpleNamespace(degree=np.ones(2)))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_low_peak_is_found_on_the_flank_of_a_slow_one(seed):
+    scales = Scales(onset=0.134, bulk=0.26, chain=3.0, sites=5000)
+    peaks = searched(partial(sprawling, rng=np.random.default_rng(seed)), scales)
+    assert [peak["lambda"] for peak in peaks] == pytest.approx([0.222, 0.394, 0.428], rel=0.02)
+    assert peaks[2]["chi_err"] > 0.03 * peaks[2]["chi"]
+
+
+def test_rough_points_that_stand_high_are_an_unresolved_peak():
+    chi = {0.35: 1.3, 0.37: 1.3, 0.387: 22, 0.395: 32, 0.403: 7, 0.42: 8.5, 0.44: 9, 0.46: 6}
+    points = [switching(0.3) for _ in chi]
+    for point, (rate, value) in zip(points, chi.items(), strict=True):
+        high = value > 20
+        point.summary.update({"lambda": rate, "chi": value, "converged": not high})
+        point.summary.update(chi_err=value * (0.35 if high else 0.01), r_hat=1.2 if high else 1)
+        point.summary.update(autocorrelation_time=2e4 if high else 50, t_avg=5e5)
+    hidden = peak_rows(points)[0]
+    assert (hidden["chi"], hidden["lambda_min"], hidden["lambda_max"]) == (None, 0.37, 0.403)

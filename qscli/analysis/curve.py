@@ -4,16 +4,20 @@ It holds the logarithms of the values, whose errors are relative errors.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from qscli.analysis.usual_state import usual_chi
 from qscli.types.arrays import Floats
+from qscli.types.results import Point
 
 AT_PEAK = ("chi", "rho", "lifespan")
+ASSURED = 2  # errors; one episode of a slow state raises chi by about its error
+_MADE_OF = 10  # a state with a tenth of the variance gives n a tenth of its own time scale
 _UNCONVERGED = 2.0  # an unconverged run is too short to measure its own error in full
 _LEAST_ERROR = 1e-6
 _STUCK_R_HAT = 1.1
@@ -29,11 +33,12 @@ def is_stuck(point: Mapping[str, Any]) -> bool:
 
 
 def _is_sound(point: Mapping[str, Any]) -> bool:
-    """Whether its errors can be believed, be they larger than was asked for."""
+    """Whether its errors can be believed, be they larger than was asked for. Those of several
+    chains cover their disagreement."""
     if point.get("converged", True):
         return True
-    mixed = (point.get("chains") or 1) > 1 and (point["r_hat"] or 1) < _STUCK_R_HAT
-    return mixed and point["t_avg"] > _SOUND_TAUS * (point["autocorrelation_time"] or math.inf)
+    tau = point.get("autocorrelation_time") or math.inf
+    return (point.get("chains") or 1) > 1 and point["t_avg"] > _SOUND_TAUS * tau
 
 
 @dataclass(frozen=True)
@@ -44,9 +49,20 @@ class Curve:
     log: dict[str, Floats]  # of each quantity in AT_PEAK
     error: dict[str, Floats]  # of `log`; finite wherever `log` is
     converged: NDArray[np.bool_]  # or short only of its precision
-    # The error of ln chi without a modest allowance for slow states. That can only raise chi, and
-    # does so alike at neighbouring rates, so it makes no maximum.
+    # The error of ln chi without the allowance for slow states. That can only raise chi, and does
+    # so alike at neighbouring rates, so it makes no maximum.
     noise: Floats
+    # What maxima are judged by: ln chi and its noise, but in the usual state of a point that has
+    # seen a few episodes of another. A few episodes would hide the valley before a low peak.
+    outline: Floats
+    outline_noise: Floats
+    tau: Floats  # the autocorrelation time of n, where the outline is the whole of chi
+    slow_time: Floats
+
+    @classmethod
+    def of_points(cls, points: Iterable[Point]) -> "Curve":
+        usual = [(point.summary, usual_chi(point)) for point in points]
+        return cls.of([summary | {"usual_chi": chi} for summary, chi in usual])
 
     @classmethod
     def of(cls, points: Sequence[Mapping[str, Any]]) -> "Curve":
@@ -63,20 +79,47 @@ class Curve:
             return np.where(np.isfinite(values) & (values > 0), values, np.nan)
 
         rate = np.array(sorted(by_rate), dtype=float)
-        converged = np.array([_is_sound(row) for row in rows], dtype=bool)
+        sound = np.array([_is_sound(row) for row in rows], dtype=bool)
         log = {name: np.log(column(name)) for name in AT_PEAK}
         error = {}
         for name in AT_PEAK:
-            stated = column(f"{name}_err") / column(name) * np.where(converged, 1, _UNCONVERGED)
+            stated = column(f"{name}_err") / column(name) * np.where(sound, 1, _UNCONVERGED)
             error[name] = _credible_errors(rate, log[name], stated)
-        share = np.where(converged, column("chi_noise") / column("chi_err"), np.nan)
-        return cls(rate, log, error, converged, error["chi"] * np.nan_to_num(share, nan=1.0))
+        share = np.where(sound, column("chi_noise") / column("chi_err"), np.nan)
+        noise = error["chi"] * np.nan_to_num(share, nan=1.0)
+
+        outline, outline_noise = log["chi"].copy(), noise.copy()
+        for at, row in enumerate(rows):
+            if sound[at] and (usual := row.get("usual_chi")):
+                outline[at], outline_noise[at] = math.log(usual.value), usual.error / usual.value
+        tau = np.where(outline == log["chi"], column("autocorrelation_time"), np.nan)
+        curve = cls(
+            rate, log, error, sound, noise, outline, outline_noise, tau, column("slow_time")
+        )
+        for at in curve._missed_by_luck():
+            outline[at] = log["chi"][at]
+            outline_noise[at] = noise[at] = error["chi"][at]
+        return curve
+
+    def _missed_by_luck(self) -> list[int]:
+        """The points between two higher ones that are made of switches as slow as their own slow
+        states. Their allowance is real, and they make no valley."""
+        unlucky, assured = [], self.outline - ASSURED * self.outline_noise
+        for at in np.flatnonzero(self.outline_noise < self.error["chi"]).tolist():
+            has_seen = (assured > self.outline[at]) & (_MADE_OF * self.tau > self.slow_time[at])
+            if has_seen[:at].any() and has_seen[at + 1 :].any():
+                unlucky.append(at)
+        return unlucky
+
+    def error_round(self, top: int) -> Floats:
+        """Of ln chi. The allowance counts where it is for states like those that make the top."""
+        return np.where(_MADE_OF * self.tau[top] > self.slow_time, self.error["chi"], self.noise)
 
     def smoothed(self, reach: int) -> tuple[Floats, Floats]:
-        """ln chi and its error, averaged over `reach` points on either side."""
-        weight, window = self.error["chi"] ** -2, np.ones(2 * reach + 1)
+        """The outline and its noise, averaged over `reach` points on either side."""
+        weight, window = self.outline_noise**-2, np.ones(2 * reach + 1)
         total = np.convolve(weight, window, "same")
-        return np.convolve(weight * self.log["chi"], window, "same") / total, total**-0.5
+        return np.convolve(weight * self.outline, window, "same") / total, total**-0.5
 
 
 def _credible_errors(rate: Floats, log: Floats, stated: Floats) -> Floats:

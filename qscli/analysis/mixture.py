@@ -39,6 +39,11 @@ class Mixture:
     def share_on(self) -> float:
         return self.ignition / (self.ignition + self.extinction)
 
+    def autocorrelation_time(self, variance: float, within: float) -> float:
+        """Of n in a free chain, given its variance and its time `within` a state."""
+        slow = min(self.size**2 * self.share_on * (1 - self.share_on) / variance, 1)
+        return slow / (self.ignition + self.extinction) + (1 - slow) * within
+
     def weight(self, on: bool) -> float:
         return (self.share_on if on else 1 - self.share_on) * sum(self.times) / self.times[on]
 

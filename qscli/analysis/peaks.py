@@ -1,5 +1,6 @@
 """Where exactly the maxima of a susceptibility curve lie, and the values there."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -16,7 +17,9 @@ _TOP = 0.4  # the top of a peak, which a polynomial describes, ends this far dow
 # coarse to measure them, they pass into the errors.
 _PEAK_SHAPE = np.array([1e4, 1e3, 1e3, 0.2, 0.1, 0.04])
 _SMOOTH_SHAPE = np.array([1e4, 1e3, 0.5, 0.15, 0.05, 0.02])
+_NEAR = 0.25  # of the distance to the other end
 _RESOLVED = 0.8  # widths between the points on either side of the maximum
+_VAGUE = 0.25  # relative error of the height
 _OVERSHOOT = 1.0  # the most that a logarithm at the peak may exceed those measured round it
 _DRAWS = 600
 
@@ -26,7 +29,7 @@ class Peak:
     summit: Summit
     values: dict[str, float | None]  # lambda and AT_PEAK, each with its `_err`
     width: float  # in lambda: about the standard deviation of a Gaussian peak; NaN at an edge
-    resolved: bool  # the points are close enough to show the height
+    resolved: bool  # the points are close and precise enough to show the height
 
     @property
     def rate(self) -> float:
@@ -56,7 +59,8 @@ def _measure(curve: Curve, summit: Summit) -> Peak:
     if summit.edge:
         return _at_edge(curve, summit)
     near = _top_of(curve, summit)
-    rate, height, error = curve.rate[near], curve.log["chi"][near], curve.error["chi"][near]
+    rate, height = curve.rate[near], curve.log["chi"][near]
+    error, whole = curve.error_round(summit.top)[near], curve.error["chi"][near]
     centre = curve.rate[summit.top]
     span = rate[-1] - rate[0]
     bend = -polynomial.polyfit((rate - centre) / span, height, 2, w=1 / np.hypot(error, 0.02))[2]
@@ -77,9 +81,14 @@ def _measure(curve: Curve, summit: Summit) -> Peak:
     gap = gaps[np.clip(np.searchsorted(u, np.median(where)) - 1, 0, len(gaps) - 1)]
     unseen = depth * float(np.interp(gap, [0.5, _RESOLVED, 1.5], [0, 0.05, 1]))
 
+    # What other slow states may add is common to the points, so it does not average out. It can
+    # also tilt the top, and so move the maximum within it.
+    allowance = float(np.average(np.sqrt(whole**2 - error**2), weights=whole**-2))
+    tilt = min(allowance / depth, 1) / 2
+
     values: dict[str, float | None] = {
         "lambda": float(centre + width * where.mean()),
-        "lambda_err": float(width * np.hypot(where.std(), 0.2 * unseen * gap)),
+        "lambda_err": float(width * math.hypot(where.std(), 0.2 * unseen * gap, tilt)),
     }
     for name in AT_PEAK:
         known = np.isfinite(curve.log[name][near])
@@ -95,21 +104,30 @@ def _measure(curve: Curve, summit: Summit) -> Peak:
         # Steep flanks can carry a polynomial to any height.
         value = float(np.exp(min(middle, curve.log[name][near][known].max() + _OVERSHOOT)))
         values[name] = value
-        values[f"{name}_err"] = value * float(np.hypot((high - low) / 2, unseen))
-    return Peak(summit, values, float(width), resolved=bool(gap < _RESOLVED))
+        common = allowance if name == "chi" else 0.0
+        values[f"{name}_err"] = value * math.hypot((high - low) / 2, unseen, common)
+    chi, chi_err = values["chi"] or 0.0, values["chi_err"] or 0.0
+    return Peak(summit, values, float(width), bool(gap < _RESOLVED and chi_err < _VAGUE * chi))
 
 
 def _top_of(curve: Curve, summit: Summit) -> slice:
     """The highest point, its neighbours, and on outwards while chi may be near its maximum."""
     height, error = curve.smoothed(summit.reach)
-    floor = height[summit.top] - error[summit.top] - _TOP
-    first, last = summit.top - 1, summit.top + 1
     # Close to a valley the curve bends the other way, towards the next peak.
-    left = max(floor, (height[summit.top] + 2 * height[summit.first]) / 3)
-    right = max(floor, (height[summit.top] + 2 * height[summit.last]) / 3)
-    while first > summit.first and height[first - 1] + error[first - 1] > left:
+    valley = height[[summit.first, summit.last]].max()
+    floor = max(
+        height[summit.top] - error[summit.top] - _TOP, (height[summit.top] + 2 * valley) / 3
+    )
+    first, last = summit.top - 1, summit.top + 1
+    while first > summit.first and height[first - 1] + error[first - 1] > floor:
         first -= 1
-    while last < summit.last and height[last + 1] + error[last + 1] > right:
+    while last < summit.last and height[last + 1] + error[last + 1] > floor:
+        last += 1
+    # An end that is too rough, or at nearly the top's own rate, does not show the fall on its side.
+    rough, distance = curve.error_round(summit.top) > _TOP, abs(curve.rate - curve.rate[summit.top])
+    while first > summit.first and (rough[first] or distance[first] < _NEAR * distance[last]):
+        first -= 1
+    while last < summit.last and (rough[last] or distance[last] < _NEAR * distance[first]):
         last += 1
     return slice(first, last + 1)
 

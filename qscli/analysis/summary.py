@@ -71,6 +71,9 @@ def summarize(
     measured = _Measured(verdict, spec, site_map.sites, ipr)
     cut_short = any(chain.limit for chain in chains)
     exact = spec.t_avg is not None and not cut_short
+    tau = mean.measured.tau
+    if verdict.mixture:
+        tau = verdict.mixture.autocorrelation_time(mean.value * verdict.estimates["chi"].value, tau)
     summary = Summary(
         sites=site_map.sites,
         t_relax=min(chain.start for chain in chains),
@@ -80,11 +83,11 @@ def summarize(
         seconds=float(sum(chain.seconds.sum() for chain in chains)),
         converged=bool(verdict.converged and not (cut_short and spec.fixed_length)),
         absorptions=int(total[ABSORPTIONS]),
-        autocorrelation_time=mean.measured.tau,
+        autocorrelation_time=tau,
         memory_factor=mean.memory_factor,
         chains=len(chains),
         r_hat=verdict.r_hat,
-        slow_time=max([mean.measured.tau, *(state.duration for state in verdict.slow_states)]),
+        slow_time=max([tau, *(state.duration for state in verdict.slow_states)]),
         chi_noise=verdict.chi_noise,
         observables={name: observe(measured) for name, observe in OBSERVABLES.items()},
     )

@@ -5,10 +5,13 @@ from statistics import NormalDist
 
 import numpy as np
 
-from qscli.analysis.curve import Curve
+from qscli.analysis.curve import ASSURED, Curve
 from qscli.types.arrays import Floats
 
 FALSE_ALARM = 1e-3  # chance that a curve of pure noise shows any maximum
+FAINT = 1.5  # errors by which a maximum stands out that is worth a doubt
+_HIGH = 0.7  # in ln chi
+_SWITCHING = 30  # times the curve's shortest autocorrelation time
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ def find_summits(
     count = len(curve.rate)
     if count < 2:
         return []
-    height, error = curve.log["chi"].copy(), curve.noise
+    height, error = curve.outline.copy(), curve.outline_noise
     # A run that is stuck or still drifts can be off by any amount: it needs a neighbour's support.
     median = np.median([height[:-2], height[1:-1], height[2:]], axis=0)
     height[1:-1] = np.where(curve.converged[1:-1], height[1:-1], median)
@@ -52,10 +55,24 @@ def find_summits(
     summits = []
     for first, last, edge, group in sorted(found, key=lambda summit: summit[0]):
         start, stop = first + (edge != "lower"), last + (edge == "upper")
-        assured = np.subtract(*curve.smoothed(0 if edge else group - 1))
-        top = start + int(np.argmax(assured[start:stop]))
+        smooth, noise = curve.smoothed(0 if edge else group - 1)
+        top = start + int(np.argmax((smooth - ASSURED * noise)[start:stop]))
         summits.append(Summit(top, first, last, edge, group - 1))
     return summits
+
+
+def rough_peaks(curve: Curve) -> list[tuple[float, float]]:
+    """The ranges round points that stand high on switches too few to make a significant maximum."""
+    sure, ranges = [summit.top for summit in find_summits(curve)], []
+    for summit in find_summits(curve, sigmas=FAINT):
+        places = np.arange(summit.first, summit.last + 1)
+        low = places[curve.outline[places] < curve.log["chi"][summit.top] - _HIGH]
+        below, above = low[low < summit.top], low[low > summit.top]
+        known = any(summit.first < place < summit.last for place in sure)
+        switches = curve.tau[summit.top] > _SWITCHING * np.fmin.reduce(curve.tau)
+        if switches and len(below) and len(above) and not known:
+            ranges.append((float(curve.rate[below[-1]]), float(curve.rate[above[0]])))
+    return ranges
 
 
 def _rises_and_falls(

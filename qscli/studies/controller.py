@@ -40,7 +40,7 @@ DEEP_STEPS = 2 * 10**8  # deep in the active phase, or where no length would hel
 SLOW_STEPS = 10**9  # where a slow state would need more than the limit: enough for a rough value
 _SEARCH_REACH = 30  # a search spends its limit even on a point that needs so many times more
 
-_TRIALS, _MOST_TRIALS = 16, 64  # the latter while a region's time scale is unknown
+_TRIALS, _MOST_TRIALS = 16, 64  # the latter once a slow region matters or has not been seen to end
 _LEAST_TRIAL_STEPS = 7 * 10**5
 _QUIET_SHARE = 0.04  # of the chains' steps, for the trials while no slow region matters
 _PROBES_AT_ONCE = 3
@@ -258,7 +258,8 @@ class Controller:
 
     def _is_hopeless(self, plan: Plan, work: Work, verdict: Verdict) -> bool:
         spec = self.spec
-        if spec.fixed_length or (spec.max_events and not spec.if_slow) or verdict.remaining <= 1:
+        users_limit = spec.max_events and not (spec.if_slow and spec.if_slow.max_events)
+        if spec.fixed_length or users_limit or verdict.remaining <= 1:
             return False
         needed = _cost(verdict)
         if verdict.blamed and needed > self._limit(plan) * (_SEARCH_REACH if spec.if_slow else 1):

@@ -11,7 +11,8 @@ from qscli.studies import plan
 from qscli.studies.executor import Executor, Task
 from qscli.studies.resources import available_memory
 from qscli.studies.runner import Runner, executor_for
-from qscli.studies.search import Effort, Guess, Scales, Search
+from qscli.studies.search import Guess, Scales, Search
+from qscli.studies.search_effort import Effort
 from qscli.types.keys import NetworkKey, PointKey
 from qscli.types.network import Network
 from qscli.types.results import Point

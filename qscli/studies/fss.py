@@ -69,7 +69,7 @@ def _analyse(points: list[Point], which: str) -> tuple[dict[str, list[Row]], lis
             if not at_peak:
                 found.append(curve[0].summary | row)
                 continue
-            chi = Curve.of([point.summary for point in curve])
+            chi = Curve.of_points(curve)
             peaks = find_peaks(chi)
             doubts += [
                 f"{method} at size {key.size} has an unresolved peak between lambda "

@@ -16,47 +16,27 @@ import numpy as np
 from qscli.analysis.curve import Curve, above_chord
 from qscli.analysis.jumps import JumpFinder, switches_slowly
 from qscli.analysis.peaks import Peak, choose, find_peaks
-from qscli.analysis.summits import find_summits
+from qscli.analysis.summits import FAINT, find_summits
 from qscli.config.spec import Spec
 from qscli.errors import InputError
 from qscli.networks.statistics import mean_field_thresholds
 from qscli.studies.rate_ladder import STEP, between, digits_for, onwards, rounded, rung, rung_below
+from qscli.studies.search_effort import MEASURING, SCANNING, Effort, Stage, effort_at
 from qscli.types.network import Network
-from qscli.types.point_spec import SlowEffort
 from qscli.types.results import Point
 
 _SUSPICION = 0.2  # a maximum that noise gives this often is still worth a closer look
 _BUMP = 0.04  # in ln chi above the neighbours' chord: a narrow peak may hide beside it
 _ZOOMS = 24
-_FAINT = 1.5  # errors
 _VERY_SLOW = 500  # lifetimes of an infection
 _GRADING, _FINE_STEP = 2.1, 0.015  # the most that a step may grow, beyond this share of the rate
 _NARROWEST = (1.002, 1.03)  # ratios of rates: of a jump, and of a gap beside a point that is stuck
 _TOP = (-0.8, -0.3, 0.3, 0.8)  # in widths of the peak
 _SLOW_TOP = (-0.6, 0.0, 0.6)  # the same, where each point is dear
-_RELAXATION = 10  # events per site that any point costs, so that averaging less saves little
-_DEARER = 3  # cost peaks with chi, and the short runs of the coarse scan miss its slowest part
+_VALLEY = ((0.1, 0.95), (-0.4, 1.15), (-0.2, 0.8))  # at each try: 0 is the foot, and 1 the top
 _IDLE = 0.1  # of the mean activity
 _IDLE_SHARE = 0.03  # of the sites: fewer are not taken for a region that could still awaken
 
-
-class Effort(NamedTuple):
-    precision: float
-    max_events: int
-    if_slow: SlowEffort
-
-
-class _Budget(NamedTuple):
-    """A point aims at the precision that these events buy, within the bounds."""
-
-    events: float
-    finest: float
-    coarsest: float
-    if_slow: SlowEffort
-
-
-_SCANNING = _Budget(3e7, 0.02, 0.12, SlowEffort(0.03, 0.25, 10**8, 4 * 10**8))
-_MEASURING = _Budget(3e8, 0.005, 0.06, SlowEffort(0.02, 0.15, 3 * 10**8, 10**9))
 
 Batch = dict[float, Effort]
 Steps = Generator[Batch, list[Point], None]  # is sent the points of each batch that succeeded
@@ -101,58 +81,36 @@ class Search:
     def __init__(self, scales: Scales, goal: str | None = None, guess: Guess | None = None) -> None:
         self.scales, self.goal, self.guess = scales, goal, guess
         self.points: dict[float, Point] = {}
+        self.curve = Curve.of([])
         self._jumps = JumpFinder()
         self._asked: set[float] = set()
 
-    @property
-    def curve(self) -> Curve:
-        return Curve.of([point.summary for point in self.points.values()])
-
     def steps(self) -> Steps:
-        yield from self._ask(self._opening(), _SCANNING)
+        yield from self._ask(self._opening(), SCANNING)
         yield from self._widen()
-        yield from self._ask(self._round_bumps(), _SCANNING)
+        yield from self._ask(self._round_bumps(), SCANNING)
         measured: list[tuple[float, float]] = []
         doubted: list[float] = []
         for _ in range(_ZOOMS):
             if rates := self._zoom() or self._across_jumps() or self._graded():
-                yield from self._ask(rates, _SCANNING)
+                yield from self._ask(rates, SCANNING)
             elif rates := self._valleys(doubted) or self._tops(measured):
-                yield from self._ask(rates, _MEASURING)
+                yield from self._ask(rates, MEASURING)
             else:
                 break
             # A maximum that ended the climb may have dissolved under the closer look.
             yield from self._widen()
 
-    def _ask(self, rates: Iterable[float], budget: _Budget) -> Steps:
-        batch = {rate: self._effort(rate, budget) for rate in rates if rate not in self._asked}
+    def _ask(self, rates: Iterable[float], stage: Stage) -> Steps:
+        batch = {rate: self._effort(rate, stage) for rate in rates if rate not in self._asked}
         if batch:
             self._asked.update(batch)
             for point in (yield batch):
                 self.points[point["lambda"]] = point
+            self.curve = Curve.of_points(self.points.values())
 
-    def _effort(self, rate: float, budget: _Budget) -> Effort:
-        """The cost of a point goes as 1 / precision^2, with a factor that its neighbours show."""
-        below = max((known for known in self.points if known < rate), default=None)
-        above = min((known for known in self.points if known > rate), default=None)
-        costs = [
-            point["events"] * (point["chi_err"] / point["chi"]) ** 2
-            for point in (self.points[known] for known in (below, above) if known is not None)
-            if point["chi"] and point["chi_err"]
-        ]
-        cost = _DEARER * max(costs, default=0.0)
-        if above is None:  # it may be that of a network that is active throughout
-            cost = max(cost, self.scales.sites)
-        if budget is _SCANNING:
-            # A cost above that of a transition of the whole network comes from a small part that
-            # switches on and off rarely, for which `if_slow` provides.
-            cost = min(cost, _DEARER * self.scales.sites)
-        events = max(budget.events, _RELAXATION * self.scales.sites)
-        precision = float(np.clip(math.sqrt(cost / events), budget.finest, budget.coarsest))
-        relaxation = 300 * self.scales.sites
-        most = budget.if_slow.max_events + relaxation
-        if_slow = budget.if_slow._replace(max_events=most)
-        return Effort(rounded(precision, 2), round(5 * budget.events + relaxation), if_slow)
+    def _effort(self, rate: float, stage: Stage) -> Effort:
+        return effort_at(rate, stage, self.points, self.scales.sites)
 
     def _opening(self) -> list[float]:
         if self.guess is None:
@@ -168,7 +126,7 @@ class Search:
 
     def _widen(self) -> Steps:
         while rates := self._beyond():
-            yield from self._ask(rates, _SCANNING)
+            yield from self._ask(rates, SCANNING)
 
     def _beyond(self) -> list[float]:
         """The next rates below or above all others, while a wanted peak may lie there."""
@@ -258,22 +216,24 @@ class Search:
         return switches_slowly(self.points[rate], lifetimes=_VERY_SLOW)
 
     def _valleys(self, doubted: list[float]) -> list[float]:
-        """Precise points at the top and the feet of a faint maximum among slow points; twice at
-        most. Slow points are coarse, and a low peak needs its valley as much as its top."""
+        """Precise points at the top or the higher foot of a faint maximum among slow points,
+        whichever is noisy. A low peak needs its valley as much as its top."""
         curve, rates = self.curve, []
         sure = [summit.top for summit in find_summits(curve)]
-        for summit in find_summits(curve, sigmas=_FAINT):
-            top, feet = curve.rate[summit.top], curve.rate[[summit.first, summit.last]]
+        for summit in find_summits(curve, sigmas=FAINT):
+            top, feet = curve.rate[summit.top], [summit.first, summit.last]
             known = any(summit.first <= place <= summit.last for place in sure)
-            tries = sum(feet[0] < rate < feet[1] for rate in doubted)
-            if summit.edge or known or tries >= 2 or self.goal or not self._is_slow(top):
+            tries = sum(curve.rate[feet[0]] < rate < curve.rate[feet[1]] for rate in doubted)
+            if summit.edge or known or tries >= len(_VALLEY) or self.goal or not self._is_slow(top):
                 continue
             doubted.append(top)
-            foot = feet[np.argmax(curve.log["chi"][[summit.first, summit.last]])]
-            shares = (0.07 + 0.1 * tries, 0.95 + 0.15 * tries)
+            higher = max(feet, key=lambda place: curve.outline[place])
+            foot, noise = curve.rate[higher], curve.outline_noise[[higher, summit.top]]
+            way = math.copysign(max(abs(top - foot), _FINE_STEP * top), top - foot)
             rates += [
-                rounded(foot + share * (top - foot), digits_for(top, abs(top - foot) / 4))
-                for share in shares
+                rounded(foot + share * way, digits_for(top, abs(way) / 4))
+                for share, own in zip(_VALLEY[tries], noise, strict=True)
+                if 2 * own > noise.max()
             ]
         return [rate for rate in rates if rate not in self._asked]
 
@@ -293,10 +253,11 @@ class Search:
 
     def _has(self, rate: float, tolerance: float) -> bool:
         """Whether the coarse scan has measured, close by, as well as a precise point would."""
-        precision = self._effort(rate, _MEASURING).precision
+        precision = self._effort(rate, MEASURING).precision
         return any(
             abs(known - rate) < tolerance
-            and (point["chi_err"] or math.inf) < precision * point["chi"]
+            and (point.summary.get("chi_noise") or point["chi_err"] or math.inf)
+            < precision * point["chi"]
             for known, point in self.points.items()
             if point["chi"]
         )

@@ -9,6 +9,7 @@ from qscli.analysis.curve import AT_PEAK, Curve
 from qscli.analysis.fits import sample_mean
 from qscli.analysis.jumps import JumpFinder
 from qscli.analysis.peaks import Peak, find_peaks
+from qscli.analysis.summits import rough_peaks
 from qscli.config.spec import Spec
 from qscli.studies.explore import exploring
 from qscli.types.results import Point, Results, Row
@@ -32,7 +33,7 @@ def sweep(spec: Spec) -> Results:
 
 def peak_rows(points: Sequence[Point]) -> list[Row]:
     """Of one curve, by rate."""
-    curve = Curve.of([point.summary for point in points])
+    curve = Curve.of_points(points)
     peaks = find_peaks(curve)
     rows = [peak_row(curve, peak) for peak in peaks] + hidden_peak_rows(points, curve, peaks)
     return sorted(rows, key=lambda row: row["lambda"])
@@ -48,11 +49,11 @@ def peak_row(curve: Curve, peak: Peak) -> Row:
 
 def hidden_peak_rows(points: Sequence[Point], curve: Curve, peaks: Sequence[Peak]) -> list[Row]:
     """Where a slow region switches on and no maximum of chi accounts for that."""
-    rows = []
-    for jump in JumpFinder().jumps(points):
-        low, high = jump.rates[0], jump.rates[-1]
-        beside = [_beside(curve, peak) for peak in peaks]
-        if jump.is_switch and not any(low < end and start < high for start, end in beside):
+    switches = [jump.rates for jump in JumpFinder().jumps(points) if jump.is_switch]
+    taken, rows = [_beside(curve, peak) for peak in peaks], []
+    for low, *_, high in (*switches, *rough_peaks(curve)):
+        if not any(low < end and start < high for start, end in taken):
+            taken.append((low, high))
             unknown = {column: None for name in AT_PEAK for column in (name, f"{name}_err")}
             row = {"lambda": (low + high) / 2, "lambda_err": (high - low) / 2, **unknown}
             rows.append(
