@@ -160,7 +160,7 @@ def sprawling(rate, effort, rng):
     a fifth above the valley behind it, where the points have rarely seen that region off."""
     odds = np.exp(np.clip((rate - 0.394) / 0.0035, -50, 50))
     rare, usual = min(odds, 1 / odds) / (1 + min(odds, 1 / odds)), float(odds > 1)
-    duration = 3e4 * np.exp(-abs(rate - 0.397) / (0.03 if usual else 0.007))
+    duration = 5e4 * np.exp(-abs(rate - 0.397) / (0.03 if usual else 0.007))
     fast = 1 + 2.2 * np.exp(-(np.log(rate / 0.222) ** 2) / 0.12)
     fast += usual * (1.9 / rate**1.3 + 2.3 * np.exp(-(((rate - 0.43) / 0.019) ** 2)))
     rest, slow = 90 * rate + 4000 * max(rate - 0.41, 0), duration > 100
@@ -183,7 +183,8 @@ def sprawling(rate, effort, rng):
     arrays |= {"slow_states/size": np.array([100.0]), "slow_states/duration": np.array([duration])}
     away = np.arange(96) < np.ceil(96 * share)
     shift = 100.0 * away * (1 - 2 * usual)
-    square = shift**2 + (chi - switches) * mean * rng.normal(1, 0.1, 96)
+    scatter = rng.normal(1, 0.1, 96)
+    square = shift**2 + (chi - switches) * (rest + 100 * usual) * scatter / scatter.mean()
     blocks = {"time": np.ones(96), "sum_dn": shift, "sum_dn2": square, "time_at_one": 0 * shift}
     arrays |= {f"blocks/{name}": column for name, column in blocks.items()}
     arrays["blocks/origin"] = [rest + 100 * usual]

@@ -49,11 +49,9 @@ class Curve:
     log: dict[str, Floats]  # of each quantity in AT_PEAK
     error: dict[str, Floats]  # of `log`; finite wherever `log` is
     converged: NDArray[np.bool_]  # or short only of its precision
-    # The error of ln chi without the allowance for slow states. That can only raise chi, and does
-    # so alike at neighbouring rates, so it makes no maximum.
-    noise: Floats
-    # What maxima are judged by: ln chi and its noise, but in the usual state of a point that has
-    # seen a few episodes of another. A few episodes would hide the valley before a low peak.
+    # What maxima are judged by. The error of ln chi lacks the allowance for slow states, which can
+    # only raise chi and does so alike at neighbouring rates. A point that has seen a few episodes
+    # of one is taken in its usual state, since they would hide the valley before a low peak.
     outline: Floats
     outline_noise: Floats
     tau: Floats  # the autocorrelation time of n, where the outline is the whole of chi
@@ -86,19 +84,15 @@ class Curve:
             stated = column(f"{name}_err") / column(name) * np.where(sound, 1, _UNCONVERGED)
             error[name] = _credible_errors(rate, log[name], stated)
         share = np.where(sound, column("chi_noise") / column("chi_err"), np.nan)
-        noise = error["chi"] * np.nan_to_num(share, nan=1.0)
-
-        outline, outline_noise = log["chi"].copy(), noise.copy()
+        outline, outline_noise = log["chi"].copy(), error["chi"] * np.nan_to_num(share, nan=1.0)
         for at, row in enumerate(rows):
             if sound[at] and (usual := row.get("usual_chi")):
                 outline[at], outline_noise[at] = math.log(usual.value), usual.error / usual.value
         tau = np.where(outline == log["chi"], column("autocorrelation_time"), np.nan)
-        curve = cls(
-            rate, log, error, sound, noise, outline, outline_noise, tau, column("slow_time")
-        )
+        curve = cls(rate, log, error, sound, outline, outline_noise, tau, column("slow_time"))
         for at in curve._missed_by_luck():
             outline[at] = log["chi"][at]
-            outline_noise[at] = noise[at] = error["chi"][at]
+            outline_noise[at] = error["chi"][at]
         return curve
 
     def _missed_by_luck(self) -> list[int]:
@@ -111,9 +105,13 @@ class Curve:
                 unlucky.append(at)
         return unlucky
 
-    def error_round(self, top: int) -> Floats:
-        """Of ln chi. The allowance counts where it is for states like those that make the top."""
-        return np.where(_MADE_OF * self.tau[top] > self.slow_time, self.error["chi"], self.noise)
+    def seen_from(self, top: int) -> tuple[Floats, Floats]:
+        """ln chi and its error, with those slow states alone that are like what makes the top."""
+        alike = _MADE_OF * self.tau[top] > self.slow_time
+        return (
+            np.where(alike, self.log["chi"], self.outline),
+            np.where(alike, self.error["chi"], self.outline_noise),
+        )
 
     def smoothed(self, reach: int) -> tuple[Floats, Floats]:
         """The outline and its noise, averaged over `reach` points on either side."""

@@ -26,6 +26,13 @@ class Jump:
         return [point["lambda"] for point in self.points]
 
     @property
+    def steepest(self) -> tuple[Point, Point]:
+        """The neighbours between which <n> rises most."""
+        return max(
+            pairwise(self.points), key=lambda two: two[1]["mean_active"] - two[0]["mean_active"]
+        )
+
+    @property
     def is_switch(self) -> bool:
         """Whether one slow region makes most of it, rather than many that awaken in turn."""
         return any(switches_slowly(point, self.size / 2) for point in self.points)

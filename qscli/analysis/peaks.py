@@ -59,8 +59,8 @@ def _measure(curve: Curve, summit: Summit) -> Peak:
     if summit.edge:
         return _at_edge(curve, summit)
     near = _top_of(curve, summit)
-    rate, height = curve.rate[near], curve.log["chi"][near]
-    error, whole = curve.error_round(summit.top)[near], curve.error["chi"][near]
+    rate, whole = curve.rate[near], curve.error["chi"][near]
+    height, error = (column[near] for column in curve.seen_from(summit.top))
     centre = curve.rate[summit.top]
     span = rate[-1] - rate[0]
     bend = -polynomial.polyfit((rate - centre) / span, height, 2, w=1 / np.hypot(error, 0.02))[2]
@@ -83,13 +83,14 @@ def _measure(curve: Curve, summit: Summit) -> Peak:
 
     # What other slow states may add is common to the points, so it does not average out. It can
     # also tilt the top, and so move the maximum within it.
-    allowance = float(np.average(np.sqrt(whole**2 - error**2), weights=whole**-2))
+    allowance = float(np.average(np.abs(whole**2 - error**2) ** 0.5, weights=whole**-2))
     tilt = min(allowance / depth, 1) / 2
 
     values: dict[str, float | None] = {
         "lambda": float(centre + width * where.mean()),
         "lambda_err": float(width * math.hypot(where.std(), 0.2 * unseen * gap, tilt)),
     }
+    spreads = {"chi": math.inf}
     for name in AT_PEAK:
         known = np.isfinite(curve.log[name][near])
         values[name] = values[f"{name}_err"] = None
@@ -104,10 +105,11 @@ def _measure(curve: Curve, summit: Summit) -> Peak:
         # Steep flanks can carry a polynomial to any height.
         value = float(np.exp(min(middle, curve.log[name][near][known].max() + _OVERSHOOT)))
         values[name] = value
-        common = allowance if name == "chi" else 0.0
-        values[f"{name}_err"] = value * math.hypot((high - low) / 2, unseen, common)
-    chi, chi_err = values["chi"] or 0.0, values["chi_err"] or 0.0
-    return Peak(summit, values, float(width), bool(gap < _RESOLVED and chi_err < _VAGUE * chi))
+        spreads[name] = math.hypot((high - low) / 2, unseen)
+        values[f"{name}_err"] = value * math.hypot(spreads[name], allowance * (name == "chi"))
+    return Peak(
+        summit, values, float(width), resolved=bool(gap < _RESOLVED and spreads["chi"] < _VAGUE)
+    )
 
 
 def _top_of(curve: Curve, summit: Summit) -> slice:
@@ -124,7 +126,10 @@ def _top_of(curve: Curve, summit: Summit) -> slice:
     while last < summit.last and height[last + 1] + error[last + 1] > floor:
         last += 1
     # An end that is too rough, or at nearly the top's own rate, does not show the fall on its side.
-    rough, distance = curve.error_round(summit.top) > _TOP, abs(curve.rate - curve.rate[summit.top])
+    rough, distance = (
+        curve.seen_from(summit.top)[1] > _TOP,
+        abs(curve.rate - curve.rate[summit.top]),
+    )
     while first > summit.first and (rough[first] or distance[first] < _NEAR * distance[last]):
         first -= 1
     while last < summit.last and (rough[last] or distance[last] < _NEAR * distance[first]):

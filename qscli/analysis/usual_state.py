@@ -1,5 +1,7 @@
 """Chi of a point without the few episodes of a slow state that it has happened to see."""
 
+import math
+
 import numpy as np
 
 from qscli.analysis.errors import jackknife_error, join
@@ -11,6 +13,7 @@ from qscli.types.results import Point
 _GROUPS = 96
 _OUTLIER = 6  # median absolute deviations, which are four standard deviations
 _RARE = 0.25  # share of the groups
+_SPILL = 0.25
 _ESTABLISHED = 3  # errors
 
 
@@ -31,5 +34,7 @@ def usual_chi(point: Point) -> Measurement | None:
     total = usual.sum(axis=0)
     chi = float(observe(total, origin)["chi"])
     error = jackknife_error(observe(total - usual, origin)["chi"])
+    # The groups that are kept hold the beginnings and ends of episodes too.
+    error = math.hypot(error, _SPILL * chi * (1 - len(usual) / len(groups)))
     rough = noise > 2 * error and point["chi"] - chi < _ESTABLISHED * noise
     return Measurement(chi, error) if rough and chi and error else None

@@ -7,14 +7,14 @@ points end changes nothing.
 """
 
 import math
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from qscli.analysis.curve import Curve, above_chord
-from qscli.analysis.jumps import JumpFinder, switches_slowly
+from qscli.analysis.curve import Curve, above_chord, is_stuck
+from qscli.analysis.jumps import Jump, JumpFinder, switches_slowly
 from qscli.analysis.peaks import Peak, choose, find_peaks
 from qscli.analysis.summits import FAINT, find_summits
 from qscli.config.spec import Spec
@@ -28,6 +28,7 @@ from qscli.types.results import Point
 _SUSPICION = 0.2  # a maximum that noise gives this often is still worth a closer look
 _BUMP = 0.04  # in ln chi above the neighbours' chord: a narrow peak may hide beside it
 _ZOOMS = 24
+_SWITCH_TRIES = 2
 _VERY_SLOW = 500  # lifetimes of an infection
 _GRADING, _FINE_STEP = 2.1, 0.015  # the most that a step may grow, beyond this share of the rate
 _NARROWEST = (1.002, 1.03)  # ratios of rates: of a jump, and of a gap beside a point that is stuck
@@ -91,10 +92,11 @@ class Search:
         yield from self._ask(self._round_bumps(), SCANNING)
         measured: list[tuple[float, float]] = []
         doubted: list[float] = []
+        tried: list[float] = []
         for _ in range(_ZOOMS):
             if rates := self._zoom() or self._across_jumps() or self._graded():
                 yield from self._ask(rates, SCANNING)
-            elif rates := self._valleys(doubted) or self._tops(measured):
+            elif rates := self._switches(tried) or self._valleys(doubted) or self._tops(measured):
                 yield from self._ask(rates, MEASURING)
             else:
                 break
@@ -186,17 +188,35 @@ class Search:
                     rates.append(between(top, neighbour))
         return [rate for rate in rates if rate not in self._asked]
 
-    def _across_jumps(self) -> list[float]:
-        """Halved steps where a region awakens, as long as chi does not show its peak."""
+    def _wanted_jumps(self) -> Iterator[Jump]:
+        """Where a region awakens, as long as chi does not show its peak."""
         goal = self.goal in ("first", "last") and choose(find_peaks(self.curve), self.goal or "")
-        rates = []
         for jump in self._jumps.jumps(self.points.values()):
+            low, *_, high = jump.rates
+            if not goal or (low < goal.rate if self.goal == "first" else high > goal.rate):
+                yield jump
+
+    def _across_jumps(self) -> list[float]:
+        """Halved steps at the ends of each."""
+        rates = []
+        for jump in self._wanted_jumps():
             known = jump.rates
-            if goal and (known[0] >= goal.rate if self.goal == "first" else known[-1] <= goal.rate):
-                continue
             gaps = {(known[0], known[1]), (known[-2], known[-1])}
             narrowest = _NARROWEST[len(known) > 2]
             rates += [between(*gap) for gap in sorted(gaps) if gap[1] > narrowest * gap[0]]
+        return [rate for rate in rates if rate not in self._asked]
+
+    def _switches(self, tried: list[float]) -> list[float]:
+        """A precise point where a slow region is on for half of the time, among rough points that
+        show no maximum. There chi depends least on the number of switches."""
+        sure, rates = self.curve.rate[[summit.top for summit in find_summits(self.curve)]], []
+        for jump in self._wanted_jumps():
+            (low, *_, high), ends = jump.rates, jump.steepest
+            known, tries = (sum(low < rate < high for rate in some) for some in (sure, tried))
+            mixing = not any(is_stuck(point.summary) for point in ends)
+            if jump.is_switch and mixing and not known and tries < _SWITCH_TRIES:
+                rates.append(between(*(point["lambda"] for point in ends)))
+        tried += rates
         return [rate for rate in rates if rate not in self._asked]
 
     def _graded(self) -> list[float]:

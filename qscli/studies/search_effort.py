@@ -29,8 +29,8 @@ class Stage(NamedTuple):
     if_slow: SlowEffort
 
 
-SCANNING = Stage(3e7, 0.02, 0.12, SlowEffort(0.03, 0.25, 10**8, 4 * 10**8))
-MEASURING = Stage(3e8, 0.005, 0.06, SlowEffort(0.02, 0.15, 3 * 10**8, 10**9))
+SCANNING = Stage(1.5e7, 0.02, 0.12, SlowEffort(0.03, 0.25, 10**8, 4 * 10**8))
+MEASURING = Stage(1.5e8, 0.005, 0.06, SlowEffort(0.02, 0.15, 3 * 10**8, 10**9))
 
 
 def effort_at(rate: float, stage: Stage, points: Mapping[float, Point], sites: int) -> Effort:
@@ -54,4 +54,4 @@ def effort_at(rate: float, stage: Stage, points: Mapping[float, Point], sites: i
     relaxation = 300 * sites
     most = stage.if_slow.max_events + relaxation
     if_slow = stage.if_slow._replace(max_events=most)
-    return Effort(rounded(precision, 2), round(5 * stage.events + relaxation), if_slow)
+    return Effort(rounded(precision, 2), round(10 * stage.events + relaxation), if_slow)
