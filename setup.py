@@ -10,6 +10,7 @@ from setuptools.command.build_ext import build_ext
 
 CHECKED = os.environ.get("QSIM_CHECKED") == "1"
 SOURCES = Path("csrc")
+SHARED = "qscli._core.support"
 
 # Without contraction into fused multiply-adds, a seed gives the same bits on every processor.
 FLAGS = ["-O1" if CHECKED else "-O3", "-g0", "-ffp-contract=off"]
@@ -42,17 +43,23 @@ extensions = [
 ]
 
 flavour = "build/checked" if CHECKED else "build/release"
+# Cython's own support code, which would otherwise be compiled again for each module.
+extensions.append(Extension(SHARED, [f"{flavour}/cython/support.c"]))
+Path(flavour, "cython").mkdir(parents=True, exist_ok=True)
 setup(
     ext_modules=cythonize(
         extensions,
         build_dir=f"{flavour}/cython",
         include_path=[str(SOURCES)],
+        shared_utility_qualified_name=SHARED,
         compiler_directives={
             "language_level": 3,
             "boundscheck": CHECKED,
             "initializedcheck": CHECKED,
             "wraparound": False,
             "cdivision": True,
+            "auto_pickle": False,
+            "binding": False,
         },
     ),
     cmdclass={"build_ext": TunedBuild},
