@@ -73,6 +73,12 @@ typedef struct {
     uint64_t total;          /* the last of these; below 2^31 by the choice of the weights */
 } qs_sums;
 
+/* Of the steps that began at one n: the drift times the stay, and the jumps of phi. */
+typedef struct {
+    double expected;
+    int64_t jumps;
+} qs_noise;
+
 typedef struct {
     /* The configuration. */
     qs_class classes[QS_CLASSES];
@@ -108,6 +114,14 @@ typedef struct {
     uint32_t *log;     /* healed sites, folded into counts in batches */
     uint64_t logged, healings, phantoms, wanings;
     uint64_t healing_sizes; /* the sum of n over the healings, modulo 2^64 */
+
+    /* Control variates only: see controls.h. Integers keep the drift exact. */
+    int controls;
+    uint32_t worth_mask;
+    const uint32_t *worths;         /* by site & worth_mask */
+    int64_t edge_drift, site_drift; /* for a unit of worth at an edge's end, and at the site */
+    int64_t drift;                  /* the rate at which phi is expected to jump */
+    qs_noise *noise;                /* by n */
 
     /* Random numbers: two words a step from `words`, anything irregular from `rng`. */
     qs_rng rng;

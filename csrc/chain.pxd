@@ -1,5 +1,5 @@
 # chain.h states what each field holds.
-from libc.stdint cimport int32_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 from rng cimport qs_rng
 
 
@@ -7,6 +7,7 @@ cdef extern from "dispatch.h" nogil:
     enum:
         QS_SIS, QS_MULTIPLEX, QS_CP, QS_SIRS
         QS_CLASSES, QS_IMMUNE, QS_BATCH, QS_LANES, QS_GRAIN
+        QS_PLAIN, QS_ATTEMPTS, QS_INFECTIONS, QS_WORTH_BITS
 
     ctypedef struct qs_member:
         uint32_t site, slot, row, degree
@@ -26,6 +27,10 @@ cdef extern from "dispatch.h" nogil:
     ctypedef struct qs_sums:
         int32_t cumulative[QS_CLASSES]
         uint64_t total
+
+    ctypedef struct qs_noise:
+        double expected
+        int64_t jumps
 
     ctypedef struct qs_chain:
         int model
@@ -50,6 +55,11 @@ cdef extern from "dispatch.h" nogil:
         double *histogram
         uint32_t *log
         uint64_t logged, healings, phantoms, wanings, healing_sizes
+        const uint32_t *worths
+        uint32_t worth_mask
+        int controls
+        int64_t edge_drift, site_drift, drift
+        qs_noise *noise
         qs_rng rng
         uint64_t lanes[4 * QS_LANES]
         uint64_t words[2 * QS_BATCH]
@@ -58,7 +68,7 @@ cdef extern from "dispatch.h" nogil:
 
     ctypedef struct qs_loop:
         void (*refill)(qs_chain *) noexcept nogil
-        void (*steps[2])(qs_chain *, uint32_t, double) noexcept nogil
+        void (*steps[6])(qs_chain *, uint32_t, double) noexcept nogil
 
     const qs_loop qs_loop_coupled
     const qs_loop *qs_select_loop(int model, bint portable)
@@ -72,8 +82,10 @@ cdef extern from "dispatch.h" nogil:
     void qs_set_mark(qs_chain *chain, uint32_t site, int mark)
     void qs_seed_mark(qs_chain *chain, const qs_sums *sums)
     const qs_run *qs_run_of(const qs_chain *chain, uint32_t site)
+    int64_t qs_sum_worths(qs_chain *chain)
     void qs_settle(qs_chain *chain)
     void qs_shape_class(qs_chain *chain, int index, uint32_t first, uint32_t weight)
 
     void prefetch "__builtin_prefetch"(const void *address)
     int trailing_zeros "__builtin_ctzll"(uint64_t bits)
+    int leading_zeros "__builtin_clzll"(uint64_t bits)

@@ -7,21 +7,25 @@
 
 typedef struct {
     void (*refill)(qs_chain *);
-    void (*steps[2])(qs_chain *, uint32_t, double); /* by `crowded` */
+    void (*steps[6])(qs_chain *, uint32_t, double); /* by crowded + 2 * controls */
 } qs_loop;
 
 #define QS_TARGET_portable __attribute__((flatten))
 #define QS_TARGET_avx2 __attribute__((flatten, target("avx2,bmi,bmi2")))
 
-#define QS_DEFINE_STEPS(set, wide, model, crowded)                                \
-    QS_TARGET_##set static void qs_steps_##set##_##model##_##crowded(             \
-        qs_chain *chain, uint32_t limit, double deadline) {                       \
-        qs_steps(chain, limit, deadline, model, crowded, wide, 0);                \
+#define QS_DEFINE_STEPS(set, wide, model, kind)                                           \
+    QS_TARGET_##set static void qs_steps_##set##_##model##_##kind(                        \
+        qs_chain *chain, uint32_t limit, double deadline) {                               \
+        if (kind >> 1 != QS_INFECTIONS || model == QS_SIS || model == QS_CP)              \
+            qs_steps(chain, limit, deadline, model, kind & 1, wide, 0, kind >> 1);        \
     }
-#define QS_DEFINE_MODEL(set, wide, model) \
-    QS_DEFINE_STEPS(set, wide, model, 0) QS_DEFINE_STEPS(set, wide, model, 1)
+#define QS_NAME_STEPS(set, wide, model, kind) qs_steps_##set##_##model##_##kind,
+#define QS_EACH_KIND(apply, set, wide, model)                                    \
+    apply(set, wide, model, 0) apply(set, wide, model, 1) apply(set, wide, model, 2) \
+    apply(set, wide, model, 3) apply(set, wide, model, 4) apply(set, wide, model, 5)
+#define QS_DEFINE_MODEL(set, wide, model) QS_EACH_KIND(QS_DEFINE_STEPS, set, wide, model)
 #define QS_LIST_MODEL(set, wide, model) \
-    [model] = {qs_refill_##set, {qs_steps_##set##_##model##_0, qs_steps_##set##_##model##_1}},
+    [model] = {qs_refill_##set, {QS_EACH_KIND(QS_NAME_STEPS, set, wide, model)}},
 
 #define QS_EACH_MODEL(apply, set, wide)                     \
     apply(set, wide, QS_SIS) apply(set, wide, QS_MULTIPLEX) \
@@ -39,7 +43,7 @@ QS_DEFINE_SET(avx2, 1)
 
 /* Coupled trials are a small part of the work, so one loop serves every model and processor. */
 static void qs_steps_coupled(qs_chain *chain, uint32_t limit, double deadline) {
-    qs_steps(chain, limit, deadline, chain->model, chain->crowded, 0, 1);
+    qs_steps(chain, limit, deadline, chain->model, chain->crowded, 0, 1, 0);
 }
 static const qs_loop qs_loop_coupled = {qs_refill_portable, {qs_steps_coupled, qs_steps_coupled}};
 

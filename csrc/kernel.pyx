@@ -31,6 +31,7 @@ include "restart.pxi"
 include "store.pxi"
 include "history.pxi"
 include "searches.pxi"
+include "controls.pxi"
 
 MODELS = {"sis": QS_SIS, "multiplex": QS_MULTIPLEX, "cp": QS_CP, "sirs": QS_SIRS}
 CLASSES = QS_CLASSES
@@ -84,6 +85,8 @@ cdef class Kernel:
     cdef public bint tallying
     cdef uint32_t lowest, highest  # the histogram is zero outside this range
     cdef readonly uint64_t infections, absorptions
+    cdef uint64_t restarted  # sites that the rule has infected since the controls were drained
+    cdef double drift_unit
     cdef uint64_t taken  # steps, phantoms included
 
     def __init__(self, layout, rates, Rule rule, const uint64_t[::1] seed, state=None,
@@ -125,6 +128,35 @@ cdef class Kernel:
                 qs_infect(chain, at if every else sites[at])
             qs_settle(chain)
         self.lowest, self.highest = min(self.lowest, count), max(self.highest, count)
+
+    def control(self, controls, saved=None):
+        """Record the noise of these Controls from now on, or for None no longer. `saved` is the
+        `state` that the kernel was made from, to go on with its record."""
+        cdef qs_chain *chain = self.chain
+        chain.controls, self.restarted = QS_PLAIN, 0
+        if controls is None:
+            self.arrays.pop("noise", None)
+            return
+        chain.worths = <uint32_t *>self.hold("worths", controls.worths)
+        chain.worth_mask = 0 if len(controls.worths) == 1 else ~0u
+        chain.controls = QS_INFECTIONS if controls.true_rates else QS_ATTEMPTS
+        self.drift_unit = controls.unit
+        chain.edge_drift, chain.site_drift = controls.edge_drift, controls.site_drift
+        noise = zeros(2 * (chain.sites + 1), np.int64).reshape(-1, 2)
+        chain.noise = <qs_noise *>self.hold("noise", noise)
+        if saved is not None:
+            noise[self.lowest:self.highest + 1] = saved["noise"]
+            self.restarted = saved["restarted"]
+        with nogil:
+            qs_sum_worths(chain)
+
+    def drain_controls(self):
+        """phi now; then, since the last call, the sites restarted and the sums of `drain_noise`.
+        Call it before `drain_histogram`."""
+        cdef uint32_t last = min(self.highest, self.chain.sites)
+        restarted, self.restarted = self.restarted, 0
+        hats = drain_noise(self.chain, self.lowest, last, self.drift_unit)
+        return [qs_sum_worths(self.chain), restarted, *hats]
 
     def confine(self):
         """Let no site be infected from now on that is not infected now. `state` forgets this."""
@@ -257,7 +289,7 @@ cdef class Kernel:
                 self.loop.refill(chain)
 
             used, infected, logged = chain.used, chain.infected, chain.logged
-            self.loop.steps[chain.crowded](
+            self.loop.steps[chain.crowded + 2 * chain.controls](
                 chain, min(<uint64_t>QS_BATCH, used + last_step - self.taken),
                 min(deadline, self.rule.alarm),
             )
@@ -270,6 +302,7 @@ cdef class Kernel:
                 self.absorptions += 1
                 self.rule.restart(chain)
                 qs_settle(chain)
+                self.restarted += chain.infected
                 self.highest = max(self.highest, chain.infected)
 
     cdef void count_log(self) noexcept nogil:
@@ -352,6 +385,9 @@ cdef class Kernel:
         }
         for index, (first, end) in enumerate(self.spans()):
             state[f"members/{index}"] = self.arrays["members"][first:end, :2]
+        if chain.controls:
+            state["noise"] = self.arrays["noise"][self.lowest:self.highest + 1]
+            state["restarted"] = self.restarted
         if chain.marked != NULL:
             state["marked"], state["difference"] = self.arrays["marked"], self.arrays["difference"]
         state.update({f"rule/{name}": value for name, value in self.rule.state().items()})
@@ -415,6 +451,7 @@ cdef class Kernel:
             "immune_place": self.arrays["immune_place"],
             "cumulative": [self.chain.sums.cumulative[index] for index in range(QS_CLASSES)],
             "total": self.chain.sums.total,
+            "drift": self.chain.drift * self.drift_unit,
         }
 
 

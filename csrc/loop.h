@@ -7,7 +7,7 @@
 #ifndef QSIM_LOOP_H
 #define QSIM_LOOP_H
 
-#include "chain.h"
+#include "controls.h"
 
 enum {
     QS_GRAIN = 64, /* see qs_locate */
@@ -79,6 +79,10 @@ QS_INLINE void qs_settle(qs_chain *chain) {
     double stay = 1.0 / (int64_t)chain->sums.total;
     chain->histogram[QS_INDEX(chain->infected, chain->sites + 1)] += stay;
     chain->clock += stay;
+    if (chain->controls) {
+        qs_sum_worths(chain);
+        chain->noise[chain->infected].expected += stay * chain->drift;
+    }
 }
 
 /* The lower chain of a coupled trial starts, and restarts, from one site of the upper. */
@@ -97,11 +101,13 @@ static inline void qs_seed_mark(qs_chain *chain, const qs_sums *sums) {
  * this one's change, and that work overlaps with the recovery from a wrong guess. Two
  * corrections keep the choice exact, and each is needed about once in n steps. */
 QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadline,
-                        const int model, const int crowded, const int wide, const int coupled) {
+                        const int model, const int crowded, const int wide, const int coupled,
+                        const int controls) {
     qs_sums sums = chain->sums;
     uint64_t infected = chain->infected;
     double clock = chain->clock;
     qs_pick next = chain->next;
+    qs_noise *noise = controls ? chain->noise + infected : NULL;
     uint32_t *log = chain->log + chain->logged;
     const uint64_t *word = chain->words + 2 * chain->used, *end = chain->words + 2 * limit;
 
@@ -127,6 +133,7 @@ QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadlin
             *QS_WITHIN(log, chain->log, chain->log_room) = site;
             log++;
             chain->healing_sizes += infected;
+            qs_record_event(chain, noise, member, -1, controls);
             qs_member *vacant = qs_leave(chain, &sums, actor);
             if (model == QS_SIRS)
                 qs_immunize(chain, &sums, site);
@@ -149,6 +156,7 @@ QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadlin
             uint32_t target;
             if (QS_RARELY(rest < crossing)) {
                 target = qs_twin(chain, member->site);
+                if (controls) noise->jumps += qs_worth(qs_entry(chain, member->site));
             } else if (QS_RARELY(edge >= edges)) {
                 chain->phantoms++;
                 goto hold;
@@ -157,10 +165,12 @@ QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadlin
                 /* `edge` is uniform over the row, so it serves for the attempt after this one. */
                 if (model == QS_CP) edge = qs_consume(&bits, member->degree);
                 qs_aim(chain, member, (uint32_t)edge, !crowded);
+                if (controls == QS_ATTEMPTS) noise->jumps += qs_worth(qs_entry(chain, target));
             }
             if (!QS_RARELY(qs_is_blocked(chain, target))) {
                 uint64_t before = sums.total;
                 qs_pick added = qs_admit(chain, &sums, target, bits, !crowded, wide);
+                qs_record_event(chain, noise, added.member, 1, controls);
                 infected++;
                 /* Second correction: the new member acts next with its share of the weight. */
                 if (QS_RARELY(qs_scale(choice, sums.total) >= before)) {
@@ -174,6 +184,7 @@ QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadlin
     hold:;
         double stay = 1.0 / (int64_t)sums.total;
         chain->histogram[QS_INDEX(infected, chain->sites + 1)] += stay;
+        if (controls) (noise = chain->noise + infected)->expected += stay * chain->drift;
         clock += stay;
     } while (word < end && clock < deadline && !(coupled && chain->marks == infected));
 

@@ -16,6 +16,14 @@ def exact(size, rate):
     return {"lambda": rate, "chi": p @ n**2 / mean - mean, "rho": mean / size, "lifespan": 1 / p[0]}
 
 
+def reflected(size, rate):
+    """Under RBC, by detailed balance."""
+    n = np.arange(1, size + 1)
+    p = np.cumprod([1, *(rate * n * (size - n))[:-1] / n[1:]])
+    mean = p @ n / p.sum()
+    return {"chi": p @ n**2 / (p @ n) - mean, "rho": mean / size}
+
+
 def exact_peak(size):
     best = minimize_scalar(
         lambda rate: -exact(size, rate)["chi"],

@@ -5,7 +5,7 @@ import pytest
 import scipy.signal
 
 from qscli.analysis.errors import drift, estimate
-from qscli.analysis.feedback import RAT_STEEPNESS, Fluctuation, HistoryFeedback, NoFeedback
+from qscli.analysis.feedback import RAT_STEEPNESS, Feedback, Fluctuation, HistoryFeedback
 from qscli.analysis.r_hat import r_hat
 from qscli.types.counts import Counts
 from qscli.types.records import KINSHIP, Histogram
@@ -34,7 +34,7 @@ def test_errors_of_a_correlated_series(mean):
     runs = []
     for _ in range(12):
         blocks, histogram = blocks_of(autoregressive(rng, mean), mean + 7)
-        runs.append(estimate(blocks, mean + 7, histogram, NoFeedback()))
+        runs.append(estimate(blocks, mean + 7, histogram, Feedback()))
     tau = np.mean([run["mean_active"].measured.tau for run in runs])
     error = np.mean([run["mean_active"].error for run in runs])
     chi, chi_error = np.mean([(run["chi"].value, run["chi"].error) for run in runs], axis=0)
@@ -117,6 +117,6 @@ def test_the_error_of_chi_does_not_vanish_where_rare_bursts_make_it_greatest():
     exact = share * (1 - share) * 99**2 / (1 + 99 * share)
     for _ in range(60):
         blocks, histogram = blocks_of(np.where(rng.random(384 * 5) < share, 100, 1), 1)
-        chi = estimate(blocks, 1, histogram, NoFeedback())["chi"]
+        chi = estimate(blocks, 1, histogram, Feedback())["chi"]
         misses.append((chi.value - exact) / chi.error)
     assert 0.4 < np.sqrt(np.mean(np.square(misses))) < 1.2

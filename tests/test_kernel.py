@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from qscli._core.kernel import FARTHEST, Splitter
+from qscli.simulation.controls import controls_of
 from qscli.simulation.methods import make_kernel
 from qscli.simulation.rates import rates_of
 from qscli.simulation.site_order import site_order_of
@@ -123,6 +124,28 @@ def test_invariants_hold_and_chunks_restoring_and_instruction_set_change_nothing
         rig.check(pieces)
         pieces = rig.kernel(pieces.state(), portable=length % 2 == 0)
     assert_same(whole, pieces)
+
+
+@settings(max_examples=40, derandomize=True, deadline=None, database=None)
+@given(rigs(), chunks, st.booleans())
+def test_controls_follow_the_configuration_and_change_no_step(rig, lengths, regular):
+    if regular:
+        rig = Rig(load_network(["lattice:n=36,dim=2"]), rig.spec)
+    controls = controls_of(rig.layout, rig.spec, rig.rates.tick)
+    plain, whole, pieces = rig.kernel(), rig.kernel(), rig.kernel(portable=True)
+    for kernel in (whole, pieces):
+        kernel.control(controls)
+    for kernel in (plain, whole):
+        kernel.advance(sum(lengths), np.inf)
+    for length in lengths:
+        pieces.advance(length, np.inf)
+        state = pieces.state()
+        pieces = rig.kernel(state, portable=length % 2 == 0)
+        pieces.control(controls, state)
+    assert whole.internals()["drift"] == pieces.internals()["drift"]
+    assert whole.drain_controls() == pieces.drain_controls()
+    whole.control(None)
+    assert_same(plain, whole)
 
 
 @settings(max_examples=40, derandomize=True, deadline=None, database=None)

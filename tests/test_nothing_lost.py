@@ -241,7 +241,8 @@ def test_force_gets_past_a_damaged_checkpoint(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("version", "suffix"), [(1, ""), (1, "-sweep"), (2, ""), (2, "-sweep"), (2, "-held")]
+    ("version", "suffix"),
+    [(1, ""), (1, "-sweep"), *((v, suffix) for v in (2, 3) for suffix in ("", "-sweep", "-held"))],
 )
 def test_files_of_every_format_still_open_and_resume(version, suffix):
     shutil.copytree(FIXTURES / f"format-{version}", ".", dirs_exist_ok=True)

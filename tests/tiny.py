@@ -99,8 +99,9 @@ class Case:
     def check(self, method, exact, time):
         """The bounds of a per cent and of 0.005 are far below the gaps between the methods."""
         result = self.simulate(method, n_conf=1000, t_relax=time / 10, t_avg=time)
-        for name in ("mean_active", "chi", "lifespan"):
-            np.testing.assert_allclose(result.summary[name], getattr(exact, name), rtol=0.01)
+        for name in ("mean_active", "mean_active_plain", "chi", "chi_plain", "lifespan"):
+            right = getattr(exact, name.removesuffix("_plain"))
+            np.testing.assert_allclose(result.summary[name], right, rtol=0.01)
         p_qs = result.arrays["p_qs"]
         p_qs = np.pad(p_qs, (0, len(exact.p_qs) - len(p_qs)))
         np.testing.assert_allclose(p_qs, exact.p_qs, atol=0.005, rtol=0)

@@ -39,12 +39,15 @@ def test_on_a_tiny_graph(method):
     check(case.network, case.infection_rate, right, method=method, precision=0.02, **case.options)
 
 
-@pytest.mark.parametrize("method", ["rat", "sqs", "rbc"])
-def test_at_the_threshold_of_a_power_law_network(shared, method):
-    """The right values are those of one plain chain, some forty times as long as a run."""
+@pytest.mark.parametrize(
+    ("method", "rate"), [("rat", 0.052), ("sqs", 0.052), ("rbc", 0.052), ("rat", 0.04)]
+)
+def test_on_a_power_law_network(shared, method, rate):
+    """At its threshold, and below it, where RAT's feedback is strongest. The right values are those
+    of one chain, over forty times as long as a run."""
     network = load_network([shared / "networks" / "paper" / "gm23.dat"])
-    right = simulate(network, 0.052, 999, method=method, t_relax=1e6, steps=5 * 10**8).summary
-    check(network, 0.052, right, method=method, precision=0.02)
+    right = simulate(network, rate, 999, method=method, t_relax=1e6, steps=5 * 10**8).summary
+    check(network, rate, right, method=method, precision=0.02)
 
 
 @pytest.mark.parametrize("rate", [0.31, 0.34, 0.37, 0.4, 0.45])

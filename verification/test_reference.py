@@ -30,14 +30,17 @@ def test_every_reference_case_and_method(shared, index):
 def test_the_loop_has_no_bias_down_to_parts_in_ten_thousand(name):
     case = CASES[name]
     exact, summary = case.exact("uniform"), case.simulate("uniform", t_relax=100, t_avg=2e7).summary
-    for key in ("mean_active", "chi", "lifespan"):
-        assert abs(summary[key] - getattr(exact, key)) < 4 * summary[f"{key}_err"]
+    for key in ("mean_active", "mean_active_plain", "chi", "chi_plain", "lifespan"):
+        assert (
+            abs(summary[key] - getattr(exact, key.removesuffix("_plain")))
+            < 4 * summary[f"{key}_err"]
+        )
         assert summary[f"{key}_err"] < 6e-4 * summary[key]
 
 
 def compare_whole_history(shared, row, their_seeds):
     network = paper_network(shared, row["network"])
-    times = {name: float(row[name]) for name in ("t_relax", "t_avg")}
+    times = {name: float(row[name]) for name in ("t_relax", "t_avg")} | {"estimator": "plain"}
     runs = [
         simulate(network, float(row["lambda"]), seed, rat_history="full", **times).summary
         for seed in range(8)

@@ -87,12 +87,21 @@ def estimate(
         lost = min(taus[name] * groups / time, 1 / _SHORTEST_GROUP)
         error = errors[name] * factor / math.sqrt(1 - lost)
         estimates[name] = Estimate(value, error, measured, factor)
-    # Where activity comes in rare bursts, chi peaks as a function of their number. There its
-    # error is of second order, which a jackknife does not see.
+    return with_curvature(estimates)
+
+
+def with_curvature(estimates: Mapping[str, Estimate]) -> dict[str, Estimate]:
+    """Where activity comes in rare bursts, chi peaks as a function of their number. There its
+    error is of second order, which a jackknife does not see: an <n> that is k errors off lowers
+    Var n by k^2 squared errors. Three errors of chi are to cover k = 3."""
     mean, chi = estimates["mean_active"], estimates["chi"]
-    curvature = math.sqrt(2) * mean.error**2 / mean.value
-    estimates["chi"] = replace(chi, error=math.hypot(chi.error, curvature))
-    return estimates
+    curvature = 3 * mean.error**2 / mean.value
+    return {**estimates, "chi": replace(chi, error=math.hypot(chi.error, curvature))}
+
+
+def errors_by_groups(blocks: Floats, origin: int, groups: int) -> dict[str, float]:
+    without = _leave_one_out(blocks, origin, groups)
+    return {name: jackknife_error(values) for name, values in without.items()}
 
 
 def fast_time(blocks: Floats) -> float:

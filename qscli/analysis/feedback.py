@@ -10,7 +10,6 @@ of the last restart.
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Protocol
 
 import numpy as np
 
@@ -42,19 +41,25 @@ class Fluctuation:
     response: float  # to a larger restart, in its own errors for each error that <n> moves
 
 
-class Feedback(Protocol):
+class Feedback:
+    """Of a rule without memory. Those with one override it."""
+
+    restarts_at_mean = False  # of n, so that the controlled estimate can take the feedback out
+
     def factor(self, measured: Fluctuation, groups: int) -> float:
         """The true variance of the average, over that of a jackknife with so many groups."""
-
-
-class NoFeedback:
-    def factor(self, measured: Fluctuation, groups: int) -> float:
         return 1.0
+
+    def controlled_factor(self, measured: Fluctuation, share: float) -> float:
+        """The same, once controls have left this `share` of the jackknife's variance."""
+        return share
 
 
 @dataclass(frozen=True)
-class HistoryFeedback:
+class HistoryFeedback(Feedback):
     """RAT: the rule at time t remembers evenly from `forgotten * t` to t."""
+
+    restarts_at_mean = True
 
     start: float  # of the averaging
     forgotten: float
@@ -95,7 +100,7 @@ def _response(gain: float, share: float, forgotten: float) -> tuple[float, float
 
 
 @dataclass(frozen=True)
-class StoreFeedback:
+class StoreFeedback(Feedback):
     """SQS: the store is a small sample of the past, whose own noise is usually the larger part."""
 
     n_conf: int
@@ -106,13 +111,30 @@ class StoreFeedback:
     def factor(self, measured: Fluctuation, groups: int) -> float:
         if measured.tau * measured.absorption_rate == 0:
             return 1.0
-        # Long groups hold part of the memory already: find the chain's own tau by bisection.
+        bare = self._bare(measured)
+        return self._whole(bare, measured) / self._seen(bare, measured, groups)
+
+    def controlled_factor(self, measured: Fluctuation, share: float) -> float:
+        """The store still returns all of the noise. What the controls take out is correlated with
+        that return, the more so over a whole chain than within a group."""
+        if measured.tau * measured.absorption_rate == 0:
+            return share
+        gain, groups = self._gain(self._bare(measured), measured), measured.groups
+        chain, group = (
+            1 + 2 * gain / (1 - gain) * (1 + math.expm1(-span) / span)
+            for span in (self._span(gain, measured.time / parts) for parts in (self.chains, groups))
+        )
+        removed = (1 - share) * chain * (groups - 1) / (groups * group - chain)
+        return max(self.factor(measured, groups) - removed, share)
+
+    def _bare(self, measured: Fluctuation) -> float:
+        """Long groups hold part of the memory already: the chain's own tau, by bisection."""
         low, high = measured.tau / 1000, measured.tau
         for _ in range(30):
             middle = (low + high) / 2
             too_small = self._seen(middle, measured, measured.groups) < measured.tau
             low, high = (middle, high) if too_small else (low, middle)
-        return self._whole(high, measured) / self._seen(high, measured, groups)
+        return high
 
     def _whole(self, bare: float, measured: Fluctuation) -> float:
         others = (self.chains - 1) * self.forked
@@ -122,17 +144,24 @@ class StoreFeedback:
         between = self._tau(bare, measured, measured.time / groups) * groups
         return (between - self._whole(bare, measured)) / (groups - 1)
 
+    def _gain(self, bare: float, measured: Fluctuation) -> float:
+        """Over several modes, tau gives the mean gain and kinship the mean square. The slowest
+        mode makes most of the feedback, and their ratio comes closer to it."""
+        gain = bare * measured.absorption_rate
+        return min(
+            max(gain, min(measured.kinship_tau * self.p_rep / gain, 2 * gain)), _LARGEST_GAIN
+        )
+
+    def _span(self, gain: float, time: float) -> float:
+        """In units of the feedback's decay time."""
+        return time * (1 - gain) * self.p_rep / self.n_conf
+
     def _tau(self, bare: float, measured: Fluctuation, time: float, others: int = 0) -> float:
         """The autocorrelation time that averages over `time` show, together with so many
         `others` that began with the same store."""
-        # Over several modes, tau gives the mean gain and kinship the mean square. The slowest
-        # mode makes most of the feedback, and their ratio comes closer to it.
-        gain = bare * measured.absorption_rate
-        gain = min(
-            max(gain, min(measured.kinship_tau * self.p_rep / gain, 2 * gain)), _LARGEST_GAIN
-        )
+        gain = self._gain(bare, measured)
         slow = (bare + measured.kinship_tau) / (1 - gain) ** 2 - bare
-        span = time * (1 - gain) * self.p_rep / self.n_conf  # in units of the feedback's decay time
+        span = self._span(gain, time)
         faded = math.expm1(-span)
         return bare + slow * (1 + faded / span + others * faded**2 / (2 * span))
 
@@ -144,4 +173,4 @@ def feedback_of(spec: PointSpec, start: float, chains: int, forked: bool) -> Fee
         # The window reaches back between one epoch and two.
         forgotten = EPOCH_GROWTH**-1.5 if spec.rat_history == "window" else 0
         return HistoryFeedback(start, forgotten, chains, forked)
-    return NoFeedback()
+    return Feedback()

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qscli.analysis.errors import Estimate, jackknife_error, join
+from qscli.analysis.errors import Estimate, jackknife_error, join, with_curvature
 from qscli.analysis.observables import observe
 from qscli.analysis.slow_states import Evidence, SlowState, greatest_absorption_rate
 from qscli.types.arrays import Floats
@@ -120,9 +120,6 @@ def mix(
         error = max(error, float(np.ptp(least[name])) / 2)
         measured = replace(own.measured, time=sum(mixture.times))
         estimates[name] = Estimate(float(values[name]), error, measured, 1.0)
-    mean, chi = estimates["mean_active"], estimates["chi"]
-    curvature = math.sqrt(2) * mean.error**2 / mean.value  # as in `estimate`
-    estimates["chi"] = replace(chi, error=math.hypot(chi.error, curvature))
 
     share = mixture.share_on
     absorptions, probed = greatest_absorption_rate(off_seen)
@@ -136,7 +133,7 @@ def mix(
         factor = 3.0 if fewest > 6 else 1e9
         unsure = max(abs(_share(off.rate * f, on.rate) - share) for f in (factor, 1 / factor))
         doubts.append(SlowState("held", size, unsure, duration, fading=0.0))
-    return mixture, estimates, doubts
+    return mixture, with_curvature(estimates), doubts
 
 
 def _share(ignition: float, extinction: float) -> float:

@@ -17,13 +17,14 @@ import numpy as np
 from qscli.analysis.errors import Estimate, fast_time
 from qscli.analysis.extinction import MISSED_EPISODES, greatest_p_one, greatest_rate
 from qscli.analysis.localization import overlap
-from qscli.types.arrays import Floats
+from qscli.types.arrays import Floats, Sites
 from qscli.types.point_spec import PointSpec
 from qscli.types.records import ChainRecord, PointRecords, SlowRegion
 
 _FOR_EVER = 1e12  # lifetimes of an infection, which no run reaches
 _STAYS = 1e-3  # chance of dying out in the time that a region has been watched
 _SOME_ABSORPTIONS = 5
+_MANY = 30  # episodes
 _SAME_SIZE, _MOST = 1.5, 0.75  # of a region's activity and that of the chains
 _MEETING = 5  # brief times, within which the chains of a trial meet on an ordinary network
 _BUSIEST = 10  # sites that stand for a region
@@ -92,7 +93,9 @@ def episodes(seen: Evidence) -> Iterator[SlowState]:
         longest = region.duration * (1 + 2 / region.endings**0.5) if region.endings else math.inf
         # The lower chain of a trial stays apart for longer only if it has a home of its own.
         ordinary = longest < brief or (longest < _MEETING * brief and _is_everything(seen, region))
-        if not ordinary and (free or not is_held(seen.records, region)):
+        if not (ordinary or _comes_and_goes(seen, region)) and (
+            free or not is_held(seen.records, region)
+        ):
             yield _switching(seen, number, region)
     if seen.spec.method in _FROM_ONE_SITE and seen.estimates["p_one"].value < _EVIDENT:
         yield from _reactivation(seen)
@@ -119,12 +122,28 @@ def _is_everything(seen: Evidence, region: SlowRegion) -> bool:
     """Whether it is just the epidemic itself, whose end is a matter for the restart rule."""
     if not 1 / _SAME_SIZE < region.mean_active / seen.mean < _SAME_SIZE:
         return False
+    inside, total = (_first_healings(seen, sites) for sites in (region.sites, None))
+    return _is_restarted(seen, region) or inside > _MOST * total
+
+
+def _is_restarted(seen: Evidence, region: SlowRegion) -> bool:
+    """Whether the whole epidemic dies out on the region's own time scale."""
     rate = seen.estimates["mean_active"].measured.absorption_rate
-    if rate * seen.time >= _SOME_ABSORPTIONS and rate * region.duration > 1 / _BRIEF:
-        return True
-    counts = [chain.counts[0]() for chain in seen.chains]
-    inside, total = (sum(own.sum(sites) for own in counts) for sites in (region.sites, None))
-    return inside > _MOST * total
+    return rate * seen.time >= _SOME_ABSORPTIONS and rate * region.duration > 1 / _BRIEF
+
+
+def _comes_and_goes(seen: Evidence, region: SlowRegion) -> bool:
+    """Whether the chains have seen it on for many of its episodes, between absorptions. At a
+    threshold, any swell of the epidemic that outlasts a few windows looks like a region."""
+    if not _is_restarted(seen, region):
+        return False
+    episode = region.mean_active * region.duration * seen.spec.healing_rate
+    return _first_healings(seen, region.sites) * len(seen.chains[0].counts) > _MANY * episode
+
+
+def _first_healings(seen: Evidence, sites: Sites | None) -> float:
+    """In each chain's first segment, which is cheaper to read than all."""
+    return sum(chain.counts[0]().sum(sites) for chain in seen.chains)
 
 
 def is_held(records: PointRecords, region: SlowRegion) -> bool:

@@ -20,6 +20,7 @@ from qscli.types.records import (
     COLUMNS,
     KINSHIP,
     STEPS,
+    SUM_DN,
     SWITCH_COLUMNS,
     TIME_AT_ONE,
     Histogram,
@@ -38,6 +39,10 @@ class _Measured:
 
     def __getitem__(self, name: str) -> Measurement:
         estimate = self.verdict.estimates[name]
+        return Measurement(estimate.value, estimate.error)
+
+    def plain(self, name: str) -> Measurement:
+        estimate = self.verdict.plain[name]
         return Measurement(estimate.value, estimate.error)
 
 
@@ -89,7 +94,8 @@ def summarize(
         r_hat=verdict.r_hat,
         slow_time=max([tau, *(state.duration for state in verdict.slow_states)]),
         chi_noise=verdict.chi_noise,
-        observables={name: observe(measured) for name, observe in OBSERVABLES.items()},
+        observables={name: observe(measured) for name, observe in OBSERVABLES.items()}
+        | {f"{name}_plain": measured.plain(name) for name in ("mean_active", "chi")},
     )
 
     histogram = reduce(
@@ -112,6 +118,8 @@ def summarize(
     }
     if blocks[:, KINSHIP].any():
         arrays["blocks/kinship"] = blocks[:, KINSHIP].reshape(-1, 4, 4)
+    if verdict.controlled is not None:
+        arrays["blocks/controlled"] = verdict.controlled[:, SUM_DN : TIME_AT_ONE + 1].copy()
     if mixture := verdict.mixture:
         switches = np.concatenate([chain.switches for chain in chains])
         arrays["blocks/weight"] = np.repeat(verdict.weights, lengths)

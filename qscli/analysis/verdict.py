@@ -7,8 +7,9 @@ from functools import reduce
 
 import numpy as np
 
+from qscli.analysis.controls import control
 from qscli.analysis.errors import Estimate, between_chains, drift, estimate
-from qscli.analysis.feedback import Feedback, NoFeedback, feedback_of
+from qscli.analysis.feedback import Feedback, feedback_of
 from qscli.analysis.mixture import Mixture, mix
 from qscli.analysis.r_hat import r_hat
 from qscli.analysis.slow_states import Evidence, SlowState, episodes, slow_states
@@ -37,7 +38,8 @@ _NEGLIGIBLE_DRIFT = 0.1  # of the precision
 @dataclass(frozen=True)
 class Verdict:
     chains: tuple[ChainRecord, ...]  # without what counts as relaxation
-    estimates: Mapping[str, Estimate]
+    estimates: Mapping[str, Estimate]  # the best
+    plain: Mapping[str, Estimate]  # the bare time averages
     feedback: Feedback
     may_drop: bool  # whether any measurements could count as relaxation
     drift: float = 0.0  # in standard errors; 0 if it is too small to matter
@@ -53,6 +55,8 @@ class Verdict:
     to_probe: tuple[SlowState, ...] = ()  # those that widen the errors, perhaps needlessly
     blamed: SlowState | None = None  # the one that the errors are largely due to
     mixture: Mixture | None = None  # of held chains
+    gain: float = 1.0  # by which controls have shortened the way to the precision
+    controlled: Floats | None = None  # the blocks behind the estimates, if controls have helped
 
     @property
     def weights(self) -> list[float]:
@@ -119,13 +123,14 @@ def judge_held(records: PointRecords, spec: PointSpec) -> Verdict | None:
     verdict = Verdict(
         off.chains + on.chains,
         estimates,
-        NoFeedback(),
+        estimates,
+        Feedback(),
         may_drop=True,
         drift=max(off.drift, on.drift),
         unsettled=max(off.unsettled, on.unsettled),
         taus=min(off.taus, on.taus),
         r_hat=float(np.fmax(off.r_hat, on.r_hat)),
-        shortfall=max(estimates[name].error / allowed[name] for name in allowed),
+        shortfall=_shortfall(estimates, allowed),
         mixture=mixture,
     )
     others = slow_states(Evidence(records, spec, verdict.chains, estimates))
@@ -161,6 +166,10 @@ def _allowed_errors(estimates: Mapping[str, Estimate], spec: PointSpec) -> dict[
     }
 
 
+def _shortfall(estimates: Mapping[str, Estimate], allowed: Mapping[str, float]) -> float:
+    return max(estimates[name].error / allowed[name] for name in allowed)
+
+
 def _pool(
     records: PointRecords, chains: Sequence[ChainRecord], spec: PointSpec, may_drop: bool
 ) -> Verdict:
@@ -170,17 +179,21 @@ def _pool(
     blocks = np.concatenate(each)
     histogram = reduce(Histogram.__add__, (chain.histogram for chain in chains))
     feedback = feedback_of(spec, first.start, len(chains), first.forked)
-    estimates = estimate(blocks, first.origin, histogram, feedback)
-    verdict = Verdict(tuple(chains), estimates, feedback, may_drop)
+    plain = estimate(blocks, first.origin, histogram, feedback)
+    verdict = Verdict(tuple(chains), plain, plain, feedback, may_drop)
     if min(map(len, each)) < _LEAST_BLOCKS or blocks[:, STEPS].sum() < len(blocks):
         return verdict
+    estimates, best = plain, each
+    if controlled := control(chains, blocks, plain, feedback):
+        estimates, best = controlled.estimates, controlled.blocks
+        verdict = replace(verdict, estimates=estimates, controlled=np.concatenate(best))
     mean, chi = estimates["mean_active"], estimates["chi"]
     allowed = _allowed_errors(estimates, spec)
     # An episode is no drift. Dropping it as one would bias the rest against such episodes.
     states = episodes(Evidence(records, spec, chains, estimates))
     biases = [state.bias(mean.value) for state in states if state.duration]
     episode = {name: math.hypot(*(bias[name] for bias in biases)) for name in allowed}
-    changes = drift(each, first.origin, episode)
+    changes = drift(best, first.origin, episode)
     significance = [
         abs(change) / (noise * estimates[name].memory_factor) if noise else math.inf
         for name in allowed
@@ -194,27 +207,34 @@ def _pool(
         drift=max(significance, default=0.0),
         taus=blocks[:, TIME].sum() / tau if tau else math.inf,
         r_hat=r_hat(np.array([_thinned(chain.draws, draws) for chain in chains])),
-        shortfall=max(estimates[name].error / allowed[name] for name in allowed),
+        shortfall=_shortfall(estimates, allowed),
+        gain=(_shortfall(plain, allowed) / (_shortfall(estimates, allowed) or 1)) ** 2,
         deep=not blocks[:, ABSORPTIONS].any() and chi.value < _DEEP_VARIANCE * mean.value,
     )
     if len(chains) == 1:
         return verdict
-    return replace(verdict, estimates=_covering(verdict, between_chains(each, first.origin)))
+    return replace(
+        verdict,
+        estimates=_covering(verdict, estimates, between_chains(best, first.origin)),
+        plain=_covering(verdict, plain, between_chains(each, first.origin)),
+    )
 
 
 def _thinned(draws: Floats, count: int) -> Floats:
     return draws[np.arange(count) * len(draws) // count]
 
 
-def _covering(verdict: Verdict, scatter: Mapping[str, float]) -> dict[str, Estimate]:
+def _covering(
+    verdict: Verdict, seen: Mapping[str, Estimate], scatter: Mapping[str, float]
+) -> dict[str, Estimate]:
     """Where whole chains scatter more than their blocks explain, the scatter is the error. Where
     they sit in different states, their mean is no better than one of them."""
     freedom = len(verdict.chains) - 1
     # The 99% point of a chi-square over its degrees of freedom (Wilson and Hilferty).
     spread = 2 / (9 * freedom)
     chance = (1 - spread + 2.326 * math.sqrt(spread)) ** 3
-    estimates = dict(verdict.estimates)
-    for name, own in verdict.estimates.items():
+    estimates = dict(seen)
+    for name, own in seen.items():
         if verdict.disagree:
             estimates[name] = replace(own, error=max(own.error, scatter[name] * freedom**0.5))
         elif scatter[name] ** 2 > chance * own.error**2:
@@ -232,11 +252,14 @@ def _allow_for(found: Iterable[SlowState], verdict: Verdict, spec: PointSpec) ->
 
     states = sorted(found, key=lambda state: -weight(state, allowed))
     biases = [state.bias(mean) for state in states]
-    estimates = {
-        name: replace(own, error=math.hypot(own.error, *(bias[name] for bias in biases)))
-        for name, own in seen.items()
-    }
-    shortfall = max(estimates[name].error / allowed[name] for name in allowed)
+    estimates, plain = (
+        {
+            name: replace(own, error=math.hypot(own.error, *(bias[name] for bias in biases)))
+            for name, own in kind.items()
+        }
+        for kind in (seen, verdict.plain)
+    )
+    shortfall = _shortfall(estimates, allowed)
 
     # Noise falls as the root of the length, and what may have been missed as the length itself.
     noise = {name: seen[name].error for name in allowed}
@@ -253,6 +276,7 @@ def _allow_for(found: Iterable[SlowState], verdict: Verdict, spec: PointSpec) ->
     return replace(
         verdict,
         estimates=estimates,
+        plain=plain,
         chi_noise=noise["chi"],
         shortfall=shortfall,
         for_precision=shortfall**2 if shortfall <= 1 else float(longer),

@@ -5,7 +5,7 @@ A new option is one row here and one field of `Spec`. Nothing heavy is imported,
 
 from typing import NamedTuple
 
-from qscli.types.point_spec import METHODS, MODELS, RAT_HISTORIES
+from qscli.types.point_spec import ESTIMATORS, METHODS, MODELS, RAT_HISTORIES
 
 COMMANDS = ("run", "sweep", "fss")
 STUDIES = ("sweep", "fss")
@@ -76,6 +76,12 @@ OPTIONS = (
     Option("t-avg", "TIME", "Averaging time, over all chains. [default: until --precision is met]"),
     Option("steps", "COUNT", "Average over this many steps, instead of --t-avg."),
     Option("chains", "COUNT", "Chains of each point. [default: 4, or 1 with --t-avg or --steps]"),
+    Option(
+        "estimator",
+        "NAME",
+        "plain gives the bare time averages, without control variates. [default: controlled]",
+        choices=ESTIMATORS,
+    ),
     Option("precision", "FRACTION", "Relative error wanted on <n> and chi. [default: 0.01]"),
     Option("max-events", "COUNT", "End a point after this many events, converged or not."),
     Option("max-wall", "SECONDS", "End a point after this much wall time, converged or not."),

@@ -13,6 +13,7 @@ from qscli.config.options import COMPONENTS, PEAKS, options_of
 from qscli.config.sources import describe, is_generated
 from qscli.types.point_spec import (
     DEFAULT_PRECISION,
+    ESTIMATORS,
     MAX_CHAINS,
     METHODS,
     MODELS,
@@ -89,6 +90,7 @@ class Spec(BaseModel):
     n_conf: Annotated[Count, Field(le=10**6)] = PointSpec.n_conf
     p_rep: Positive = PointSpec.p_rep
     rat_history: Annotated[str, BeforeValidator(values.choice(RAT_HISTORIES))] = "window"
+    estimator: Annotated[str, BeforeValidator(values.choice(ESTIMATORS))] = PointSpec.estimator
     t_relax: NonNegative | None = None
     t_avg: Positive | None = None
     steps: Count | None = None

@@ -6,11 +6,13 @@ steps, so neither the ends of chunks nor interruptions can move a result.
 
 import math
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from qscli._core.kernel import CLASSES
+from qscli.simulation.controls import controls_of
 from qscli.simulation.holding import Holder, switched
 from qscli.simulation.methods import METHODS, make_kernel, seed_words
 from qscli.simulation.rates import rates_of
@@ -56,6 +58,7 @@ class Chain:
     ) -> None:
         rates = rates_of(sites, spec)
         self.spec, self.order, self.sites, self.tick = spec, order, sites.sites, rates.tick
+        self._controls = partial(controls_of, sites, spec, rates.tick)
         self.timeline: Timeline | None = None
         self._holder: Holder | None = None
         self.done = False
@@ -69,6 +72,8 @@ class Chain:
             self.kernel = make_kernel(sites, rates, spec, Below(state, "kernel"))
             if self.status.purpose == order.purpose:
                 self.timeline = Timeline.restore(Below(state, "timeline"), self.sites, self.tick)
+                if self.timeline.is_controlled:
+                    self.kernel.control(self._controls(), Below(state, "kernel"))
             forks = self.timeline is None and bool(self.status.purpose)
             if forks:
                 self._fork()
@@ -174,6 +179,8 @@ class Chain:
         status, kernel = self.status, self.kernel
         while self._reached(self._sample_time):
             status.samples.append([self._sample_time, kernel.mean_activity, kernel.steps])
+            if self.timeline is None:
+                kernel.forget_histogram(kernel.clock)  # before the rule's memory has filled
         if self.timeline is None:
             self._end_relaxation_if_due()
         timeline = self.timeline
@@ -245,7 +252,10 @@ class Chain:
             steps = min(steps, order.budget.steps_left(self._work) / (3 if order.hold else 1))
             span = 2 * max(steps, 1) / self._step_rate
         shape = shape_for(order.chains, self.sites)
-        self.timeline = Timeline.begin(kernel, self.tick, start, span, shape, status.seconds)
+        controls = self._controls() if order.controlled else None
+        self.timeline = Timeline.begin(
+            kernel, self.tick, start, span, shape, status.seconds, controls
+        )
 
     def _fork(self) -> None:
         """The restart rule keeps what the pilot has taught it."""

@@ -51,7 +51,7 @@ def rates_of(order: SiteOrder, spec: PointSpec) -> Rates:
     edges = np.minimum(order.run_degree, 1) if model == "cp" else order.run_degree
     rate = spec.healing_rate + crossing + spec.infection_rate * edges
     start = np.concatenate([[0], order.run_end[:-1]])
-    size = order.run_end - start
+    size = order.run_size
     # A guess of how often a run's sites are infected: by degree, and hubs reinfect themselves.
     presence = size * (order.run_degree + 1.0) * (rate / rate[0])
     leaders = _partition(rate, presence, order.run_degree, CLASSES - (model == "sirs"))

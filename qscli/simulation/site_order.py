@@ -1,16 +1,20 @@
 """A network as the kernel sees it: sites numbered by falling degree, across all layers."""
 
+import math
 import threading
 import weakref
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from qscli._core.kernel import WORTH_BITS, add_row_worths
 from qscli.types.network import Network
 from qscli.types.records import SiteMap
 
+_SATURATION = 16  # times the degree at the end of an edge; a larger hub is mostly infected anyway
 _CHUNK = 1 << 20  # sites handled at a time, so that no temporary is as large as the network
 
 
@@ -25,6 +29,25 @@ class SiteOrder:
     run_degree: NDArray[np.int64]
     site_of: NDArray[np.uint32]  # this and the next are described in SiteMap
     place_of: NDArray[np.uint32]
+
+    @property
+    def run_size(self) -> NDArray[np.int64]:
+        return np.diff(self.run_end, prepend=0)
+
+    @property
+    def neighbour_degree(self) -> float:
+        """The mean degree at the end of an edge, <k^2> / <k>."""
+        ends = self.run_size * self.run_degree
+        return math.fsum(ends * self.run_degree.astype(np.float64)) / max(int(ends.sum()), 1)
+
+    @cached_property
+    def worths(self) -> NDArray[np.uint32]:
+        """The table of controls.h, with the degree for the worth."""
+        degree = np.minimum(self.run_degree, _SATURATION * self.neighbour_degree)
+        most = min((1 << WORTH_BITS) - 1, ((1 << 32 - WORTH_BITS) - 1) // self.run_degree[0])
+        worths = np.repeat(np.rint(degree * most / degree[0]).astype(np.uint32), self.run_size)
+        add_row_worths(worths, self)
+        return worths
 
     @property
     def site_map(self) -> SiteMap:

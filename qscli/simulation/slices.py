@@ -18,7 +18,7 @@ from qscli.types.point_spec import PointSpec
 
 _CHUNK_SECONDS = 0.05
 _FIRST_CHUNK, _LONGEST_CHUNK = 1 << 12, 1 << 26  # steps
-_RECORD_BYTES = 36  # a site: the histogram, the tally, and the counts of the segments
+_RECORD_BYTES = 40  # a site: the histogram, the worths, the tally, and the counts of the segments
 # What reading a state raises if it is not the one that was written.
 DAMAGE = (KeyError, IndexError, TypeError, ValueError, OverflowError)
 

@@ -12,12 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qscli._core.kernel import Kernel
+from qscli.simulation.controls import Controls
 from qscli.types.arrays import Arrays
 from qscli.types.counts import Counts
 from qscli.types.records import KINSHIP, SWITCH_COLUMNS, Histogram
 
 _TALLY_LIMIT = 1 << 31  # healings that the kernel's 32-bit counts may gather
-_MANY_SITES = 250_000  # from here on, a segment's counts cost noticeable time and memory
+_MANY_SITES = 50_000  # from here on, a segment's counts cost noticeable time and memory
 
 
 class Shape(NamedTuple):
@@ -50,14 +51,24 @@ class Timeline:
         self._rows: list[list[float]] = []  # a block, then its wall seconds
         self._draws: list[float] = []  # n at the end of each
         self._switches: list[list[float]] = []  # SWITCH_COLUMNS of each
+        # What the kernel gave for its controls, at the start and then for each block, if any.
+        self._controls: list[list[float]] = []
         self._marks: list[float] = []  # the running totals at the last block's end
         self._tallied = 0  # the kernel's healings when its counts were last cleared
 
     @classmethod
     def begin(
-        cls, kernel: Kernel, tick: float, start: float, span: float, shape: Shape, seconds: float
+        cls,
+        kernel: Kernel,
+        tick: float,
+        start: float,
+        span: float,
+        shape: Shape,
+        seconds: float,
+        controls: Controls | None,
     ) -> "Timeline":
         kernel.forget_histogram(start / tick)
+        kernel.control(controls)
         kernel.rule.take_kinship()
         counts = kernel.healing_counts()
         if kernel.tallying:
@@ -66,7 +77,12 @@ class Timeline:
         timeline = cls(len(counts), tick, start, span, kernel.infected, shape)
         timeline._marks = [kernel.absorptions, kernel.events, kernel.steps, seconds]
         timeline._tallied = kernel.healings
+        timeline._controls = [kernel.drain_controls()] if controls else []
         return timeline
+
+    @property
+    def is_controlled(self) -> bool:
+        return bool(self._controls)
 
     @property
     def is_full(self) -> bool:
@@ -93,6 +109,8 @@ class Timeline:
     def close_block(
         self, kernel: Kernel, until: float, seconds: float, switches: list[float]
     ) -> None:
+        if self._controls:
+            self._controls.append(kernel.drain_controls())
         first, ticks = kernel.drain_histogram(until / self.tick)
         histogram = Histogram(first, ticks * self.tick)
         marks = [kernel.absorptions, kernel.events, kernel.steps, seconds]
@@ -127,6 +145,10 @@ class Timeline:
         rows, switches = np.array(self._rows), np.array(self._switches)
         self._switches = (switches[::2] + switches[1::2]).tolist()
         self._rows, self._draws = (rows[::2] + rows[1::2]).tolist(), self._draws[1::2]
+        if self._controls:
+            controls = np.array(self._controls)
+            controls[2::2, 1:] += controls[1::2, 1:]  # all but phi are sums
+            self._controls = controls[::2].tolist()
         for index in range(self.shape.segments // 2):
             first, second = self.segments[index : index + 2]
             assert first.histogram and second.histogram and first.counts and second.counts
@@ -144,6 +166,8 @@ class Timeline:
             "draws": np.array(self._draws, np.float64),
             "switches": np.array(self._switches).reshape(-1, len(SWITCH_COLUMNS)),
         }
+        if self._controls:
+            state["controls"] = np.array(self._controls, np.float64)
         for index, segment in enumerate(self.segments):
             for part in filter(None, [segment.histogram, segment.counts]):
                 state.update({f"{index}/{name}": value for name, value in vars(part).items()})
@@ -158,6 +182,7 @@ class Timeline:
         timeline._marks, timeline._tallied = state["marks"].tolist(), tallied
         timeline._switches = state["switches"].tolist()
         names = set(state)
+        timeline._controls = state["controls"].tolist() if "controls" in names else []
         timeline.segments = [
             Segment(
                 _histogram(state, index) if f"{index}/time" in names else None,
@@ -173,6 +198,7 @@ def measurements(state: Arrays) -> dict[str, Any]:
     start, span = state["times"].tolist()
     shape, rows = Shape(*state["shape"].tolist()), state["blocks"]
     room, segments = shape.segments * shape.blocks, range(-(-len(rows) // shape.blocks))
+    controls = state["controls"] if "controls" in set(state) else np.empty((1, 1))
     return {
         "start": start,
         "end": start + span * (len(rows) / room),
@@ -181,6 +207,7 @@ def measurements(state: Arrays) -> dict[str, Any]:
         "seconds": rows[:, -1],
         "draws": state["draws"],
         "switches": state["switches"],
+        "controls": np.column_stack([controls[:-1, 0], controls[1:]]),
         "block_time": span / room,
         "segment_blocks": shape.blocks,
         "histograms": tuple(_histogram(state, index) for index in segments),

@@ -21,7 +21,7 @@ from qscli.types.arrays import Arrays
 from qscli.types.keys import NetworkKey
 from qscli.types.results import ADDED_COLUMNS, NetworkRecord, Point, Results, Row
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _NOT_TABLES = ("summary", "networks", "points")
 
 
@@ -45,8 +45,10 @@ def read_header(file: h5py.File, path: Path) -> tuple[str, str]:
 
 
 def completed(summary: Row, version: str) -> Row:
-    """A summary of format 1 gets the columns of today. `version` is that of its writer."""
+    """An older summary gets the columns of today. `version` is that of its writer."""
     added = ADDED_COLUMNS | {"qsim_version": version}
+    # Before format 3 every estimate was plain.
+    added |= {name: summary[name.replace("_plain", "")] for name in added if "_plain" in name}
     return summary | {name: value for name, value in added.items() if name not in summary}
 
 

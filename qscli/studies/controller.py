@@ -52,6 +52,9 @@ _RESTARTS = 0.1  # absorptions in a region's time scale, from which held chains 
 _RIVAL = 5  # a region that is so many times quicker than another is not the slow one
 _SETTLING = (8, 1 / 50, 1000)  # lifetimes of an infection: least, share of the duration, most
 
+_TRIED, _RARE = 500, 100  # autocorrelation times: of a pilot, and of a slow state
+_CONTROLS_COST = 1.5  # times that of a plain step
+
 _CONFINED_SHARE = 0.5  # of the sites that SQS could have visited
 _EVENTS_PER_VISIT = 20
 _CROSS_CHECK_EVENTS_PER_SITE = 80
@@ -171,6 +174,7 @@ class Controller:
             pending=plan.names(CHAIN),
             duration=(kept.end - kept.start) * wanted / steps / plan.chains,
             enclosed=[state.region for state in regions if state.region is not None],
+            plain=_is_past_control(verdict),
             retired=list(pilot.work),
             elsewhere=list(pilot.work if self.spec.fixed_length else _work_of(plan, records)),
             expected_events=self._expected(plan, records, verdict, already=0),
@@ -288,6 +292,14 @@ class Controller:
             return None
         duration = _growth(verdict, 6) * (chain.end - chain.start)
         return replace(plan, pending=[CROSS_CHECK], duration=duration)
+
+
+def _is_past_control(pilot: Verdict) -> bool:
+    """Controls cost time at each step, and do nothing for the wait for a rare switch."""
+    tau = pilot.estimates["mean_active"].measured.tau
+    tried = pilot.deep or pilot.taus > _TRIED
+    rare = any(state.duration > _RARE * tau for state in pilot.unsampled)
+    return rare or (tried and pilot.gain < _CONTROLS_COST)
 
 
 def _probe_for(state: SlowState) -> str:

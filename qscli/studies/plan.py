@@ -69,6 +69,7 @@ def point_spec(spec: Spec, key: PointKey) -> PointSpec:
         max_events=spec.max_events,
         max_wall=spec.max_wall,
         chains=spec.chains,
+        estimator=spec.estimator,
     )
 
 

@@ -40,6 +40,7 @@ class Plan:
     hold: list[float] = field(default_factory=list)
     attempts: int = 0
     attempted_at: int = 0
+    plain: bool = False  # the pilot has shown that control variates would not help
     level: float = 0.0  # <n>, for the probes
     expected_events: float = 0.0  # at the end, by the last verdict; 0 if there is no telling
 
@@ -75,9 +76,12 @@ def measuring_order(
     # Relaxation may not spend everything, since something has to be measured.
     given, chains = spec.t_relax is not None, 1 if name == PILOT else plan.chains
     relaxing = limits(spec, sites, plan, given).share((0.9 if given else 0.5) / chains)
+    controlled = spec.estimator == "controlled" and not plan.plain
     if name == PILOT:
         budget = relaxing if spec.fixed_length else relaxing.share(1.5)
-        return Measure(PILOT, plan.duration, relaxing=relaxing, budget=budget)
+        return Measure(
+            PILOT, plan.duration, relaxing=relaxing, budget=budget, controlled=controlled
+        )
 
     index = int(name.rpartition("-")[2])
     budget = limits(spec, sites, plan, spec.fixed_length).share(1 / chains, Work(*plan.elsewhere))
@@ -85,6 +89,7 @@ def measuring_order(
     if name.startswith(HELD):
         hold = Hold(starts[HELD], plan.hold[0], plan.hold[1], on=index % 2 == 1)
         return replace(order, purpose="held", stream=plan.attempts * chains + index, hold=hold)
+    order = replace(order, controlled=controlled)
     if spec.t_avg is not None:
         order = replace(order, duration=spec.t_avg / chains, exact=True)
     elif spec.steps is not None:

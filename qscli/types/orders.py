@@ -61,6 +61,7 @@ class Measure:
     infect: tuple[Sites, ...] = ()  # at a fork
     heal: tuple[Sites, ...] = ()  # the same, in turn, but never nearly all that are infected
     hold: Hold | None = None
+    controlled: bool = False  # record control variates, if the measuring has yet to begin
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 MODELS = ("sis", "cp", "sirs")
 METHODS = ("rat", "sqs", "rbc", "hub", "uniform")
 RAT_HISTORIES = ("window", "full")
+ESTIMATORS = ("controlled", "plain")
 EPOCH_GROWTH = 1.3  # of RAT's window
 DEFAULT_PRECISION = 0.01
 DEFAULT_MAX_EVENTS = 2 * 10**10  # where a length is automatic
@@ -44,6 +45,7 @@ class PointSpec:
     max_wall: float | None = None  # seconds; the one limit that is not reproducible
     chains: int | None = None  # None: one for a fixed length, else DEFAULT_CHAINS
     if_slow: SlowEffort | None = None
+    estimator: str = "controlled"
 
     @property
     def fixed_length(self) -> bool:

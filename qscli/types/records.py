@@ -63,6 +63,11 @@ class Work(NamedTuple):
 SWITCH_COLUMNS = ("switches", "switching_time", "lost", "switches_squared", "copy_events")
 SWITCHES, SWITCHING_TIME, LOST, SWITCHES_SQUARED, COPY_EVENTS = range(len(SWITCH_COLUMNS))
 
+# What a chain with control variates adds to each block (csrc/controls.h): phi at its two ends, the
+# sites infected by restarts, and the martingale under hats with knots at n = 1, 2, 4, ...
+PHI_BEFORE, PHI_AFTER, RESTARTED = range(3)
+HATS = slice(3, None)
+
 
 @dataclass(frozen=True)
 class ChainRecord:
@@ -75,6 +80,7 @@ class ChainRecord:
     seconds: Floats  # of each block
     draws: Floats  # n at the end of each block
     switches: Floats  # SWITCH_COLUMNS of each block
+    controls: Floats  # of each block, or of none
     block_time: float
     segment_blocks: int
     histograms: tuple[Histogram, ...]  # of each segment
@@ -118,6 +124,7 @@ class ChainRecord:
             seconds=self.seconds[first:],
             draws=self.draws[first:],
             switches=self.switches[first:],
+            controls=self.controls[first:],
             histograms=self.histograms[segments:],
             counts=self.counts[segments:],
         )

@@ -20,6 +20,10 @@ ADDED_COLUMNS = {
     "slow_time": None,
     "chi_noise": None,
     "qsim_version": None,
+    "mean_active_plain": None,
+    "mean_active_plain_err": None,
+    "chi_plain": None,
+    "chi_plain_err": None,
 }
 
 

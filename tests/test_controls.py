@@ -1,0 +1,88 @@
+"""Control variates: no bias, honest errors, and a gain where one is promised."""
+
+import math
+
+import numpy as np
+import pytest
+
+from qscli.simulation.controls import controls_of
+from qscli.simulation.methods import make_kernel
+from qscli.simulation.rates import rates_of
+from qscli.simulation.site_order import site_order_of
+from qscli.storage.network_loading import load_network
+from qscli.types.point_spec import PointSpec
+from tests.birth_death import exact, reflected
+from tests.tiny import CASES, Case, rms_miss, simulate
+
+RING = [(site, (site + 1) % 6) for site in range(6)]
+KINDS = CASES | {
+    "regular": Case(6, [RING], 1.5),
+    "regular cp": Case(6, [RING], 3.0, {"model": "cp"}),
+    "isolated cp": Case(8, [RING[:4]], 3.0, {"model": "cp"}),
+}
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_the_recorded_noise_has_mean_zero_at_every_n(name):
+    case = KINDS[name]
+    sites, spec = site_order_of(case.network), PointSpec(case.infection_rate, 1, **case.options)
+    rates = rates_of(sites, spec)
+    kernel = make_kernel(sites, rates, spec)
+    kernel.control(controls_of(sites, spec, rates.tick))
+    hats = []
+    for _ in range(100):
+        kernel.advance(20_000, math.inf)
+        hats.append(kernel.drain_controls()[2:5])
+    assert np.all(np.abs(np.mean(hats, axis=0)) < 3.5 * np.std(hats, axis=0) / 10)
+
+
+@pytest.mark.parametrize("method", ["rbc", "sqs"])
+def test_short_runs_are_right_within_errors_that_are_smaller(method):
+    network, rate = load_network(["complete:n=200"]), 0.006
+    right = exact(200, rate) if method == "sqs" else reflected(200, rate)
+    right["mean_active"] = 200 * right["rho"]
+    lengths = {"t_relax": 4e4, "t_avg": 2e4, "method": method}
+    runs = [simulate(network, rate, seed, **lengths).summary for seed in range(16)]
+    for name in ("mean_active", "chi"):
+        miss = [
+            np.mean([(run[n] - right[name]) ** 2 for run in runs]) for n in (name, f"{name}_plain")
+        ]
+        assert 0.55 < rms_miss(runs, name, right[name]) < 1.5
+        assert miss[1] / miss[0] > (4 if method == "rbc" else 1.3)
+
+
+def test_rat_gains_in_spite_of_its_feedback():
+    case = KINDS["regular"]
+    right = case.exact("rat")
+    runs = [case.simulate("rat", seed=seed, t_relax=3e3, t_avg=2e4).summary for seed in range(24)]
+    for name in ("mean_active", "chi", "lifespan"):
+        assert 0.6 < rms_miss(runs, name, getattr(right, name)) < 1.45
+    best, plain = (
+        np.mean([(run[name] - right.mean_active) ** 2 for run in runs])
+        for name in ("mean_active", "mean_active_plain")
+    )
+    assert plain / best > 3
+
+
+def test_the_plain_estimator_gives_the_plain_values_and_p_qs_has_them_too():
+    network, lengths = (
+        load_network(["ucm:n=1000,gamma=2.3"], seed=1),
+        {"t_relax": 1e3, "t_avg": 2e4},
+    )
+    best, plain = (
+        simulate(network, 0.11, estimator=name, **lengths) for name in ("controlled", "plain")
+    )
+    for name in ("mean_active", "chi"):
+        assert (
+            best.summary[f"{name}_plain"] == plain.summary[name] == plain.summary[f"{name}_plain"]
+        )
+        assert best.summary[f"{name}_err"] < 0.7 * best.summary[f"{name}_plain_err"]
+    p_qs = best.arrays["p_qs"]
+    assert p_qs.min() >= 0 and p_qs.sum() == pytest.approx(1)
+    assert p_qs @ np.arange(len(p_qs)) == pytest.approx(plain.summary["mean_active"])
+    assert "blocks/controlled" in best.arrays and "blocks/controlled" not in plain.arrays
+
+
+def test_a_run_too_short_to_fit_them_stays_plain():
+    summary = simulate(load_network(["complete:n=200"]), 0.006, t_relax=100, t_avg=100).summary
+    assert (summary["chi"], summary["chi_err"]) == (summary["chi_plain"], summary["chi_plain_err"])
