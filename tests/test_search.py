@@ -11,6 +11,7 @@ from qscli.analysis.peaks import choose, find_peaks
 from qscli.config.resolve import resolve
 from qscli.storage.network_loading import load_network
 from qscli.studies.search import Guess, Scales, Search
+from qscli.studies.search_effort import SCANNING
 from qscli.studies.sweep import over_samples, peak_rows
 from qscli.types.results import Point
 
@@ -78,7 +79,8 @@ def test_a_wrong_guess_still_leads_to_the_peak(goal, guess, rate):
 
 def test_slow_points_on_a_small_network_do_not_coarsen_their_neighbours():
     efforts = play(Search(Scales(onset=0.056, bulk=0.24, chain=3.0, sites=4000)), seed=1)
-    assert max(effort.precision for effort in efforts.values() if effort.max_events < 1e9) == 0.02
+    coarsest = max(effort.precision for effort in efforts.values() if effort.max_events < 1e9)
+    assert coarsest == pytest.approx((3 * 4000 / SCANNING.events) ** 0.5, rel=0.02)
 
 
 def switching(rate, stuck=False):
@@ -115,6 +117,14 @@ def test_chains_in_different_states_make_a_range_and_no_peak():
     _, unresolved = searched(lambda rate, _: switching(rate, stuck=0.185 < rate < 0.2))
     assert not unresolved["resolved"] and unresolved["chi"] is None
     assert 0.175 < unresolved["lambda_min"] < 0.19 < unresolved["lambda_max"] < 0.211
+
+
+def test_a_point_that_is_stuck_only_because_it_is_short_gets_a_longer_one_beside_it():
+    def point_at(rate, effort):
+        short = effort.if_slow == SCANNING.if_slow
+        return switching(rate, stuck=short and 0.185 < rate < 0.2)
+
+    assert searched(point_at)[1]["chi"] == pytest.approx(21.4, rel=0.25)
 
 
 def test_the_range_widens_below_the_onset():

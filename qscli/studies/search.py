@@ -213,8 +213,9 @@ class Search:
         for jump in self._wanted_jumps():
             (low, *_, high), ends = jump.rates, jump.steepest
             known, tries = (sum(low < rate < high for rate in some) for some in (sure, tried))
-            mixing = not any(is_stuck(point.summary) for point in ends)
-            if jump.is_switch and mixing and not known and tries < _SWITCH_TRIES:
+            # A rough point may be stuck only because it is short.
+            hopeless = any(is_stuck(point.summary) and point["lambda"] in tried for point in ends)
+            if jump.is_switch and not hopeless and not known and tries < _SWITCH_TRIES:
                 rates.append(between(*(point["lambda"] for point in ends)))
         tried += rates
         return [rate for rate in rates if rate not in self._asked]
