@@ -40,7 +40,7 @@ verify: $(READY) $(VENV)/.extra-test
 
 # FORTRAN and SPREADING_CR name built peers, EARLIER the qsim of another release, and DATA the folder
 # of networks: docs/performance.md.
-BENCHMARKS ?= kernel command earlier reading generating scaling
+BENCHMARKS ?= kernel command earlier equal_error reading generating scaling
 bench: $(READY) $(VENV)/.extra-bench
 	@missed=; for name in $(BENCHMARKS); do \
 	  FORTRAN="$(FORTRAN)" SPREADING_CR="$(SPREADING_CR)" DATA="$(DATA)" EARLIER="$(EARLIER)" \

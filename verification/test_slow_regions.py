@@ -8,7 +8,7 @@ import pytest
 import qscli
 from qscli.networks.build import edges_of, layer_rows
 from qscli.storage.network_loading import load_network
-from tests.modular import clique, exact_two_cliques, lumped, path
+from tests.modular import clique, exact_two_cliques, lumped, path, two_cliques
 from tests.tiny import network_of, simulate
 
 NAMES = ("mean_active", "chi")
@@ -90,6 +90,19 @@ def test_other_shapes_agree_with_a_long_plain_run(build, rate, method):
     assert right["converged"] or right["chi_err"] < 0.05 * right["chi"]
     runs = [simulate(network, rate, seed, method=method, precision=0.1) for seed in range(8)]
     check(build.__name__, [(run.summary, right) for run in runs])
+
+
+@pytest.mark.parametrize(
+    ("rate", "options"),
+    [(0.24, {"model": "sirs", "waning_rate": 8.0}), (2.2, {"model": "cp"})],
+    ids=["sirs", "cp"],
+)
+def test_other_models_agree_with_a_long_plain_run(rate, options):
+    network = network_of(50, two_cliques())
+    lengths = {"t_relax": 1e4, "steps": 10**9, "estimator": "plain"}
+    right = simulate(network, rate, 98, **lengths, **options).summary
+    runs = [simulate(network, rate, seed, precision=0.1, **options) for seed in range(10)]
+    check(options["model"], [(run.summary, right) for run in runs])
 
 
 def test_two_weakly_coupled_layers():
