@@ -103,7 +103,7 @@ def test_exports_agree_with_the_summary(star):
     (row,) = table("star.h5")
     mean = sum(int(r["n"]) * float(r["p_qs"]) for r in table("star.h5 --table p_qs"))
     activity = table("star.h5 --table activity")
-    assert mean == pytest.approx(float(row["mean_active"]))
+    assert mean == pytest.approx(float(row["mean_active_plain"]))
     assert sum(float(r["activity"]) for r in activity) == pytest.approx(mean, rel=0.03)
     assert {r["label"] for r in activity} == {"'=1+1", "[red]a", "'@b", "c", "-4", "São"}
     times = [r["time"] for r in qsim("show star.h5 --table n_a --json").json()]
@@ -126,7 +126,7 @@ def test_show_refuses(star, flags, message):
 
 def test_layout_in_plain_h5py(star):
     with h5py.File("star.h5") as file:
-        assert (file.attrs["format_version"], file.attrs["qsim_version"]) == (2, qscli.__version__)
+        assert (file.attrs["format_version"], file.attrs["qsim_version"]) == (3, qscli.__version__)
         assert {dataset.shape for dataset in file["summary"].values()} == {(1,)}
         assert file["networks/0/labels"].asstr()[0] == HUB
         assert file["networks/0/degree"][:].tolist() == [[5, 1, 1, 1, 1, 1]]

@@ -28,9 +28,9 @@ def carry_out(network, job):
     return run_slice(network, job, lambda _: True, Scratch)
 
 
-def finish(network, spec, checkpoint=None, carry_out=carry_out, watch=lambda run: None):
+def finish(network, spec, checkpoint=None, carry_out=carry_out, watch=lambda run: None, start=None):
     """One point, chain after chain."""
-    run = PointRun(site_order_of(network).site_map, spec, checkpoint)
+    run = PointRun(site_order_of(network).site_map, spec, checkpoint, start)
     while True:
         while run.pending:
             run.receive(run.pending[0], carry_out(network, run.job(run.pending[0])))

@@ -88,15 +88,18 @@ def episodes(seen: Evidence) -> Iterator[SlowState]:
     """The slow states that come and go in the chains themselves."""
     origin, free = seen.chains[0].origin, seen.chains[0].held is None
     brief = _BRIEF * fast_time(np.concatenate([c.blocks_about(origin) for c in seen.chains]))
+    # In a short run, the blocks that `fast_time` compares are shorter than the time that it seeks.
+    meeting = _MEETING * max(brief, _BRIEF * seen.estimates["mean_active"].measured.tau)
     for number, region in seen.records.trials.regions.items():
         # Few endings leave the duration open, and with none it may be any.
         longest = region.duration * (1 + 2 / region.endings**0.5) if region.endings else math.inf
         # The lower chain of a trial stays apart for longer only if it has a home of its own.
-        ordinary = longest < brief or (longest < _MEETING * brief and _is_everything(seen, region))
-        if not (ordinary or _comes_and_goes(seen, region)) and (
-            free or not is_held(seen.records, region)
-        ):
-            yield _switching(seen, number, region)
+        taking_off = region.duration < meeting and _is_everything(seen, region)
+        if longest < (meeting if taking_off else brief) or _comes_and_goes(seen, region):
+            continue
+        if free or not is_held(seen.records, region):
+            state = _switching(seen, number, region)
+            yield replace(state, needs="ending") if taking_off else state
     if seen.spec.method in _FROM_ONE_SITE and seen.estimates["p_one"].value < _EVIDENT:
         yield from _reactivation(seen)
 

@@ -23,7 +23,7 @@ CHI_FLOOR = 0.01  # a smaller chi needs only the absolute error that would do fo
 SHORTEST_TAUS = 100
 LARGEST_R_HAT = 1.05
 _LEAST_BLOCKS = 16  # of each chain
-_DEEP_VARIANCE = 1e-3  # of n, relative, below which a point is deep in the active phase
+DEEP_VARIANCE = 1e-3  # of n, relative, below which a point is deep in the active phase
 _SETTLING = 2  # durations of a slow region, which leave far less of a start than is allowed for
 _NOTICEABLE = 0.3  # of an error: a smaller term adds under 5% to it
 _LONGER = np.geomspace(1, 1e12, 1201)
@@ -149,13 +149,28 @@ def _steady_part(
     burn_in = max(burn_in, *(chain.settled - chain.start for chain in chains)) * may_drop
     starts = np.array(first.droppable if may_drop else [first.start]) - first.start
     fewest = min(int(np.searchsorted(starts, burn_in)), len(starts) - 1)
+    tried = []
     for dropped in range(fewest, len(starts)):
-        verdict = _pool(records, [chain.without(dropped) for chain in chains], spec, may_drop)
-        if verdict.steady:
+        tried.append(_pool(records, [chain.without(dropped) for chain in chains], spec, may_drop))
+        if tried[-1].steady:
             break
+    verdict = tried[-1]
+    if len(tried) > 1 and first.forked and first.held is None and verdict.measured:
+        verdict = _no_surer(verdict, tried[0], spec)
     if starts[dropped] < burn_in:
         return replace(verdict, unsettled=max(2 * burn_in / (first.end - first.start), 1.1))
     return verdict
+
+
+def _no_surer(rest: Verdict, whole: Verdict, spec: PointSpec) -> Verdict:
+    """The forks of a steady pilot seem to drift mostly where they began with a rare excursion.
+    Dropping it must not narrow the errors."""
+    estimates, plain = (
+        {name: replace(own, error=max(own.error, before[name].error)) for name, own in now.items()}
+        for now, before in ((rest.estimates, whole.estimates), (rest.plain, whole.plain))
+    )
+    shortfall = _shortfall(estimates, _allowed_errors(estimates, spec))
+    return replace(rest, estimates=estimates, plain=plain, shortfall=shortfall)
 
 
 def _allowed_errors(estimates: Mapping[str, Estimate], spec: PointSpec) -> dict[str, float]:
@@ -209,7 +224,7 @@ def _pool(
         r_hat=r_hat(np.array([_thinned(chain.draws, draws) for chain in chains])),
         shortfall=_shortfall(estimates, allowed),
         gain=(_shortfall(plain, allowed) / (_shortfall(estimates, allowed) or 1)) ** 2,
-        deep=not blocks[:, ABSORPTIONS].any() and chi.value < _DEEP_VARIANCE * mean.value,
+        deep=not blocks[:, ABSORPTIONS].any() and chi.value < DEEP_VARIANCE * mean.value,
     )
     if len(chains) == 1:
         return verdict

@@ -14,7 +14,7 @@ import numpy as np
 from qscli._core.kernel import CLASSES
 from qscli.simulation.controls import controls_of
 from qscli.simulation.holding import Holder, switched
-from qscli.simulation.methods import METHODS, make_kernel, seed_words
+from qscli.simulation.methods import METHODS, configuration_of, make_kernel, seed_words
 from qscli.simulation.rates import rates_of
 from qscli.simulation.site_order import SiteOrder
 from qscli.simulation.timeline import Timeline, measurements, shape_for
@@ -66,7 +66,10 @@ class Chain:
             # What a pilot measures is relaxation too.
             share = 1 / (1 + _BASELINES[order.purpose]) if order.purpose == "pilot" else 1
             self.status = Status(next_look=round(share * spec.least_steps(self.sites)))
-            self.kernel = make_kernel(sites, rates, spec, stream=(order.stream,))
+            first = None if order.start is None else configuration_of(order.start)
+            self.kernel = make_kernel(sites, rates, spec, start=first, stream=(order.stream,))
+            if order.start:
+                METHODS[spec.method].prime(self.kernel.rule, order.start, rates.lifetime)
         else:
             self.status = Status(**from_array(state["status"]))
             self.kernel = make_kernel(sites, rates, spec, Below(state, "kernel"))

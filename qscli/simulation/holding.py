@@ -45,7 +45,8 @@ def _rising_levels(usual: int, on: float) -> NDArray[np.uint8]:
 
 def switched(infected: Sites, region: Sites, on: bool) -> Sites:
     """The same configuration, with all of the region infected or none. It is never empty."""
-    sites = np.union1d(infected, region) if on else np.setdiff1d(infected, region)
+    rest = infected[~np.isin(infected, region)]
+    sites = np.sort(np.concatenate([rest, region]) if on else rest)
     return sites if len(sites) else infected[:1]
 
 

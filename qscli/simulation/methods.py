@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from qscli._core.kernel import SEED_WORDS, History, Hub, Kernel, Reflect, Rule, Store, Uniform
 from qscli.simulation.rates import Rates
 from qscli.simulation.site_order import SiteOrder
-from qscli.types.arrays import Arrays, Sites
+from qscli.types.arrays import Arrays, Floats, Sites
+from qscli.types.orders import Start
 from qscli.types.point_spec import EPOCH_GROWTH, PointSpec
 
 # The families of random streams, besides those of the measuring chains.
@@ -28,6 +29,9 @@ class Method:
         """Whether the rule has had its least time to shed the all-infected start."""
         return True
 
+    def prime(self, rule: Any, start: Start, lifetime: float) -> None:
+        """Have a new rule remember the start, as if it were its own past."""
+
     def size(self, spec: PointSpec, sites: int) -> int:
         """Of the rule, in bytes, at most."""
         return 0
@@ -38,6 +42,7 @@ class Rat(Method):
     FIRST_EPOCH_PER_SITE = 2
     SHORTEST_EPOCH = 1 << 14
     LEAST_EPOCHS = 6
+    PRIMED_EPOCHS = 3  # of those, which a start from the neighbouring points stands for
 
     def rule(self, spec: PointSpec, sites: int, tick: float) -> Rule:
         first = max(self.FIRST_EPOCH_PER_SITE * sites, self.SHORTEST_EPOCH)
@@ -45,6 +50,13 @@ class Rat(Method):
 
     def has_forgotten(self, rule: Any, spec: PointSpec, time: float) -> bool:
         return spec.rat_history == "full" or rule.epochs >= self.LEAST_EPOCHS
+
+    def prime(self, rule: Any, start: Start, lifetime: float) -> None:
+        state = rule.state()
+        healings = _spread(start.shares, state["epoch_length"])
+        state["previous"][: len(healings)] = healings
+        began = -int(healings.sum()) * lifetime / start.mean_active
+        rule.restore(state | {"epochs": self.PRIMED_EPOCHS, "starts": [began, 0.0]})
 
     def size(self, spec: PointSpec, sites: int) -> int:
         return 18 * sites
@@ -84,6 +96,15 @@ METHODS = {
     "hub": Method(Hub),
     "uniform": Method(Uniform),
 }
+
+
+def _spread(shares: Floats, total: float) -> NDArray[np.uint32]:
+    """Whole numbers in these proportions, each within one of its share of the total."""
+    return np.diff(np.round(np.cumsum(shares) * total), prepend=0).astype(np.uint32)
+
+
+def configuration_of(start: Start) -> Sites:
+    return np.flatnonzero(_spread(start.shares, max(start.mean_active, 1))).astype(np.uint32)
 
 
 def seed_words(spec: PointSpec, stream: tuple[int, ...]) -> NDArray[np.uint64]:

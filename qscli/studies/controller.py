@@ -30,7 +30,7 @@ from qscli.studies.plan_of_round import (
     cross_check_spec,
     limits,
 )
-from qscli.types.point_spec import DEFAULT_CHAINS, DEFAULT_MAX_EVENTS, PointSpec
+from qscli.types.point_spec import DEFAULT_CHAINS, DEFAULT_MAX_EVENTS, Allowance, PointSpec
 from qscli.types.records import ChainRecord, PointRecords, Work
 
 _LEAST_EVENTS = 1000  # for each of the default chains
@@ -127,14 +127,16 @@ class Controller:
             verdict = min(filter(None, (free, held)), key=lambda own: own.shortfall)
         return Ending(verdict, spec, gave_up)
 
+    def _allowance(self, plan: Plan) -> Allowance | None:
+        return self.spec.if_slow if plan.slow else self.spec.if_dear
+
     def _aim(self, plan: Plan, records: PointRecords) -> PointSpec:
-        spec, effort = self.spec, self.spec.if_slow
-        if not (plan.slow and effort):
+        spec, allowance = self.spec, self._allowance(plan)
+        if not allowance:
             return spec
-        spent = _work_of(plan, records).events >= effort.least_events
-        return replace(
-            spec, precision=max(spec.precision, effort.coarsest if spent else effort.finest)
-        )
+        spent = _work_of(plan, records).events >= allowance.least_events
+        enough = allowance.coarsest if spent else allowance.finest
+        return replace(spec, precision=max(spec.precision, enough))
 
     def _probing(self, plan: Plan, records: PointRecords, verdict: Verdict) -> Plan | None:
         """A round for whatever could show that a slow state does not matter."""
@@ -185,11 +187,10 @@ class Controller:
         """A forecast is noisy, the more so from few switches, so a round stops short of it."""
         spec, work = self.spec, _work_of(plan, records)
         kind, chains = (HELD, records.held) if verdict.mixture else (CHAIN, records.chains)
-        own, growth = _total(chains), _growth(verdict, 2.5 if plan.slow else 6)
-        if plan.slow and spec.if_slow and work.events < spec.if_slow.least_events:
-            growth = min(
-                growth, 1.1 + (spec.if_slow.least_events - work.events) / max(own.events, 1)
-            )
+        own, growth = _total(chains), _growth(verdict, 2.5 if plan.slow or verdict.disagree else 6)
+        allowance = self._allowance(plan)
+        if allowance and (left := allowance.least_events - work.events) > 0:
+            growth = min(growth, 1.1 + left / max(own.events, 1))
         elif verdict.deep and not plan.slow and spec.max_events is None:
             growth = min(growth, max(1 + (DEEP_STEPS - work.steps) / own.steps, 1.06))
         plan = replace(

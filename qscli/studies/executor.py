@@ -15,17 +15,20 @@ from typing import Any, NamedTuple, Protocol
 from qscli import interrupts
 from qscli.simulation.site_order import site_order_of
 from qscli.simulation.slices import Outcome
+from qscli.studies.neighbour_start import start_between
 from qscli.studies.point_run import PointRun
 from qscli.types.arrays import Arrays
 from qscli.types.estimates import PointResult, Progress
 from qscli.types.keys import NetworkKey, PointKey
 from qscli.types.network import Network
 from qscli.types.point_spec import PointSpec
+from qscli.types.results import Point
 
 
 class Task(NamedTuple):
     key: PointKey
     spec: PointSpec
+    neighbours: Sequence[Point] = ()  # finished points that it may start between
 
 
 class Host(Protocol):
@@ -143,7 +146,9 @@ class Executor(ABC):
 
     def _open(self, task: Task, host: Host) -> OpenPoint:
         site_map = site_order_of(host.network(task.key.network)).site_map
-        return OpenPoint(task, PointRun(site_map, task.spec, host.checkpoint(task)), _due(host))
+        start = start_between(task.neighbours, task.spec, site_map)
+        run = PointRun(site_map, task.spec, host.checkpoint(task), start)
+        return OpenPoint(task, run, _due(host))
 
     @staticmethod
     def _needs_host(point: OpenPoint) -> bool:

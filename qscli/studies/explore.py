@@ -12,7 +12,7 @@ from qscli.studies.executor import Executor, Task
 from qscli.studies.resources import available_memory
 from qscli.studies.runner import Runner, executor_for
 from qscli.studies.search import Guess, Scales, Search
-from qscli.studies.search_effort import Effort
+from qscli.studies.search_effort import Effort, neighbours_of
 from qscli.types.keys import NetworkKey, PointKey
 from qscli.types.network import Network
 from qscli.types.results import Point
@@ -26,19 +26,22 @@ class Explorer(Runner):
     def __init__(self, spec: Spec, executor: Executor) -> None:
         super().__init__(spec, executor)
         self._efforts: dict[PointKey, Effort] = {}
+        self._searches: dict[tuple[NetworkKey, str], Search] = {}
 
     def _task(self, key: PointKey) -> Task:
         """Lengths and limits that the user gave stand."""
         effort, spec = self._efforts.get(key), plan.point_spec(self.spec, key)
         if effort is None or not self.spec.chooses_precision:
             return Task(key, spec)
-        spec = replace(spec, precision=effort.precision, if_slow=effort.if_slow)
-        if spec.max_events:
-            return Task(key, replace(spec, if_slow=effort.if_slow._replace(max_events=0)))
-        # A relaxation time that the user gave may need more events than any bound of ours.
-        return Task(
-            key, replace(spec, max_events=effort.max_events if spec.t_relax is None else None)
+        spec = replace(
+            spec, precision=effort.precision, if_slow=effort.if_slow, if_dear=effort.if_dear
         )
+        if spec.max_events:
+            spec = replace(spec, if_slow=effort.if_slow._replace(max_events=0))
+        elif spec.t_relax is None:  # a given one may need more events than any bound of ours
+            spec = replace(spec, max_events=effort.max_events)
+        search = self._searches[key.network, key.method]
+        return Task(key, spec, neighbours_of(spec.infection_rate, search.points))
 
     def explore(self, goal: str | None = None) -> list[Point]:
         """Every point of the study; with a goal, only those needed to measure that peak."""
@@ -75,6 +78,7 @@ class Explorer(Runner):
 
     def _follow(self, searches: dict[tuple[NetworkKey, str], Search]) -> None:
         """Runs the next batch of every search together, until none has another."""
+        self._searches = searches
         steps = {curve: search.steps() for curve, search in searches.items()}
         batches = {curve: next(step) for curve, step in steps.items()}
         while batches:

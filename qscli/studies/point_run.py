@@ -29,7 +29,7 @@ from qscli.studies.plan_of_round import (
 from qscli.studies.point_warnings import warnings_of
 from qscli.types.arrays import Arrays, Below, Folders, from_array, to_array
 from qscli.types.estimates import PointResult, Progress
-from qscli.types.orders import Extinguish, Order, Reactivate
+from qscli.types.orders import Extinguish, Order, Reactivate, Start
 from qscli.types.point_spec import PointSpec
 from qscli.types.records import PointRecords, SiteMap, TrialsRecord
 
@@ -41,10 +41,16 @@ class PointRun:
     """Run `job(name)` for each name in `pending`, in any order, and `receive` what comes of it.
     When none is pending, `decide` begins the next round or gives the result."""
 
-    def __init__(self, site_map: SiteMap, spec: PointSpec, checkpoint: Arrays | None = None):
+    def __init__(
+        self,
+        site_map: SiteMap,
+        spec: PointSpec,
+        checkpoint: Arrays | None = None,
+        start: Start | None = None,
+    ):
         if spec.t_avg is not None and spec.t_avg < 1e-9 * (spec.t_relax or 1 / spec.healing_rate):
             raise InputError("--t-avg is too short to measure anything; raise it")
-        self._site_map, self._spec = site_map, spec
+        self._site_map, self._spec, self._start = site_map, spec, start
         self._controller = Controller(spec, site_map.sites)
         self._plan = self._controller.first_plan()
         self._states: dict[str, Arrays] = {}
@@ -84,7 +90,8 @@ class PointRun:
         if name == CROSS_CHECK:
             return Job(cross_check_spec(spec), order, states.get(name))
         parent = f"{CHAIN}0" if name.startswith(HELD) else PILOT
-        return Job(spec, order, states[name] if name in states else states.get(parent))
+        state = states[name] if name in states else states.get(parent)
+        return Job(spec, replace(order, start=self._start) if state is None else order, state)
 
     def _probe(self, name: str) -> Order:
         least, per_site = _EXTINCTION_STEPS
@@ -108,6 +115,8 @@ class PointRun:
 
     def receive(self, name: str, outcome: Outcome) -> None:
         self._states[name] = outcome.state
+        if outcome.progress:  # the chain that the start was for has taken it
+            self._start = None
         self.report(name, outcome.progress)
         if outcome.done:
             self._plan = replace(self._plan, pending=[n for n in self.pending if n != name])

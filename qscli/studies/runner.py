@@ -201,7 +201,7 @@ class Runner:
         self._store.save_checkpoint(task.key, state, progress)
 
     def complete(self, task: Task, result: PointResult) -> None:
-        key, spec = task
+        key, spec = task.key, task.spec
         network = self._store.networks[key.network]
         summary = {
             "model": spec.model,

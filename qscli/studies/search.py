@@ -17,6 +17,7 @@ from qscli.analysis.curve import Curve, above_chord, is_stuck
 from qscli.analysis.jumps import Jump, JumpFinder, switches_slowly
 from qscli.analysis.peaks import Peak, choose, find_peaks
 from qscli.analysis.summits import FAINT, find_summits
+from qscli.analysis.verdict import DEEP_VARIANCE
 from qscli.config.spec import Spec
 from qscli.errors import InputError
 from qscli.networks.statistics import mean_field_thresholds
@@ -35,6 +36,7 @@ _NARROWEST = (1.002, 1.03)  # ratios of rates: of a jump, and of a gap beside a 
 _TOP = (-0.8, -0.3, 0.3, 0.8)  # in widths of the peak
 _SLOW_TOP = (-0.6, 0.0, 0.6)  # the same, where each point is dear
 _VALLEY = ((0.1, 0.95), (-0.4, 1.15), (-0.2, 0.8))  # at each try: 0 is the foot, and 1 the top
+_MANY_SITES, _MANY_ACTIVE = 10**5, 5000  # from here on, a rung of the ladder costs seconds
 _IDLE = 0.1  # of the mean activity
 _IDLE_SHARE = 0.03  # of the sites: fewer are not taken for a region that could still awaken
 
@@ -139,17 +141,21 @@ class Search:
         found = any(not summit.edge for summit in summits)
         falls_first = summits[0].edge == "lower" if summits else height[0] >= height[-1]
         if falls_first and not (found and self.goal == "last") and self._may_descend():
-            return onwards(asked[0], asked[1])
+            return onwards(asked[0], asked[1])[: 1 if self.scales.sites > _MANY_SITES else 2]
         # Past points that failed, higher rates would only fail at greater cost.
         if (found and self.goal == "first") or asked[-2] > curve.rate[-1]:
             return []
-        if summits and summits[-1].edge != "upper" and height[-1] < height[-2]:
-            top = self.points[curve.rate[-1]]
-            if top["lambda"] > self.scales.chain or (
-                top["lambda"] > self.scales.bulk and _is_active_throughout(top)
-            ):
-                return []
-        return onwards(asked[-1], asked[-2]) if asked[-1] < 10 * self.scales.chain else []
+        top = self.points[curve.rate[-1]]
+        # Deep in the active phase, chi is flat within its noise and each point is dearer.
+        dear = top["mean_active"] > max(_MANY_ACTIVE, top["chi"] / DEEP_VARIANCE)
+        level = summits and summits[-1].edge != "upper" and (dear or height[-1] < height[-2])
+        if level and (
+            top["lambda"] > self.scales.chain
+            or (top["lambda"] > self.scales.bulk and _is_active_throughout(top))
+        ):
+            return []
+        rates = onwards(asked[-1], asked[-2]) if asked[-1] < 10 * self.scales.chain else []
+        return rates[1:] if level and dear else rates
 
     def _may_descend(self) -> bool:
         return min(self._asked) > self.scales.onset / 30

@@ -7,17 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from qscli.studies.rate_ladder import rounded
-from qscli.types.point_spec import SlowEffort
+from qscli.types.point_spec import Allowance
 from qscli.types.results import Point
 
 _RELAXATION = 10  # events per site that any point costs, so that averaging less saves little
 _DEARER = 3  # cost peaks with chi, and the short runs of the coarse scan miss its slowest part
+_OVERRUN = 1.3  # times its events, after which a point settles for the stage's coarsest precision
 
 
 class Effort(NamedTuple):
     precision: float
     max_events: int
-    if_slow: SlowEffort
+    if_slow: Allowance
+    if_dear: Allowance
 
 
 class Stage(NamedTuple):
@@ -26,24 +28,29 @@ class Stage(NamedTuple):
     events: float
     finest: float
     coarsest: float
-    if_slow: SlowEffort
+    if_slow: Allowance
 
 
-SCANNING = Stage(1.5e7, 0.02, 0.12, SlowEffort(0.03, 0.25, 10**8, 4 * 10**8))
-MEASURING = Stage(1.5e8, 0.005, 0.06, SlowEffort(0.02, 0.15, 3 * 10**8, 10**9))
+SCANNING = Stage(1.5e7, 0.02, 0.12, Allowance(0.03, 0.25, 10**8, 4 * 10**8))
+MEASURING = Stage(1.5e8, 0.005, 0.06, Allowance(0.02, 0.15, 3 * 10**8, 10**9))
+
+
+def neighbours_of(rate: float, points: Mapping[float, Point]) -> list[Point]:
+    """The nearest below and above, as far as there are any."""
+    below = max((known for known in points if known < rate), default=None)
+    above = min((known for known in points if known > rate), default=None)
+    return [points[known] for known in (below, above) if known is not None]
 
 
 def effort_at(rate: float, stage: Stage, points: Mapping[float, Point], sites: int) -> Effort:
     """The cost of a point goes as 1 / precision^2, with a factor that its neighbours show."""
-    below = max((known for known in points if known < rate), default=None)
-    above = min((known for known in points if known > rate), default=None)
     costs = [
         point["events"] * (point["chi_err"] / point["chi"]) ** 2
-        for point in (points[known] for known in (below, above) if known is not None)
+        for point in neighbours_of(rate, points)
         if point["chi"] and point["chi_err"]
     ]
     cost = _DEARER * max(costs, default=0.0)
-    if above is None:  # it may be that of a network that is active throughout
+    if rate >= max(points, default=0):  # it may be that of a network that is active throughout
         cost = max(cost, sites)
     if stage is SCANNING:
         # A cost above that of a transition of the whole network comes from a small part that
@@ -53,5 +60,10 @@ def effort_at(rate: float, stage: Stage, points: Mapping[float, Point], sites: i
     precision = float(np.clip(math.sqrt(cost / events), stage.finest, stage.coarsest))
     relaxation = 300 * sites
     most = stage.if_slow.max_events + relaxation
-    if_slow = stage.if_slow._replace(max_events=most)
-    return Effort(rounded(precision, 2), round(10 * stage.events + relaxation), if_slow)
+    precision = rounded(precision, 2)
+    return Effort(
+        precision,
+        round(10 * stage.events + relaxation),
+        stage.if_slow._replace(max_events=most),
+        Allowance(precision, stage.coarsest, round(_OVERRUN * events + _RELAXATION * sites), 0),
+    )

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from qscli.types.arrays import Sites
+from qscli.types.arrays import Floats, Sites
 from qscli.types.records import Work
 
 _STEPS_PER_EVENT = 20  # a limit on events also ends a run whose steps almost all change nothing
@@ -44,6 +44,14 @@ class Hold:
 
 
 @dataclass(frozen=True)
+class Start:
+    """A guess at the quasistationary state, to relax from in place of all sites infected."""
+
+    shares: Floats  # of the activity, by site
+    mean_active: float
+
+
+@dataclass(frozen=True)
 class Measure:
     """Relax if that is still to do, then measure for at least `duration` and `steps`.
 
@@ -62,6 +70,7 @@ class Measure:
     heal: tuple[Sites, ...] = ()  # the same, in turn, but never nearly all that are infected
     hold: Hold | None = None
     controlled: bool = False  # record control variates, if the measuring has yet to begin
+    start: Start | None = None  # of a chain that has no state yet
 
 
 @dataclass(frozen=True)

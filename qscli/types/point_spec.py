@@ -14,8 +14,8 @@ DEFAULT_CHAINS = 4  # where the average's length is automatic
 MAX_CHAINS = 1024
 
 
-class SlowEffort(NamedTuple):
-    """What a search allows a point that turns out to have a slow region."""
+class Allowance(NamedTuple):
+    """What a search allows a point that turns out dearer than its neighbours suggested."""
 
     finest: float  # a precision that is enough
     coarsest: float  # the same, once the point has had `least_events`
@@ -44,7 +44,8 @@ class PointSpec:
     max_events: int | None = None
     max_wall: float | None = None  # seconds; the one limit that is not reproducible
     chains: int | None = None  # None: one for a fixed length, else DEFAULT_CHAINS
-    if_slow: SlowEffort | None = None
+    if_slow: Allowance | None = None  # once a slow region is found to matter
+    if_dear: Allowance | None = None  # otherwise
     estimator: str = "controlled"
 
     @property

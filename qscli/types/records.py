@@ -199,6 +199,11 @@ class SiteMap:
             return values.reshape(1, -1)
         return values[self.site_of.reshape(-1, self.layers).T]
 
+    def by_site(self, values: Floats) -> Floats:
+        """The inverse of `by_layer`, as a copy."""
+        flat = np.array(values.T, np.float64).ravel()
+        return flat if self.layers == 1 else flat[self.place_of]
+
     def sum_by_layer(self, values: Floats, sites: slice) -> Floats:
         if self.layers == 1:
             return values.sum(keepdims=True)
