@@ -7,7 +7,7 @@ cdef extern from "dispatch.h" nogil:
     enum:
         QS_SIS, QS_MULTIPLEX, QS_CP, QS_SIRS
         QS_CLASSES, QS_IMMUNE, QS_BATCH, QS_LANES, QS_GRAIN
-        QS_PLAIN, QS_ATTEMPTS, QS_INFECTIONS, QS_WORTH_BITS
+        QS_PLAIN, QS_ATTEMPTS, QS_NOTED, QS_INFECTIONS, QS_WORTH_BITS
 
     ctypedef struct qs_member:
         uint32_t site, slot, row, degree
@@ -68,7 +68,7 @@ cdef extern from "dispatch.h" nogil:
 
     ctypedef struct qs_loop:
         void (*refill)(qs_chain *) noexcept nogil
-        void (*steps[6])(qs_chain *, uint32_t, double) noexcept nogil
+        void (*steps[8])(qs_chain *, uint32_t, double) noexcept nogil
 
     const qs_loop qs_loop_coupled
     const qs_loop *qs_select_loop(int model, bint portable)

@@ -10,7 +10,8 @@
 
 #include "chain.h"
 
-enum { QS_PLAIN, QS_ATTEMPTS, QS_INFECTIONS }; /* what counts as a jump */
+/* What counts as a jump. QS_NOTED gives the same sums as QS_ATTEMPTS: see qs_note. */
+enum { QS_PLAIN, QS_ATTEMPTS, QS_INFECTIONS, QS_NOTED };
 
 /* An entry of the table holds v in its low bits, and above them the sum of v over the row. */
 enum { QS_WORTH_BITS = 10 };
@@ -20,6 +21,10 @@ QS_INLINE uint32_t qs_entry(const qs_chain *chain, uint32_t site) {
 }
 
 QS_INLINE int64_t qs_worth(uint32_t entry) { return entry & ((1 << QS_WORTH_BITS) - 1); }
+
+QS_INLINE int64_t qs_drift_of(const qs_chain *chain, uint32_t entry) {
+    return chain->edge_drift * (entry >> QS_WORTH_BITS) + chain->site_drift * qs_worth(entry);
+}
 
 QS_INLINE int64_t qs_infected_neighbours(const qs_chain *chain, const qs_member *member) {
     const int32_t *row = chain->neighbours + member->row;
@@ -39,9 +44,36 @@ QS_INLINE void qs_record_event(qs_chain *chain, qs_noise *noise, const qs_member
     } else if (controls == QS_ATTEMPTS) {
         uint32_t entry = qs_entry(chain, member->site);
         if (sign < 0) noise->jumps -= qs_worth(entry);
-        chain->drift += sign * (chain->edge_drift * (entry >> QS_WORTH_BITS) +
-                                chain->site_drift * qs_worth(entry));
+        chain->drift += sign * qs_drift_of(chain, entry);
     }
+}
+
+/* What a step did. Where the table of worths overflows the cache, each look into it would stall the
+ * loop. So the steps are only noted, and accounted for together. */
+typedef struct {
+    uint32_t site;
+    int16_t jump, change; /* of phi in that site's worths, and of n */
+    double stay;
+} qs_note;
+
+QS_INLINE void qs_take_note(const qs_chain *chain, qs_note *note, uint32_t site, int jump,
+                            int change) {
+    note->site = site, note->jump = jump, note->change = change;
+    __builtin_prefetch(chain->worths + site);
+}
+
+/* `noise` is that of the n before the first note. */
+QS_INLINE void qs_account(qs_chain *chain, qs_noise *noise, const qs_note *note,
+                          const qs_note *end) {
+    int64_t drift = chain->drift;
+    for (; note < end; note++) {
+        uint32_t entry = qs_entry(chain, note->site);
+        noise->jumps += note->jump * qs_worth(entry);
+        drift += note->change * qs_drift_of(chain, entry);
+        noise += note->change;
+        noise->expected += note->stay * drift;
+    }
+    chain->drift = drift;
 }
 
 /* Returns phi, and sets the drift from the configuration. */

@@ -3,6 +3,7 @@
 from chain cimport (
     QS_ATTEMPTS,
     QS_INFECTIONS,
+    QS_NOTED,
     QS_PLAIN,
     QS_WORTH_BITS,
     leading_zeros,

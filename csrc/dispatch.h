@@ -7,7 +7,7 @@
 
 typedef struct {
     void (*refill)(qs_chain *);
-    void (*steps[6])(qs_chain *, uint32_t, double); /* by crowded + 2 * controls */
+    void (*steps[8])(qs_chain *, uint32_t, double); /* by crowded + 2 * controls */
 } qs_loop;
 
 #define QS_TARGET_portable __attribute__((flatten))
@@ -22,7 +22,8 @@ typedef struct {
 #define QS_NAME_STEPS(set, wide, model, kind) qs_steps_##set##_##model##_##kind,
 #define QS_EACH_KIND(apply, set, wide, model)                                    \
     apply(set, wide, model, 0) apply(set, wide, model, 1) apply(set, wide, model, 2) \
-    apply(set, wide, model, 3) apply(set, wide, model, 4) apply(set, wide, model, 5)
+    apply(set, wide, model, 3) apply(set, wide, model, 4) apply(set, wide, model, 5) \
+    apply(set, wide, model, 6) apply(set, wide, model, 7)
 #define QS_DEFINE_MODEL(set, wide, model) QS_EACH_KIND(QS_DEFINE_STEPS, set, wide, model)
 #define QS_LIST_MODEL(set, wide, model) \
     [model] = {qs_refill_##set, {QS_EACH_KIND(QS_NAME_STEPS, set, wide, model)}},

@@ -36,6 +36,7 @@ include "controls.pxi"
 MODELS = {"sis": QS_SIS, "multiplex": QS_MULTIPLEX, "cp": QS_CP, "sirs": QS_SIRS}
 CLASSES = QS_CLASSES
 SEED_WORDS = 4 + 4 * QS_LANES
+HUGE_PAGE = 1 << 21
 
 
 cdef require(condition, what):
@@ -45,8 +46,10 @@ cdef require(condition, what):
 
 cdef reserve(size):
     """Page-aligned zeros that take memory only where they are written."""
-    pages = mmap.mmap(-1, max(size, 1), flags=mmap.MAP_PRIVATE)
-    if size >= 1 << 22 and hasattr(mmap, "MADV_HUGEPAGE"):
+    huge = size >= HUGE_PAGE // 2 and hasattr(mmap, "MADV_HUGEPAGE")
+    size = size + -size % HUGE_PAGE if huge else max(size, 1)
+    pages = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
+    if huge:
         try:
             pages.madvise(mmap.MADV_HUGEPAGE)
         except OSError:  # a kernel without huge pages
@@ -54,7 +57,7 @@ cdef reserve(size):
     return pages
 
 
-cdef zeros(count, dtype):
+cpdef zeros(count, dtype):
     return np.frombuffer(reserve(count * np.dtype(dtype).itemsize), dtype, count)
 
 
@@ -139,7 +142,8 @@ cdef class Kernel:
             return
         chain.worths = <uint32_t *>self.hold("worths", controls.worths)
         chain.worth_mask = 0 if len(controls.worths) == 1 else ~0u
-        chain.controls = QS_INFECTIONS if controls.true_rates else QS_ATTEMPTS
+        attempts = QS_NOTED if controls.noted else QS_ATTEMPTS
+        chain.controls = QS_INFECTIONS if controls.true_rates else attempts
         self.drift_unit = controls.unit
         chain.edge_drift, chain.site_drift = controls.edge_drift, controls.site_drift
         noise = zeros(2 * (chain.sites + 1), np.int64).reshape(-1, 2)
@@ -217,7 +221,7 @@ cdef class Kernel:
         run_index = index_runs(runs, chain.sites)
         chain.cell_count = len(run_index)
         self.member_pages = reserve(chain.member_room * sizeof(qs_member))
-        members = np.frombuffer(self.member_pages, np.uint32).reshape(-1, 4)
+        members = np.frombuffer(self.member_pages, np.uint32, 4 * chain.member_room).reshape(-1, 4)
         chain.members = <qs_member *>self.hold("members", members)
         chain.neighbours = <int32_t *>self.hold("neighbours", layout.neighbours)
         chain.site_of = <uint32_t *>self.hold("site_of", layout.site_of)

@@ -108,6 +108,8 @@ QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadlin
     double clock = chain->clock;
     qs_pick next = chain->next;
     qs_noise *noise = controls ? chain->noise + infected : NULL;
+    const int noted = controls == QS_NOTED;
+    qs_note notes[QS_BATCH], *note = notes;
     uint32_t *log = chain->log + chain->logged;
     const uint64_t *word = chain->words + 2 * chain->used, *end = chain->words + 2 * limit;
 
@@ -121,6 +123,7 @@ QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadlin
         next = qs_choose(chain, &sums, &choice, crowded, wide);
 
         if (model == QS_SIRS && kind == chain->classes + QS_IMMUNE) {
+            if (noted) *note = (qs_note){0};
             if (action < kind->healing) {
                 qs_wane(chain, &sums, member);
                 chain->wanings++;
@@ -134,12 +137,16 @@ QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadlin
             log++;
             chain->healing_sizes += infected;
             qs_record_event(chain, noise, member, -1, controls);
+            if (noted) qs_take_note(chain, note, site, -1, -1);
             qs_member *vacant = qs_leave(chain, &sums, actor);
             if (model == QS_SIRS)
                 qs_immunize(chain, &sums, site);
             else
                 qs_flip(chain, site);
-            if (QS_RARELY(--infected == 0)) break;
+            if (QS_RARELY(--infected == 0)) {
+                if (noted) note++->stay = 0;
+                break;
+            }
             if (coupled) {
                 chain->difference[site] += !qs_is_marked(chain, site);
                 qs_set_mark(chain, site, 0);
@@ -156,9 +163,11 @@ QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadlin
             uint32_t target;
             if (QS_RARELY(rest < crossing)) {
                 target = qs_twin(chain, member->site);
-                if (controls) noise->jumps += qs_worth(qs_entry(chain, member->site));
+                if (controls) chain->noise[infected].jumps += qs_worth(qs_entry(chain, member->site));
+                if (noted) qs_take_note(chain, note, target, 0, 0);
             } else if (QS_RARELY(edge >= edges)) {
                 chain->phantoms++;
+                if (noted) *note = (qs_note){0};
                 goto hold;
             } else {
                 target = chain->neighbours[QS_INDEX(member->slot, chain->slots)];
@@ -166,11 +175,13 @@ QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadlin
                 if (model == QS_CP) edge = qs_consume(&bits, member->degree);
                 qs_aim(chain, member, (uint32_t)edge, !crowded);
                 if (controls == QS_ATTEMPTS) noise->jumps += qs_worth(qs_entry(chain, target));
+                if (noted) qs_take_note(chain, note, target, 1, 0);
             }
             if (!QS_RARELY(qs_is_blocked(chain, target))) {
                 uint64_t before = sums.total;
                 qs_pick added = qs_admit(chain, &sums, target, bits, !crowded, wide);
                 qs_record_event(chain, noise, added.member, 1, controls);
+                if (noted) note->change = 1;
                 infected++;
                 /* Second correction: the new member acts next with its share of the weight. */
                 if (QS_RARELY(qs_scale(choice, sums.total) >= before)) {
@@ -184,10 +195,14 @@ QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadlin
     hold:;
         double stay = 1.0 / (int64_t)sums.total;
         chain->histogram[QS_INDEX(infected, chain->sites + 1)] += stay;
-        if (controls) (noise = chain->noise + infected)->expected += stay * chain->drift;
+        if (noted)
+            note++->stay = stay;
+        else if (controls)
+            (noise = chain->noise + infected)->expected += stay * chain->drift;
         clock += stay;
     } while (word < end && clock < deadline && !(coupled && chain->marks == infected));
 
+    if (noted) qs_account(chain, noise, notes, note);
     chain->sums = sums;
     chain->infected = (uint32_t)infected;
     chain->clock = clock;

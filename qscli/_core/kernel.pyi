@@ -14,6 +14,7 @@ FARTHEST: int
 
 WORTH_BITS: int
 
+def zeros(count: int, dtype: type) -> NDArray[Any]: ...
 def add_row_worths(worths: NDArray[np.uint32], layout: SiteOrder) -> None: ...
 
 class Rule:

@@ -23,7 +23,7 @@ from qscli.types.records import ChainRecord, PointRecords, SlowRegion
 
 _FOR_EVER = 1e12  # lifetimes of an infection, which no run reaches
 _STAYS = 1e-3  # chance of dying out in the time that a region has been watched
-_SOME_ABSORPTIONS = 5
+_SOME_ABSORPTIONS, _SOME_TRIALS = 5, 4
 _MANY = 30  # episodes
 _SAME_SIZE, _MOST = 1.5, 0.75  # of a region's activity and that of the chains
 _MEETING = 5  # brief times, within which the chains of a trial meet on an ordinary network
@@ -95,7 +95,11 @@ def episodes(seen: Evidence) -> Iterator[SlowState]:
         longest = region.duration * (1 + 2 / region.endings**0.5) if region.endings else math.inf
         # The lower chain of a trial stays apart for longer only if it has a home of its own.
         taking_off = region.duration < meeting and _is_everything(seen, region)
-        if longest < (meeting if taking_off else brief) or _comes_and_goes(seen, region):
+        # Most trials take off too soon to sight it, and so add no ending.
+        ended = region.endings and seen.records.trials.trials >= _SOME_TRIALS
+        if longest < (meeting if taking_off else brief) or (taking_off and ended):
+            continue
+        if _comes_and_goes(seen, region):
             continue
         if free or not is_held(seen.records, region):
             state = _switching(seen, number, region)

@@ -11,6 +11,7 @@ from qscli.types.arrays import Sites
 from qscli.types.point_spec import PointSpec
 
 _SHORT_ROWS = 8  # up to this degree, true rates gain more than the pass over a row costs
+_CACHED = 1 << 18  # entries of a table that stays in the second-level cache
 
 
 class Controls(NamedTuple):
@@ -18,6 +19,7 @@ class Controls(NamedTuple):
 
     worths: Sites  # one entry if all sites are alike
     true_rates: bool
+    noted: bool
     edge_drift: int
     site_drift: int
     unit: float
@@ -46,4 +48,4 @@ def controls_of(order: SiteOrder, spec: PointSpec, tick: float) -> Controls | No
     per_edge, per_site = (round(rate * tick / unit) for rate in (edge_rate, site_rate))
     # An immune site blocks attempts but makes none, so under SIRS a row does not show the rate.
     true_rates = hub == least <= _SHORT_ROWS and order.layers == 1 and spec.model != "sirs"
-    return Controls(worths, true_rates, per_edge, per_site, unit)
+    return Controls(worths, true_rates, len(worths) > _CACHED, per_edge, per_site, unit)

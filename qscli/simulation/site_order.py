@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qscli._core.kernel import WORTH_BITS, add_row_worths
+from qscli._core.kernel import WORTH_BITS, add_row_worths, zeros
 from qscli.types.network import Network
 from qscli.types.records import SiteMap
 
@@ -45,7 +45,8 @@ class SiteOrder:
         """The table of controls.h, with the degree for the worth."""
         degree = np.minimum(self.run_degree, _SATURATION * self.neighbour_degree)
         most = min((1 << WORTH_BITS) - 1, ((1 << 32 - WORTH_BITS) - 1) // self.run_degree[0])
-        worths = np.repeat(np.rint(degree * most / degree[0]).astype(np.uint32), self.run_size)
+        worths = zeros(self.sites, np.uint32)
+        worths[:] = np.repeat(np.rint(degree * most / degree[0]).astype(np.uint32), self.run_size)
         add_row_worths(worths, self)
         return worths
 

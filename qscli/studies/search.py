@@ -146,8 +146,7 @@ class Search:
         if (found and self.goal == "first") or asked[-2] > curve.rate[-1]:
             return []
         top = self.points[curve.rate[-1]]
-        # Deep in the active phase, chi is flat within its noise and each point is dearer.
-        dear = top["mean_active"] > max(_MANY_ACTIVE, top["chi"] / DEEP_VARIANCE)
+        dear = _is_dear(top)
         level = summits and summits[-1].edge != "upper" and (dear or height[-1] < height[-2])
         if level and (
             top["lambda"] > self.scales.chain
@@ -165,7 +164,8 @@ class Search:
         if len(curve.rate) < 3:
             return []
         excess, error = above_chord(np.log(curve.rate), curve.log["chi"], curve.error["chi"])
-        bumps = set(1 + np.flatnonzero(excess > np.maximum(_BUMP, 2 * error)))
+        sigmas = 2 + np.array([_is_dear(self.points[rate]) for rate in curve.rate[1:-1]])
+        bumps = set(1 + np.flatnonzero(excess > np.maximum(_BUMP, sigmas * error)))
         for summit in find_summits(curve):
             bumps -= {summit.top + i for i in (-1, 0, 1)}
             if self.goal == "first" and not summit.edge:
@@ -175,7 +175,13 @@ class Search:
 
     def _wanted(self, curve: Curve) -> list[Peak]:
         """The goal and whatever may yet turn out to be it."""
-        peaks = [peak for peak in find_peaks(curve, _SUSPICION) if not peak.summit.edge]
+        certain = [summit.top for summit in find_summits(curve)]
+        peaks = [
+            peak
+            for peak in find_peaks(curve, _SUSPICION)
+            if not peak.summit.edge
+            if peak.summit.top in certain or not _is_dear(self.points[curve.rate[peak.summit.top]])
+        ]
         if self.goal is None or not (sure := choose(find_peaks(curve), self.goal)):
             return peaks
         if self.goal == "first":
@@ -288,6 +294,12 @@ class Search:
             for known, point in self.points.items()
             if point["chi"]
         )
+
+
+def _is_dear(point: Point) -> bool:
+    """Deep in the active phase of a large network. There chi is flat within its noise, and a region
+    that is large enough to make a peak shows as a jump."""
+    return bool(point["mean_active"] > max(_MANY_ACTIVE, point["chi"] / DEEP_VARIANCE))
 
 
 def _is_active_throughout(point: Point) -> bool:

@@ -12,7 +12,7 @@ from qscli.types.results import Point
 
 _RELAXATION = 10  # events per site that any point costs, so that averaging less saves little
 _DEARER = 3  # cost peaks with chi, and the short runs of the coarse scan miss its slowest part
-_OVERRUN = 1.3  # times its events, after which a point settles for the stage's coarsest precision
+_OVERRUN = 1.3  # times its stage's events
 
 
 class Effort(NamedTuple):
@@ -28,11 +28,12 @@ class Stage(NamedTuple):
     events: float
     finest: float
     coarsest: float
+    if_dear: float  # the precision that will do once it has overrun them
     if_slow: Allowance
 
 
-SCANNING = Stage(1.5e7, 0.02, 0.12, Allowance(0.03, 0.25, 10**8, 4 * 10**8))
-MEASURING = Stage(1.5e8, 0.005, 0.06, Allowance(0.02, 0.15, 3 * 10**8, 10**9))
+SCANNING = Stage(1.5e7, 0.02, 0.12, 0.2, Allowance(0.03, 0.25, 10**8, 4 * 10**8))
+MEASURING = Stage(1.5e8, 0.005, 0.06, 0.06, Allowance(0.02, 0.15, 3 * 10**8, 10**9))
 
 
 def neighbours_of(rate: float, points: Mapping[float, Point]) -> list[Point]:
@@ -65,5 +66,5 @@ def effort_at(rate: float, stage: Stage, points: Mapping[float, Point], sites: i
         precision,
         round(10 * stage.events + relaxation),
         stage.if_slow._replace(max_events=most),
-        Allowance(precision, stage.coarsest, round(_OVERRUN * events + _RELAXATION * sites), 0),
+        Allowance(precision, stage.if_dear, round(_OVERRUN * events + _RELAXATION * sites), 0),
     )
