@@ -42,6 +42,7 @@ verify: $(READY) $(VENV)/.extra-test
 # of networks: docs/performance.md.
 BENCHMARKS ?= kernel command earlier equal_error reading generating scaling
 bench: $(READY) $(VENV)/.extra-bench
+	$(PYTHON) -m compileall -q qscli  # as an installed release is
 	@missed=; for name in $(BENCHMARKS); do \
 	  FORTRAN="$(FORTRAN)" SPREADING_CR="$(SPREADING_CR)" DATA="$(DATA)" EARLIER="$(EARLIER)" \
 	    $(PYTHON) -m benchmarks.$$name || missed="$$missed $$name"; echo; \

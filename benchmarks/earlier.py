@@ -1,10 +1,13 @@
-"""CPU time of ordinary points beside an earlier release's: python -m benchmarks.earlier
+"""CPU time beside an earlier release's: python -m benchmarks.earlier [points] [sweep]
 
 EARLIER is the path of its `qsim`.
 """
 
+import json
 import os
 import sys
+
+import numpy as np
 
 from benchmarks.command import QSIM, execute
 from benchmarks.report import Target, heading, judge, row
@@ -16,12 +19,10 @@ POINTS = {
     "ucm:n=1e6,gamma=2.3,seed=1": (0.009,),
     "lattice:n=1e4,dim=2": (0.8,),
 }
+SWEEP, SWEEP_SEEDS = "ucm:n=1e6,gamma=2.3,seed=1", 5
 
 
-def main() -> int:
-    if not (earlier := os.environ.get("EARLIER")):
-        print("not run: EARLIER names no qsim of an earlier release")
-        return 0
+def points(earlier: str) -> list[Target]:
     heading("CPU seconds at the default precision", ["network", "λ", "earlier", "this", "ratio"])
     ratios = []
     for network, rates in POINTS.items():
@@ -34,7 +35,35 @@ def main() -> int:
             before, now = (sum(times) / SEEDS for times in zip(*turns, strict=True))
             ratios.append(now / before)
             row([network, rate, f"{before:.1f}", f"{now:.1f}", f"{now / before:.2f}"])
-    return judge([Target("this / earlier, at most", max(ratios), most=1.5)])
+    return [Target("this / earlier, at most", max(ratios), most=1.5)]
+
+
+def sweep(earlier: str) -> list[Target]:
+    names = ["lambda", "lambda_err", "chi", "chi_err"]
+    heading(f"A plain sweep of {SWEEP}", ["release", "seed", "CPU s", *names])
+    line = ["sweep", "--network", SWEEP, "--jobs", 1, "--json", "--quiet", "--seed"]
+    releases = {"earlier": [earlier], "this": QSIM}
+    runs: dict[str, list[list[float]]] = {release: [] for release in releases}
+    for seed in range(1, SWEEP_SEEDS + 1):
+        for release, command in releases.items():
+            outcome = execute(*command, *line, seed)
+            (peak,) = json.loads(outcome.output)["peaks"]
+            runs[release].append([outcome.cpu, *(peak[name] for name in names)])
+            row([release, seed, *(f"{value:.4g}" for value in runs[release][-1])])
+    cpu, _, rate_error, _, chi_error = np.mean(runs["this"], 0) / np.mean(runs["earlier"], 0)
+    return [
+        Target("CPU of the sweep, this / earlier", cpu, most=0.5),
+        Target("error of its peak's λ, this / earlier", rate_error, most=1),
+        Target("error of its peak's χ, this / earlier", chi_error, most=1),
+    ]
+
+
+def main() -> int:
+    if not (earlier := os.environ.get("EARLIER")):
+        print("not run: EARLIER names no qsim of an earlier release")
+        return 0
+    parts = [part for part in (points, sweep) if part.__name__ in sys.argv or not sys.argv[1:]]
+    return judge([target for part in parts for target in part(earlier)])
 
 
 if __name__ == "__main__":

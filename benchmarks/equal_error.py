@@ -8,6 +8,7 @@ import json
 import os
 import statistics
 import sys
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,15 +17,16 @@ from benchmarks.report import Target, heading, judge, row
 from benchmarks.workloads import SEED, WORKLOADS, Workload
 
 SEEDS = 20
+MORE = 3  # seeds of this release to each of the earlier: they are cheap, and test its errors
 _KNOWN = {workload.name: workload for workload in WORKLOADS}
 # At their peaks, with a precision that takes release 0.1.1 ten seconds or more.
 POINTS = [
-    (_KNOWN["gm23.dat"], 0.0035),
-    (_KNOWN["UCM 2.3, N=1e5"], 0.007),
-    (_KNOWN["UCM 2.3, N=1e6"], 0.01),
-    (Workload("UCM 2.7, N=1e5", ("ucm:n=1e5,gamma=2.7",), 0.0504), 0.007),
-    (Workload("4-regular, N=1e4", ("rrn:n=1e4,degree=4",), 0.352), 0.02),
-    (_KNOWN["three layers, N=1e4"], 0.004),
+    (_KNOWN["gm23.dat"], 0.002),
+    (_KNOWN["UCM 2.3, N=1e5"], 0.005),
+    (replace(_KNOWN["UCM 2.3, N=1e6"], rate=0.0122), 0.01),
+    (Workload("UCM 2.7, N=1e5", ("ucm:n=1e5,gamma=2.7",), 0.0504), 0.004),
+    (Workload("4-regular, N=1e4", ("rrn:n=1e4,degree=4",), 0.352), 0.009),
+    (_KNOWN["three layers, N=1e4"], 0.002),
 ]
 NAMES = ("mean_active", "chi")
 
@@ -39,12 +41,17 @@ def line_of(workload: Workload, precision: float) -> list[object]:
 
 def measure(earlier: str, line: list[object]) -> list[dict[str, np.ndarray]]:
     """Of the earlier release and of this one, in turns."""
+
+    def run(*command: object) -> dict:
+        outcome = execute(*command, "--quiet")
+        return json.loads(outcome.output) | {"cpu": outcome.cpu}
+
     runs: list[list[dict]] = [[], []]
-    for seed in range(SEEDS):
-        for own, command in zip(runs, ([earlier, *line], [*QSIM, *line, "--jobs", 1]), strict=True):
-            outcome = execute(*command, "--quiet", "--seed", seed)
-            own.append(json.loads(outcome.output) | {"cpu": outcome.cpu})
-    columns = ("cpu", *NAMES, *(f"{name}_err" for name in NAMES))
+    for seed in range(MORE * SEEDS):
+        if seed % MORE == 0:
+            runs[0].append(run(earlier, *line, "--seed", seed))
+        runs[1].append(run(*QSIM, *line, "--seed", seed, "--jobs", 1))
+    columns = ("cpu", "events", *NAMES, *(f"{name}_err" for name in NAMES))
     return [{name: np.array([run[name] for run in own]) for name in columns} for own in runs]
 
 
@@ -52,10 +59,10 @@ def main() -> int:
     if not (earlier := os.environ.get("EARLIER")):
         print("not run: EARLIER names no qsim of an earlier release")
         return 0
-    columns = ["workload", "precision", "CPU s, earlier", "this"]
+    columns = ["workload", "precision", "CPU s, earlier", "this", "plain events to 1% in χ"]
     for name in ("⟨n⟩", "χ"):
         columns += [f"{name}: gain", "by the reported errors", "scatter / error"]
-    heading(f"The peak, over {SEEDS} seeds", columns)
+    heading(f"The peak, over {SEEDS} and {MORE * SEEDS} seeds", columns)
     gains, targets = [], []
     for workload, precision in POINTS:
         if sys.argv[1:] and not any(name in workload.name for name in sys.argv[1:]):
@@ -64,13 +71,16 @@ def main() -> int:
             row([workload.name, precision, *["not run"] * (len(columns) - 2)])
             continue
         old, new = measure(earlier, line_of(workload, precision))
-        cells, sooner = [old["cpu"].mean(), new["cpu"].mean()], old["cpu"].sum() / new["cpu"].sum()
+        seconds = old["cpu"].mean(), new["cpu"].mean()
+        sooner, cells = seconds[0] / seconds[1], []
+        events = np.mean(old["events"] * (100 * old["chi_err"] / old["chi"]) ** 2)
         for name in NAMES:
             true = [own[name].var(ddof=1) for own in (old, new)]
             stated = [np.mean(own[f"{name}_err"] ** 2) for own in (old, new)]
             gain, honesty = sooner * true[0] / true[1], (true[1] / stated[1]) ** 0.5
             cells += [gain, sooner * stated[0] / stated[1], honesty]
-        row([workload.name, precision, *(f"{cell:.2f}" for cell in cells)])
+        costs = [*(f"{own:.2f}" for own in seconds), f"{events:.2e}"]
+        row([workload.name, precision, *costs, *(f"{cell:.2f}" for cell in cells)])
         gains.append(gain)
         label = f"scatter / error of χ, {workload.name}"
         targets += [Target(label, honesty, least=0.8), Target(label, honesty, most=1.25)]

@@ -73,11 +73,21 @@ typedef struct {
     uint64_t total;          /* the last of these; below 2^31 by the choice of the weights */
 } qs_sums;
 
-/* Of the steps that began at one n: the drift times the stay, and the jumps of phi. */
+/* Over the infected sites: their worths, and those that their edges lead to. Whole, and so exact. */
 typedef struct {
-    double expected;
-    int64_t jumps;
+    double phi, reach;
+} qs_mode;
+
+/* Of the steps that began with phi + 1 in one octave: the martingale, and the same times that. */
+typedef struct {
+    double sum, moment;
 } qs_noise;
+
+/* The neighbour that infected a member, and about its worth over the member's degree; or 0. */
+typedef struct {
+    uint32_t site;
+    float share;
+} qs_parent;
 
 typedef struct {
     /* The configuration. */
@@ -115,13 +125,16 @@ typedef struct {
     uint64_t logged, healings, phantoms, wanings;
     uint64_t healing_sizes; /* the sum of n over the healings, modulo 2^64 */
 
-    /* Control variates only: see controls.h. Integers keep the drift exact. */
+    /* Control variates only: see controls.h. */
     int controls;
     uint32_t worth_mask;
-    const uint32_t *worths;         /* by site & worth_mask */
-    int64_t edge_drift, site_drift; /* for a unit of worth at an edge's end, and at the site */
-    int64_t drift;                  /* the rate at which phi is expected to jump */
-    qs_noise *noise;                /* by n */
+    const uint32_t *worths; /* by site & worth_mask */
+    qs_mode mode;
+    double edge_drift, site_drift; /* expected jumps in a tick, for a unit of reach and of phi */
+    uint32_t worth_cap;   /* a site is worth about its degree, up to this, */
+    float worth_per_edge; /* times this */
+    qs_parent *parents;   /* beside `members` */
+    qs_noise noise[64];
 
     /* Random numbers: two words a step from `words`, anything irregular from `rng`. */
     qs_rng rng;
@@ -134,6 +147,10 @@ typedef struct {
 #define QS_WITHIN(pointer, array, size) ((void)QS_INDEX((pointer) - (array), size), (pointer))
 #define QS_MEMBER(chain, pointer) QS_WITHIN(pointer, (chain)->members, (chain)->member_room)
 #define QS_BLOCKED_WORD(chain, site) ((chain)->blocked[QS_INDEX(site, (chain)->sites) >> 6])
+
+QS_INLINE qs_parent *qs_parent_of(const qs_chain *chain, const qs_member *member) {
+    return chain->parents + (QS_MEMBER(chain, member) - chain->members);
+}
 
 QS_INLINE int qs_is_blocked(const qs_chain *chain, uint32_t site) {
     return QS_BLOCKED_WORD(chain, site) >> (site & 63) & 1;
@@ -238,7 +255,8 @@ QS_INLINE void qs_infect(qs_chain *chain, uint32_t site) {
         qs_wane(chain, &chain->sums, chain->members + chain->immune_place[site]);
     /* The first few act too soon for a prefetch to pay for its miss in the page tables. */
     int fetch = chain->infected >= 4 && chain->infected <= QS_CROWD;
-    qs_admit(chain, &chain->sums, site, qs_next(&chain->rng), fetch, 0);
+    qs_pick added = qs_admit(chain, &chain->sums, site, qs_next(&chain->rng), fetch, 0);
+    if (chain->controls) qs_parent_of(chain, added.member)->share = 0;
     chain->infected++;
 }
 

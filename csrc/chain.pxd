@@ -7,7 +7,7 @@ cdef extern from "dispatch.h" nogil:
     enum:
         QS_SIS, QS_MULTIPLEX, QS_CP, QS_SIRS
         QS_CLASSES, QS_IMMUNE, QS_BATCH, QS_LANES, QS_GRAIN
-        QS_PLAIN, QS_ATTEMPTS, QS_NOTED, QS_INFECTIONS, QS_WORTH_BITS
+        QS_PLAIN, QS_ATTEMPTS, QS_DEFERRED, QS_INFECTIONS, QS_WORTH_BITS
 
     ctypedef struct qs_member:
         uint32_t site, slot, row, degree
@@ -29,8 +29,13 @@ cdef extern from "dispatch.h" nogil:
         uint64_t total
 
     ctypedef struct qs_noise:
-        double expected
-        int64_t jumps
+        double sum, moment
+
+    ctypedef struct qs_mode:
+        double phi, reach
+
+    ctypedef struct qs_parent:
+        pass
 
     ctypedef struct qs_chain:
         int model
@@ -58,8 +63,12 @@ cdef extern from "dispatch.h" nogil:
         const uint32_t *worths
         uint32_t worth_mask
         int controls
-        int64_t edge_drift, site_drift, drift
-        qs_noise *noise
+        qs_mode mode
+        double edge_drift, site_drift
+        uint32_t worth_cap
+        float worth_per_edge
+        qs_parent *parents
+        qs_noise[64] noise
         qs_rng rng
         uint64_t lanes[4 * QS_LANES]
         uint64_t words[2 * QS_BATCH]
@@ -82,7 +91,7 @@ cdef extern from "dispatch.h" nogil:
     void qs_set_mark(qs_chain *chain, uint32_t site, int mark)
     void qs_seed_mark(qs_chain *chain, const qs_sums *sums)
     const qs_run *qs_run_of(const qs_chain *chain, uint32_t site)
-    int64_t qs_sum_worths(qs_chain *chain)
+    void qs_sum_worths(qs_chain *chain)
     void qs_settle(qs_chain *chain)
     void qs_shape_class(qs_chain *chain, int index, uint32_t first, uint32_t weight)
 

@@ -1,30 +1,38 @@
 /* The noise of the slow mode, recorded for control variates (analysis/controls.py).
  *
  * Each site has a worth v, and phi is its sum over the infected sites. The jumps of phi, less their
- * expected rate times the stay, sum to a martingale. It is kept apart by the n before each step.
- * Every attempt counts as a jump, whatever its target's state. On a regular graph with short rows,
- * where every site is worth 1, only infections do. That takes a pass over a row at each event.
+ * expected rate times the stay, sum to a martingale. It is kept apart by the phi before each step.
+ *
+ * On a regular graph with short rows, where every site is worth 1, infections count as jumps. Their
+ * rate takes a pass over a row at each event. Elsewhere every attempt counts, whatever its target's
+ * state. The blocked attempts that matter most go back to the site that infected the actor, so
+ * their noise is taken out as well: it is known without a pass.
  */
 #ifndef QSIM_CONTROLS_H
 #define QSIM_CONTROLS_H
 
 #include "chain.h"
 
-/* What counts as a jump. QS_NOTED gives the same sums as QS_ATTEMPTS: see qs_note. */
-enum { QS_PLAIN, QS_ATTEMPTS, QS_INFECTIONS, QS_NOTED };
+/* What counts as a jump. QS_DEFERRED gives the same sums as QS_ATTEMPTS, but a batch at a time:
+ * where the table of worths overflows the cache, each look into it would stall the loop. */
+enum { QS_PLAIN, QS_ATTEMPTS, QS_INFECTIONS, QS_DEFERRED };
 
 /* An entry of the table holds v in its low bits, and above them the sum of v over the row. */
 enum { QS_WORTH_BITS = 10 };
+
+/* What a step did. */
+typedef struct {
+    uint32_t site;
+    int16_t jump, change; /* of the martingale and of phi, in that site's worths */
+    double extra;         /* a further jump */
+    double stay;          /* before the step */
+} qs_step;
 
 QS_INLINE uint32_t qs_entry(const qs_chain *chain, uint32_t site) {
     return chain->worths[QS_INDEX(site, chain->sites) & chain->worth_mask];
 }
 
 QS_INLINE int64_t qs_worth(uint32_t entry) { return entry & ((1 << QS_WORTH_BITS) - 1); }
-
-QS_INLINE int64_t qs_drift_of(const qs_chain *chain, uint32_t entry) {
-    return chain->edge_drift * (entry >> QS_WORTH_BITS) + chain->site_drift * qs_worth(entry);
-}
 
 QS_INLINE int64_t qs_infected_neighbours(const qs_chain *chain, const qs_member *member) {
     const int32_t *row = chain->neighbours + member->row;
@@ -34,50 +42,56 @@ QS_INLINE int64_t qs_infected_neighbours(const qs_chain *chain, const qs_member 
     return count;
 }
 
-/* A member has been infected (`sign` 1) or is about to heal (-1), with `noise` that of the n before. */
-QS_INLINE void qs_record_event(qs_chain *chain, qs_noise *noise, const qs_member *member,
-                               const int sign, const int controls) {
-    if (controls == QS_INFECTIONS) {
-        int64_t reach = member->degree - 2 * qs_infected_neighbours(chain, member);
-        noise->jumps += sign;
-        chain->drift += sign * (chain->edge_drift * reach + chain->site_drift);
-    } else if (controls == QS_ATTEMPTS) {
-        uint32_t entry = qs_entry(chain, member->site);
-        if (sign < 0) noise->jumps -= qs_worth(entry);
-        chain->drift += sign * qs_drift_of(chain, entry);
+QS_INLINE void qs_note_parent(qs_chain *chain, const qs_member *child, const qs_member *parent) {
+    uint32_t degree = parent->degree < chain->worth_cap ? parent->degree : chain->worth_cap;
+    float share = chain->worth_per_edge * (int32_t)degree / (int32_t)child->degree;
+    *qs_parent_of(chain, child) = (qs_parent){parent->site, share};
+}
+
+/* The target is uniform over the member's row, so this has mean zero. */
+QS_INLINE double qs_blocked_return(qs_chain *chain, const qs_member *member, uint32_t target) {
+    qs_parent parent = *qs_parent_of(chain, member);
+    int64_t surprise = 1 - (int64_t)(member->degree & -(uint32_t)(target == parent.site));
+    return (double)parent.share * (surprise & -(int64_t)qs_is_blocked(chain, parent.site));
+}
+
+/* `worth` and `reach` are the site's parts in those of `mode`. */
+QS_INLINE void qs_account(qs_chain *chain, qs_mode *mode, qs_step step, int32_t worth,
+                          int32_t reach) {
+    double drift = chain->edge_drift * mode->reach + chain->site_drift * mode->phi;
+    double surprise = (step.jump * worth + step.extra) - step.stay * drift;
+    double offset = mode->phi + 1;
+    uint64_t bits;
+    memcpy(&bits, &offset, sizeof bits);
+    qs_noise *noise = chain->noise + QS_INDEX((bits >> 52) - 1023, 64);
+    noise->sum += surprise;
+    noise->moment += surprise * offset;
+    mode->phi += step.change * worth;
+    mode->reach += step.change * reach;
+}
+
+QS_INLINE void qs_account_attempt(qs_chain *chain, qs_mode *mode, qs_step step) {
+    uint32_t entry = qs_entry(chain, step.site);
+    qs_account(chain, mode, step, qs_worth(entry), entry >> QS_WORTH_BITS);
+}
+
+/* `member` has been infected or is about to heal, if the step is such a change. */
+QS_INLINE void qs_record(qs_chain *chain, qs_mode *mode, qs_step **deferred, qs_step step,
+                         const qs_member *member, const int controls) {
+    if (controls == QS_ATTEMPTS) {
+        qs_account_attempt(chain, mode, step);
+    } else if (controls == QS_DEFERRED) {
+        __builtin_prefetch(chain->worths + step.site);
+        *(*deferred)++ = step;
+    } else if (controls == QS_INFECTIONS) {
+        step.jump = step.change;
+        int32_t reach = step.change ? member->degree - 2 * qs_infected_neighbours(chain, member) : 0;
+        qs_account(chain, mode, step, 1, reach);
     }
 }
 
-/* What a step did. Where the table of worths overflows the cache, each look into it would stall the
- * loop. So the steps are only noted, and accounted for together. */
-typedef struct {
-    uint32_t site;
-    int16_t jump, change; /* of phi in that site's worths, and of n */
-    double stay;
-} qs_note;
-
-QS_INLINE void qs_take_note(const qs_chain *chain, qs_note *note, uint32_t site, int jump,
-                            int change) {
-    note->site = site, note->jump = jump, note->change = change;
-    __builtin_prefetch(chain->worths + site);
-}
-
-/* `noise` is that of the n before the first note. */
-QS_INLINE void qs_account(qs_chain *chain, qs_noise *noise, const qs_note *note,
-                          const qs_note *end) {
-    int64_t drift = chain->drift;
-    for (; note < end; note++) {
-        uint32_t entry = qs_entry(chain, note->site);
-        noise->jumps += note->jump * qs_worth(entry);
-        drift += note->change * qs_drift_of(chain, entry);
-        noise += note->change;
-        noise->expected += note->stay * drift;
-    }
-    chain->drift = drift;
-}
-
-/* Returns phi, and sets the drift from the configuration. */
-static inline int64_t qs_sum_worths(qs_chain *chain) {
+/* Set the mode from the configuration. */
+static inline void qs_sum_worths(qs_chain *chain) {
     int64_t phi = 0, reach = 0;
     for (int index = 0; index < (chain->model == QS_SIRS ? QS_IMMUNE : QS_CLASSES); index++)
         for (uint32_t at = 0; at < chain->classes[index].count; at++) {
@@ -87,8 +101,7 @@ static inline int64_t qs_sum_worths(qs_chain *chain) {
             reach += entry >> QS_WORTH_BITS;
             if (chain->controls == QS_INFECTIONS) reach -= qs_infected_neighbours(chain, member);
         }
-    chain->drift = chain->edge_drift * reach + chain->site_drift * phi;
-    return phi;
+    chain->mode = (qs_mode){phi, reach};
 }
 
 #endif

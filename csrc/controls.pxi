@@ -2,12 +2,13 @@
 
 from chain cimport (
     QS_ATTEMPTS,
+    QS_DEFERRED,
     QS_INFECTIONS,
-    QS_NOTED,
     QS_PLAIN,
     QS_WORTH_BITS,
     leading_zeros,
     qs_noise,
+    qs_parent,
     qs_sum_worths,
 )
 
@@ -32,19 +33,14 @@ def add_row_worths(uint32_t[::1] worths, layout):
                 site += 1
 
 
-cdef list drain_noise(qs_chain *chain, uint32_t first, uint32_t last, double unit):
-    """The martingale's sums under hat functions of n, with knots at 1, 2, 4, ... past the sites."""
-    cdef double[34] hats
-    cdef double noise, upper
-    cdef uint64_t n
-    cdef int knot
-    memset(hats, 0, sizeof(hats))
-    for n in range(max(first, 1u), <uint64_t>last + 1):
-        noise = chain.noise[n].jumps - chain.noise[n].expected * unit
-        if chain.noise[n].jumps or chain.noise[n].expected:
-            chain.noise[n] = qs_noise(0.0, 0)
-        knot = 63 - leading_zeros(n)
-        upper = <double>n / (<uint64_t>1 << knot) - 1
-        hats[knot] += (1 - upper) * noise
-        hats[knot + 1] += upper * noise
-    return [hats[knot] for knot in range(65 - leading_zeros(chain.sites))]
+cdef list drain_noise(qs_chain *chain):
+    """The martingale's sums under hat functions of phi + 1, with knots at 1, 2, 4, ..."""
+    cdef int knot, knots = 65 - leading_zeros(chain.sites) + QS_WORTH_BITS
+    cdef double upper
+    hats = [0.0] * knots
+    for knot in range(knots - 1):
+        upper = chain.noise[knot].moment / (<uint64_t>1 << knot) - chain.noise[knot].sum
+        hats[knot] += chain.noise[knot].sum - upper
+        hats[knot + 1] += upper
+        chain.noise[knot] = qs_noise(0.0, 0.0)
+    return hats

@@ -89,7 +89,6 @@ cdef class Kernel:
     cdef uint32_t lowest, highest  # the histogram is zero outside this range
     cdef readonly uint64_t infections, absorptions
     cdef uint64_t restarted  # sites that the rule has infected since the controls were drained
-    cdef double drift_unit
     cdef uint64_t taken  # steps, phantoms included
 
     def __init__(self, layout, rates, Rule rule, const uint64_t[::1] seed, state=None,
@@ -138,29 +137,32 @@ cdef class Kernel:
         cdef qs_chain *chain = self.chain
         chain.controls, self.restarted = QS_PLAIN, 0
         if controls is None:
-            self.arrays.pop("noise", None)
+            self.arrays.pop("parents", None)
             return
         chain.worths = <uint32_t *>self.hold("worths", controls.worths)
         chain.worth_mask = 0 if len(controls.worths) == 1 else ~0u
-        attempts = QS_NOTED if controls.noted else QS_ATTEMPTS
+        attempts = QS_DEFERRED if controls.deferred else QS_ATTEMPTS
         chain.controls = QS_INFECTIONS if controls.true_rates else attempts
-        self.drift_unit = controls.unit
         chain.edge_drift, chain.site_drift = controls.edge_drift, controls.site_drift
-        noise = zeros(2 * (chain.sites + 1), np.int64).reshape(-1, 2)
-        chain.noise = <qs_noise *>self.hold("noise", noise)
+        chain.worth_cap, chain.worth_per_edge = controls.worth_cap, controls.worth_per_edge
+        parents = zeros(2 * chain.member_room, np.uint32).reshape(-1, 2)
+        chain.parents = <qs_parent *>self.hold("parents", parents)
+        self.noise()[:] = 0 if saved is None else saved["noise"]
         if saved is not None:
-            noise[self.lowest:self.highest + 1] = saved["noise"]
             self.restarted = saved["restarted"]
+            for index, (first, end) in enumerate(self.spans()):
+                parents[first:end] = saved[f"parents/{index}"]
+                require(np.all(parents[first:end, 0] < chain.sites), "parent")
         with nogil:
             qs_sum_worths(chain)
 
+    cdef noise(self):
+        return np.asarray(<double[:128]><double *>self.chain.noise)
+
     def drain_controls(self):
-        """phi now; then, since the last call, the sites restarted and the sums of `drain_noise`.
-        Call it before `drain_histogram`."""
-        cdef uint32_t last = min(self.highest, self.chain.sites)
+        """phi now; then, since the last call, the sites restarted and the sums of `drain_noise`."""
         restarted, self.restarted = self.restarted, 0
-        hats = drain_noise(self.chain, self.lowest, last, self.drift_unit)
-        return [qs_sum_worths(self.chain), restarted, *hats]
+        return [self.chain.mode.phi, restarted, *drain_noise(self.chain)]
 
     def confine(self):
         """Let no site be infected from now on that is not infected now. `state` forgets this."""
@@ -389,9 +391,10 @@ cdef class Kernel:
         }
         for index, (first, end) in enumerate(self.spans()):
             state[f"members/{index}"] = self.arrays["members"][first:end, :2]
+            if chain.controls:
+                state[f"parents/{index}"] = self.arrays["parents"][first:end]
         if chain.controls:
-            state["noise"] = self.arrays["noise"][self.lowest:self.highest + 1]
-            state["restarted"] = self.restarted
+            state["noise"], state["restarted"] = self.noise().copy(), self.restarted
         if chain.marked != NULL:
             state["marked"], state["difference"] = self.arrays["marked"], self.arrays["difference"]
         state.update({f"rule/{name}": value for name, value in self.rule.state().items()})
@@ -455,7 +458,7 @@ cdef class Kernel:
             "immune_place": self.arrays["immune_place"],
             "cumulative": [self.chain.sums.cumulative[index] for index in range(QS_CLASSES)],
             "total": self.chain.sums.total,
-            "drift": self.chain.drift * self.drift_unit,
+            "mode": (self.chain.mode.phi, self.chain.mode.reach),
         }
 
 

@@ -79,10 +79,7 @@ QS_INLINE void qs_settle(qs_chain *chain) {
     double stay = 1.0 / (int64_t)chain->sums.total;
     chain->histogram[QS_INDEX(chain->infected, chain->sites + 1)] += stay;
     chain->clock += stay;
-    if (chain->controls) {
-        qs_sum_worths(chain);
-        chain->noise[chain->infected].expected += stay * chain->drift;
-    }
+    if (chain->controls) qs_sum_worths(chain);
 }
 
 /* The lower chain of a coupled trial starts, and restarts, from one site of the upper. */
@@ -107,9 +104,10 @@ QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadlin
     uint64_t infected = chain->infected;
     double clock = chain->clock;
     qs_pick next = chain->next;
-    qs_noise *noise = controls ? chain->noise + infected : NULL;
-    const int noted = controls == QS_NOTED;
-    qs_note notes[QS_BATCH], *note = notes;
+    double stay = controls ? 1.0 / (int64_t)sums.total : 0;
+    const int parents = controls == QS_ATTEMPTS || controls == QS_DEFERRED;
+    qs_mode mode = chain->mode;
+    qs_step steps[QS_BATCH], *deferred = steps;
     uint32_t *log = chain->log + chain->logged;
     const uint64_t *word = chain->words + 2 * chain->used, *end = chain->words + 2 * limit;
 
@@ -123,7 +121,7 @@ QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadlin
         next = qs_choose(chain, &sums, &choice, crowded, wide);
 
         if (model == QS_SIRS && kind == chain->classes + QS_IMMUNE) {
-            if (noted) *note = (qs_note){0};
+            qs_record(chain, &mode, &deferred, (qs_step){.stay = stay}, NULL, controls);
             if (action < kind->healing) {
                 qs_wane(chain, &sums, member);
                 chain->wanings++;
@@ -136,17 +134,14 @@ QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadlin
             *QS_WITHIN(log, chain->log, chain->log_room) = site;
             log++;
             chain->healing_sizes += infected;
-            qs_record_event(chain, noise, member, -1, controls);
-            if (noted) qs_take_note(chain, note, site, -1, -1);
+            qs_record(chain, &mode, &deferred, (qs_step){site, -1, -1, 0, stay}, member, controls);
             qs_member *vacant = qs_leave(chain, &sums, actor);
+            if (parents) *qs_parent_of(chain, member) = *qs_parent_of(chain, vacant);
             if (model == QS_SIRS)
                 qs_immunize(chain, &sums, site);
             else
                 qs_flip(chain, site);
-            if (QS_RARELY(--infected == 0)) {
-                if (noted) note++->stay = 0;
-                break;
-            }
+            if (QS_RARELY(--infected == 0)) break;
             if (coupled) {
                 chain->difference[site] += !qs_is_marked(chain, site);
                 qs_set_mark(chain, site, 0);
@@ -161,27 +156,31 @@ QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadlin
             uint64_t edge = qs_scale(rest - crossing, kind->edge_scale) >> kind->edge_shift;
             uint32_t edges = model == QS_CP ? member->degree != 0 : member->degree;
             uint32_t target;
+            qs_step step = {.jump = rest >= crossing, .stay = stay};
             if (QS_RARELY(rest < crossing)) {
                 target = qs_twin(chain, member->site);
-                if (controls) chain->noise[infected].jumps += qs_worth(qs_entry(chain, member->site));
-                if (noted) qs_take_note(chain, note, target, 0, 0);
+                if (controls) step.extra = qs_worth(qs_entry(chain, member->site));
             } else if (QS_RARELY(edge >= edges)) {
                 chain->phantoms++;
-                if (noted) *note = (qs_note){0};
+                qs_record(chain, &mode, &deferred, (qs_step){.stay = stay}, NULL, controls);
                 goto hold;
             } else {
                 target = chain->neighbours[QS_INDEX(member->slot, chain->slots)];
                 /* `edge` is uniform over the row, so it serves for the attempt after this one. */
                 if (model == QS_CP) edge = qs_consume(&bits, member->degree);
                 qs_aim(chain, member, (uint32_t)edge, !crowded);
-                if (controls == QS_ATTEMPTS) noise->jumps += qs_worth(qs_entry(chain, target));
-                if (noted) qs_take_note(chain, note, target, 1, 0);
+                if (parents) step.extra = qs_blocked_return(chain, member, target);
             }
-            if (!QS_RARELY(qs_is_blocked(chain, target))) {
+            step.site = target;
+            if (QS_RARELY(qs_is_blocked(chain, target))) {
+                qs_record(chain, &mode, &deferred, step, NULL, controls);
+            } else {
                 uint64_t before = sums.total;
                 qs_pick added = qs_admit(chain, &sums, target, bits, !crowded, wide);
-                qs_record_event(chain, noise, added.member, 1, controls);
-                if (noted) note->change = 1;
+                step.change = 1;
+                qs_record(chain, &mode, &deferred, step, added.member, controls);
+                if (parents && step.jump) qs_note_parent(chain, added.member, member);
+                if (parents && !step.jump) qs_parent_of(chain, added.member)->share = 0;
                 infected++;
                 /* Second correction: the new member acts next with its share of the weight. */
                 if (QS_RARELY(qs_scale(choice, sums.total) >= before)) {
@@ -192,17 +191,14 @@ QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadlin
             if (coupled && qs_is_marked(chain, member->site) && qs_is_infected(chain, target))
                 qs_set_mark(chain, target, 1);
         }
-    hold:;
-        double stay = 1.0 / (int64_t)sums.total;
+    hold:
+        stay = 1.0 / (int64_t)sums.total;
         chain->histogram[QS_INDEX(infected, chain->sites + 1)] += stay;
-        if (noted)
-            note++->stay = stay;
-        else if (controls)
-            (noise = chain->noise + infected)->expected += stay * chain->drift;
         clock += stay;
     } while (word < end && clock < deadline && !(coupled && chain->marks == infected));
 
-    if (noted) qs_account(chain, noise, notes, note);
+    for (qs_step *step = steps; step < deferred; step++) qs_account_attempt(chain, &mode, *step);
+    if (controls) chain->mode = mode;
     chain->sums = sums;
     chain->infected = (uint32_t)infected;
     chain->clock = clock;

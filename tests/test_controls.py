@@ -22,18 +22,33 @@ KINDS = CASES | {
 }
 
 
-@pytest.mark.parametrize("name", KINDS)
-def test_the_recorded_noise_has_mean_zero_at_every_n(name):
+def controlled_kernel(name, method="rat", **changes):
     case = KINDS[name]
-    sites, spec = site_order_of(case.network), PointSpec(case.infection_rate, 1, **case.options)
+    sites = site_order_of(case.network)
+    spec = PointSpec(case.infection_rate, 1, method=method, **case.options)
     rates = rates_of(sites, spec)
     kernel = make_kernel(sites, rates, spec)
-    kernel.control(controls_of(sites, spec, rates.tick))
-    hats = []
+    kernel.control(controls_of(sites, spec, rates.tick)._replace(**changes))
+    return kernel
+
+
+@pytest.mark.parametrize("method", ["rat", "sqs", "rbc"])
+@pytest.mark.parametrize("name", KINDS)
+def test_the_recorded_noise_has_mean_zero_at_every_phi(name, method):
+    kernel, hats = controlled_kernel(name, method), []
     for _ in range(100):
         kernel.advance(20_000, math.inf)
-        hats.append(kernel.drain_controls()[2:5])
-    assert np.all(np.abs(np.mean(hats, axis=0)) < 3.5 * np.std(hats, axis=0) / 10)
+        hats.append(kernel.drain_controls()[2:])
+    assert np.count_nonzero(np.std(hats, axis=0)) >= 3
+    assert np.all(np.abs(np.mean(hats, axis=0)) <= 4 * np.std(hats, axis=0) / 10)
+
+
+@pytest.mark.parametrize("name", ["sis", "multiplex", "sirs"])
+def test_deferred_accounting_gives_the_same_bits(name):
+    kernels = [controlled_kernel(name, deferred=deferred) for deferred in (False, True)]
+    for kernel in kernels:
+        kernel.advance(50_000, math.inf)
+    assert kernels[0].drain_controls() == kernels[1].drain_controls()
 
 
 @pytest.mark.parametrize("method", ["rbc", "sqs"])

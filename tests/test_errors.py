@@ -1,5 +1,7 @@
 """Error bars on processes whose answer is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.signal
@@ -7,8 +9,10 @@ import scipy.signal
 from qscli.analysis.errors import drift, estimate
 from qscli.analysis.feedback import RAT_STEEPNESS, Feedback, Fluctuation, HistoryFeedback
 from qscli.analysis.r_hat import r_hat
+from qscli.analysis.verdict import judge
+from qscli.studies import controller
 from qscli.types.counts import Counts
-from qscli.types.records import KINSHIP, Histogram
+from qscli.types.records import KINSHIP, SUM_DN, SUM_DN2, TIME, Histogram
 from tests.tiny import CASES, rms_miss
 
 
@@ -120,3 +124,23 @@ def test_the_error_of_chi_does_not_vanish_where_rare_bursts_make_it_greatest():
         chi = estimate(blocks, 1, histogram, Feedback())["chi"]
         misses.append((chi.value - exact) / chi.error)
     assert 0.4 < np.sqrt(np.mean(np.square(misses))) < 1.2
+
+
+def test_dropping_a_burst_at_the_start_of_forks_does_not_narrow_the_errors(monkeypatch):
+    case, seen = CASES["sis"], []
+    monkeypatch.setattr(controller, "judge", lambda *given: seen.append(given) or judge(*given))
+    case.simulate("rbc", estimator="plain")
+    records, spec, _ = seen[-1]
+
+    def with_burst(chain):
+        blocks = chain.blocks.copy()
+        first = blocks[: chain.segment_blocks]
+        first[:, SUM_DN2] += 2 * first[:, SUM_DN] + first[:, TIME]
+        first[:, SUM_DN] += first[:, TIME]
+        return replace(chain, blocks=blocks)
+
+    steady = judge(records, spec, True).estimates["mean_active"]
+    burst = replace(records, chains=tuple(map(with_burst, records.chains)))
+    dropped = judge(burst, spec, True).estimates["mean_active"]
+    assert dropped.value == pytest.approx(steady.value, abs=2 * steady.error)
+    assert dropped.error > 3 * steady.error

@@ -142,7 +142,7 @@ def test_controls_follow_the_configuration_and_change_no_step(rig, lengths, regu
         state = pieces.state()
         pieces = rig.kernel(state, portable=length % 2 == 0)
         pieces.control(controls, state)
-    assert whole.internals()["drift"] == pieces.internals()["drift"]
+    assert whole.internals()["mode"] == pieces.internals()["mode"]
     assert whole.drain_controls() == pieces.drain_controls()
     whole.control(None)
     assert_same(plain, whole)

@@ -1,7 +1,7 @@
 """Tiny cases, simulated and solved exactly."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,10 +12,12 @@ from qscli.simulation.coupling import Trials
 from qscli.simulation.site_order import site_order_of
 from qscli.simulation.slices import Outcome, run_slice
 from qscli.storage.scratch import Scratch
+from qscli.studies.neighbour_start import start_between
 from qscli.studies.point_run import PointRun
 from qscli.types.network import RawNetwork
 from qscli.types.orders import Couple, Measure
 from qscli.types.point_spec import PointSpec
+from qscli.types.results import Point
 from tests.oracle import MasterEquation
 
 
@@ -42,6 +44,15 @@ def finish(network, spec, checkpoint=None, carry_out=carry_out, watch=lambda run
 
 def simulate(network, infection_rate, seed=1, **options):
     return finish(network, PointSpec(infection_rate, seed, **options))
+
+
+def start_between_rates(network, spec, rates):
+    """The start that a search would give `spec` between rough points at these rates."""
+    points = []
+    for rate in rates:
+        rough = finish(network, replace(spec, infection_rate=rate, precision=0.1))
+        points.append(Point(rough.summary | {"lambda": rate}, rough.arrays, None))
+    return start_between(points, spec, site_order_of(network).site_map)
 
 
 def misses(summaries, name, right):

@@ -6,8 +6,9 @@ import pytest
 from qscli.analysis.extinction import HUB_SLOPE
 from qscli.analysis.feedback import RAT_STEEPNESS
 from qscli.storage.network_loading import load_network
+from qscli.types.point_spec import PointSpec
 from tests import dormant_star
-from tests.tiny import CASES, simulate
+from tests.tiny import CASES, finish, misses, simulate, start_between_rates
 from verification import calibration
 
 SEEDS = 200
@@ -48,6 +49,19 @@ def test_on_a_power_law_network(shared, method, rate):
     network = load_network([shared / "networks" / "paper" / "gm23.dat"])
     right = simulate(network, rate, 999, method=method, t_relax=1e6, steps=5 * 10**8).summary
     check(network, rate, right, method=method, precision=0.02)
+
+
+def test_a_start_between_neighbours_leaves_no_trace():
+    network, rate = load_network(["ucm:n=1e5,gamma=2.3"], seed=1), 0.0262
+    right = simulate(network, rate, 999, t_relax=2e5, steps=10**9).summary
+    specs = [PointSpec(rate, seed, precision=0.03) for seed in range(60)]
+    start = start_between_rates(network, specs[0], (0.025, 0.028))
+    assert start
+    runs = [finish(network, spec, start=start).summary for spec in specs]
+    for name in ("mean_active", "chi"):
+        miss = misses(runs, name, right[name])
+        print(f"{name}: mean miss {miss.mean():.2f}, rms {np.sqrt(np.mean(miss**2)):.2f}")
+        assert abs(miss.mean()) < 0.5 and 0.7 < np.sqrt(np.mean(miss**2)) < 1.35
 
 
 @pytest.mark.parametrize("rate", [0.31, 0.34, 0.37, 0.4, 0.45])

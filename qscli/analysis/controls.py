@@ -3,7 +3,7 @@
 For an observable f, let F be its expected future excess. Over any stretch, the integral of f - <f>
 is then the martingale of F, less the change in F. Near a threshold F depends mostly on one slow
 variable, phi (csrc/controls.h). So the blocks are regressed on phi's martingale under functions of
-n, and on the changes in functions of phi. All of these have mean zero whatever their coefficients.
+phi, and on the changes in such functions. All of these have mean zero whatever their coefficients.
 """
 
 import math
@@ -29,7 +29,7 @@ from qscli.types.records import (
 )
 
 _INTEGRALS = slice(SUM_DN, TIME_AT_ONE + 1)
-_POWERS = 3  # of x / (1 + x), x being n or phi over its mean
+_POWERS = 3  # of x / (1 + x), x being phi over its mean
 _FOLDS = 12  # each gets its coefficients from the others, so that they bias nothing
 _ROW_TAUS, _LEAST_ROWS = 8, 96  # of the regression
 LEAST_TAUS = 50
@@ -61,7 +61,7 @@ def control(
     phi = float(controls[:, PHI_AFTER].mean())
     if len(blocks) < _LEAST_ROWS or not phi:
         return None
-    design = _design(controls, mean.value, phi)
+    design = _design(controls, phi)
     rows = int(np.clip(time / tau / _ROW_TAUS, _LEAST_ROWS, len(blocks)))
     coefficients = _cross_fit(design, blocks, rows)
     controlled = blocks.copy()
@@ -114,9 +114,9 @@ def _weights(x: Floats) -> Floats:
     return np.column_stack([np.ones(len(x)), *_shapes(x)])
 
 
-def _design(controls: Floats, mean: float, phi: float) -> Floats:
+def _design(controls: Floats, phi: float) -> Floats:
     hats = controls[:, HATS]
-    weights = _weights(2.0 ** np.arange(hats.shape[1]) / mean)
+    weights = _weights((2.0 ** np.arange(hats.shape[1]) - 1) / phi)
     before, after = (np.array(_shapes(controls[:, end] / phi)) for end in (PHI_BEFORE, PHI_AFTER))
     return np.column_stack([(hats[:, :, None] * weights).sum(axis=1), *(after - before)])
 

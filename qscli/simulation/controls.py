@@ -1,6 +1,5 @@
 """What the kernel needs to record control variates: a worth for each site, and the rates."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,14 +14,15 @@ _CACHED = 1 << 18  # entries of a table that stays in the second-level cache
 
 
 class Controls(NamedTuple):
-    """See controls.h. The drifts are per unit of worth, and `unit` makes them rates per tick."""
+    """See controls.h."""
 
     worths: Sites  # one entry if all sites are alike
     true_rates: bool
-    noted: bool
-    edge_drift: int
-    site_drift: int
-    unit: float
+    deferred: bool
+    worth_cap: int
+    worth_per_edge: float
+    edge_drift: float
+    site_drift: float
 
 
 def controls_of(order: SiteOrder, spec: PointSpec, tick: float) -> Controls | None:
@@ -42,10 +42,8 @@ def controls_of(order: SiteOrder, spec: PointSpec, tick: float) -> Controls | No
         worths = order.worths
     # An attempt across layers counts with the worth of the site that makes it.
     site_rate = spec.interlayer_rate * (order.layers - 1) - spec.healing_rate
-    largest = (1 << WORTH_BITS) if len(worths) > 1 else 1
-    bound = largest * tick * (2 * edge_rate * len(order.neighbours) + abs(site_rate) * order.sites)
-    unit = 2.0 ** (math.frexp(bound)[1] - 62)
-    per_edge, per_site = (round(rate * tick / unit) for rate in (edge_rate, site_rate))
     # An immune site blocks attempts but makes none, so under SIRS a row does not show the rate.
     true_rates = hub == least <= _SHORT_ROWS and order.layers == 1 and spec.model != "sirs"
-    return Controls(worths, true_rates, len(worths) > _CACHED, per_edge, per_site, unit)
+    cap, slope = order.worth_scale if spec.model != "cp" and hub != least else (1, 1.0)
+    deferred = len(worths) > _CACHED
+    return Controls(worths, true_rates, deferred, cap, slope, edge_rate * tick, site_rate * tick)

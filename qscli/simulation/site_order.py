@@ -40,13 +40,20 @@ class SiteOrder:
         ends = self.run_size * self.run_degree
         return math.fsum(ends * self.run_degree.astype(np.float64)) / max(int(ends.sum()), 1)
 
+    @property
+    def worth_scale(self) -> tuple[int, float]:
+        """The degree at which the worth saturates, and the worth for each edge up to there."""
+        hub = int(self.run_degree[0])
+        cap = min(hub, math.ceil(_SATURATION * self.neighbour_degree))
+        return cap, min((1 << WORTH_BITS) - 1, ((1 << 32 - WORTH_BITS) - 1) // hub) / cap
+
     @cached_property
     def worths(self) -> NDArray[np.uint32]:
         """The table of controls.h, with the degree for the worth."""
-        degree = np.minimum(self.run_degree, _SATURATION * self.neighbour_degree)
-        most = min((1 << WORTH_BITS) - 1, ((1 << 32 - WORTH_BITS) - 1) // self.run_degree[0])
+        cap, per_edge = self.worth_scale
+        each = np.rint(np.minimum(self.run_degree, cap) * per_edge).astype(np.uint32)
         worths = zeros(self.sites, np.uint32)
-        worths[:] = np.repeat(np.rint(degree * most / degree[0]).astype(np.uint32), self.run_size)
+        worths[:] = np.repeat(each, self.run_size)
         add_row_worths(worths, self)
         return worths
 

@@ -55,4 +55,4 @@ class PointSpec:
     def least_steps(self, sites: int) -> int:
         """Of automatic relaxation. A slow drift shows only against a long baseline, and a finer
         precision makes a slower one matter. The floor takes a blink."""
-        return max(6 * sites, round(min(500 / self.precision**2, 5e7)), 2 * 10**6)
+        return max(6 * sites, round(min(100 / self.precision**2, 5e7)), 2 * 10**6)

@@ -64,7 +64,7 @@ SWITCH_COLUMNS = ("switches", "switching_time", "lost", "switches_squared", "cop
 SWITCHES, SWITCHING_TIME, LOST, SWITCHES_SQUARED, COPY_EVENTS = range(len(SWITCH_COLUMNS))
 
 # What a chain with control variates adds to each block (csrc/controls.h): phi at its two ends, the
-# sites infected by restarts, and the martingale under hats with knots at n = 1, 2, 4, ...
+# sites infected by restarts, and the martingale under hats with knots at phi + 1 = 1, 2, 4, ...
 PHI_BEFORE, PHI_AFTER, RESTARTED = range(3)
 HATS = slice(3, None)
 
