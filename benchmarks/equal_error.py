@@ -51,7 +51,7 @@ def measure(earlier: str, line: list[object]) -> list[dict[str, np.ndarray]]:
         if seed % MORE == 0:
             runs[0].append(run(earlier, *line, "--seed", seed))
         runs[1].append(run(*QSIM, *line, "--seed", seed, "--jobs", 1))
-    columns = ("cpu", "events", *NAMES, *(f"{name}_err" for name in NAMES))
+    columns = ("cpu", "seconds", "events", *NAMES, *(f"{name}_err" for name in NAMES))
     return [{name: np.array([run[name] for run in own]) for name in columns} for own in runs]
 
 
@@ -61,7 +61,7 @@ def main() -> int:
         return 0
     columns = ["workload", "precision", "CPU s, earlier", "this", "plain events to 1% in χ"]
     for name in ("⟨n⟩", "χ"):
-        columns += [f"{name}: gain", "by the reported errors", "scatter / error"]
+        columns += [f"{name}: gain", "by the reported errors", "averaging alone", "scatter / error"]
     heading(f"The peak, over {SEEDS} and {MORE * SEEDS} seeds", columns)
     gains, targets = [], []
     for workload, precision in POINTS:
@@ -78,7 +78,8 @@ def main() -> int:
             true = [own[name].var(ddof=1) for own in (old, new)]
             stated = [np.mean(own[f"{name}_err"] ** 2) for own in (old, new)]
             gain, honesty = sooner * true[0] / true[1], (true[1] / stated[1]) ** 0.5
-            cells += [gain, sooner * stated[0] / stated[1], honesty]
+            averaging = old["seconds"].mean() / new["seconds"].mean()
+            cells += [gain, *(own * stated[0] / stated[1] for own in (sooner, averaging)), honesty]
         costs = [*(f"{own:.2f}" for own in seconds), f"{events:.2e}"]
         row([workload.name, precision, *costs, *(f"{cell:.2f}" for cell in cells)])
         gains.append(gain)

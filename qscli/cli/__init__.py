@@ -76,6 +76,8 @@ def qsim() -> None:
 
 
 def main(args: Sequence[str] | None = None) -> NoReturn:
+    # No work here suits threads of BLAS, and each would spin for a while as NumPy loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with suppress(AttributeError):
         # A label that the locale cannot spell must not cost the result.
         sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

@@ -5,7 +5,7 @@ steps, so neither the ends of chunks nor interruptions can move a result.
 """
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -91,7 +91,7 @@ class Chain:
     def state(self) -> Arrays:
         """The large arrays are views of live memory."""
         timeline = {} if self.timeline is None else self.timeline.state()
-        status = {"status": to_array(asdict(self.status))}
+        status = {"status": to_array(vars(self.status))}
         holder = self._holder.state() if self._holder else {}
         kernel = self.kernel.state()
         return Folders({"": status, "kernel": kernel, "timeline": timeline, "holder": holder})
