@@ -39,9 +39,9 @@ def started(monkeypatch):
     """The (method, lambda) of each point that is simulated."""
     seen = []
 
-    def recording(network, spec, checkpoint):
+    def recording(network, spec, *rest):
         seen.append((spec.method, spec.infection_rate))
-        return PointRun(network, spec, checkpoint)
+        return PointRun(network, spec, *rest)
 
     monkeypatch.setattr("qscli.studies.executor.PointRun", recording)
     return seen
@@ -113,10 +113,10 @@ def test_higher_limits_redo_only_unconverged_points(started):
 
 
 def test_a_failing_point_leaves_the_others(monkeypatch, capsys):
-    def failing(network, spec, checkpoint):
+    def failing(network, spec, *rest):
         if spec.infection_rate == 0.2:
             raise RuntimeError("boom")
-        return PointRun(network, spec, checkpoint)
+        return PointRun(network, spec, *rest)
 
     with monkeypatch.context() as patch:
         patch.setattr("qscli.studies.executor.PointRun", failing)

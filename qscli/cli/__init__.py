@@ -11,7 +11,7 @@ import click
 
 from qscli import interrupts
 from qscli._version import __version__
-from qscli.errors import OUT_OF_MEMORY, InputError, QsimError
+from qscli.errors import OUT_OF_MEMORY, Doubt, InputError, QsimError
 from qscli.terminal import tell
 
 # Each is a module of this package that holds a command of the same name.
@@ -93,6 +93,8 @@ def main(args: Sequence[str] | None = None) -> NoReturn:
         _fail(error.exit_code, error.format_message())
     except click.Abort:
         sys.exit(128 + _SIGINT)
+    except Doubt as doubt:
+        _ask(doubt, list(sys.argv[1:] if args is None else args))
     except InputError as error:
         _fail(2, str(error))
     except QsimError as error:
@@ -107,6 +109,19 @@ def main(args: Sequence[str] | None = None) -> NoReturn:
 def _fail(status: int, message: str) -> NoReturn:
     tell(f"qsim: error: {message}")
     sys.exit(status)
+
+
+def _ask(doubt: Doubt, args: list[str]) -> NoReturn:
+    import shlex
+
+    end = args.index("--") if "--" in args else len(args)
+    lines = [f"qsim: error: {doubt.problem}", *(f"    {row}" for row in doubt.rows)]
+    for options, meaning in doubt.readings.items():
+        command = ["qsim", *args[:end], *options.split(), *args[end:]]
+        lines += [f"  For {meaning}:", f"    {shlex.join(command)}"]
+    for line in lines:
+        tell(line)
+    sys.exit(2)
 
 
 def _discard_output() -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from qscli.config.options import options_of
 from qscli.errors import InputError
 from qscli.terminal import printable, tell
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 _ANNOUNCE_SLOW = 10**6
 _SKIP_SLOW = 2 * 10**7
 
+_COLUMNS = options_of("run")["columns"]
 _TITLES = {
     "edges": "edges",
     "mean_degree": "mean degree <k>",
@@ -52,6 +54,7 @@ def _source_options(command: Callable[..., None]) -> Callable[..., None]:
         [
             click.argument("sources", nargs=-1, required=True, metavar="SOURCE..."),
             click.option("--format", metavar="NAME", help="Format to read. [default: guessed]"),
+            click.option("--columns", metavar=_COLUMNS.metavar, help=_COLUMNS.help),
             click.option(
                 "--component",
                 type=click.Choice(["largest", "all"], case_sensitive=False),
@@ -144,7 +147,7 @@ def save(output: str, force: bool, as_json: bool, **options: Any) -> None:
     graph, seed = _load(**options)
     origin = ["qsim", "network", "save", *map(describe, options["sources"])]
     for name, value in {**options, "seed": seed}.items():
-        if name in ("format", "component", "seed") and value is not None:
+        if name in ("format", "columns", "component", "seed") and value is not None:
             origin += [f"--{name}", str(value)]
     save_network(path, graph, printable(shlex.join(origin)))
     size = {"vertices": graph.vertices, "layers": graph.layers}
@@ -157,7 +160,12 @@ def save(output: str, force: bool, as_json: bool, **options: Any) -> None:
 
 
 def _load(
-    sources: tuple[str, ...], format: str | None, component: str, seed: str | None, quiet: bool
+    sources: tuple[str, ...],
+    format: str | None,
+    columns: str | None,
+    component: str,
+    seed: str | None,
+    quiet: bool,
 ) -> tuple["Network", int | None]:
     """The network, and the seed if it depends on one."""
     import secrets
@@ -170,12 +178,20 @@ def _load(
     number = secrets.randbits(32) if seed is None else values.parsed("--seed", values.count, seed)
     if number < 0:
         raise InputError(f"--seed must be at least 0, not {number}")
-    if format is not None and all(map(is_generated, sources)):
-        raise InputError(
-            "--format says how to read a file, and the network is generated; leave it out"
-        )
-    notify = silent if quiet else tell
-    graph = load_network(sources, format=format, component=component, seed=number, notify=notify)
+    for flag, value in (("--format", format), ("--columns", columns)):
+        if value is not None and all(map(is_generated, sources)):
+            raise InputError(
+                f"{flag} says how to read a file, and the network is generated; leave it out"
+            )
+    graph = load_network(
+        sources,
+        format=format,
+        columns=() if columns is None else values.parsed("--columns", values.columns, columns),
+        component=component,
+        seed=number,
+        notify=silent if quiet else tell,
+        warn=lambda message: tell(f"warning: {message}"),
+    )
     if not any(map(is_random, sources)):
         return graph, None
     if seed is None:

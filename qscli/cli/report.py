@@ -37,6 +37,7 @@ def print_json(results: Results) -> None:
         document = {"points": rows, "peaks": [], **results.tables}
         if results.command == "fss":
             document.setdefault("fits", [])
+    document["reading"] = results.networks[0].reading if results.networks else ""
     document["finished"] = results.finished
     if not results.finished:
         document["checkpoints"] = results.checkpoints

@@ -36,6 +36,11 @@ OPTIONS = (
     ),
     Option("sweeps", "FILE", "Fit finished sweeps, without simulating.", ("fss",), repeatable=True),
     Option("format", "NAME", "Format of the network files. [default: guessed]"),
+    Option(
+        "columns",
+        "SOURCE,TARGET[,WEIGHT]",
+        "A table's columns, by name or by number from 1. [default: the one plausible reading]",
+    ),
     Option("component", "NAME", "Vertices to keep. [default: largest]", choices=COMPONENTS),
     Option("sizes", "N,N,...", "Numbers of vertices to generate.", ("fss",)),
     Option("samples", "COUNT", "Independent random networks. [default: 1]", STUDIES),

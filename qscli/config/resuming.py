@@ -13,7 +13,7 @@ from qscli.types.results import Point, Results
 # A study grows along these, or only analyses its points differently.
 _EXTENSIBLE = ("lambda", "method", "sizes", "samples", "peak")
 # Files are compared by content once they are read, and limits may be raised.
-_COMPARED_APART = ("network", "format", "max-events", "max-wall")
+_COMPARED_APART = ("network", "format", "columns", "max-events", "max-wall")
 
 
 def differences(stored: Spec, wanted: Spec, work: Results) -> list[str]:

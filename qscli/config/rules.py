@@ -56,8 +56,9 @@ def _check_networks(spec: Spec, names: Mapping[str, str]) -> None:
         raise InputError(f"--network is missing; give a file or family:key=value,...{sweeps}")
     generated = [source for source in spec.sources if is_generated(source)]
     piped = any(isinstance(source, str) and source == "-" for source in spec.sources)
-    if spec.format and not (piped or any(map(is_file, spec.sources))):
-        raise InputError(f"{names['format']} applies only to network files; remove it")
+    for key, value in (("format", spec.format), ("columns", spec.columns)):
+        if value and not (piped or any(map(is_file, spec.sources))):
+            raise InputError(f"{names[key]} applies only to network files; remove it")
     if spec.samples > 1 and not any(map(is_random, generated)):
         raise InputError(
             f"{names['samples']} needs a random network, and this one is always the same; "

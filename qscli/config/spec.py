@@ -76,6 +76,7 @@ class Spec(BaseModel):
     sources: Annotated[tuple[Any, ...], BeforeValidator(_sources)] = Field((), alias="network")
     sweeps: Annotated[tuple[Path, ...], BeforeValidator(_paths)] = ()
     format: str | None = None
+    columns: Annotated[tuple[str, ...], BeforeValidator(values.columns)] = ()
     component: Annotated[str, BeforeValidator(values.choice(COMPONENTS))] = "largest"
     sizes: Annotated[tuple[int, ...], BeforeValidator(_sizes)] = ()  # ascending
     samples: Annotated[Count, Field(le=100_000)] = 1

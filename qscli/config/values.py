@@ -3,6 +3,7 @@
 Each raises ValueError with a phrase to follow the option's name, as `parsed` puts it.
 """
 
+import csv
 import difflib
 import math
 import numbers
@@ -99,6 +100,16 @@ def choice(choices: tuple[str, ...]) -> Callable[[Any], str]:
         raise ValueError(f"{quoted(value)} is not one of {', '.join(choices)}{hint}")
 
     return parse
+
+
+def columns(value: Any) -> tuple[str, ...]:
+    """A name that holds a comma is quoted, as in a CSV file."""
+    if isinstance(value, str) and value.isprintable():
+        value = next(csv.reader([value[:10_000]], skipinitialspace=True), [])
+    found = tuple(str(own).strip() for own in value) if isinstance(value, list | tuple) else ()
+    if len(found) not in (2, 3) or not all(found):
+        raise ValueError("must be SOURCE,TARGET or SOURCE,TARGET,WEIGHT: names, or numbers from 1")
+    return found
 
 
 def items(value: Any) -> list[Any]:

@@ -15,6 +15,7 @@ from qscli.networks.limits import check_size
 from qscli.types.network import Labels, Network, RawNetwork
 
 Notify = Callable[[str], None]
+_SMALL_SHARES = 0.1, 0.5  # of the rows and of the vertices that a file gave
 
 
 class Rows(NamedTuple):
@@ -29,7 +30,10 @@ def silent(message: str) -> None:
 
 
 def build_network(
-    raws: Sequence[RawNetwork], component: str = "largest", notify: Notify = silent
+    raws: Sequence[RawNetwork],
+    component: str = "largest",
+    notify: Notify = silent,
+    warn: Notify = silent,
 ) -> Network:
     """Match the layers by label, simplify them, and keep the chosen components of their union.
 
@@ -56,13 +60,27 @@ def build_network(
             dropped["reverse duplicate"] += reverses
             dropped["edge direction"] += len(edges) - loops if raw.directed else 0
         dropped["edge weight"] += raw.weighted
+        dropped["zero-weight edge"] += raw.zeros
     if not any(len(rows.indices) for rows in layers) and (component != "all" or not sites):
         raise _no_edges(readings, len(labels))
 
     losses = [_counted(count, noun) for noun, count in dropped.items() if count]
     network = _canonical(layers, labels, _layer_names(raws), component, losses)
     _report(readings, losses, notify)
+    for message in (message for raw in raws for message in raw.warnings):
+        warn(message)
+    if readings:
+        _check_shares(network, given + dropped["zero-weight edge"], len(labels), warn)
     return network
+
+
+def _check_shares(network: Network, rows: int, vertices: int, warn: Notify) -> None:
+    edges = len(network.indices) // 2
+    if edges < _SMALL_SHARES[0] * rows or network.vertices < _SMALL_SHARES[1] * vertices:
+        warn(
+            f"the network keeps only {edges:,} edges of {rows:,} rows, and {network.vertices:,} of "
+            f"{vertices:,} vertices; check that the file was read as you meant"
+        )
 
 
 def keep_component(network: Network, component: str, notify: Notify, reading: str = "") -> Network:

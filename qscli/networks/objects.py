@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.dtypes import StringDType
+from numpy.typing import NDArray
 
 from qscli.errors import InputError
 from qscli.networks.igraph_bridge import edge_array
@@ -30,24 +31,20 @@ def _from_igraph(graph: Any) -> RawNetwork:
     # Graph.from_networkx keeps the names under the second attribute.
     named = [key for key in ("name", "_nx_name") if key in graph.vs.attributes()]
     labels = _labels(graph.vs[named[0]]) if named else np.arange(graph.vcount())
-    weights = graph.es["weight"] if graph.is_weighted() else []
-    return RawNetwork(
-        labels,
-        [edge_array(graph)],
-        directed=graph.is_directed(),
-        weighted=len(weights) - weights.count(None),
-    )
+    weights = graph.es["weight"] if graph.is_weighted() else [None] * graph.ecount()
+    network = RawNetwork(labels, [edge_array(graph)], directed=graph.is_directed())
+    return network.weighed(_weights(weights))
 
 
 def _from_networkx(graph: Any) -> RawNetwork:
     position = {node: place for place, node in enumerate(graph)}
     ends = np.fromiter((position[end] for edge in graph.edges() for end in edge), np.int32)
-    return RawNetwork(
-        _labels(graph),
-        [ends.reshape(-1, 2)],
-        directed=graph.is_directed(),
-        weighted=sum(weight is not None for _, _, weight in graph.edges(data="weight")),
-    )
+    network = RawNetwork(_labels(graph), [ends.reshape(-1, 2)], directed=graph.is_directed())
+    return network.weighed(_weights(weight for _, _, weight in graph.edges(data="weight")))
+
+
+def _weights(given: Iterable[Any]) -> NDArray[np.float64]:
+    return np.array([np.nan if weight is None else float(weight != 0) for weight in given])
 
 
 def _from_sparse(matrix: Any) -> RawNetwork:

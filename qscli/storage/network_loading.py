@@ -31,11 +31,13 @@ def load_network(
     sources: Sequence[Any],
     *,
     format: str | None = None,
+    columns: Sequence[str] = (),
     component: str = "largest",
     seed: int = 0,
     notify: Notify = silent,
+    warn: Notify = silent,
 ) -> Network:
-    """Read or generate each source and join them as layers. `format` applies to text files."""
+    """Read or generate each source, and join them as layers."""
     check_component(component)
     if not sources:
         raise InputError("no network is given; name a file or a generator with --network")
@@ -51,14 +53,14 @@ def load_network(
         reading = _saved_reading(sources[0])
         return keep_component(read_network_file(sources[0]), component, notify, reading)
 
-    raws = {at: _read(source, format) for at, source in enumerate(sources) if at not in recipes}
+    raws = {at: _read(own, format, columns) for at, own in enumerate(sources) if at not in recipes}
     if recipes:
         # A generated layer has no labels of its own: it is laid on the others' vertices.
         known, _ = match_labels([raw.labels for raw in raws.values()] or [np.arange(0)])
         for at, recipe in recipes.items():
             edges = generate_layer(recipe, seed, at)
             raws[at] = RawNetwork(first_labels(known, int(recipe.settings["n"])), [edges])
-    return build_network([raws[at] for at in sorted(raws)], component, notify)
+    return build_network([raws[at] for at in sorted(raws)], component, notify, warn)
 
 
 def _generated(recipe: Recipe, component: str, seed: int, notify: Notify) -> Network:
@@ -69,7 +71,7 @@ def _generated(recipe: Recipe, component: str, seed: int, notify: Notify) -> Net
     return build_network([RawNetwork(labels, [graph])], component, notify)
 
 
-def _read(source: Any, format: str | None) -> RawNetwork:
+def _read(source: Any, format: str | None, columns: Sequence[str]) -> RawNetwork:
     if _is_saved(source):
         saved = read_network_file(source)
         layers = [edges_of(layer_rows(saved, layer)) for layer in range(saved.layers)]
@@ -78,9 +80,10 @@ def _read(source: Any, format: str | None) -> RawNetwork:
     if isinstance(source, str | os.PathLike):
         from qscli.networks.readers import read_network
 
-        raw = read_network(source if isinstance(source, str) else Path(source), format)
+        raw = read_network(source if isinstance(source, str) else Path(source), format, columns)
         name = "standard input" if source == "-" else source
-        return replace(raw, reading=f"read {name}: {raw.reading}")
+        warnings = tuple(f"{name}: {message}" for message in raw.warnings)
+        return replace(raw, reading=f"read {name}: {raw.reading}", warnings=warnings)
     return from_object(source)
 
 

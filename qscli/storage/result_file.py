@@ -66,6 +66,7 @@ def _write_arrays(parent: h5py.Group, name: str, arrays: Arrays) -> h5py.Group:
 def write_network(parent: h5py.Group, name: str, network: NetworkRecord) -> None:
     _write_arrays(parent, name, network.arrays).attrs.update(
         source=network.source,
+        reading=network.reading,
         sample=network.key.sample,
         size=network.key.size or 0,
         seed=network.seed,
@@ -86,6 +87,7 @@ def read_network(group: h5py.Group, path: Path) -> NetworkRecord:
         vertices=len(group["labels"]),
         layer_names=tuple(json.loads(attributes["layer_names"])),
         arrays=StoredArrays(path, group.name),
+        reading=attributes.get("reading", ""),
     )
 
 

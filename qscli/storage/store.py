@@ -42,7 +42,9 @@ class Store:
         self.networks: dict[NetworkKey, NetworkRecord] = {}
         self.points: dict[PointKey, Point] = {}
 
-    def add_network(self, key: NetworkKey, network: Network, source: str, seed: int) -> None:
+    def add_network(
+        self, key: NetworkKey, network: Network, source: str, seed: int, reading: str = ""
+    ) -> None:
         """Records the network, or checks that it is the one recorded before."""
         checksums = (network.checksum, _labels_checksum(network.labels))
         known = self.networks.get(key)
@@ -50,12 +52,19 @@ class Store:
             arrays = {"labels": network.labels, "degree": network.degree}
             self._keep_network(
                 NetworkRecord(
-                    key, source, seed, *checksums, network.vertices, network.layer_names, arrays
+                    key,
+                    source,
+                    seed,
+                    *checksums,
+                    network.vertices,
+                    network.layer_names,
+                    arrays,
+                    reading,
                 )
             )
         elif checksums != (known.checksum, known.labels_checksum):
             self._network_changed(known, source)
-            self.add_network(key, network, source, seed)
+            self.add_network(key, network, source, seed, reading)
 
     def _keep_network(self, network: NetworkRecord) -> None:
         self.networks[network.key] = network

@@ -32,7 +32,7 @@ from qscli.studies import plan
 from qscli.studies.executor import Executor, Task
 from qscli.studies.local import LocalExecutor
 from qscli.studies.progress import ProgressDisplay
-from qscli.terminal import tell
+from qscli.terminal import printable, tell
 from qscli.types.arrays import Arrays, Folders
 from qscli.types.estimates import PointResult, Progress
 from qscli.types.keys import NetworkKey, PointKey
@@ -147,20 +147,26 @@ class Runner:
     def _build(self, key: NetworkKey) -> Network:
         sources, seed = plan.network_sources(self.spec, key), plan.network_seed(self.spec, key)
         notices: list[str] = []
+        warnings: list[str] = []
         network = load_network(
             sources,
             format=self.spec.format,
+            columns=self.spec.columns,
             component=self.spec.component,
             seed=seed,
             notify=notices.append,
+            warn=warnings.append,
         )
         check_layers(self.spec, network.layers)
-        self._store.add_network(key, network, " + ".join(map(source_text, sources)), seed)
+        source, reading = " + ".join(map(source_text, sources)), "; ".join(notices + warnings)
+        self._store.add_network(key, network, source, seed, printable(reading))
         # After the checks, so that an error comes alone; and once, not for every sample.
         if not self._noticed:
             self._noticed = True
             for notice in notices:
                 self.notify(notice)
+            for warning in warnings:
+                tell(f"warning: {warning}")
         return network
 
     def labelling(self, key: NetworkKey) -> Callable[[int, int], str]:

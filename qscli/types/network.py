@@ -1,7 +1,7 @@
 """The two shapes of a network: as a source gives it, and as the simulation needs it."""
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -25,6 +25,17 @@ class RawNetwork:
     directed: bool = False  # the source declares its edges directed
     weighted: int = 0  # edges that carried a weight
     reading: str = ""  # how the source was understood, for the notice on stderr
+    warnings: tuple[str, ...] = ()
+    zeros: int = 0  # edges that were left out for their weight
+
+    def weighed(self, weights: NDArray[np.float64]) -> "RawNetwork":
+        """Of one layer, with NaN for an edge that has no weight. A weight of 0 is no edge."""
+        (edges,), kept = self.layers, weights != 0
+        zeros = len(kept) - int(np.count_nonzero(kept))
+        weighted = int(np.count_nonzero(~np.isnan(weights))) - zeros
+        return replace(
+            self, layers=[edges[kept] if zeros else edges], weighted=weighted, zeros=zeros
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,6 +37,7 @@ class NetworkRecord:
     vertices: int
     layer_names: tuple[str, ...]
     arrays: Arrays = field(repr=False)
+    reading: str = ""  # how its files were read, and what was dropped
 
     @property
     def labels(self) -> NDArray[Any]:

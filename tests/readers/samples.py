@@ -1,6 +1,11 @@
 """One small graph written in every text format, and helpers to compare what is read."""
 
+import io
+import json
+
 import numpy as np
+import openpyxl
+import scipy.io
 
 from qscli.networks.readers import read_network
 
@@ -18,10 +23,26 @@ def pairs(text):
     return {tuple(sorted(pair.replace("_", " ").split("-"))) for pair in text.split()}
 
 
-def read(folder, content, format=None, name="network"):
+def read(folder, content, format=None, name="network", columns=()):
     path = folder / name
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_network(path, format)
+    return read_network(path, format, columns)
+
+
+def workbook_of(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(stream := io.BytesIO())
+    return stream.getvalue()
+
+
+def matlab_of(compressed=False, **variables):
+    scipy.io.savemat(stream := io.BytesIO(), variables, do_compression=compressed)
+    return stream.getvalue()
 
 
 # A triangle with a tail.
@@ -123,6 +144,69 @@ SAMPLES = {
         FROM_ZERO,
     ),
     "json": ('{"links": [{"source": 1, "target": 2}, [2, 3], [1, 3], [3, 4]]}', NUMBERED),
+    "json records": (
+        json.dumps([{"day": 1, "origin": u, "destination": v} for u, v in sorted(NAMED)]),
+        NAMED,
+    ),
+    "json lines": (
+        "".join(json.dumps({"from": u, "to": v}) + "\n" for u, v in sorted(NAMED)),
+        NAMED,
+    ),
+    "json columns": ('{"source": [1, 2, 1, 3], "target": [2, 3, 3, 4]}', NUMBERED),
+    "json split": ('{"columns": ["u", "v"], "data": [[1, 2], [2, 3], [1, 3], [3, 4]]}', NUMBERED),
+    "json neighbours": ('{"a": ["b", "c"], "b": ["c"], "c": ["d"]}', NAMED),
+    "json weights": ('{"a": {"b": 1, "c": {"weight": 2}, "d": 0}, "c": {"b": {}, "d": 3}}', NAMED),
+    "json positions": ("[[1, 2], [0, 2], [0, 1, 3], [2]]", FROM_ZERO),
+    "json matrix": ("[[0, 1, 1, 0], [1, 0, 1, 0], [1, 1, 0, 1], [0, 0, 1, 0]]", FROM_ZERO),
+    "json graph": (
+        json.dumps(
+            {
+                "graph": {
+                    "nodes": {vertex: {} for vertex in "abcd"},
+                    "edges": [{"source": u, "target": v} for u, v in sorted(NAMED)],
+                }
+            }
+        ),
+        NAMED,
+    ),
+    "one-word comment": ("# source,target\n1,2\n2,3\n1,3\n3,4\n", NUMBERED),
+    "longer names": (
+        "Line,Source stop,Stops,Destination stop\nx,a,0,b\nx,b,0,c\ny,a,0,c\ny,c,0,d\n",
+        NAMED,
+    ),
+    "names beside ages": ("age1,age2,user1,user2\n9,8,1,2\n8,7,2,3\n9,7,1,3\n7,9,3,4\n", NUMBERED),
+    "dates called from and to": (
+        "who,whom,from,to\n"
+        + "".join(f"{u},{v},2020-01-01,2020-02-01\n" for u, v in sorted(NAMED)),
+        NAMED,
+    ),
+    "ties": ("ego,alter,tie\na,b,1\nb,c,TRUE\na,c,1\nc,d,1\na,d,0\nb,d,NA\n", NAMED),
+    "zero in a dictionary": (
+        PLAIN.replace("\n", " {'weight': 2}\n") + "1 4 {'weight': 0.0}\n",
+        NUMBERED,
+    ),
+    "empty ends under a header": ("from,to\na,b\nb,c\ne,\na,c\n,f\nc,d\n", NAMED),
+    "NA among numbers": ("from,to\n1,2\n2,3\n5,NA\n1,3\n3,4\n", NUMBERED),
+    "adjacency, padded": ("a,b,c\nb,c,NA\nc,d,NA\nd,NA,NA\n", NAMED),
+    "adjacency, weights": ("1 2:1.5 3:2 4:0\n2 3:1\n3 4:1e-3\n4\n", NUMBERED),
+    "multiline": ("# x\ne 0\na 2\nb {}\nc {'weight': 2}\nc 2\nb {}\nd {}\n", NAMED),
+    "metis, weights": ("4 4 011\n9 2 5 3 6\n9 1 5 3 7\n9 1 6 2 7 4 8\n9 3 8\n", NUMBERED),
+    "pajek relations": (
+        '*Description "it is\n*Vertices 4\n*Arcs :1 "x"\n1 2\n2: 2 3\n2: 1 3 1\n3 4\n1 4 0\n',
+        NUMBERED,
+    ),
+    "dl, two modes": (
+        "dl nr=2, nc=2\nlabels embedded\ndata:\nx y\na 1 1\nb 0 1\n",
+        pairs("a-x a-y b-y"),
+    ),
+    "dl, two modes of numbers": (
+        "dl nr=2 nc=2 format=edgelist2\ndata:\n1 1\n1 2\n2 2\n2 1 0\n",
+        pairs("r1-c1 r1-c2 r2-c2"),
+    ),
+    "layer of each end": (
+        "source,target,source_layer,target_layer\na,b,x,x\nb,c,x,x\na,c,y,y\nc,d,y,y\na,a,x,y\n",
+        NAMED,
+    ),
     "mpx": ("#TYPE\nmultiplex\n#EDGES\na,b,x\nb,c,x\n-- c\na,c,y\nc,d,y\n", NAMED),
     "layer column": ("source,target,layer\na,b,x\nb,c,x\na,c,y\nc,d,y\n", NAMED),
     "extended": ("1 1 2 1 1\n2 1 3 1 1\n1 2 3 2 1\n3 2 4 2 1\n1 1 1 2 1\n2 2 1 2 1\n", NUMBERED),

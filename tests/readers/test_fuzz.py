@@ -4,6 +4,7 @@ import io
 import os
 import random
 import re
+import zipfile
 
 import numpy as np
 import pytest
@@ -11,21 +12,38 @@ import scipy.sparse
 
 from qscli.errors import InputError
 from qscli.networks.readers import FORMATS
-from tests.readers.samples import SAMPLES, read
-from tests.readers.test_sources import PACKED
+from tests.readers.random_tables import random_table
+from tests.readers.samples import SAMPLES, matlab_of, read, workbook_of
+from tests.readers.test_sources import PACKED, zipped
 
 ROUNDS = int(os.environ.get("QSIM_FUZZ", "1000"))
 PIECES = [
     *(bytes([byte]) for byte in b"\n\n\r\t ,;|\"'#%*[]{}<>&\\:-.01a\0\xff"),
     *b"-1 1e999 nan 99999999999999999999 9223372036854775807 4294967296 \xc2\xa0 \xd9\xa3".split(),
-    *b'"" source target layer'.split(),
+    *b'"" source target layer NA weight'.split(),
 ]
+COLUMNS = ["1", "2", "1", "2", "3", "4", "0", "source", "target"]
+WORKBOOK = workbook_of(Edges=[["from", "to", "w"], [1, 2, 0.5], ["a", 3, True]])
 
 
 def binary_samples():
     scipy.sparse.save_npz(sparse := io.BytesIO(), scipy.sparse.eye_array(4, k=1).tocsr())
     np.save(dense := io.BytesIO(), np.eye(3))
-    return [sparse.getvalue(), dense.getvalue(), *PACKED.values()]
+    np.save(rows := io.BytesIO(), [[1, 2, 0.5], [2, 3, 0], [3, 4, -1], [1, 4, 2]])
+    return [sparse.getvalue(), dense.getvalue(), rows.getvalue(), *PACKED.values()]
+
+
+def damaged_inside(draw):
+    """Behind the checksums and the header, which would catch most damage."""
+    if draw.random() < 0.05:
+        data = bytearray(matlab_of(A=scipy.sparse.eye_array(4, k=1).tocsc(), s={"x": np.eye(2)}))
+        for _ in range(2):
+            data[draw.randrange(128, len(data))] = draw.randrange(256)
+        return bytes(data)
+    with zipfile.ZipFile(io.BytesIO(WORKBOOK)) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    name = draw.choice([*members, *["xl/worksheets/sheet1.xml"] * 20])
+    return zipped(members | {name: mutated(draw, [members[name]])})
 
 
 def mutated(draw, samples):
@@ -43,17 +61,19 @@ def mutated(draw, samples):
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_damaged_files(tmp_path):
     draw = random.Random(ROUNDS)
-    samples = [text.encode() for text, _ in SAMPLES.values()] + binary_samples()
+    texts = [text for text, _ in SAMPLES.values()] + [random_table(s).text for s in range(40)]
+    samples = [text.encode() for text in texts] + binary_samples()
     opened = 0
     for _ in range(ROUNDS):
-        data = mutated(draw, samples)
+        data = mutated(draw, samples) if draw.random() < 0.95 else damaged_inside(draw)
+        columns = draw.sample(COLUMNS, draw.choice([2, 3])) if draw.random() < 0.2 else ()
         format = draw.choice(FORMATS) if draw.random() < 0.3 else None
         try:
-            network = read(tmp_path, data, format)
+            network = read(tmp_path, data, format, columns=columns)
         except InputError:
             continue
         except Exception as error:
-            raise AssertionError(f"{data!r} as {format}") from error
+            raise AssertionError(f"{data!r} as {format}, {columns}") from error
         opened += 1
         assert len(set(network.labels.tolist())) == len(network.labels), data
         for edges in network.layers:

@@ -1,217 +1,268 @@
-"""Decide what a table with no format of its own is: edges, neighbours, layers or a matrix."""
+"""Choose the part of each column in a table of edges. docs/formats.md states these rules."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qscli.networks.readers import dense, lists, names
-from qscli.networks.readers.dialect import leading_comments, sets_neighbours_apart, split_table
-from qscli.networks.readers.messages import ambiguous
-from qscli.networks.readers.numbered import is_metis, metis
-from qscli.networks.readers.preamble import MISSING, Body, find_body, named_header
-from qscli.networks.readers.table import EMPTY, Table
-from qscli.types.network import RawNetwork
+from qscli.errors import Doubt, InputError
+from qscli.networks.readers import evidence, names
+from qscli.networks.readers.evidence import FEW, Column, Pair
+from qscli.networks.readers.messages import shown
+from qscli.networks.readers.names import Ends
+from qscli.networks.readers.preamble import Body
 
-EDGES = "an edge in the first two columns of each line"
-NEIGHBOURS = "a vertex and its neighbours on each line"
-ARROWS = {"-", "--", "->", "-->", "<->", "=>", "→"}
+_MOST_OFFERS = 6
+_LAYERED_NAMES = ("multiplex", "layer", ".edges")
 
 
-def guess(data: bytes, name: str = "") -> RawNetwork:
-    table = split_table(data)
-    if sets_neighbours_apart(data) or _written_as_adjacency_list(table):
-        return lists.adjacency_list(table)
-    if named_header(table) is None:
-        if _lists_both_directions(table):
-            return lists.adjacency_list(table)
-        if is_metis(table):
-            return metis(data)
-        if dense.is_matrix(table):
-            return dense.matrix(table, bipartite=None)
-        if _lists_neighbours(table, name):
-            return lists.adjacency_list(table)
-    body = find_body(table)
-    if body.ends:
-        if [word.startswith("layer") for word in names.plain(body.header[:4])] == [0, 1, 0, 1]:
-            return lists.extended_multiplex(body)
-        _check_strays(body)
-        layer = names.column_named(body.header, names.LAYER)
-        return lists.edge_list(body) if layer in (None, *body.ends) else lists.multiplex(body)
-    if body.bipartite:
-        return lists.bipartite(body)
-    rows = body.table
-    if len(rows) < len(table) and (_lists_both_directions(rows) or _lists_neighbours(rows, name)):
-        return lists.adjacency_list(rows, body.note)
-    if body.table.width > 2 and (network := _with_other_ends(body, name)):
-        return network
-    _check_widths(body.table)
-    _check_strays(body)
-    return lists.edge_list(body)
+@dataclass(frozen=True)
+class Columns:
+    ends: Ends
+    weight: int | None = None
+    layers: tuple[int, ...] = ()  # one column, or one for each end
+    asked: bool = False  # by --columns
+
+    @property
+    def option(self) -> str:
+        chosen = self.ends if self.weight is None else (*self.ends, self.weight)
+        return "--columns " + ",".join(str(at + 1) for at in chosen)
 
 
-def _written_as_adjacency_list(table: Table) -> bool:
-    """networkx stamps the time on adjacency lists, and on no edge list."""
-    stamped = any(line.startswith("GMT ") for line in leading_comments(table.data)[:3])
-    return stamped and b"{" not in table.data
+def given(body: Body, wanted: Sequence[str]) -> Columns:
+    """By names, or numbers from 1."""
+    found = [_place(body, word) for word in wanted]
+    if len(set(found)) < len(found):
+        raise InputError("--columns names one column twice; give different ones")
+    layers = [at for at in names.columns_named(body.header, names.LAYER) if at not in found]
+    return Columns((found[0], found[1]), (*found, None)[2], tuple(layers[:2]), asked=True)
 
 
-def _one_line_each(table: Table) -> bool:
-    """An adjacency list gives each vertex one line, which an edge list seldom does."""
-    widest = table.widths.max()
-    if widest == 2 and not table.ragged or widest < 2:
-        return False
-    heads = table.column(0)
-    return len(table.distinct(heads)[0]) == len(table) and not (heads == EMPTY).any()
+def _place(body: Body, word: str) -> int:
+    width = max(int(body.table.widths.max()), len(body.header))
+    if word.isascii() and word.isdigit() and 0 < int(word[:18]) <= width:
+        return int(word) - 1
+    found = [at for at, name in enumerate(body.header) if name == word]
+    (simple,) = names.plain([word])
+    found = found or [at for at, name in enumerate(names.plain(body.header)) if name == simple]
+    if len(found) == 1:
+        return found[0]
+    problem = f"it has {'several columns' if found else 'no column'} {shown(word)}"
+    raise Doubt(f"{problem}; give --columns a name or number from below", {}, body.preview())
 
 
-def _lists_both_directions(table: Table) -> bool:
-    """Whether each neighbour's own line names the vertex in return, which is no accident."""
-    if not _one_line_each(table):
-        return False
-    pairs = table.distinct(table.cells)[1][table.head_pairs()].astype(np.int64)
-    return np.array_equal(np.sort(pairs @ [2**32, 1]), np.sort(pairs @ [1, 2**32]))
+def assumed(body: Body, ends: Ends | None = None) -> Columns:
+    """For a format that says what the table is: by the header, or else by position."""
+    return _with_header(body, ends or next(iter(_named(body)), None) or _first_two(body))
 
 
-def _lists_neighbours(table: Table, name: str) -> bool:
-    """Whether the rows are an adjacency list that gives edges in one direction."""
-    heads, widest = table.column(0), table.widths.max()
-    if not _one_line_each(table) or table.numeric(heads).all() != table.numeric(table.cells).all():
-        return False
-    kinds, ids = table.distinct(table.cells)
-    pairs = ids[table.head_pairs()].astype(np.int64)
-    closed, extras = len(kinds) == len(table), kinds[pairs[:, 1]]
-    if (heads >= 0).all() and (extras < 0).any():
-        return False  # decimal weights
-    if not table.numeric(heads).any() and table.numeric(extras).any():
-        return False
-    if name.endswith((".adjlist", ".adj")) or closed and widest > 2 and table.widths.min() == 1:
-        return True
-    simple = (pairs[:, 0] != pairs[:, 1]).all() and np.diff(np.sort(pairs @ [2**32, 1])).all()
-    shapes = np.count_nonzero(np.bincount(table.widths))
-    if shapes > 2 and widest > 3 and (closed or simple and (heads >= 0).all()):
-        return True
-    third = table.column(2)[table.widths > 2]
-    if widest == 2 or not simple or len(third) > 1 and 2 * len(set(third)) <= len(third):
-        return False
-    if closed or shapes > 2 or (table.ragged and (table.widths == 1).any()):
-        raise ambiguous(
-            "no two lines begin with the same vertex", {"adjlist": NEIGHBOURS, "edgelist": EDGES}
+def chosen(body: Body, name: str) -> Columns:
+    """The one plausible reading. The file's name only breaks a tie."""
+    table, named = body.table, _named(body)
+    if named and named[0] == names.named_ends(body.header):
+        return _with_ties(body, _with_header(body, named[0]))
+    _refuse_nominations(body)
+    first = named[0] if named else _first_two(body)
+    if table.widths.max() < 3:
+        return _with_header(body, first)
+    possible = _possible(body, named)
+    if possible == sorted(first):
+        return _with_ties(body, _with_header(body, first))
+    columns = evidence.profile(body.sure, sorted({*possible, *first}))
+    if not body.header and (layered := _layer_of_each_end(body, columns)):
+        return layered
+    usable = {at: columns[at] for at in possible}
+    readings = _by_names(usable, named) or _by_values(usable, Pair(columns, first))
+    best, *rivals = readings
+    if not body.header and possible[:3] == [0, 1, 2] and _may_be_layers(body, columns, readings):
+        if any(hint in name for hint in _LAYERED_NAMES) or _plainly_layers(body, columns, readings):
+            return Columns((1, 2), 3, (0,))
+        offers = _offers(body, [Pair(columns, (1, 2)), *readings])
+        layers = {"--format multiplex": "rows of `layer u v`"}
+        raise Doubt("the first column may hold times or layers", offers | layers, body.preview())
+    if len(rivals) == 1 and _follows_times(best, rivals[0], possible):
+        best, rivals = rivals[0], []
+    unlike = best.ends not in (first, *named) and not best.alike
+    if rivals or unlike or (best.is_lookup and len(usable) > 2 and best.rows >= FEW):
+        others = [Pair(columns, ends) for ends in zip(possible, possible[1:], strict=False)]
+        offers = _offers(body, readings if rivals else [*readings, Pair(columns, first), *others])
+        raise Doubt("its columns can be read in several ways", offers, body.preview())
+    return _with_ties(body, _with_header(body, best.ends))
+
+
+def plausible(body: Body) -> dict[str, str]:
+    """The readings as a table of edges, for a doubt about the layout."""
+    possible = _possible(body, [])
+    return _offers(body, evidence.alike_pairs(evidence.profile(body.sure, possible or [0])))
+
+
+def _named(body: Body) -> list[Ends]:
+    series = names.series(body.header)
+    return [
+        ends
+        for ends in names.paired(body.header)
+        if ends == names.named_ends(body.header)
+        or not (names.is_measure(body.header[ends[0]]) or len(series) > 2 and ends[0] in series)
+        if not any(evidence.holds_measures(body.table, at) for at in ends)
+        or body.table.widths.max() < 3
+    ]
+
+
+def _free(body: Body) -> list[int]:
+    """The columns that the header does not mark as something else."""
+    width = min(max(body.table.width, len(body.header), 2), evidence.MOST_COLUMNS)
+    numbering = names.columns_named(body.header, names.NUMBERING)
+    measures = [at for at, name in enumerate(body.header[:width]) if names.is_measure(name)]
+    return [at for at in range(width) if at not in numbering + measures]
+
+
+def _first_two(body: Body) -> Ends:
+    free, words = _free(body), names.plain(body.header)
+    ends = (free[0], free[1]) if len(free) > 1 else (0, 1)
+    lone = bool({"source", "target"} & set(words)) and ends[1] > ends[0] + 1
+    if len(free) < 2 and any(map(names.is_measure, body.header[:2])):
+        lone = "weight" in words[:2] or not Pair(evidence.profile(body.table, ends), ends).alike
+    if lone or names.VERTEX_TABLE.fullmatch(" ".join(words[:2])):
+        raise Doubt(
+            f"line {body.header_line}: it heads no two columns of vertices, so a source or a "
+            "target is missing; give the table of edges, or name the two with --columns",
+            {},
+            body.preview(),
         )
-    return False
+    return ends
 
 
-def _with_other_ends(body: Body, name: str) -> RawNetwork | None:
-    """Read the layouts whose edges are not in the first two columns.
+def _possible(body: Body, named: list[Ends]) -> list[int]:
+    free = _free(body)
+    found = {at for at in free if not evidence.holds_measures(body.table, at)}
+    if len(free) > 1 and not found & set(free[:2]):  # labels may look like fractions
+        first = Pair(evidence.profile(body.table, free[:2]), (free[0], free[1]))
+        found |= set(first.ends) if first.alike else set()
+    return sorted(found.union(*named))
 
-    The two ends of edges draw on one set of labels and are seldom equal. A column of layers
-    or times, taken for an end, draws on another set, or makes loops and repeats.
-    """
-    table = body.table
-    cells = table.columns(0, 1, 2)
-    numeric = table.numeric(cells[:1000]).mean(axis=0) > 0.5
-    if (cells[:, :2] >= 0).all() and (cells[:, 2] < 0).mean() > 0.5:
-        return None
-    kinds, ids = table.distinct(cells)
-    first, second, third = (np.bincount(column, minlength=len(kinds)) > 0 for column in ids.T)
 
-    between = not (second & (first | third)).any() and not numeric[1]
-    if between and (name.endswith(".sif") or set(table.texts(kinds[second][:10])) <= ARROWS):
-        return lists.interactions(table)
-    if between and (first & third).any() and 2 * second.sum() <= len(table) and not numeric[2]:
-        raise ambiguous(
-            "the second column is unlike the first and third",
-            {"sif": "rows of `u relation v`", "edgelist": EDGES},
-        )
-    if table.width in (4, 5) and _overlap(first, third) > 0.3 and third.sum() > 2:
-        layers = table.distinct(table.columns(1, 3))[1]
-        same = layers[:, 0] == layers[:, 1]
-        if same.any() and (same | (ids[:, 0] == ids[:, 2])).all():
-            return lists.extended_multiplex(body)
+def _by_names(columns: dict[int, Column], named: list[Ends]) -> list[Pair]:
+    """A later pair of names matters only if it is finer or has fewer flaws; a pair without such
+    names only if it comes before them."""
+    pairs = [pair for ends in named if (pair := Pair(columns, ends)).more > 1]
+    if not pairs:
+        return []
+    best = pairs[0]
+    before = evidence.alike_pairs({at: own for at, own in columns.items() if at < min(best.ends)})
+    later = [own for own in pairs if own.vertices > best.vertices or own.flaws < best.flaws]
+    return [best, *(own for own in before + later if "loops" not in own.flaws - best.flaws)]
 
-    if numeric[1] != numeric[2] or third.sum() < 2 or (table.widths < 3).mean() > 0.1:
-        return None
-    loops_before, loops_after = (int((ids[:, i] == ids[:, i + 1]).sum()) for i in (0, 1))
-    before, after = _overlap(first, second), _overlap(second, third)
-    vertices, layer_count = int((second | third).sum()), int(first.sum())
+
+def _by_values(columns: dict[int, Column], first: Pair) -> list[Pair]:
+    """The first two columns that vary, and any other two that are alike and not outdone."""
+    varying = {at: own for at, own in columns.items() if len(own) > 1}
+    pairs = evidence.alike_pairs(varying)
+    if first.is_star:
+        pairs = [pair for pair in pairs if pair.share >= 0.5 or pair.one.words]
+    elif len(varying) > 1:
+        first = Pair(columns, tuple(varying)[:2])  # type: ignore[arg-type]
+    pairs = [first, *(pair for pair in pairs if pair.ends != first.ends)]
+    return [
+        pair
+        for pair in pairs
+        if pair is first or not any(other.outdoes(pair) for other in pairs if other is not pair)
+    ]
+
+
+def _follows_times(first: Pair, rival: Pair, possible: list[int]) -> bool:
+    """Whether the table goes `time u v` or `index u v`."""
+    adjacent = rival.ends[0] == first.ends[1] and rival.ends[1] in possible[2:3]
+    dense = rival.rows >= 3 * rival.vertices
+    return adjacent and dense and not rival.loops and first.share <= 0.4 * rival.share
+
+
+def _may_be_layers(body: Body, columns: dict[int, Column], readings: list[Pair]) -> bool:
+    if body.table.width > 4 or len(columns[0]) < 2:
+        return False
+    layers, first, pair = columns[0], Pair(columns, (0, 1)), Pair(columns, (1, 2))
     # Where edges run from many vertices to a few hubs, the two ends overlap little.
-    hubs = after > 0 and min(second.sum(), third.sum()) >= 5 * layer_count
-    if (after < 0.15 and not hubs) or loops_after > len(table) / (5 if hubs else 100):
-        return None
-    pairs = np.sort(ids[:, 0].astype(np.int64) * len(kinds) + ids[:, 1])
-    repeats = float((np.diff(pairs) == 0).mean()) if len(pairs) > 1 else 0.0
-    values = table.numbers(kinds[first])
-    counted = values.min() in (0, 1) and values.max() - values.min() == layer_count - 1
-    apart = not (first & (second | third)).any()
+    hubs = pair.share and pair.fewer >= 5 * len(layers) and "repeats" in first.flaws
+    few = 2 * len(layers) <= pair.vertices or (layers.words and "repeats" in first.flaws)
+    marks = not first.share if layers.words else layers.counts_up
+    return bool(marks and few and (hubs or pair.ends in [own.ends for own in readings]))
 
-    if table.width < 5 and (counted or apart and not numeric[0]) and layer_count < len(table):
-        few = 2 * layer_count <= vertices
-        if "multiplex" in name or (apart and (numeric[0] != numeric[1] or repeats)):
-            return lists.multiplex(body)
-        no_star = repeats > 0 or (layer_count > 1 and after > 0.5 and not loops_after)
-        if few and no_star and (len(table) >= 20 or table.width == 4 and loops_before):
-            return lists.multiplex(body)
-        crowded = loops_before and not loops_after and (few or repeats > 0.2)
-        if (apart and layer_count > 1) or crowded or (few and no_star):
-            raise ambiguous(
-                "the first column has few values",
-                {"multiplex": "rows of `layer u v`", "edgelist": EDGES},
-            )
-    serial = layer_count == len(table) >= 10 and counted and before < after
-    if not loops_after and (serial or after > 0.4 and before < after / 3 and layer_count > 1):
-        whole = bool((values == np.floor(values)).all())
-        if len(table) >= 3 * vertices or not whole and numeric[1]:
-            return lists.edge_list(replace(body, ends=(1, 2)))
-        raise ambiguous(
-            "the second and third columns are alike, and unlike the first",
-            {"temporal": "rows of `time u v` or `index u v`", "edgelist": EDGES},
-        )
+
+def _plainly_layers(body: Body, columns: dict[int, Column], readings: list[Pair]) -> bool:
+    """Steps of time are many, or repeat their pairs, or come with a distance that varies."""
+    first, pair = Pair(columns, (0, 1)), Pair(columns, (1, 2))
+    fourth = evidence.profile(body.table, [3])[3].values.tolist()
+    if {own.ends for own in readings} - {(0, 1), (1, 2)} or len(fourth) > 1 or fourth == [0]:
+        return False
+    shown_by_rows = pair.rows >= 20 and first.flaws or fourth and first.loops
+    unlike_steps = fourth or (len(columns[0]) <= FEW and 2 * pair.count > pair.rows)
+    return bool(columns[0].words or (shown_by_rows and unlike_steps))
+
+
+def _layer_of_each_end(body: Body, columns: dict[int, Column]) -> Columns | None:
+    """Rows of `u layer v layer [weight]`."""
+    if body.table.width > 5 or not {0, 1, 2, 3} <= set(columns):
+        return None
+    ends, layers = Pair(columns, (0, 2)), Pair(columns, (1, 3))
+    alike = ends.share >= evidence.SHARED and layers.share > 0.5 and layers.loops > 0.2
+    return Columns((0, 2), 4, (1, 3)) if alike and layers.vertices < ends.vertices else None
+
+
+def _refuse_nominations(body: Body) -> None:
+    """A row for each vertex, with its neighbours under pick1, pick2 and so on."""
+    series = names.series(body.header)[: evidence.MOST_COLUMNS]
+    if len(series) < 2 or 0 in series:
+        return
+    columns = evidence.profile(body.table, [0, *series])
+    heads = columns.pop(0)
+    picks = np.unique(np.concatenate([own.values for own in columns.values()]))
+    common = len(np.intersect1d(heads.values, picks))
+    if len(heads) == len(body.table) and common >= 0.7 * len(picks) and 2 * common >= len(heads):
+        readings = {"--format adjlist": "a vertex and its neighbours in each row"}
+        offers = _offers(body, [Pair(columns | {0: heads}, (series[0], series[1]))])
+        raise Doubt("each row begins with another vertex", readings | offers, body.preview())
+
+
+def _with_header(body: Body, ends: Ends) -> Columns:
+    weights, layers = (
+        [at for at in names.columns_named(body.header, kind) if at not in ends]
+        for kind in (names.WEIGHT, names.LAYER)
+    )
+    return Columns(ends, next(iter(weights), None), tuple(layers[:2]))
+
+
+def _with_ties(body: Body, columns: Columns) -> Columns:
+    """Stop where the zeros of a column without a telling name may say that there is no edge."""
+    if columns.weight is None and (ties := possible_ties(body, columns.ends)) is not None:
+        tied = replace(columns, weight=ties)
+        offers = {tied.option: "leaving out the rows where it is 0", columns.option: "all rows"}
+        problem = f"the zeros in {body.described(ties)} may mean that there is no edge"
+        raise Doubt(problem, offers, body.preview())
+    return columns
+
+
+def possible_ties(body: Body, ends: Ends) -> int | None:
+    """A weight with zeros, a lone column of 0 and 1, or any zeros in a table of all pairs."""
+    table = body.table
+    others = [at for at in _free(body) if at not in ends]
+    for at in [*names.columns_named(body.header, names.WEIGHT), *others]:
+        if at in ends or at >= table.widths.max():
+            continue
+        values = table.weights(table.column(at))
+        if (zero := values == 0).all() or not zero.any():
+            continue
+        complete = Pair(evidence.profile(table, ends), ends).is_complete
+        binary = np.nanmax(values) == 1 and np.nanmin(values) == 0 and len(others) == 1
+        weight = not body.header and ends == (0, 1) and at == 2 and (np.diff(values) < 0).any()
+        if at not in others or complete or binary or weight:
+            return at
     return None
 
 
-def _overlap(one: NDArray[np.bool_], other: NDArray[np.bool_]) -> float:
-    return float((one & other).sum() / (one | other).sum())
-
-
-def _check_widths(table: Table) -> None:
-    """Extra fields on a few lines are a weight, or else a label with a blank or a lost line end."""
-    if table.width > 8 and len(table) < 2 * table.width:
-        raise ambiguous(
-            f"it has {table.width} columns and no header that names a source and a target",
-            {"matrix": "an adjacency matrix", "adjlist": NEIGHBOURS, "edgelist": EDGES},
-        )
-    if not table.ragged or table.width < 2:
-        return
-    usual = min(table.width, int(np.median(table.widths)))
-    extra = table.widths - max(usual, 2)
-    last = table.cells[table.starts[1:] - 1]
-    odd = (extra > 1) | ((extra == 1) & ~table.numeric(last))
-    if table.numeric(table.columns(0, 1)).all():
-        odd &= table.numeric(last)  # words after two numbers are a remark
-    elif table.dialect.delimiter and usual > 2:
-        return
-    odd[odd] = [not text.startswith("{") for text in table.texts(last[odd])]
-    table.refuse(
-        odd,
-        f"has more than the {usual} fields of other lines; correct it or quote its labels, "
-        f"or give --format edgelist for {EDGES}, or --format adjlist for {NEIGHBOURS}",
-    )
-
-
-def _check_strays(body: Body) -> None:
-    """A rare word among numbered vertices is damage, a total or a missing value."""
-    table = body.table
-    cells = table.columns(*body.ends or (0, 1))
-    words = ~table.numeric(cells) & (cells != EMPTY)
-    if not words.any():
-        return
-    rows = words.any(axis=1)
-    count = int(rows.sum())
-    missing = count < len(table) / 2 and {*map(str.lower, table.texts(cells[words]))} <= MISSING
-    rare = count <= max(1, len(table) // 1000) and len(table) >= (3 if words[rows].all() else 4)
-    if missing or rare:
-        table.refuse(
-            rows,
-            "has a word where the other lines have vertex numbers; correct or delete the line, "
-            "or give --format edgelist if it is a label",
-        )
+def _offers(body: Body, pairs: list[Pair]) -> dict[str, str]:
+    pairs = [pair for pair in pairs if not pair.is_lookup] or pairs
+    pairs.sort(key=lambda pair: (not pair.alike, pair.loops > 0.001, -round(pair.share, 1)))
+    return {
+        Columns(pair.ends).option: f"edges from {body.described(*pair.ends)}, "
+        f"among {pair.vertices:,} vertices"
+        for pair in pairs[:_MOST_OFFERS]
+    }

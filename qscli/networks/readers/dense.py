@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qscli.errors import InputError
-from qscli.networks.readers.labels import as_labels, numbered, two_sided
+from qscli.networks.readers.labels import as_labels, numbered, sides, two_sided
 from qscli.networks.readers.messages import ambiguous, described, shown
 from qscli.networks.readers.sparse import from_entries
 from qscli.networks.readers.table import EMPTY, Table
@@ -189,8 +189,9 @@ def matrix(table: Table, *, bipartite: bool | None = False) -> RawNetwork:
             position = {name: index for index, name in enumerate(grid.rows)}
             column = np.array([position[name] for name in grid.columns])[column]
     kind = f"dense {height} x {width} {'biadjacency' if bipartite else 'adjacency'} matrix"
+    kind = table.described(kind) if table.dialect.name else kind
     title = f"title above line {table.lines[grid.titles]}" if grid.titles else ""
-    return from_entries(labels, row, column, values, described(kind, title))
+    return from_entries(labels, row, column, values, described(kind, title), not bipartite)
 
 
 def _are_alike(rows: list[str], columns: list[str]) -> bool:
@@ -205,8 +206,8 @@ def _are_alike(rows: list[str], columns: list[str]) -> bool:
 
 def _sides(grid: Grid) -> Labels:
     height, width = grid.shape
-    if grid.rows and grid.columns and not set(grid.rows) & set(grid.columns):
-        return as_labels(grid.rows + grid.columns)
+    if grid.rows and grid.columns:
+        return sides(as_labels(grid.rows), as_labels(grid.columns))
     return two_sided(
         as_labels(grid.rows) if grid.rows else numbered(height, 0),
         as_labels(grid.columns) if grid.columns else numbered(width, 0),

@@ -4,12 +4,11 @@ import re
 from collections import Counter
 from itertools import islice
 
+from qscli.networks.readers.labels import SHEET_ERRORS
 from qscli.networks.readers.messages import NoEdges
 from qscli.networks.readers.names import named_ends
-from qscli.networks.readers.table import EMPTY, Dialect, Table, split
+from qscli.networks.readers.table import DELIMITERS, EMPTY, Dialect, Table, split
 
-DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}  # ties: the earlier
-SHEET_ERRORS = ("#N/A", "#DIV/0!", "#REF!", "#VALUE!", "#NAME?", "#NUM!")
 SAMPLE_LINES = 1000
 SAMPLE_WIDTH = 2000
 
@@ -41,7 +40,7 @@ def leading_comments(data: bytes) -> list[str]:
     return found
 
 
-def sets_neighbours_apart(data: bytes) -> bool:
+def _sets_neighbours_apart(data: bytes) -> bool:
     """Whether the lines go `1: 2 3`, `1 [2, 3]` or `1 2,3,4`."""
     lines = [line.strip() for line in _sample(data)]
     if lines and all(map(HEADED.fullmatch, lines)):
@@ -54,7 +53,7 @@ def split_table(data: bytes) -> Table:
     delimiter = None
     if declared := SEP_LINE.match(data):
         delimiter, data = declared[1].decode().strip(" "), data[declared.end() :]
-    if sets_neighbours_apart(data):
+    if listed := _sets_neighbours_apart(data):
         data = re.sub(rb"(?m)^([ \t]*[^\s:]+) ?:", rb"\1 ", data).translate(
             bytes.maketrans(b",[]\t", b"    ")
         )
@@ -70,7 +69,7 @@ def split_table(data: bytes) -> Table:
     if delimiter is None:
         delimiter = _delimiter(bare)
     merge = delimiter == "\t" and _aligned_by_tabs(lines)
-    table = split(data, Dialect(delimiter, quote, merge, _has_hashtags(data, delimiter)))
+    table = split(data, Dialect(delimiter, quote, merge, _has_hashtags(data, delimiter), listed))
     if len(table) and (table.column(0) == EMPTY).all() and delimiter:  # a sheet with a margin
         margin = next(i for i in range(table.width) if (table.column(i) != EMPTY).any())
         pattern = rb'(?m)^(?: *(?:"")?%s){%d}' % (re.escape(delimiter.encode()), margin)
@@ -78,11 +77,6 @@ def split_table(data: bytes) -> Table:
     if not len(table):
         raise NoEdges
     return table
-
-
-def separator_name(table: Table) -> str:
-    delimiter = table.dialect.delimiter
-    return DELIMITERS.get(delimiter, repr(delimiter) if delimiter else "blanks")
 
 
 def _sample(data: bytes) -> list[str]:

@@ -1,18 +1,24 @@
-"""The table of formats: each one's name, its reader and the signature that gives it away."""
+"""The tables of formats: kinds of file, with their signatures, and the layouts of a table."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from qscli.errors import InputError
-from qscli.networks.readers import columns, dense, lists, numbered, sections, sparse
+from qscli.networks.readers import columns as roles
+from qscli.networks.readers import dense, layouts, lists, neighbours, numbered, sections, sparse
+from qscli.networks.readers.columns import Columns
 from qscli.networks.readers.dialect import split_table
 from qscli.networks.readers.gml import gml
+from qscli.networks.readers.json_forms import read_json
 from qscli.networks.readers.markup import markup
-from qscli.networks.readers.nodelink import node_link
+from qscli.networks.readers.matlab import matlab
+from qscli.networks.readers.messages import NoEdges
 from qscli.networks.readers.pajek import pajek
 from qscli.networks.readers.preamble import Body, below_header, find_body
+from qscli.networks.readers.table import Table
 from qscli.networks.readers.ucinet import dl
+from qscli.networks.readers.workbook import workbook
 from qscli.types.network import RawNetwork
 
 HEAD = 2**16  # the bytes in which a signature is sought
@@ -20,29 +26,22 @@ HEAD = 2**16  # the bytes in which a signature is sought
 
 @dataclass(frozen=True)
 class Format:
-    read: Callable[[bytes], RawNetwork]
+    read: Callable[..., RawNetwork | Table]
     signature: bytes | None = None  # sought without regard to letter case
     binary: bool = False
+    tabular: bool = False  # it may hold a table, and its reader takes --columns too
 
 
-def _body(data: bytes) -> Body:
-    return find_body(split_table(data))
-
-
-def _without_header(data: bytes) -> RawNetwork:
-    return lists.edge_list(Body(split_table(data)))
-
-
-# The first signature that is found decides. A file with none goes to `columns.guess`.
-TABLE = {
-    "npz": Format(sparse.numpy_file, rb"\A(PK\x03\x04|\x93NUMPY)", binary=True),
+# The first signature that is found decides. A file with none is a table in text.
+FILES = {
+    "xlsx": Format(workbook, rb"\APK\x03\x04(?![\s\S]{26}[^/]{1,80}?\.npy)", True, True),
+    "npz": Format(sparse.numpy_file, rb"\A(PK\x03\x04|\x93NUMPY)", True, True),
+    "mat": Format(matlab, rb"\AMATLAB \d\.\d MAT-file", True, True),
     "graphml": Format(markup, rb"\A\s*<(\?xml|!|(\w+:)?(graphml|gexf|graph|html)[\s>])"),
     "gexf": Format(markup),
-    "json": Format(node_link, rb'\A\s*(\{\s*["}]|\[\s*[\[{])'),
+    "json": Format(read_json, rb'\A\s*(\{\s*["}]|\[\s*[\[{])', tabular=True),
     "mtx": Format(sparse.matrix_market, sparse.BANNER.pattern.removeprefix(b"(?im)")),
-    "konect": Format(
-        lambda data: lists.konect(split_table(data)), rb"\A\s*%[ \t]*(sym|asym|bip)([ \t]+\w+)?\s*$"
-    ),
+    "konect": Format(split_table, rb"\A\s*%[ \t]*(sym|asym|bip)([ \t]+\w+)?\s*$"),
     "pajek": Format(pajek, rb"^[ \t]*\*[ \t]*vertices\b"),
     "gml": Format(gml, rb"(^[ \t]*|\"[ \t]+)graph\s*\[\s*[a-z#\]]"),
     "mpx": Format(
@@ -53,22 +52,37 @@ TABLE = {
     "dimacs": Format(numbered.dimacs, rb"\A\s*(c\b.*\n\s*)*p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+\s*$"),
     "dl": Format(dl, rb"\A\s*dl[\s,]+(n[rcm]?\s*=|n\s+\d+\s+(format|labels|data)|format)"),
     "leda": Format(numbered.leda, rb"^LEDA\.GRAPH\s*$"),
+    "multiline-adjlist": Format(sections.multiline, sections.MULTILINE),
     "lgl": Format(sections.lgl),
     "metis": Format(numbered.metis),
-    "csv": Format(columns.guess),
-    "tsv": Format(columns.guess),
-    "edgelist": Format(lambda data: lists.edge_list(_body(data))),
-    "edgelist-header": Format(lambda data: lists.edge_list(below_header(split_table(data), 0))),
-    "edgelist-noheader": Format(_without_header),
-    "ncol": Format(_without_header),
-    "bipartite": Format(lambda data: lists.bipartite(_body(data))),
-    "temporal": Format(lambda data: lists.edge_list(replace(_body(data), ends=(1, 2)))),
-    "multiplex": Format(lambda data: lists.multiplex(_body(data))),
-    "multiplex-extended": Format(lambda data: lists.extended_multiplex(_body(data))),
-    "adjlist": Format(lambda data: lists.adjacency_list(split_table(data))),
-    "sif": Format(lambda data: lists.interactions(split_table(data))),
-    "matrix": Format(lambda data: dense.matrix(split_table(data))),
-    "biadjacency": Format(lambda data: dense.matrix(split_table(data), bipartite=True)),
+}
+
+
+@dataclass(frozen=True)
+class Edges:
+    """A layout with an edge in each row."""
+
+    body: Callable[[Table], Body] | None = None  # by default, what lies below any header
+    columns: Columns | None = None  # where neither --columns nor a header says
+    read: Callable[[Body, Columns], RawNetwork] = lists.edge_list
+
+
+LAYOUTS: dict[str, Edges | Callable[[Table], RawNetwork] | None] = {
+    "csv": None,
+    "tsv": None,
+    "edgelist": Edges(),
+    "edgelist-header": Edges(lambda table: below_header(table, 0)),
+    "edgelist-noheader": Edges(Body),
+    "ncol": Edges(Body, Columns((0, 1), 2)),
+    "konect": Edges(Body, Columns((0, 1), 2), lists.konect),
+    "bipartite": Edges(read=lists.bipartite),
+    "temporal": Edges(columns=Columns((1, 2))),
+    "multiplex": Edges(columns=Columns((1, 2), 3, (0,))),
+    "multiplex-extended": Edges(columns=Columns((0, 2), 4, (1, 3))),
+    "adjlist": neighbours.adjacency_list,
+    "sif": neighbours.interactions,
+    "matrix": dense.matrix,
+    "biadjacency": lambda table: dense.matrix(table, bipartite=True),
 }
 
 # Text that would otherwise pass for a list of labelled edges.
@@ -80,24 +94,54 @@ UNREAD = {
 }
 
 
-def by_signature(data: bytes, *, binary: bool = False) -> Format | None:
+def by_signature(data: bytes, *, binary: bool = False) -> str:
     head = data[:HEAD]
-    for signature, kind in UNREAD.items():
-        if _found(signature, head):
-            raise InputError(f"{kind} is not read; export it as an edge list or GraphML")
-    for format_ in TABLE.values():
+    for name, format_ in FILES.items():
         if format_.binary == binary and format_.signature and _found(format_.signature, head):
-            return format_
-    return None
+            return name
+    return ""
 
 
-def read_text(data: bytes, name: str) -> RawNetwork:
-    """Read decoded text in the format that it shows. Its name only breaks ties."""
-    if format_ := by_signature(data):
-        return format_.read(data)
-    if sections.is_lgl(data[:HEAD], name):
-        return sections.lgl(data)
-    return columns.guess(data, name)
+def of_text(data: bytes, name: str, layout: str) -> str:
+    """The kind of file that decoded text shows. Its name only breaks ties."""
+    head, kind = data[:HEAD], by_signature(data)
+    if layout:
+        return kind if kind == "json" and b"'" not in head[:20] else ""
+    for signature, unread in UNREAD.items():
+        if _found(signature, head):
+            raise InputError(f"{unread} is not read; export it as an edge list or GraphML")
+    return kind or ("lgl" if sections.is_lgl(head, name) else "")
+
+
+def read_file(data: bytes, kind: str, columns: Sequence[str]) -> RawNetwork | Table:
+    format_ = FILES[kind] if kind else Format(split_table)
+    return format_.read(data, columns) if format_.tabular else format_.read(data)
+
+
+def read_table(table: Table, layout: str, columns: Sequence[str], name: str) -> RawNetwork:
+    if not len(table):
+        raise NoEdges
+    known = LAYOUTS.get(layout)
+    if known is None and not columns:
+        return layouts.guess(table, name)
+    if known is None:
+        body = find_body(table, columns)
+        return lists.edge_list(body, roles.given(body, columns), skip=True)
+    if not isinstance(known, Edges):
+        if columns:
+            raise InputError(f"--format {layout} has no columns to choose; leave one of them out")
+        return known(table)
+    body = known.body(table) if known.body else find_body(table, columns)
+    usual = known.columns
+    chosen = roles.given(body, columns) if columns else None
+    if usual and usual.layers:
+        chosen = chosen or (roles.assumed(body) if body.header else usual)
+        if not chosen.layers:
+            others = [at for at in range(5) if at not in (*chosen.ends, chosen.weight)]
+            layers = tuple(others[: len(usual.layers)])
+            chosen = replace(chosen, layers=layers) if columns else usual
+        return lists.edge_list(body, chosen, skip=bool(columns))
+    return known.read(body, replace(chosen or usual or roles.assumed(body), layers=()))
 
 
 def _found(signature: bytes, head: bytes) -> bool:

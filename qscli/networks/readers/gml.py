@@ -6,7 +6,7 @@ import re
 from qscli.errors import InputError
 from qscli.networks.readers.labels import Collector
 from qscli.networks.readers.limits import MAX_NESTING
-from qscli.networks.readers.messages import broken, described, shown
+from qscli.networks.readers.messages import broken, shown
 from qscli.types.network import RawNetwork
 
 ITEM = re.compile(
@@ -62,8 +62,8 @@ def gml(data: bytes) -> RawNetwork:
                 for end in (values["source"], values["target"]):
                     if end not in declared:
                         first_use.setdefault(end, start)
-                graph.edge(values["source"], values["target"])
-                graph.weighted += "weight" in values or "value" in values
+                weight = values.get("weight", values.get("value"))
+                graph.edge(values["source"], values["target"], weight)
             path.pop()
         elif kind and len(path) == 2:
             values[item["key"].lower()] = ENTITY.sub(_character, item[kind])
@@ -76,9 +76,7 @@ def gml(data: bytes) -> RawNetwork:
     for id_, place in first_use.items():
         if declared and id_ not in declared:
             raise error(place, f"the edge ends at {shown(id_)}, which is no node's id; correct it")
-    labels, note = graph.labels()
-    reading = described("GML", note)
-    return RawNetwork(labels, [graph.edges()], [], graph.directed, graph.weighted, reading)
+    return graph.network("GML")
 
 
 def _character(entity: re.Match[str]) -> str:

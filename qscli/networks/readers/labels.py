@@ -1,5 +1,6 @@
 """Turn the names that a file gives its vertices and layers into labels and positions."""
 
+import math
 import re
 from array import array
 from collections.abc import Sequence
@@ -10,14 +11,30 @@ from numpy.typing import NDArray
 
 from qscli.errors import InputError
 from qscli.networks.readers import limits
-from qscli.networks.readers.messages import shown
+from qscli.networks.readers.messages import described, shown
 from qscli.networks.readers.table import Cells, Table
-from qscli.types.network import Labels
+from qscli.types.network import Labels, RawNetwork
 
 INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 # How NumPy, pandas, R and Fortran print whole numbers. 1e3 and 007 are not among them.
 FLOAT = re.compile(r"-?(0|[1-9][0-9]*)(\.0+|,0|([.,][0-9]+)?[eED]\+[0-9]+)")
 SERIAL = re.compile(r"n?[0-9]+(\.0)?")
+WEIGHT_IN_DICTIONARY = re.compile(r"""['"]weight['"]: ([-+.\de]+)""")  # as networkx writes it
+SHEET_ERRORS = ("#N/A", "#DIV/0!", "#REF!", "#VALUE!", "#NAME?", "#NUM!")
+MISSING = {"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "<NA>", "\\N"}
+MISSING.update(SHEET_ERRORS)
+
+
+def missing_labels(labels: set[str]) -> set[str]:
+    """NA is plainly a label among codes such as US and EU."""
+    absent = labels & MISSING
+    if len(absent - {""}) > len(labels - absent):
+        return absent & {""}
+    if "NA" in absent:
+        codes = [label for label in labels - absent if label.isalpha() and label.isupper()]
+        if 2 * len(codes) > len(labels - absent) and any(len(code) == 2 for code in codes):
+            absent.remove("NA")
+    return absent
 
 
 def as_labels(names: Sequence[str]) -> Labels:
@@ -37,6 +54,12 @@ def two_sided(rows: Labels, columns: Labels) -> Labels:
     return np.concatenate(
         [np.strings.add("r", rows.astype(text)), np.strings.add("c", columns.astype(text))]
     )
+
+
+def sides(rows: Labels, columns: Labels) -> Labels:
+    """The same, or the sides' own labels if they are all different."""
+    names = [str(label) for side in (rows, columns) for label in side.tolist()]
+    return as_labels(names) if len(set(names)) == len(names) else two_sided(rows, columns)
 
 
 def displayed(ids: Sequence[str], names: dict[int, str]) -> tuple[Labels, str]:
@@ -98,20 +121,27 @@ class Collector:
     def __init__(self) -> None:
         self.positions: dict[str, int] = {}
         self.names: dict[int, str] = {}
-        self.weighted = 0
+        self.weights = array("d")  # of each edge; NaN for none
         self.directed = False
         self._ends = array("i")
 
     def vertex(self, id_: str) -> int:
         return self.positions.setdefault(id_, len(self.positions))
 
-    def edge(self, source: str, target: str) -> None:
+    def edge(self, source: str, target: str, weight: object = None) -> None:
         self._ends.extend((self.vertex(source), self.vertex(target)))
+        self.weights.append(as_weight(weight))
 
-    def edges(self) -> NDArray[np.int32]:
-        return np.array(self._ends, np.int32).reshape(-1, 2)
-
-    def labels(self) -> tuple[Labels, str]:
+    def network(self, kind: str) -> RawNetwork:
         """Ids that are more than serial numbers are already the vertices' names."""
-        ids = list(self.positions)
-        return displayed(ids, self.names if all(map(SERIAL.fullmatch, ids)) else {})
+        ids, edges = list(self.positions), np.array(self._ends, np.int32).reshape(-1, 2)
+        labels, note = displayed(ids, self.names if all(map(SERIAL.fullmatch, ids)) else {})
+        network = RawNetwork(labels, [edges], [], self.directed, reading=described(kind, note))
+        return network.weighed(np.array(self.weights))
+
+
+def as_weight(given: Any) -> float:
+    try:
+        return math.nan if given is None else float(given)
+    except (TypeError, ValueError):
+        return math.nan

@@ -22,6 +22,10 @@ def max_bytes() -> int:
     return min(MAX_BYTES, installed_memory() // 4)
 
 
+def allowed_bytes(packed: int) -> int:
+    return max(FREE_EXPANSION, MAX_EXPANSION * packed)
+
+
 def check_vertices(count: int) -> None:
     """Refuse a declared size before anything is allocated for it."""
     need = count * BYTES_PER_VERTEX

@@ -1,13 +1,24 @@
-"""Read rows of edges or of neighbours, once the part of each column is known."""
+"""Read rows of edges, once the part of each column is known."""
 
 import re
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
+from qscli.errors import Doubt
 from qscli.networks.readers import names
-from qscli.networks.readers.dialect import leading_comments, separator_name
-from qscli.networks.readers.labels import by_layer, label_cells, two_sided
+from qscli.networks.readers.columns import Columns, possible_ties
+from qscli.networks.readers.dialect import leading_comments
+from qscli.networks.readers.labels import (
+    MISSING,
+    WEIGHT_IN_DICTIONARY,
+    as_weight,
+    by_layer,
+    label_cells,
+    missing_labels,
+    two_sided,
+)
 from qscli.networks.readers.messages import broken, described, shown
 from qscli.networks.readers.preamble import Body
 from qscli.networks.readers.table import EMPTY, Table
@@ -16,71 +27,81 @@ from qscli.types.network import RawNetwork
 TIGHT_COMMENT = re.compile(rb"\n(#[^\s#].*)")
 
 
-def edge_list(body: Body, kind: str = "edge list") -> RawNetwork:
-    table, ends = body.table, body.ends or (0, 1)
-    cells = table.columns(*ends)
-    table.refuse(
-        cells == EMPTY,
-        "lacks one end of an edge; correct or delete the line "
-        "(or give --format adjlist if each line is a vertex and its neighbours)",
-    )
-    labels, edges, spelling = label_cells(table, cells)
+def edge_list(
+    body: Body, columns: Columns, kind: str = "", *, strict: bool = False, skip: bool = False
+) -> RawNetwork:
+    """`strict` stops at odd labels. `skip` leaves out the rows with a missing end."""
+    if len(columns.layers) == 2:
+        body = _within_layers(body, columns)
+    labels, edges, spelling = label_cells(body.table, body.table.columns(*columns.ends))
+    warnings = []
     if labels.dtype != np.int64:
-        _check_text_labels(table, set(labels.tolist()))
-    used = f"columns {ends[0] + 1} and {ends[1] + 1}"
-    if max(ends) < len(body.header):
-        used = f"columns {shown(body.header[ends[0]])} and {shown(body.header[ends[1]])}"
-    reading = described(
-        f"{kind} separated by {separator_name(table)}",
-        body.note,
-        f"edges from {used}" if table.widths.max() > 2 else "",
-        spelling,
-    )
-    return RawNetwork(labels, [edges], [], _directed(body), _weighted(body, ends), reading)
+        texts = set(labels.tolist())
+        absent = missing_labels(texts)
+        if not (strict or skip) and absent - {""}:
+            warnings.append(f"{shown(max(absent))} is taken for a vertex, not for a missing end")
+            absent &= {""}
+        if absent:
+            marked = np.array([label in absent for label in labels.tolist()])
+            gaps = marked[edges[:, 0]] | marked[edges[:, 1]]
+            _check_gaps(body, columns, gaps, texts, skip)
+            warnings.append(
+                f"{gaps.sum():,} of {len(gaps):,} rows lack an end and are left out, the first "
+                f"on line {body.table.lines[gaps.argmax()]}"
+            )
+            body = replace(body, table=body.table.where(~gaps))
+            labels, edges, spelling = label_cells(body.table, body.table.columns(*columns.ends))
+        if labels.dtype != np.int64:
+            _check_text_labels(body.table, texts)
+            if strict:
+                _check_strays(body.table, columns)
+    table, weights = body.table, _weights(body, columns)
+    if columns.weight is None and not strict and (ties := possible_ties(body, columns.ends)):
+        warnings.append(
+            f"rows with a 0 in {body.described(ties)} are taken as edges; "
+            f"{replace(columns, weight=ties).option} leaves them out"
+        )
+    used = [f"edges from {body.described(*columns.ends)}"]
+    if columns.weight is not None and columns.weight < table.widths.max():
+        used.append(f"weights from {body.described(columns.weight)}")
+    if columns.layers:
+        used.append(f"layers from {body.described(*columns.layers)}")
+    kind = kind or ("multiplex edge list" if columns.layers else "edge list")
+    wide = max(table.widths.max(), len(body.header)) > 2
+    reading = described(table.described(kind), body.note, ", ".join(used * int(wide)), spelling)
+    network = RawNetwork(labels, [edges], [], _directed(body), 0, reading, tuple(warnings))
+    network = network.weighed(weights)
+    if not columns.layers:
+        return network
+    cells = table.columns(columns.layers[0])
+    table.refuse(cells == EMPTY, "needs a layer and two vertices; correct or delete the line")
+    layer_labels, layer, _ = label_cells(table, cells)
+    layers, layer_names = by_layer(network.layers[0], layer_labels, layer[weights != 0, 0])
+    return replace(network, layers=layers, layer_names=layer_names)
 
 
-def multiplex(body: Body) -> RawNetwork:
-    """Rows of `layer u v [weight]`, or of the columns that a header names."""
-    layer = names.column_named(body.header, names.LAYER)
-    if layer is None or body.ends is None or layer in body.ends:
-        layer, body = 0, replace(body, ends=(1, 2))
+def _within_layers(body: Body, columns: Columns) -> Body:
     table = body.table
-    table.refuse(
-        table.columns(layer, *body.ends or ()) == EMPTY,
-        "needs a layer and two vertices; correct or delete the line",
-    )
-    flat = edge_list(body, f"multiplex edge list (layers in column {layer + 1})")
-    return _layered(flat, table, layer)
-
-
-def extended_multiplex(body: Body) -> RawNetwork:
-    """Rows of `u layer v layer [weight]`."""
-    table = body.table
-    cells = table.columns(0, 1, 2, 3)
-    table.refuse(cells == EMPTY, "needs a vertex, a layer, a vertex and a layer; correct it")
+    cells = table.columns(*columns.ends, *columns.layers)
+    table.refuse(cells == EMPTY, "needs two vertices and the layer of each; correct it")
     _, ids = table.distinct(cells)
-    within = ids[:, 1] == ids[:, 3]
-    table.refuse(
-        ~within & (ids[:, 0] != ids[:, 2]),
-        "joins different vertices across layers, which a multiplex cannot; delete the line",
-    )
+    within = ids[:, 2] == ids[:, 3]
+    if (across := ~within & (ids[:, 0] != ids[:, 1])).any():
+        problem = (
+            "joins different vertices in different layers, and a multiplex has no such interlayer "
+            "links; delete those lines"
+        )
+        merged = {} if body.header else {Columns(columns.ends).option: "merging all layers"}
+        raise Doubt(str(table.broken(int(across.argmax()), problem)), merged)
     if not within.any():
         raise table.broken(0, "joins two layers, as all lines do; add the edges within layers")
     note = "" if within.all() else f"{(~within).sum()} couplings between layers left to --eta"
-    table = table.where(within)
-    flat = edge_list(Body(table, [], (0, 2), described(body.note, note)), "extended multiplex")
-    return _layered(replace(flat, weighted=int((table.widths > 4).sum())), table, 1)
+    return replace(body, table=table.where(within), note=described(body.note, note))
 
 
-def _layered(flat: RawNetwork, table: Table, column: int) -> RawNetwork:
-    layer_labels, layer, _ = label_cells(table, table.columns(column))
-    layers, layer_names = by_layer(flat.layers[0], layer_labels, layer[:, 0])
-    return replace(flat, layers=layers, layer_names=layer_names)
-
-
-def bipartite(body: Body, kind: str = "bipartite edge list") -> RawNetwork:
+def bipartite(body: Body, columns: Columns, kind: str = "bipartite edge list") -> RawNetwork:
     """An edge list whose two columns number their vertices separately."""
-    flat = edge_list(body, kind)
+    flat = edge_list(body, replace(columns, layers=()), kind)
     left, right = (np.unique(column, return_inverse=True) for column in flat.layers[0].T)
     return replace(
         flat,
@@ -90,41 +111,54 @@ def bipartite(body: Body, kind: str = "bipartite edge list") -> RawNetwork:
     )
 
 
-def konect(table: Table) -> RawNetwork:
+def konect(body: Body, columns: Columns) -> RawNetwork:
     """The first comment says `sym`, `asym` or `bip`; the second may count the edges."""
+    table = body.table
     structure, sizes = [*leading_comments(table.data), "", ""][:2]
     declared = re.match(r"[0-9]{1,18}", sizes)
-    note = ""
     if declared and int(declared[0]) > len(table):
         note = f"only {len(table)} of the {declared[0]} edges that its header counts are there"
+        body = replace(body, note=note)
     table.refuse(~table.numeric(table.columns(0, 1)), "is not two vertex numbers; correct it")
-    body = Body(table, note=note)
     if structure.lower().startswith("bip"):
-        return bipartite(body, "bipartite KONECT edge list")
-    network = edge_list(body, "KONECT edge list")
+        return bipartite(body, columns, "bipartite KONECT edge list")
+    network = edge_list(body, columns, "KONECT edge list")
     return replace(network, directed=structure.lower().startswith("asym"))
 
 
-def adjacency_list(table: Table, note: str = "") -> RawNetwork:
-    """Rows of a vertex and its neighbours."""
-    table.refuse(table.column(0) == EMPTY, "does not begin with a vertex; correct it")
-    pairs = table.head_pairs()
-    filled = table.cells != EMPTY
-    labels, found, spelling = label_cells(table, table.cells[filled, None])
-    positions = np.zeros(len(filled), np.int32)
-    positions[filled] = found[:, 0]
-    reading = described(f"adjacency list separated by {separator_name(table)}", note, spelling)
-    return RawNetwork(labels, [positions[pairs[filled[pairs[:, 1]]]]], reading=reading)
+def _check_gaps(
+    body: Body, columns: Columns, gaps: NDArray[np.bool_], labels: set[str], skip: bool
+) -> None:
+    """Under a header, an empty end or an NA among numbers is plainly missing. Without one it may
+    be damage, and among words NA may be a name."""
+    table, absent = body.table, missing_labels(labels)
+    numbered = all(label.lstrip("-").replace(".", "", 1).isdigit() for label in labels - absent)
+    if not gaps.all() and (skip or body.header and (numbered or absent == {""})):
+        return
+    first = int(gaps.argmax())
+    offers = {} if gaps.all() else {columns.option: "leaving out such rows"}
+    if columns.layers and not body.header:
+        offers = {f"--format multiplex {option}": meaning for option, meaning in offers.items()}
+    if (table.columns(*columns.ends)[first] == EMPTY).any():
+        problem = "lacks one end of an edge; correct or delete the line"
+        if columns.ends == (0, 1) and (table.column(0) != EMPTY).all():
+            offers["--format adjlist"] = "a vertex and its neighbours on each line"
+    else:
+        problem = "has a word that may stand for a missing end"
+        if not columns.layers:
+            offers[f"--format edgelist {columns.option}"] = "taking it for a vertex"
+    raise Doubt(str(table.broken(first, problem)), offers, body.preview())
 
 
-def interactions(table: Table) -> RawNetwork:
-    """Cytoscape's SIF: rows of a vertex, a relation and its neighbours."""
-    table.refuse(table.widths == 2, "has a relation and no neighbour; correct it")
-    keep = np.ones(len(table.cells), bool)
-    keep[table.starts[:-1][table.widths > 1] + 1] = False
-    starts = np.concatenate([[0], np.cumsum(keep)])[table.starts]
-    network = adjacency_list(replace(table, cells=table.cells[keep], starts=starts))
-    return replace(network, reading="rows of a vertex, a relation and its neighbours (SIF)")
+def _check_strays(table: Table, columns: Columns) -> None:
+    """A rare word among numbered vertices is damage, a total or a missing value."""
+    words = ~table.numeric(table.columns(*columns.ends))
+    rows = words.any(axis=1)
+    count = int(rows.sum())
+    if 0 < count <= max(1, len(table) // 1000) and len(table) >= (3 if words[rows].all() else 4):
+        problem = "has a word where the other lines have vertex numbers; correct or delete it"
+        label = {columns.option: "taking it for a label"}
+        raise Doubt(str(table.broken(int(rows.argmax()), problem)), label)
 
 
 def _check_text_labels(table: Table, labels: set[str]) -> None:
@@ -143,19 +177,29 @@ def _check_text_labels(table: Table, labels: set[str]) -> None:
 
 def _directed(body: Body) -> bool:
     table = body.table
-    column = names.column_named(body.header, re.compile("type"))
-    if column is not None:
+    for column in names.columns_named(body.header, re.compile("type")):
         kinds, _ = table.distinct(table.column(column))
         return "directed" in map(str.lower, table.texts(kinds[:100]))
     return any(line.lower().startswith("directed") for line in leading_comments(table.data))
 
 
-def _weighted(body: Body, ends: tuple[int, int]) -> int:
+def _weights(body: Body, columns: Columns) -> NDArray[np.float64]:
+    """NaN where a row has none. A column that merely follows the ends is counted, as ones."""
     table = body.table
-    column = names.column_named(body.header, names.WEIGHT) if body.header else max(ends) + 1
-    if column is None or column >= table.widths.max():
-        return 0
+    column = max(columns.ends) + 1 if columns.weight is None else columns.weight
+    if column >= table.widths.max() or (body.header and columns.weight is None):
+        return np.full(len(table), np.nan)
     cells = table.column(column)
     if table.texts(cells[:1])[0].startswith("{"):
-        return table.data.count(b"'weight':")
-    return int(table.numeric(cells).sum())
+        found = map(WEIGHT_IN_DICTIONARY.search, table.texts(cells))
+        return np.array([as_weight(match and match[1]) for match in found])
+    values = table.weights(cells)
+    if columns.weight is None:
+        return np.where(np.isnan(values), np.nan, 1.0)
+    absent = np.flatnonzero(np.isnan(values))
+    words = [text not in MISSING for text in table.texts(cells[absent])]
+    if any(words) and columns.asked:
+        raise table.broken(absent[words][0], "has a weight that is no number; correct it")
+    if (values == 0).any() and np.isin(np.delete(values, absent), (0, 1)).all():
+        values[absent[np.logical_not(words)]] = 0  # a tie that is not known is no edge
+    return values

@@ -4,9 +4,9 @@ from typing import NoReturn
 from xml.parsers import expat
 
 from qscli.errors import InputError
-from qscli.networks.readers.labels import Collector
+from qscli.networks.readers.labels import Collector, as_weight
 from qscli.networks.readers.limits import MAX_NESTING
-from qscli.networks.readers.messages import broken, described, shown
+from qscli.networks.readers.messages import broken, shown
 from qscli.types.network import RawNetwork
 
 ROOTS = {"graphml": "GraphML", "gexf": "GEXF", "graph": "XGMML"}
@@ -19,10 +19,7 @@ def markup(data: bytes) -> RawNetwork:
     except expat.ExpatError as error:
         problem = f"the XML is broken ({expat.ErrorString(error.code)}); correct it"
         raise broken(error.lineno + document.blank_lines, problem) from None
-    graph = document.graph
-    labels, note = graph.labels()
-    reading = described(document.kind, note)
-    return RawNetwork(labels, [graph.edges()], [], graph.directed, graph.weighted, reading)
+    return document.graph.network(document.kind)
 
 
 class _Document:
@@ -35,7 +32,7 @@ class _Document:
         self.nodes: list[int] = []  # the open <node> elements, which may nest
         self.declared: set[str] = set()
         self.keys: dict[str, str] = {}  # GraphML's key ids, with their attributes' names
-        self.name: list[str] | None = None  # the pieces of the name being read
+        self.name: list[str] | None = None  # the pieces of the name or weight being read
         self.parser = expat.ParserCreate("utf-8")  # whatever it declares, it is decoded already
         self.parser.StartElementHandler = self.start
         self.parser.EndElementHandler = self.end
@@ -68,8 +65,7 @@ class _Document:
         elif tag == "data":
             key = attributes.get("key", "")
             meaning = self.keys.get(key, key)
-            self.graph.weighted += parent == "edge" and meaning == "weight"
-            if parent == "node" and meaning in ("name", "label"):
+            if (parent, meaning) in (("node", "name"), ("node", "label"), ("edge", "weight")):
                 self.name = []
         elif tag == "key":
             key = attributes.get("id", "")
@@ -96,8 +92,7 @@ class _Document:
         source, target = attributes.get("source", "").strip(), attributes.get("target", "").strip()
         if not source or not target:
             self.refuse("an edge needs a source and a target; correct it")
-        self.graph.edge(source, target)
-        self.graph.weighted += "weight" in attributes
+        self.graph.edge(source, target, attributes.get("weight"))
         if attributes.get("type") == "directed" or attributes.get("directed") == "true":
             self.graph.directed = True
 
@@ -108,7 +103,9 @@ class _Document:
     def end(self, _: str) -> None:
         tag = self.path.pop()
         if tag == "data" and self.name is not None:
-            if self.nodes:
+            if self.path[-1] == "edge" and self.graph.weights:
+                self.graph.weights[-1] = as_weight("".join(self.name))
+            elif self.nodes:
                 self.graph.names.setdefault(self.nodes[-1], "".join(self.name))
             self.name = None
         elif tag == "node" and self.path[-1] in ("graph", "nodes"):

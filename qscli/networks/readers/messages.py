@@ -1,6 +1,6 @@
 """The wording that all readers share. `read_network` puts the file's name in front."""
 
-from qscli.errors import InputError
+from qscli.errors import Doubt, InputError
 
 
 class NoEdges(InputError):
@@ -17,10 +17,9 @@ def broken(line: int, problem: str) -> InputError:
     return InputError(f"line {line}: {problem}")
 
 
-def ambiguous(doubt: str, readings: dict[str, str]) -> InputError:
+def ambiguous(doubt: str, readings: dict[str, str]) -> Doubt:
     """`readings` maps each --format value to what it would take the file for."""
-    choices = ", or ".join(f"--format {name} for {meaning}" for name, meaning in readings.items())
-    return InputError(f"{doubt}: give {choices}")
+    return Doubt(doubt, {f"--format {name}": meaning for name, meaning in readings.items()})
 
 
 def described(*parts: str) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from qscli.errors import InputError
 from qscli.networks.readers.labels import displayed, numbered
 from qscli.networks.readers.messages import NoEdges, broken, described
+from qscli.networks.readers.sparse import is_asymmetric
 from qscli.networks.readers.table import Table, split
 from qscli.types.network import RawNetwork
 
@@ -26,40 +27,55 @@ def dimacs(data: bytes) -> RawNetwork:
     if len(rows) not in (sizes[1], 2 * sizes[1], sizes[1] / 2):  # writers count both directions
         raise InputError(f"it declares {sizes[1]} edges, but has {len(rows)}; get the whole file")
     edges = rows.vertex_numbers(rows.columns(1, 2), len(labels))
-    directed, weighted = bool((letters == "a").any()), int((rows.widths > 3).sum())
-    return RawNetwork(labels, [edges], [], directed, weighted, "DIMACS")
+    network = RawNetwork(labels, [edges], [], bool((letters == "a").any()), reading="DIMACS")
+    return network.weighed(rows.numbers(rows.column(3)))
 
 
-def is_metis(table: Table) -> bool:
-    """A size line, then twice as many numbers as edges, which are not simply pairs."""
-    if table.widths[0] not in (2, 3) or len(table) < 3 or table[:1].cells[2:].any():
-        return False
-    vertices, edges = table.cells[:2].tolist()
-    body = table[1:]
-    if len(body.cells) != 2 * edges or len(body) > vertices or body.cells.min() < 1:
-        return False
-    row = np.repeat(body.lines - table.lines[0], body.widths)
-    there, back = np.sort(row << 32 | body.cells), np.sort(body.cells << 32 | row)
-    return np.array_equal(there, back) and not (row == body.cells).any()
+def metis_if_sound(table: Table) -> RawNetwork | None:
+    """If a size line heads lists in which each edge stands twice, which is no accident."""
+    sizes, rows = table[:1].cells[:2].tolist(), len(table) - 1
+    if not 2 <= table.widths[0] <= 4 or not 2 <= rows <= sizes[0] <= 2 * table.lines[-1] + 100:
+        return None
+    if not 0 < 2 * sizes[1] <= len(table.cells) <= 4 * sizes[1] + 20 * sizes[0]:
+        return None
+    try:
+        network = _metis(table)
+    except InputError:
+        return None
+    one, other = network.layers[0].T
+    sound = len(one) + network.zeros == 2 * sizes[1] and not (one == other).any()
+    return network if sound and not is_asymmetric(one, other) else None
 
 
 def metis(data: bytes) -> RawNetwork:
-    """Line k after the size line lists the neighbours of vertex k, and may be empty."""
-    table = split(data)
-    if not len(table):
+    if not len(table := split(data)):
         raise NoEdges
+    return _metis(table)
+
+
+def _metis(table: Table) -> RawNetwork:
+    """Line k after the size line lists the neighbours of vertex k, and may be empty. Three flags
+    say whether a size and weights of the vertex lead it, and whether a weight follows each."""
     top, body = table.row(0), table[1:]
-    if len(top) < 2 or table.cells[:2].min() < 0 or any(flag.strip("0") for flag in top[2:]):
-        raise table.broken(0, "is not `vertices edges` of an unweighted METIS graph; correct it")
+    form = re.fullmatch(r"\d+ \d+(?: ([01]{1,3})(?: (\d{1,4}))?)?", " ".join(top), re.ASCII)
+    if not form or table.cells[:2].min() < 0:
+        raise table.broken(0, "is not `vertices edges [flags]` of a METIS graph; correct it")
+    sized, heavy, weighted = map(int, (form[1] or "").zfill(3))
     labels = numbered(int(table.cells[0]))
-    comments = [n for n, line in enumerate(data.split(b"\n"), 1) if line.lstrip()[:1] == b"%"]
+    comments = [n for n, line in enumerate(table.data.split(b"\n"), 1) if line.lstrip()[:1] == b"%"]
     lines = table.lines - np.searchsorted(comments, table.lines)
     vertex = lines[1:] - lines[0] - 1
     body.refuse(vertex >= len(labels), "comes after the last vertex; correct the size line")
-    each = body.one_per_row()
-    neighbours = each.vertex_numbers(each.cells, len(labels))
-    edges = np.column_stack([np.repeat(vertex, body.widths), neighbours]).astype(np.int32)
-    return RawNetwork(labels, [edges], reading="METIS")
+    leading = sized + heavy * int(form[2] or 1)
+    counts, odd = divmod(body.widths - leading, 1 + weighted)
+    body.refuse((counts < 0) | (odd > 0), "lacks a weight that the size line promises; correct it")
+    places, each = body.places() - leading, body.one_per_row()
+    ends = each.where((places >= 0) & (places % (1 + weighted) == 0))
+    neighbours = ends.vertex_numbers(ends.cells, len(labels))
+    edges = np.column_stack([np.repeat(vertex, counts), neighbours]).astype(np.int32)
+    network = RawNetwork(labels, [edges], reading="METIS")
+    weights = each.cells[(places >= 0) & (places % 2 == 1)]
+    return network.weighed(each.numbers(weights)) if weighted else network
 
 
 def leda(data: bytes) -> RawNetwork:

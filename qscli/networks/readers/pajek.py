@@ -9,20 +9,26 @@ from numpy.typing import NDArray
 from qscli.errors import InputError
 from qscli.networks.readers.labels import displayed, numbered
 from qscli.networks.readers.messages import described
+from qscli.networks.readers.sparse import is_asymmetric
 from qscli.networks.readers.table import Table, split
 from qscli.types.network import Labels, RawNetwork
 
 # Each of these is followed by a *Vertices section of its own, which holds no network.
 ANNOTATIONS = {"partition", "vector", "permutation", "cluster", "hierarchy"}
+DESCRIPTION = re.compile(rb"(?im)^[ \t]*\*(description|info|date|author)\b.*")
+RELATION = re.compile(rb"(?m)^[ \t]*([0-9]{1,9})[ \t]*:")  # before an edge
 
 
 def pajek(data: bytes) -> RawNetwork:
     labels: Labels | None = None
     parts = [np.empty((0, 2), np.int32)]
-    relations = set()
-    note, base, first_mode, weighted = "", 1, 0, 0
+    relations: set[str] = set()
+    weights = [np.empty(0)]
+    note, base, first_mode = "", 1, 0
     directed = annotation = False
-    for name, heading, rows in _sections(split(re.sub(rb"\*[ \t]+(?=[A-Za-z])", b"*", data))):
+    data = DESCRIPTION.sub(b"", re.sub(rb"\*[ \t]+(?=[A-Za-z])", b"*", data))
+    inline = {f":{int(number)}" for number in RELATION.findall(data)} if b":" in data else set()
+    for name, heading, rows in _sections(split(RELATION.sub(b"", data) if inline else data)):
         if name == "network" or name in ANNOTATIONS:
             annotation = name != "network"
         elif annotation:
@@ -42,20 +48,26 @@ def pajek(data: bytes) -> RawNetwork:
             raise heading.broken(0, "comes before *Vertices; add that line above it")
         elif len(rows):
             directed |= name.startswith("arcs")
-            relations.add(tuple(heading.row(0)[1:2]))
+            relations.update(heading.row(0)[1:2])
             if name == "matrix":
                 parts.append(_matrix(heading, rows, len(labels), first_mode))
+                directed |= not first_mode and is_asymmetric(parts[-1][:, 0], parts[-1][:, 1])
             elif name.endswith("list"):
                 each = rows.one_per_row()
                 parts.append(each.vertex_numbers(each.cells, len(labels), base)[rows.head_pairs()])
             else:
                 parts.append(rows.vertex_numbers(rows.columns(0, 1), len(labels), base))
-                weighted += int(rows.numeric(rows.column(2)).sum())
+            plain = name in ("arcs", "edges")
+            weights.append(
+                rows.numbers(rows.column(2)) if plain else np.full(len(parts[-1]), np.nan)
+            )
     if labels is None:
         raise InputError("it has no *Vertices line; add one, or leave out --format")
+    relations |= inline
     merged = f"{len(relations)} relations merged" if len(relations) > 1 else ""
     reading = described("Pajek", note, merged)
-    return RawNetwork(labels, [np.concatenate(parts)], [], directed, weighted, reading)
+    network = RawNetwork(labels, [np.concatenate(parts)], [], directed, reading=reading)
+    return network.weighed(np.concatenate(weights))
 
 
 def _sections(table: Table) -> Iterator[tuple[str, Table, Table]]:

@@ -1,17 +1,20 @@
 """Tell the rows above the edges (titles, a header, a size line) from the edges themselves."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from qscli.networks.readers import names
-from qscli.networks.readers.dialect import SHEET_ERRORS, leading_comments
+from qscli.networks.readers.dialect import leading_comments
+from qscli.networks.readers.evidence import holds_measures
+from qscli.networks.readers.labels import MISSING
 from qscli.networks.readers.messages import NoEdges, ambiguous, described, shown
 from qscli.networks.readers.table import EMPTY, Table
 
 MAX_ROWS = 20
-MISSING = {"na", "n/a", "nan", "null", "none", "<na>", *map(str.lower, SHEET_ERRORS)}
+_PREVIEW = 3, 30, 18  # rows, columns, and characters of each
 
 
 @dataclass(frozen=True)
@@ -20,14 +23,39 @@ class Body:
 
     table: Table
     header: list[str] = field(default_factory=list)
-    ends: tuple[int, int] | None = None  # the source and target columns, if the header tells
     note: str = ""
+    header_line: int = 1
     bipartite: bool = False  # a size line gives two different counts of vertices
+    doubted: bool = False  # the first row may be a header
+
+    @property
+    def sure(self) -> Table:
+        return self.table[1:] if self.doubted else self.table
+
+    def described(self, *columns: int) -> str:
+        header = [*self.header, *[""] * (max(columns) + 1)]
+        parts = [f"{at + 1} ({shown(header[at])})" if header[at] else f"{at + 1}" for at in columns]
+        return f"column{'s' * (len(parts) > 1)} {' and '.join(parts)}"
+
+    def preview(self) -> list[str]:
+        """The first rows under the numbers of their columns."""
+        height, width, length = _PREVIEW
+        rows = [self.header, *map(self.table.row, range(min(height, len(self.table))))]
+        count = min(max(map(len, rows)), width)
+        rows = [[str(at + 1) for at in range(count)], *filter(None, rows)]
+        rows = [[word[:length] for word in [*row, *[""] * count][:count]] for row in rows]
+        sizes = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        return ["  ".join(map(str.ljust, row, sizes)).rstrip() for row in rows]
 
 
-def find_body(table: Table) -> Body:
-    named = named_header(table)
-    if named is not None:
+def find_body(table: Table, wanted: Sequence[str] = ()) -> Body:
+    """A row or a comment that has the `wanted` names is the header."""
+    if table.dialect.headed is not None:
+        return below_header(table, 0) if table.dialect.headed else Body(table)
+    asked = set(names.plain([word for word in wanted if not word.isdigit()]))
+    rows = (row for row in range(min(MAX_ROWS, len(table))) if asked)
+    named = next((row for row in rows if asked <= set(names.plain(table.row(row)))), None)
+    if named is not None or (named := named_header(table)) is not None:
         return below_header(table, named)
     titles = _titles(table)
     rest = table[titles:] if titles else table
@@ -38,15 +66,13 @@ def find_body(table: Table) -> Body:
         note = described(note, f"line {rest.lines[0]} is a size line")
         bipartite = bool(rest.widths[0] == 3 and rest.cells[0] != rest.cells[1])
         return Body(rest[1:], note=note, bipartite=bipartite)
-    header = _commented_header(rest)
-    ends = names.named_ends(header) or names.likely_ends(header)
-    if not ends and names.column_named(header, names.LAYER) == 0 and len(header) > 2:
-        ends = (1, 2)
-    if ends:
-        return Body(rest, header, ends, described(note, "columns named in a comment"))
+    for header in _comments(rest):
+        layered = names.columns_named(header, names.LAYER) == [0] and len(header) > 2
+        if layered or names.paired(header) or (asked and asked <= set(names.plain(header))):
+            return Body(rest, header, described(note, "columns named in a comment"))
     if len(rest) > 2 and not rest[:1].numeric(rest[:1].columns(0, 1)).any() and not _recurs(rest):
         doubt = f"line {rest.lines[0]} taken as an edge (--format edgelist-header if it is not)"
-        note = described(note, doubt)
+        return Body(rest, note=described(note, doubt), doubted=True)
     return Body(rest, note=note)
 
 
@@ -72,20 +98,17 @@ def below_header(table: Table, row: int) -> Body:
         raise NoEdges("it holds a header and no edges; check that it was written whole")
     if body.width == len(header) + 1 and _counts_rows(body):
         header = ["", *header]  # R leaves the column of row names without a name
-    ends = names.named_ends(header) or names.likely_ends(header) or names.unnamed_ends(header)
-    if ends is None:
-        raise table.broken(
-            row,
-            "heads no two columns of vertices; give the table of edges, or name its columns "
-            "source and target",
-        )
+    named = [at for at, name in enumerate(header) if name]
+    ends = next(iter(names.paired(header)), (*named, 0, 1)[:2])
     note = described(_skipped(table, row), f"header on line {table.lines[row]}")
+    if table.dialect.headed:
+        return Body(body, header)
     if len(body) > 1 and _is_units(body, ends):
         note, body = described(note, f"units on line {body.lines[0]}"), body[1:]
     repeats = _repeats(table, row, body, ends)
     if repeats.any() and not repeats.all():
         note, body = described(note, f"repeated {repeats.sum()} more times"), body.where(~repeats)
-    return Body(body, header, ends, note)
+    return Body(body, header, note, int(table.lines[row]))
 
 
 def _skipped(table: Table, rows: int) -> str:
@@ -101,7 +124,7 @@ def _counts_rows(table: Table) -> bool:
     return bool(first[0] == 1 and (np.diff(first) == 1).all())
 
 
-def _repeats(table: Table, row: int, body: Table, ends: tuple[int, int]) -> np.ndarray:
+def _repeats(table: Table, row: int, body: Table, ends: Sequence[int]) -> np.ndarray:
     """The copies of the header that concatenating files leaves."""
     source, target = table[row : row + 1].columns(*ends)[0]
     if source >= 0 or target >= 0:
@@ -109,7 +132,7 @@ def _repeats(table: Table, row: int, body: Table, ends: tuple[int, int]) -> np.n
     return body.matching(body.column(ends[0]), source) & body.matching(body.column(ends[1]), target)
 
 
-def _is_units(body: Table, ends: tuple[int, int]) -> bool:
+def _is_units(body: Table, ends: Sequence[int]) -> bool:
     first = body[:1]
     if first.numeric(first.cells).any():
         return False
@@ -137,6 +160,8 @@ def _titles(table: Table) -> int:
         line = table[row : row + 1]
         if line.width == table.width or line.numeric(line.cells[:1])[0]:
             return row
+        if table.dialect.delimiter and line.width > table.width and names.paired(line.row(0)):
+            return row  # a header whose last columns are mostly empty
         rest = table[row:]
         if _recurs(rest) or (line.width > 1 and _heads_numbers(rest)):
             return row
@@ -165,19 +190,28 @@ def _is_header(table: Table) -> bool:
         return False
     words = first.texts(first.cells[:200])
     for index, word in enumerate(words):
-        if word.lower() in MISSING or first.numeric(first.cells[index : index + 1])[0]:
+        if word in MISSING or first.numeric(first.cells[index : index + 1])[0]:
             continue
-        if below.numeric(below.column(index)).mean() > 0.9:
+        cells = below.column(index)
+        if below.numeric(cells).mean() > 0.9 or (index < 50 and _stands_out(word, below, index)):
             return True
-    ends = names.likely_ends(words)
+    ends = next(iter(names.paired(words)), None)
     if ends is None:
-        return names.column_named(words[2:], names.LAYER) is not None
+        return bool(names.columns_named(words[2:], names.LAYER))
     # node1 and node2 are an edge among vertices called node3 and node4; so are u and v among a, b.
     name = words[ends[0]].lower()
     others = [text.lower() for text in below.texts(below.columns(*ends).reshape(-1))]
     if len(name) == 1:
         return any(len(other) > 1 for other in others)
     return not any(other.startswith(name[:-1]) for other in others)
+
+
+def _stands_out(word: str, below: Table, column: int) -> bool:
+    """Whether a word heads dates, or a few other words that come again and again."""
+    texts = below.texts(below.column(column))
+    if len(texts) < 10 or "" in texts[:10] or word in texts or not word[:1].isalpha():
+        return False
+    return 5 * len(set(texts)) <= len(texts) or holds_measures(below, column)
 
 
 def _is_pandas_default(table: Table) -> bool:
@@ -189,12 +223,14 @@ def _is_pandas_default(table: Table) -> bool:
     return not table.numeric(below[:1]).any() and not table.numeric(below).any()
 
 
-def _commented_header(table: Table) -> list[str]:
-    for comment in reversed(leading_comments(table.data)[-3:]):
-        for words in (comment.split(table.dialect.delimiter or None), comment.split()):
-            if len(words) == table.width:
-                return [word.strip() for word in words]
-    return []
+def _comments(table: Table) -> list[list[str]]:
+    """The last ones above the rows that have a word for each column."""
+    return [
+        [word.strip(' "') for word in words]
+        for comment in reversed(leading_comments(table.data)[-3:])
+        for words in (comment.split(table.dialect.delimiter or None), comment.split())
+        if len(words) in (table.width, table.widths.max())
+    ]
 
 
 def _is_size_line(table: Table) -> bool:

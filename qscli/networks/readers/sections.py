@@ -1,12 +1,14 @@
-"""Formats of labelled edges under headings: multinet's .mpx, and LGL."""
+"""Formats of labelled edges under headings: multinet's .mpx, LGL and multiline lists."""
 
 import csv
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from qscli.networks.readers.labels import Collector, as_labels, by_layer
+from qscli.errors import InputError
+from qscli.networks.readers.labels import WEIGHT_IN_DICTIONARY, Collector, as_labels, by_layer
 from qscli.networks.readers.messages import NoEdges, broken, described, shown
 from qscli.types.network import RawNetwork
 
@@ -15,6 +17,7 @@ MPX_HEADING = (
     r"|(?:ACTOR|VERTEX|NODE|EDGE) ATTRIBUTES)"
     r"(?:[ \t]+(multiplex|multilayer|[0-9.]+))?[ \t,]*$"
 )
+MULTILINE = rb"\A(\s*#.*\n)*\s*(.+[ \t,;]0\n){0,1000}.+[ \t,;][1-9]\d*\n.+[ \t,;]\{.*\}$"
 
 
 def _lines(data: bytes) -> Iterator[tuple[int, str]]:
@@ -59,13 +62,15 @@ def mpx(data: bytes) -> RawNetwork:
             elif source == target:
                 couplings += 1
             else:
-                raise broken(number, "a multiplex joins no two actors across layers; delete it")
+                raise broken(
+                    number, "a multiplex joins no two actors in different layers; delete it"
+                )
     if not layer_of_edge:
         raise NoEdges
-    parts, names = by_layer(graph.edges(), as_labels(list(layers)), np.array(layer_of_edge))
     note = f"{couplings} couplings between layers left to --eta" if couplings else ""
-    reading = described("multinet multiplex", note)
-    return RawNetwork(graph.labels()[0], parts, names, graph.directed, reading=reading)
+    network = graph.network(described("multinet multiplex", note))
+    parts, names = by_layer(network.layers[0], as_labels(list(layers)), np.array(layer_of_edge))
+    return replace(network, layers=parts, layer_names=names)
 
 
 def is_lgl(head: bytes, name: str) -> bool:
@@ -76,7 +81,9 @@ def is_lgl(head: bytes, name: str) -> bool:
         return False
     if any(len(row) != 2 for row in headings) or len(headings) == len(rows):
         return False
-    if name.endswith(".lgl") or all(len(row) == 1 for row in rows if row[0] != b"#"):
+    others = [row for row in rows if row[0] != b"#"]
+    delimited = any(all(mark in row[0] for row in others) for mark in b",;|")
+    if name.endswith(".lgl") or (all(len(row) == 1 for row in others) and not delimited):
         return True
     neighbours = {row[0] for row in rows}
     return len(headings) > 1 and any(row[1] in neighbours for row in headings)
@@ -94,6 +101,27 @@ def lgl(data: bytes) -> RawNetwork:
         elif source is None or line.startswith("#") or len(words) > 2:
             raise broken(number, f"{shown(line)} is not `# vertex` or `neighbour weight`; fix it")
         else:
-            graph.edge(source, words[0])
-            graph.weighted += len(words) == 2
-    return RawNetwork(graph.labels()[0], [graph.edges()], weighted=graph.weighted, reading="LGL")
+            graph.edge(source, *words)
+    return graph.network("LGL")
+
+
+def multiline(data: bytes) -> RawNetwork:
+    """networkx's: a line `vertex count`, then so many lines `neighbour {attributes}`."""
+    graph, source, left = Collector(), "", 0
+    for number, line in _lines(data):
+        if line.startswith("#"):
+            continue
+        form = r"(.+?)(?:[ \t,;](\{.*\}))?" if left else r"(.+)[ \t,;](\d{1,9})"
+        if not (match := re.fullmatch(form, line)) or (left and not match[2] and " " in line):
+            wanted = "neighbour {attributes}" if left else "vertex count"
+            raise broken(number, f"{shown(line)} is not `{wanted}`; correct it")
+        if left:
+            weight = WEIGHT_IN_DICTIONARY.search(match[2] or "")
+            graph.edge(source, match[1], weight and weight[1])
+            left -= 1
+        else:
+            source, left = match[1], int(match[2])
+            graph.vertex(source)
+    if left:
+        raise InputError(f"it ends before the last neighbours of {shown(source)}; get it whole")
+    return graph.network("multiline adjacency list")

@@ -47,15 +47,14 @@ FOREIGN = {
     rb"7z\xbc\xaf|Rar!\x1a": "it is a 7z or RAR archive; unpack it first",
     rb"\x80[\x02-\x05]": f"it is a Python pickle, which could run code and is never read; {EXPORT}",
     rb"\x89HDF": "it is an HDF5 file; give a saved network by its path, uncompressed",
-    rb"MATLAB \d": "it is a MATLAB file; write the matrix in Matrix Market format",
-    rb"\xd0\xcf\x11\xe0": "it is a spreadsheet; save the sheet as CSV",
+    rb"\xd0\xcf\x11\xe0": "it is an old or locked workbook; save it as .xlsx or CSV",
     rb"%PDF-": f"it is a PDF document; {EXPORT}",
     rb"version https://git-lfs": "it is a Git LFS pointer; get the real file with `git lfs pull`",
 }
 
 # Binary containers, XML and JSON need no line ends.
 UNLINED = re.compile(
-    rb"(?s)\x1f\x8b|BZh|\xfd7zXZ|PK\x03\x04|\x93NUMPY|.{257}ustar|[\s\0\xef\xbb\xbf\xfe\xff]*[<{]"
+    rb"(?s)\x1f\x8b|BZh|\xfd7zXZ|PK\x03\x04|\x93NUMPY|MATLAB|.{257}ustar|[\s\0\xef\xbb\xbf\xfe\xff]*[<{[]"
 )
 PAPERWORK = re.compile(
     r"(?i)^(\.|readme|licen[cs]e|copying|citation|(meta|ent|rel)\.)"
@@ -65,7 +64,7 @@ PAPERWORK = re.compile(
 LIKELY = [
     re.compile(
         r"(?i)^out\.|(edges?|edgelist|links)([._-]|$)"
-        r"|\.(mtx|gml|graphml|gexf|net|paj|mpx|adjlist|ncol|lgl|npz)(\.\w{2,3})?$"
+        r"|\.(mtx|gml|graphml|gexf|net|paj|mpx|adjlist|ncol|lgl|npz|mat)(\.\w{2,3})?$"
     ),
     re.compile(r"(?i)^(?!.*(node|vertex|vertices|layers|label|gprops|target|feat|attr|info|meta))"),
     re.compile(""),
@@ -81,7 +80,7 @@ class Content:
 
 def load(source: str | Path) -> Content:
     data, name = _read(source), Path(source).name
-    allowed = max(limits.FREE_EXPANSION, limits.MAX_EXPANSION * len(data))
+    allowed = limits.allowed_bytes(len(data))
     wrappers: list[str] = []
     while True:
         try:
@@ -114,13 +113,13 @@ def _read(source: str | Path) -> bytes:
                 raise InputError("nothing is piped in; pipe a network or name a file")
             return _drain(sys.stdin.buffer, limits.MAX_BYTES)
         with Path(source).open("rb") as stream:
-            _check_size(os.fstat(stream.fileno()).st_size, limits.MAX_BYTES)
+            check_size(os.fstat(stream.fileno()).st_size, limits.MAX_BYTES)
             return _drain(stream, limits.MAX_BYTES)
     except OSError as error:
         raise InputError(f"{error.strerror or error}; give the path of a network file") from None
 
 
-def _check_size(size: int, allowed: int) -> None:
+def check_size(size: int, allowed: int) -> None:
     if size > limits.max_bytes():
         raise InputError(
             f"it passes the size limit of {limits.max_bytes() / 2**30:.1f} GiB (a quarter of "
@@ -144,7 +143,7 @@ def _drain(stream: Any, allowed: int, consumed: Callable[[], float] = lambda: 1)
         if not collected.tell():
             lined = not UNLINED.match(chunk)
         collected.write(chunk)
-        _check_size(collected.tell(), max(limits.FREE_EXPANSION, int(allowed * consumed())))
+        check_size(collected.tell(), max(limits.FREE_EXPANSION, int(allowed * consumed())))
         last = max(chunk.rfind(b"\n"), chunk.rfind(b"\r"))
         line = line + len(chunk) if last < 0 else len(chunk) - last - 1
         if lined and line > limits.MAX_LINE:
@@ -166,13 +165,14 @@ def _unwrap(data: bytes, name: str, allowed: int) -> tuple[bytes, str, str] | No
     if data.startswith((ZIP, b"PK\x05\x06")):
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             names = [name for name in archive.namelist() if not name.endswith("/")]
-            if "[Content_Types].xml" in names or "content.xml" in names:
-                raise InputError("it is a spreadsheet or document; save the edges as CSV")
-            if names and all(name.endswith(".npy") for name in names):
-                _check_size(sum(member.file_size for member in archive.infolist()), allowed)
+            workbook = "xl/workbook.xml" in names
+            if not workbook and ("[Content_Types].xml" in names or "content.xml" in names):
+                raise InputError("it is a spreadsheet or document; save the edges as .xlsx or CSV")
+            if workbook or (names and all(name.endswith(".npy") for name in names)):
+                check_size(sum(member.file_size for member in archive.infolist()), allowed)
                 return None
             name = _choose(names, "unzip -p")
-            _check_size(archive.getinfo(name).file_size, allowed)
+            check_size(archive.getinfo(name).file_size, allowed)
             with archive.open(name) as stream:
                 return _drain(stream, allowed), PurePosixPath(name).name, f"zip, {shown(name)}"
     if data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257]:

@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Sequence
 from tokenize import TokenError
 from typing import Any
 
@@ -20,26 +21,40 @@ BANNER = re.compile(rb"(?im)^[ \t%]*Matrix ?Market[ \t,]+matrix\b.*")
 
 
 def from_entries(
-    labels: Labels, row: NDArray[Any], column: NDArray[Any], values: NDArray[Any], reading: str
+    labels: Labels,
+    row: NDArray[Any],
+    column: NDArray[Any],
+    values: NDArray[Any],
+    reading: str,
+    oriented: bool = True,
 ) -> RawNetwork:
-    """In a matrix a stored zero is no edge, and a one is no weight."""
+    """In a matrix a one is no weight. It is `oriented` unless it is a triangle or has two modes."""
     kept = values != 0
-    edges = np.column_stack([row[kept], column[kept]]).astype(np.int32)
-    note = "" if kept.all() else f"{len(kept) - len(edges)} stored zeros are not edges"
-    weighted = len(edges) if (values[kept] != 1).any() else 0
-    return RawNetwork(labels, [edges], weighted=weighted, reading=described(reading, note))
+    directed = oriented and is_asymmetric(row[kept], column[kept], values[kept])
+    edges = np.column_stack([row, column]).astype(np.int32)
+    weights = np.abs(values) * 1.0 if (values[kept] != 1).any() else np.where(kept, np.nan, 0)
+    return RawNetwork(labels, [edges], directed=directed, reading=reading).weighed(weights)
+
+
+def is_asymmetric(row: NDArray[Any], column: NDArray[Any], values: Any = None) -> bool:
+    there, back = row.astype(np.int64) << 32 | column, column.astype(np.int64) << 32 | row
+    one, other = np.argsort(there), np.argsort(back)
+    if not np.array_equal(there[one], back[other]):
+        return True
+    return values is not None and not np.allclose(values[one], values[other])
 
 
 def _numbered_matrix(
-    shape: tuple[int, int], base: int, entries: tuple[Any, Any, Any], kind: str
+    shape: tuple[int, int], base: int, entries: tuple[Any, Any, Any], kind: str, banner: bytes = b""
 ) -> RawNetwork:
     (height, width), (row, column, values) = shape, entries
     if height == width:
-        return from_entries(numbered(height, base), row, column, values, kind)
+        whole = not re.search(rb"symmetric|hermitian", banner)
+        return from_entries(numbered(height, base), row, column, values, kind, whole)
     limits.check_vertices(height + width)
     labels = two_sided(numbered(height, base), numbered(width, base))
     note = f"{height} x {width}, so bipartite, with rows labelled r... and columns c..."
-    return from_entries(labels, row, column + height, values, described(kind, note))
+    return from_entries(labels, row, column + height, values, described(kind, note), False)
 
 
 def matrix_market(data: bytes) -> RawNetwork:
@@ -76,7 +91,7 @@ def matrix_market(data: bytes) -> RawNetwork:
     body.refuse(np.isnan(values), "has a value that is no number; correct it")
     if b"complex" in banner:
         values = np.hypot(values, np.nan_to_num(body.numbers(body.column(3))))
-    return _numbered_matrix((height, width), base, (row, column, values), "Matrix Market")
+    return _numbered_matrix((height, width), base, (row, column, values), "Matrix Market", banner)
 
 
 def _array(table: Table, banner: bytes) -> RawNetwork:
@@ -98,21 +113,21 @@ def _array(table: Table, banner: bytes) -> RawNetwork:
     column, row = np.triu_indices(height, skew) if triangle else divmod(np.arange(count), height)
     kept = values != 0
     entries = (row[kept], column[kept], values[kept])
-    return _numbered_matrix((height, width), 1, entries, "Matrix Market array")
+    return _numbered_matrix((height, width), 1, entries, "Matrix Market array", banner)
 
 
-def numpy_file(data: bytes) -> RawNetwork:
+def numpy_file(data: bytes, columns: Sequence[str], kind: str = "") -> RawNetwork | Table:
     if not data.startswith((ZIP, NPY)):
         raise InputError("it is no .npz or .npy file; leave out --format")
     try:
         stored = np.load(io.BytesIO(data), allow_pickle=False)
         if isinstance(stored, np.ndarray):
-            return _from_array(stored)
+            return _from_array(stored, columns, kind or "NumPy array")
         with stored:
             if "format" in stored:
-                return _from_scipy(data, stored["shape"].tolist())
+                return _from_scipy(data, stored["shape"].tolist(), kind or "SciPy sparse matrix")
             if len(stored) == 1:
-                return _from_array(stored[stored.files[0]])
+                return _from_array(stored[stored.files[0]], columns, "NumPy array")
     except InputError:
         raise
     except (*DAMAGE, KeyError, TypeError, IndexError, AttributeError, SyntaxError, TokenError) as e:
@@ -122,7 +137,7 @@ def numpy_file(data: bytes) -> RawNetwork:
     raise InputError("it holds several arrays; write one matrix with scipy.sparse.save_npz")
 
 
-def _from_scipy(data: bytes, shape: list[int]) -> RawNetwork:
+def _from_scipy(data: bytes, shape: list[int], kind: str) -> RawNetwork:
     import scipy.sparse
 
     height, width = shape
@@ -133,23 +148,20 @@ def _from_scipy(data: bytes, shape: list[int]) -> RawNetwork:
         if (np.diff(matrix.indptr) < 0).any():
             raise ValueError("row offsets must not fall")
     entries = matrix.tocoo()
-    return _numbered_matrix(
-        (height, width), 0, (entries.row, entries.col, entries.data), "SciPy sparse matrix"
-    )
+    return _numbered_matrix((height, width), 0, (entries.row, entries.col, entries.data), kind)
 
 
-def _from_array(array: NDArray[Any]) -> RawNetwork:
-    if array.ndim != 2 or array.dtype.kind not in "biuf" or not np.isfinite(array).all():
+def _from_array(array: NDArray[Any], columns: Sequence[str], kind: str) -> RawNetwork | Table:
+    if array.dtype.names and array.ndim == 1:
+        return Table.of_rows([array.dtype.names, *array.tolist()], kind, headed=True)
+    if array.ndim == 2 and array.dtype.kind == "U":
+        return Table.of_rows(array.tolist(), kind)
+    if array.ndim != 2 or array.dtype.kind not in "biuf" or np.isinf(array).any() or not array.size:
         raise InputError("the array is no table of numbers; save a matrix or rows of edges")
     height, width = array.shape
-    if height != width and 2 in array.shape and (array == np.floor(array)).all():
-        pairs = (array if width == 2 else array.T).astype(np.int64)
-        labels, edges = np.unique(pairs, return_inverse=True)
-        reading = "NumPy array of edges"
-        return RawNetwork(labels, [edges.astype(np.int32).reshape(-1, 2)], reading=reading)
-    if height != width:
-        raise InputError(
-            f"the array is {height} x {width}; save a square matrix, or two columns of edges"
-        )
-    row, column = np.nonzero(array)
-    return from_entries(numbered(height, 0), row, column, array[row, column], "NumPy matrix")
+    array = array.astype(np.int8) if array.dtype.kind == "b" else array
+    if columns or height != width:
+        sideways = height < width and (height == 2 != width or height == 3 and array.max() > 1)
+        return Table.of_array(array.T if sideways else array, kind)
+    row, column = np.nonzero(array := np.nan_to_num(array))
+    return from_entries(numbered(height, 0), row, column, array[row, column], f"matrix in {kind}")

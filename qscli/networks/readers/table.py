@@ -1,5 +1,8 @@
-"""Text as rows of fields. csrc/fields.pyx says what a cell is."""
+"""Rows of fields, from text or from any other table. csrc/fields.pyx says what a cell is."""
 
+import csv
+import io
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,6 +16,8 @@ from qscli.networks.readers.messages import broken, shown
 
 Cells = NDArray[np.int64]
 EMPTY = fields.EMPTY
+DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}  # ties: the earlier
+_TRUTHS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,9 @@ class Dialect:
     quote: str = '"'
     merge: bool = False  # repeated delimiters only align the columns
     hashtags: bool = False  # labels may begin with "#"
+    listed: bool = False  # marks set each row's first field apart from the others
+    name: str = ""  # of a table that was no text
+    headed: bool | None = None  # whether the first row is a header, where the source says
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +38,24 @@ class Table:
     cells: Cells
     starts: NDArray[np.int64]  # row r is cells[starts[r] : starts[r + 1]], and is never empty
     lines: NDArray[np.int64]
+
+    @staticmethod
+    def of_rows(rows: Iterable[Iterable[Any]], name: str, headed: bool | None = None) -> "Table":
+        text = io.StringIO()
+        writer = csv.writer(text, quoting=csv.QUOTE_ALL, lineterminator="\n")
+        writer.writerows([_field(value) for value in row] for row in rows)
+        data = text.getvalue().encode("utf-8", "replace") or b"\n"
+        return split(data, Dialect(",", name=name, headed=headed))
+
+    @staticmethod
+    def of_array(array: NDArray[Any], name: str) -> "Table":
+        plain = (array >= 0) & (array < 2**63) & (array == np.floor(array))
+        others, places = np.unique(array[~plain], return_inverse=True)
+        spelled = Table.of_rows(others[:, None].tolist(), name, headed=False)
+        cells = np.where(plain, array, 0).astype(np.int64)
+        cells[~plain] = spelled.cells[places]
+        rows = np.arange(len(array) + 1)
+        return replace(spelled, cells=cells.ravel(), starts=rows * array.shape[1], lines=rows[1:])
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -47,6 +73,20 @@ class Table:
             starts=np.concatenate([[0], np.cumsum(self.widths[keep])]),
             lines=self.lines[keep],
         )
+
+    def keeping(self, cells: NDArray[np.bool_]) -> "Table":
+        """Only the cells that are marked, among which must be each row's first."""
+        starts = np.concatenate([[0], np.cumsum(cells)])[self.starts]
+        return replace(self, cells=self.cells[cells], starts=starts)
+
+    def places(self) -> NDArray[np.int64]:
+        """The column of each cell."""
+        return np.arange(len(self.cells)) - np.repeat(self.starts[:-1], self.widths)
+
+    def described(self, kind: str) -> str:
+        name, delimiter = self.dialect.name, self.dialect.delimiter
+        separator = DELIMITERS.get(delimiter, repr(delimiter) if delimiter else "blanks")
+        return f"{kind} in {name}" if name else f"{kind} separated by {separator}"
 
     def one_per_row(self) -> "Table":
         """Each cell as a row of its own, on its own line number."""
@@ -103,6 +143,14 @@ class Table:
         """NaN where a cell is no number."""
         return fields.numbers(self.data, cells.reshape(-1)).reshape(cells.shape)
 
+    def weights(self, cells: Cells) -> NDArray[np.float64]:
+        """The same, with true and yes for 1, and false and no for 0."""
+        values = self.numbers(cells)
+        words = np.flatnonzero(np.isnan(values) & (cells != EMPTY))
+        if any(word.lower() in _TRUTHS for word in self.texts(cells[words[:100]])):
+            values[words] = [_TRUTHS.get(word.lower(), np.nan) for word in self.texts(cells[words])]
+        return values
+
     def numeric(self, cells: Cells) -> NDArray[np.bool_]:
         plain = cells >= 0
         return plain if plain.all() else ~np.isnan(self.numbers(cells))
@@ -134,6 +182,15 @@ class Table:
         valid = (values >= 0) & (values < count) & (values == np.floor(values))
         self.refuse(~valid, f"needs vertex numbers from {base} to {count + base - 1}; correct it")
         return values.astype(np.int32)
+
+
+def _field(value: Any) -> str:
+    if isinstance(value, dict | list):
+        return "{}"
+    text = "" if value is None else str(value)
+    return text.replace("\0", "").replace(
+        '\\"', '\\ "'
+    )  # there, a backslash would escape the quote
 
 
 def split(data: bytes, dialect: Dialect | None = None) -> Table:

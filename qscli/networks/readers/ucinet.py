@@ -5,61 +5,71 @@ import re
 import numpy as np
 
 from qscli.errors import InputError
-from qscli.networks.readers.labels import Collector, as_labels, numbered
+from qscli.networks.readers.labels import as_labels, label_cells, numbered, sides
+from qscli.networks.readers.sparse import from_entries
 from qscli.networks.readers.table import Dialect, Table, split
 from qscli.types.network import Labels, RawNetwork
 
 LAYOUTS = {
-    "fullmatrix": "matrix",
-    "fm": "matrix",
-    "edgelist1": "edges",
-    "el1": "edges",
-    "nodelist1": "neighbours",
-    "nl1": "neighbours",
+    "fullmatrix|fm": "matrix",
+    "(edgelist|el)[12]": "edges",
+    "(nodelist|nl)[12]": "neighbours",
 }
+LABELS = r"(?i)\b(?:(row|col|column) +)?labels *:"
 
 
 def dl(data: bytes) -> RawNetwork:
-    """One-mode UCINET data as a full matrix, an edge list or a node list."""
+    """One matrix of one or two modes, in full or as an edge list or a node list."""
     opening = re.search(rb"(?i)\bdata[ \t]*:", data)
-    header = data[: opening.start()].decode() if opening else ""
-    header, *listed = re.split(r"(?i)\b(?:(?:row|col|column) +)?labels *:", header)
-    names = re.split(r"(?i)\b(?:labels +embedded|format *=)", listed[0])[0] if listed else ""
-    header = " ".join([header, *listed]).replace(names, " ", bool(names)).lower()
-    header = " ".join(header.split())
-    size = re.search(r"\bn\s*=?\s*([0-9]{1,18})\b", header)
-    form = re.search(r"\bformat\s*=?\s*(\w+)", header)
-    layout = LAYOUTS.get(form[1] if form else "fullmatrix")
-    if not opening or not size or not layout or re.search(r"\bnm\s*=?\s*(?!1\b)[0-9]", header):
-        raise InputError(
-            "DL is read with `n=`, one matrix in the format fullmatrix, edgelist1 or nodelist1, "
-            "and `data:`; export it in such a form"
+    header, *parts = re.split(LABELS, data[: opening.start()].decode() if opening else "")
+    listed: dict[str, list[str]] = {}
+    for side, text in zip(parts[::2], parts[1::2], strict=True):
+        names = re.split(r"(?i)\b(?:(?:\w+ +)?labels +embedded|format *=)", text)[0]
+        listed[(side or "row")[:3].lower()], header = (
+            _names(names),
+            f"{header} {text[len(names) :]}",
         )
-    count, embedded = int(size[1]), "embedded" in header
-    labels = numbered(count)
+    header = " ".join(header.lower().split())
+    sizes = {k: int(v) for k, v in re.findall(r"\b(n[rcm]?)\s*=?\s*([0-9]{1,18})\b", header)}
+    form = re.search(r"\bformat\s*=?\s*(\w+)", header)
+    found = [own for key, own in LAYOUTS.items() if re.fullmatch(key, form[1] if form else "fm")]
+    shape = sizes.get("nr", sizes.get("n", 0)), sizes.get("nc", sizes.get("n", 0))
+    if not opening or not all(shape) or not found or sizes.get("nm", 1) != 1:
+        raise InputError(
+            "DL is read with `n=` or `nr=` and `nc=`, one matrix as a fullmatrix, an edgelist or "
+            "a nodelist, and `data:`; export it in such a form"
+        )
+    embedded = re.findall(r"(row|col)?\w* ?labels embedded|embedded", header)
+    inside = [bool({side, ""} & set(embedded)) for side in ("row", "col")]
     skipped = b"\n" * data.count(b"\n", 0, opening.end())
     rows = split(skipped + data[opening.end() :].replace(b",", b" "), Dialect(hashtags=True))
-    if layout == "matrix":
-        return _matrix(rows, count, names, embedded)
+    two_modes = "n" not in sizes
+    known = [listed.get("row", []), listed.get("col", [])]
+    if found[0] == "matrix":
+        return _matrix(rows, shape, known, inside, two_modes)
 
-    if layout == "edges":
+    if found[0] == "edges":
         rows.refuse(rows.widths < 2, "lacks one end of an edge; correct it")
-    each = rows.one_per_row()
-    pairs = rows.starts[:-1, None] + np.arange(2) if layout == "edges" else rows.head_pairs()
-    weighted = int((rows.widths > 2).sum()) if layout == "edges" else 0
-    used = np.zeros(len(each), bool)
-    used[pairs] = used[rows.starts[:-1]] = True
-    positions, each = np.zeros(len(each), np.int32), each.where(used)
-    if embedded:
-        graph = Collector()
-        positions[used] = [graph.vertex(name) for name in each.texts(each.cells)]
-        for name in _names(names):
-            graph.vertex(name)
-        labels = graph.labels()[0]
-    else:
-        positions[used] = each.vertex_numbers(each.cells, count)
-        labels = _labels(_names(names), count)
-    return RawNetwork(labels, [positions[pairs]], weighted=weighted, reading="UCINET DL")
+    each, weights = rows.one_per_row(), rows.numbers(rows.column(2))
+    pairs = rows.starts[:-1, None] + np.arange(2) if found[0] == "edges" else rows.head_pairs()
+    groups = [rows.starts[:-1], pairs[:, 1]]
+    positions, labels = np.zeros(len(each), np.int32), []
+    for side, used in enumerate(groups if two_modes else [np.union1d(*groups)]):
+        own = each.where(np.isin(np.arange(len(each)), used))
+        if inside[side]:
+            met, places, _ = label_cells(own, own.cells[:, None])
+            labels.append(as_labels(list(dict.fromkeys([*map(str, met.tolist()), *known[side]]))))
+            positions[used] = places[:, 0] + side * len(labels[0])
+        else:
+            labels.append(_labels(known[side], shape[side]))
+            positions[used] = own.vertex_numbers(own.cells, shape[side]) + side * len(labels[0])
+    joined = sides(*labels) if two_modes else labels[0]
+    network = RawNetwork(joined, [positions[pairs]], reading=_kind(two_modes))
+    return network.weighed(weights) if found[0] == "edges" else network
+
+
+def _kind(two_modes: bool) -> str:
+    return "two-mode UCINET DL" if two_modes else "UCINET DL"
 
 
 def _names(text: str) -> list[str]:
@@ -72,16 +82,25 @@ def _labels(names: list[str], count: int) -> Labels:
     return as_labels(names) if names else numbered(count)
 
 
-def _matrix(rows: Table, count: int, listed: str, embedded: bool) -> RawNetwork:
-    each, names = rows.one_per_row(), _names(listed)
-    needed = count * (count + 2 * embedded)
-    if len(each) != needed or not count:
+def _matrix(
+    rows: Table, shape: tuple[int, int], known: list[list[str]], inside: list[bool], two_modes: bool
+) -> RawNetwork:
+    each, (height, width) = rows.one_per_row(), shape
+    needed = height * (width + inside[0]) + width * inside[1]
+    if len(each) != needed:
         raise InputError(f"the matrix needs {needed} fields, not {len(each)}; get the whole file")
-    if embedded:
-        names, each = each.texts(each.cells[:count]), each[count:]
-        each = each.where(np.arange(len(each)) % (count + 1) > 0)
+    if inside[1]:
+        known[1], each = each.texts(each.cells[:width]), each[width:]
+    if inside[0]:
+        known[0] = each.texts(each.cells[:: width + 1])
+        each = each.where(np.arange(len(each)) % (width + 1) > 0)
     values = each.numbers(each.cells)
     each.refuse(np.isnan(values), "is no number; correct it")
-    edges = np.argwhere(values.reshape(count, count)).astype(np.int32)
-    weighted = len(edges) if (values[values != 0] != 1).any() else 0
-    return RawNetwork(_labels(names, count), [edges], weighted=weighted, reading="UCINET DL")
+    row, column = divmod(np.flatnonzero(values), width)
+    # UCINET itself writes one mode with nr, nc and the same labels twice.
+    if two_modes and (known[0] != known[1] or not known[0]):
+        labels, column = sides(*map(_labels, known, shape)), column + height
+    else:
+        labels, two_modes = _labels(known[0] or known[1], height), False
+    entries = row, column, values[values != 0]
+    return from_entries(labels, *entries, _kind(two_modes), oriented=not two_modes)
