@@ -170,6 +170,12 @@ SAMPLES = {
         NAMED,
     ),
     "one-word comment": ("# source,target\n1,2\n2,3\n1,3\n3,4\n", NUMBERED),
+    "comment below a title": ("Calls,,\n# t,u,v,\n9,1,2,\n9,2,3,\n8,1,3,\n7,3,4,\n", NUMBERED),
+    "grouped names": (
+        "Trip,,,Load\nbus,from_stop,to_stop,riders\n7,1,2,9\n7,2,3,8\n8,1,3,9\n8,3,4,7\n",
+        NUMBERED,
+    ),
+    "json, commented": ('// x\n{"1": [2.0, 3.0], "2": [3], "4": [3]}', NUMBERED),
     "longer names": (
         "Line,Source stop,Stops,Destination stop\nx,a,0,b\nx,b,0,c\ny,a,0,c\ny,c,0,d\n",
         NAMED,

@@ -18,6 +18,7 @@ from tests.command import in_empty_folder, qsim  # noqa: F401
 from tests.readers.random_tables import random_table
 from tests.readers.samples import NAMED, NUMBERED, edges_of, matlab_of, pairs, read, workbook_of
 
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 KARATE = nx.Graph(nx.karate_club_graph().edges)
 EDGES = {tuple(sorted(map(str, edge))) for edge in KARATE.edges}
 
@@ -150,8 +151,8 @@ def all_pairs(row):
 
 
 def nominations(padding):
-    rows = [[f"{u}", "f", *map(str, KARATE[u]), *[padding] * 17][:19] for u in KARATE]
-    header = ["id", "sex", *(f"friend {k}" for k in range(1, 18))]
+    rows = [["f", f"{u}", *map(str, KARATE[u]), *[padding] * 17][:19] for u in KARATE]
+    header = ["sex", "id", *(f"friend {k}" for k in range(1, 18))]
     return "".join(",".join(row) + "\n" for row in [header, *rows])
 
 

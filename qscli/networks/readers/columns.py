@@ -111,7 +111,7 @@ def _named(body: Body) -> list[Ends]:
 def _free(body: Body) -> list[int]:
     """The columns that the header does not mark as something else."""
     width = min(max(body.table.width, len(body.header), 2), evidence.MOST_COLUMNS)
-    numbering = names.columns_named(body.header, names.NUMBERING)
+    numbering = names.columns_named(body.header, names.NUMBERING) + [0] * (body.header[:1] == [""])
     measures = [at for at, name in enumerate(body.header[:width]) if names.is_measure(name)]
     return [at for at in range(width) if at not in numbering + measures]
 
@@ -134,6 +134,7 @@ def _first_two(body: Body) -> Ends:
 
 def _possible(body: Body, named: list[Ends]) -> list[int]:
     free = _free(body)
+    free = free if len(free) > 1 else _free(Body(body.table))
     found = {at for at in free if not evidence.holds_measures(body.table, at)}
     if len(free) > 1 and not found & set(free[:2]):  # labels may look like fractions
         first = Pair(evidence.profile(body.table, free[:2]), (free[0], free[1]))
@@ -208,18 +209,10 @@ def _layer_of_each_end(body: Body, columns: dict[int, Column]) -> Columns | None
 
 
 def _refuse_nominations(body: Body) -> None:
-    """A row for each vertex, with its neighbours under pick1, pick2 and so on."""
-    series = names.series(body.header)[: evidence.MOST_COLUMNS]
-    if len(series) < 2 or 0 in series:
-        return
-    columns = evidence.profile(body.table, [0, *series])
-    heads = columns.pop(0)
-    picks = np.unique(np.concatenate([own.values for own in columns.values()]))
-    common = len(np.intersect1d(heads.values, picks))
-    if len(heads) == len(body.table) and common >= 0.7 * len(picks) and 2 * common >= len(heads):
+    if found := evidence.nominations(body.table, body.header):
         readings = {"--format adjlist": "a vertex and its neighbours in each row"}
-        offers = _offers(body, [Pair(columns | {0: heads}, (series[0], series[1]))])
-        raise Doubt("each row begins with another vertex", readings | offers, body.preview())
+        offers = _offers(body, [Pair(evidence.profile(body.table, found), (found[1], found[2]))])
+        raise Doubt("each row stands for another vertex", readings | offers, body.preview())
 
 
 def _with_header(body: Body, ends: Ends) -> Columns:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from qscli.networks.readers import names
 from qscli.networks.readers.labels import MISSING
 from qscli.networks.readers.table import Table
 
@@ -135,6 +136,23 @@ class Pair:
 
 def alike_pairs(columns: dict[int, Column]) -> list[Pair]:
     return [pair for ends in combinations(columns, 2) if (pair := Pair(columns, ends)).alike]
+
+
+def nominations(table: Table, header: Sequence[str]) -> list[int]:
+    """The column that names each vertex once, and then pick1, pick2 and so on; if there are any."""
+    series = names.series(header)[:MOST_COLUMNS]
+    others = [at for at in range(min(len(header), MOST_COLUMNS)) if at not in series]
+    if len(series) < 2 or not others:
+        return []
+    top = profile(table[:_SAMPLE], others)
+    for head in (at for at in others if len(top[at]) == len(top[at].keys)):
+        columns = profile(table, [head, *series])
+        heads = columns.pop(head)
+        picks = _distinct(np.concatenate([own.values for own in columns.values()]))
+        common = len(np.intersect1d(heads.values, picks, assume_unique=True))
+        if len(heads) == len(heads.keys) and common >= max(0.7 * len(picks), len(heads) / 2):
+            return [head, *series]
+    return []
 
 
 def _distinct(values: NDArray[Any]) -> NDArray[Any]:

@@ -39,7 +39,7 @@ FILES = {
     "mat": Format(matlab, rb"\AMATLAB \d\.\d MAT-file", True, True),
     "graphml": Format(markup, rb"\A\s*<(\?xml|!|(\w+:)?(graphml|gexf|graph|html)[\s>])"),
     "gexf": Format(markup),
-    "json": Format(read_json, rb'\A\s*(\{\s*["}]|\[\s*[\[{])', tabular=True),
+    "json": Format(read_json, rb'\A\s*(//.*\n\s*)*(\{\s*["}]|\[\s*[\[{])', tabular=True),
     "mtx": Format(sparse.matrix_market, sparse.BANNER.pattern.removeprefix(b"(?im)")),
     "konect": Format(split_table, rb"\A\s*%[ \t]*(sym|asym|bip)([ \t]+\w+)?\s*$"),
     "pajek": Format(pajek, rb"^[ \t]*\*[ \t]*vertices\b"),

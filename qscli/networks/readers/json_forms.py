@@ -1,6 +1,7 @@
 """JSON: a graph with its nodes, a list of neighbours for each key, or a table."""
 
 import json
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -41,7 +42,9 @@ def read_json(data: bytes, columns: Sequence[str]) -> RawNetwork | Table:
 
 
 def _parsed(data: bytes) -> Any:
-    options: dict[str, Any] = dict.fromkeys(("parse_int", "parse_float", "parse_constant"), str)
+    options: dict[str, Any] = {"parse_int": str, "parse_constant": str}
+    options["parse_float"] = lambda text: text.removesuffix(".0")
+    data = re.sub(rb"(?m)^[ \t]*//.*", b"", data) if b"//" in data else data
     try:
         try:
             return json.loads(data, **options)

@@ -24,7 +24,7 @@ MARKS = _pairs("0/1 1/2 a/b i/j x/y")
 NOUN = "(?:node|vertex|user|actor|name|label|id)*"
 WEIGHT = re.compile(r"(edge)?(weights?|w|value|count|strength|peso|score|combinedscore|ties?)")
 LAYER = re.compile(r"(source|target|from|to|src|dst)?layer(id|name|label)?([12ab]|from|to)?")
-NUMBERING = re.compile(r"|(edge|link)?(id|index)|unnamed0|t")
+NUMBERING = re.compile(r"(edge|link)?(id|index)|unnamed0|t")
 MEASURE = re.compile(
     r"time|timestamp|timestep|step|date|datetime|year|month|week|day|hour|minute|duration|distance"
     r"|dist|age|weight|score|type|rssi|lat|latitude|lon|lng|longitude"

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qscli.networks.readers import names
+from qscli.networks.readers.evidence import nominations
 from qscli.networks.readers.labels import MISSING, as_weight, label_cells, missing_labels
 from qscli.networks.readers.messages import described
 from qscli.networks.readers.table import EMPTY, Table
@@ -16,11 +16,12 @@ _WEIGHTED = re.compile(r"(\S+)[:,]([-+]?[\d.]+(?:[eE][-+]?\d+)?)")
 
 def adjacency_list(table: Table, note: str = "") -> RawNetwork:
     if has_header(table):
-        series = names.series(table.row(0))
+        header = table.row(0)
         note, table = described(note, f"header on line {table.lines[0]}"), table[1:]
-        if len(series) > 1:
-            note += f"; neighbours from columns {series[0] + 1} to {series[-1] + 1}"
-            table = table.keeping(np.isin(table.places(), [0, *series]))
+        if used := nominations(table, header):
+            note += f"; vertices from column {used[0] + 1}, neighbours from {used[1] + 1} onwards"
+            starts = np.arange(len(table) + 1) * len(used)
+            table = replace(table, cells=table.columns(*used).ravel(), starts=starts)
     table.refuse(table.column(0) == EMPTY, "does not begin with a vertex; correct it")
     given = without_padding(table)
     table = without_weights(given)

@@ -158,6 +158,13 @@ def _titles(table: Table) -> int:
     """Count the leading rows of words that have another width than the rows below."""
     for row in range(min(MAX_ROWS, len(table) - 1)):
         line = table[row : row + 1]
+        filled = np.count_nonzero(line.cells != EMPTY)
+        if (
+            2 * filled <= table.width > 3
+            and _is_header(table[row + 1 :])
+            and not _recurs(table[row:])
+        ):
+            continue  # it groups the names below
         if line.width == table.width or line.numeric(line.cells[:1])[0]:
             return row
         if table.dialect.delimiter and line.width > table.width and names.paired(line.row(0)):
@@ -225,11 +232,14 @@ def _is_pandas_default(table: Table) -> bool:
 
 def _comments(table: Table) -> list[list[str]]:
     """The last ones above the rows that have a word for each column."""
+    above = table.data[: 2**16].split(b"\n")[: table.lines[0] - 1]
+    delimiter, widths = table.dialect.delimiter, range(table.width, table.widths.max() + 1)
     return [
         [word.strip(' "') for word in words]
-        for comment in reversed(leading_comments(table.data)[-3:])
-        for words in (comment.split(table.dialect.delimiter or None), comment.split())
-        if len(words) in (table.width, table.widths.max())
+        for comment in reversed([text for line in above for text in leading_comments(line)][-3:])
+        for words in (comment.rstrip(delimiter).split(delimiter or None), comment.split())
+        if len(words) in widths
+        or (delimiter and comment.count(delimiter) + 1 == len(words) > widths[0])
     ]
 
 

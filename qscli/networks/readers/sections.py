@@ -17,7 +17,7 @@ MPX_HEADING = (
     r"|(?:ACTOR|VERTEX|NODE|EDGE) ATTRIBUTES)"
     r"(?:[ \t]+(multiplex|multilayer|[0-9.]+))?[ \t,]*$"
 )
-MULTILINE = rb"\A(\s*#.*\n)*\s*(.+[ \t,;]0\n){0,1000}.+[ \t,;][1-9]\d*\n.+[ \t,;]\{.*\}$"
+MULTILINE = rb"\A([ \t]*(#.*)?\n)*(.+[ \t,;]0 *\n){0,1000}.+[ \t,;][1-9]\d* *\n.+[ \t,;]\{.*\} *$"
 
 
 def _lines(data: bytes) -> Iterator[tuple[int, str]]:
