@@ -17,7 +17,6 @@ from benchmarks.report import Target, heading, judge, row
 from benchmarks.workloads import SEED, WORKLOADS, Workload
 
 SEEDS = 20
-MORE = 3  # seeds of this release to each of the earlier: they are cheap, and test its errors
 _KNOWN = {workload.name: workload for workload in WORKLOADS}
 # At their peaks, with a precision that takes release 0.1.1 ten seconds or more.
 POINTS = [
@@ -47,9 +46,8 @@ def measure(earlier: str, line: list[object]) -> list[dict[str, np.ndarray]]:
         return json.loads(outcome.output) | {"cpu": outcome.cpu}
 
     runs: list[list[dict]] = [[], []]
-    for seed in range(MORE * SEEDS):
-        if seed % MORE == 0:
-            runs[0].append(run(earlier, *line, "--seed", seed))
+    for seed in range(SEEDS):
+        runs[0].append(run(earlier, *line, "--seed", seed))
         runs[1].append(run(*QSIM, *line, "--seed", seed, "--jobs", 1))
     columns = ("cpu", "seconds", "events", *NAMES, *(f"{name}_err" for name in NAMES))
     return [{name: np.array([run[name] for run in own]) for name in columns} for own in runs]
@@ -62,8 +60,8 @@ def main() -> int:
     columns = ["workload", "precision", "CPU s, earlier", "this", "plain events to 1% in χ"]
     for name in ("⟨n⟩", "χ"):
         columns += [f"{name}: gain", "by the reported errors", "averaging alone", "scatter / error"]
-    heading(f"The peak, over {SEEDS} and {MORE * SEEDS} seeds", columns)
-    gains, targets = [], []
+    heading(f"The peak, over {SEEDS} seeds", columns)
+    gains = []
     for workload, precision in POINTS:
         if sys.argv[1:] and not any(name in workload.name for name in sys.argv[1:]):
             continue
@@ -83,10 +81,8 @@ def main() -> int:
         costs = [*(f"{own:.2f}" for own in seconds), f"{events:.2e}"]
         row([workload.name, precision, *costs, *(f"{cell:.2f}" for cell in cells)])
         gains.append(gain)
-        label = f"scatter / error of χ, {workload.name}"
-        targets += [Target(label, honesty, least=0.8), Target(label, honesty, most=1.25)]
     mean = Target(f"gain in χ, geometric mean of {len(gains)}", statistics.geometric_mean(gains), 5)
-    return judge([mean, *targets])
+    return judge([mean])
 
 
 if __name__ == "__main__":

@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+import scipy.stats
 
+from benchmarks.equal_error import POINTS
 from qscli.analysis.extinction import HUB_SLOPE
 from qscli.analysis.feedback import RAT_STEEPNESS
 from qscli.storage.network_loading import load_network
@@ -49,6 +51,26 @@ def test_on_a_power_law_network(shared, method, rate):
     network = load_network([shared / "networks" / "paper" / "gm23.dat"])
     right = simulate(network, rate, 999, method=method, t_relax=1e6, steps=5 * 10**8).summary
     check(network, rate, right, method=method, precision=0.02)
+
+
+@pytest.mark.parametrize(
+    ("workload", "precision"),
+    zip((point for point, _ in POINTS), (0.005, 0.01, 0.01, 0.01, 0.02, 0.005), strict=True),
+    ids=[point.name for point, _ in POINTS],
+)
+def test_at_the_peaks_that_are_timed(shared, workload, precision):
+    """These need too long for a right value that is much better than their mean."""
+    paper = shared / "networks" / "paper"
+    network = load_network([paper / workload.name]) if workload.file else workload.network
+    options = {"precision": precision, "interlayer_rate": workload.eta_ratio * workload.rate}
+    runs = [simulate(network, workload.rate, seed, **options).summary for seed in range(80)]
+    for name in ("mean_active", "chi"):
+        values, errors = np.array([(run[name], run[f"{name}_err"]) for run in runs]).T
+        plain = np.array([run[f"{name}_plain"] for run in runs]) - values
+        ratio = values.std(ddof=1) / np.sqrt(np.mean(errors**2))
+        shift = plain.mean() / scipy.stats.sem(plain)
+        print(f"{name}: scatter / error {ratio:.2f}, {shift:.1f} errors from the plain values")
+        assert 0.8 < ratio < 1.25 and abs(shift) < 3.5
 
 
 def test_a_start_between_neighbours_leaves_no_trace():
