@@ -84,10 +84,11 @@ QS_INLINE void qs_settle(qs_chain *chain) {
 
 /* The lower chain of a coupled trial starts, and restarts, from one site of the upper. */
 static inline void qs_seed_mark(qs_chain *chain, const qs_sums *sums) {
-    while (!chain->marks) {
-        uint32_t site = qs_choose_afresh(chain, sums, 0).member->site;
-        qs_set_mark(chain, site, qs_is_infected(chain, site));
-    }
+    if (chain->marks) return;
+    qs_sums infected = *sums;
+    const qs_class *last = chain->classes + QS_IMMUNE;
+    if (chain->model == QS_SIRS) infected.total -= (uint64_t)last->weight * last->count;
+    qs_set_mark(chain, qs_choose_afresh(chain, &infected, 0).member->site, 1);
 }
 
 /* Take steps until `used` reaches `limit`, the clock reaches `deadline`, no site is infected, or

@@ -14,7 +14,7 @@ from qscli.simulation.site_order import SiteOrder
 from qscli.types.point_spec import PointSpec
 
 _TOTAL_WEIGHT = 2**31 - 1
-_RATE_LIMITS = (1e-100, 1e100)  # their squares and products with any time are still doubles
+_LEAST_WEIGHT = 1e-4  # weights are rounded up to 1, and the excess goes into phantom steps
 
 
 class RateClass(NamedTuple):
@@ -42,11 +42,6 @@ def rates_of(order: SiteOrder, spec: PointSpec) -> Rates:
             raise InputError(f"--model {model} needs a single layer; a multiplex takes only sis")
         model = "multiplex"
     crossing = spec.interlayer_rate * (order.layers - 1)
-    low, high = _RATE_LIMITS
-    if spec.healing_rate < low or (
-        max(spec.healing_rate, spec.infection_rate, crossing, spec.waning_rate) > high
-    ):
-        raise InputError(f"rates must lie below {high:g}, and --mu above {low:g}; rescale time")
 
     edges = np.minimum(order.run_degree, 1) if model == "cp" else order.run_degree
     rate = spec.healing_rate + crossing + spec.infection_rate * edges
@@ -60,6 +55,11 @@ def rates_of(order: SiteOrder, spec: PointSpec) -> Rates:
     # The finest unit in which the weights of any configuration still sum to less than 2^31.
     bound = np.maximum(rate[leaders][run_class], spec.waning_rate)
     tick = (_TOTAL_WEIGHT - 2 * order.sites) / math.fsum(size * bound)
+    if rate.max() * tick < _LEAST_WEIGHT:
+        raise InputError(
+            "--alpha is too large beside the other rates for a network of this size; immunity "
+            "that brief is --model sis"
+        )
 
     def bounded(first: int, total: float, *rates: float) -> RateClass:
         weight = math.floor(total * tick) + 1
