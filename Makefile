@@ -6,7 +6,7 @@ PYTHON = $(VENV)/bin/python
 QSIM = $(VENV)/bin/qsim
 READY = $(VENV)/.ready
 
-.PHONY: demo setup test lint verify bench bench-huge clean
+.PHONY: demo setup test test-oldest lint verify bench bench-huge clean
 
 demo: | $(READY)
 	@mkdir -p results
@@ -27,6 +27,14 @@ $(VENV)/.extra-%: pyproject.toml | $(READY)
 
 test: $(READY) $(VENV)/.extra-test
 	$(PYTHON) -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal
+
+# The oldest declared Python and the lowest declared versions, on a copy of the last commit.
+OLDEST_PYTHON ?= python3.10
+OLDEST = build/oldest
+test-oldest: $(READY)
+	rm -rf $(OLDEST) && mkdir -p $(OLDEST) && git archive HEAD | tar -x -C $(OLDEST)
+	$(PYTHON) scripts/extra.py --lowest > $(OLDEST)/pins.txt
+	PIP_CONSTRAINT=$(abspath $(OLDEST))/pins.txt $(MAKE) -C $(OLDEST) test BASE_PYTHON=$(OLDEST_PYTHON) VENV=.venv
 
 lint: $(READY) $(VENV)/.extra-test $(VENV)/.extra-lint
 	$(VENV)/bin/ruff check .
