@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from benchmarks.report import Target, judge
-from qscli.studies.resources import available_cores
+from qscli.resources import available_cores
 
 COMMANDS = {
     "sweep --network ucm:n=1e5,gamma=2.3 --lambda 0.022:0.03:12 --steps 1e8": 1.8,

@@ -26,3 +26,7 @@ class Doubt(InputError):
             f"{option} for {meaning}" for option, meaning in self.readings.items()
         )
         return "\n".join([self.problem + f"; give {choices}" * bool(choices), *self.rows])
+
+
+class Damaged(InputError):
+    """Stored work that cannot be read back."""

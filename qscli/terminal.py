@@ -4,12 +4,19 @@ import re
 import sys
 from contextlib import suppress
 
+_UNSAFE = re.compile(r"[\0-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 _FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)(\s*[=+\-@]|[\t\r])")
 
 
 def printable(text: str) -> str:
     """With control characters spelled out, so that a label cannot steer the terminal."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def storable(text: str) -> str:
+    """Only what UTF-8 or a C string cannot hold, as in a file name, or what steers a terminal,
+    is spelled out."""
+    return _UNSAFE.sub(lambda match: repr(match[0])[1:-1], text)
 
 
 def is_formula(text: str) -> bool:

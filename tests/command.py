@@ -49,6 +49,7 @@ def qsim(line):
 def start(line, **options):
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, **options}
     environment = {**os.environ, "PYTHONPATH": str(Path(qscli.__file__).parents[1])}
+    environment |= options.pop("env", {})
     command = [sys.executable, "-m", "qscli", *shlex.split(line)]
     return subprocess.Popen(command, env=environment, **options)
 

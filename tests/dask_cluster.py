@@ -19,38 +19,75 @@ def wait_for(condition, seconds=120):
     return value
 
 
+class Cluster:
+    """`client` only watches. The first of `processes` is the scheduler."""
+
+    def __init__(self, folder):
+        self.folder, self.processes = folder, []
+
+    def start(self, *arguments, first_on_path=None):
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        path = os.pathsep.join(map(str, filter(None, [first_on_path, ENVIRONMENT["PYTHONPATH"]])))
+        self.processes.append(
+            subprocess.Popen(
+                [sys.executable, "-m", "dask", *arguments, *local],
+                cwd=self.folder,
+                env=ENVIRONMENT | {"PYTHONPATH": path},
+                stderr=subprocess.DEVNULL,
+            )
+        )
+        return self.processes[-1]
+
+    def add_worker(self, **options):
+        """Its process, which is also known to Dask by the place in `processes`."""
+        flags = ["--nthreads", "1", "--no-nanny", "--name", f"worker-{len(self.processes)}"]
+        return self.start("worker", self.address, *flags, **options)
+
+    def address_of(self, process):
+        """None until it has joined."""
+        name = f"worker-{self.processes.index(process)}"
+        return self.client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.aliases.get(name))
+
+    def pause(self, process, paused=True):
+        """As its memory monitor does when the memory passes the limit for pausing."""
+
+        def limit(dask_worker):
+            dask_worker.memory_manager.memory_pause_fraction = 1e-9 if paused else 0.8
+
+        self.client.run(limit, workers=[wait_for(lambda: self.address_of(process))])
+
+    def busy_workers(self):
+        running = self.client.processing().values()
+        return sum(any("simulate" in task for task in tasks) for tasks in running)
+
+
 @contextmanager
 def cluster(folder, workers=2):
-    """Gives the address, a client that watches, and the processes: the scheduler's first."""
     from distributed import Client
 
-    processes = []
-
-    def start(*arguments):
-        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        command = [sys.executable, "-m", "dask", *arguments, *local]
-        processes.append(
-            subprocess.Popen(command, cwd=folder, env=ENVIRONMENT, stderr=subprocess.DEVNULL)
-        )
-
+    own, file = Cluster(folder), folder / "scheduler.json"
     try:
-        file = folder / "scheduler.json"
-        start("scheduler", "--port", "0", "--scheduler-file", file)
+        own.start("scheduler", "--port", "0", "--scheduler-file", file)
         wait_for(lambda: file.exists() and file.read_text().endswith("}"))
-        address = json.loads(file.read_text())["address"]
+        own.address = json.loads(file.read_text())["address"]
         for _ in range(workers):
-            start("worker", address, "--nthreads", "1", "--no-nanny")
-        with Client(address, set_as_default=False) as client:
-            wait_for(lambda: len(client.nthreads()) == workers)
-            yield address, client, processes
+            own.add_worker()
+        with Client(own.address, set_as_default=False) as own.client:
+            wait_for(lambda: len(own.client.nthreads()) == workers)
+            yield own
     finally:
-        for process in processes:
+        for process in own.processes:
             process.kill()
             process.wait()
 
 
-def busy_workers(client):
-    return sum(bool(tasks) for tasks in client.processing().values())
+def read_until(process, text):
+    """Standard error, up to the line with that text."""
+    lines = [""]
+    while text not in lines[-1]:
+        lines.append(process.stderr.readline())
+        assert lines[-1], "".join(lines)
+    return "".join(lines)
 
 
 def start_qsim(*arguments):

@@ -1,14 +1,17 @@
 """The Dask executor, against a real cluster of two workers."""
 
+import asyncio
 import signal
 import socket
 import sys
+from types import SimpleNamespace
 
 import pytest
 
 import qscli
-from qscli.errors import InputError
-from tests.dask_cluster import busy_workers, cluster, numbers, start_qsim, wait_for
+from qscli.errors import InputError, QsimError
+from qscli.studies.cluster_workers import Workers
+from tests.dask_cluster import cluster, numbers, read_until, start_qsim, wait_for
 
 pytest.importorskip("distributed")
 
@@ -19,29 +22,63 @@ SWEEP += ["--t-relax", 100, "--t-avg", 3e4, "--seed", 1]
 def test_a_signal_a_killed_worker_and_the_number_of_jobs_change_no_number(tmp_path):
     expected = numbers(start_qsim(*SWEEP, "--jobs", 1))
     assert numbers(start_qsim(*SWEEP, "--jobs", 2)) == expected
-    with cluster(tmp_path) as (address, client, processes):
+    with cluster(tmp_path) as own:
         output = tmp_path / "a.h5"
-        command = [*SWEEP, "--scheduler", address, "-o", output]
+        command = [*SWEEP, "--scheduler", own.address, "-o", output]
         study = start_qsim(*command)
-        wait_for(lambda: busy_workers(client) == 2)
+        wait_for(lambda: own.busy_workers() == 2)
         study.terminate()
         _, errors = study.communicate(timeout=60)
         assert study.returncode == 128 + signal.SIGTERM and "Traceback" not in errors
         assert qscli.load(output).checkpoints
 
-        wait_for(lambda: not busy_workers(client))
+        wait_for(lambda: not own.busy_workers())
         study = start_qsim(*command, "--checkpoint-every", 0.05)
-        wait_for(lambda: busy_workers(client) == 2)
-        processes[1].kill()
+        wait_for(lambda: own.busy_workers() == 2)
+        own.processes[1].kill()
         assert numbers(study) == expected
 
 
+def test_workers_that_are_frozen_paused_or_wrongly_installed_get_no_work(tmp_path):
+    expected = numbers(start_qsim(*SWEEP))
+    stand_ins = {
+        "other": {"__init__": "", "_version": "__version__ = '0.0.1'", "studies": "worker = None"},
+        "none": {"__init__": "raise ImportError"},
+    }
+    for name, modules in stand_ins.items():
+        (tmp_path / name / "qscli").mkdir(parents=True)
+        for module, text in modules.items():
+            (tmp_path / name / "qscli" / f"{module}.py").write_text(text)
+    with cluster(tmp_path) as own:
+        _, frozen, paused = own.processes
+        own.pause(paused)
+        frozen.send_signal(signal.SIGSTOP)
+        study = start_qsim(*SWEEP, "--scheduler", own.address)
+        told = read_until(study, "is paused for memory")
+        for name in stand_ins:
+            own.add_worker(first_on_path=tmp_path / name)
+        for text in ("has qscli 0.0.1 and is left out", "has no qscli", "does not answer"):
+            told += "" if text in told else read_until(study, text)
+        own.pause(paused, False)
+        assert numbers(study) == expected
+
+
+def test_a_timeout_of_asyncio_is_a_lost_scheduler():
+    """Before Python 3.11 it is not the built-in TimeoutError."""
+
+    def sync(*_, **__):
+        raise asyncio.TimeoutError
+
+    with pytest.raises(QsimError, match="lost the scheduler"):
+        Workers(SimpleNamespace(status="running", sync=sync), "address", quiet=True).count()
+
+
 def test_a_lost_scheduler_is_one_error(tmp_path):
-    with cluster(tmp_path, workers=0) as (address, client, processes):
-        client.close()
-        study = start_qsim(*SWEEP, "--scheduler", address)
+    with cluster(tmp_path, workers=0) as own:
+        own.client.close()
+        study = start_qsim(*SWEEP, "--scheduler", own.address)
         assert "waiting for a worker" in study.stderr.readline()
-        processes[0].kill()
+        own.processes[0].kill()
         _, errors = study.communicate(timeout=120)
         assert study.returncode == 1 and "Traceback" not in errors, errors
         assert "lost the scheduler" in errors.splitlines()[-1]
@@ -59,5 +96,5 @@ def test_an_unreachable_scheduler_is_one_error(monkeypatch, tmp_path):
 
 def test_the_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"qscli\[dask\]"):
+    with pytest.raises(InputError, match=r"pip install '\.\[dask\]'"):
         qscli.sweep("complete:n=5", scheduler="never contacted")

@@ -200,3 +200,34 @@ def test_lack_of_memory_is_one_line(monkeypatch):
 )
 def test_rounding_to_the_error(value, error, text):
     assert with_error(value, error) == text
+
+
+def test_labels_come_back_from_csv_as_they_were():
+    labels = ["a\u00a0b", "\u0645\u06cc\u200c\u0631", "\u5c71\u3000\u7530", "e\u00adf", "=1+1"]
+    Path("edges.csv").write_text("".join(f"hub,{label}\n" for label in labels), encoding="utf-8")
+    qsim("run --network edges.csv --lambda 1 --t-relax 1 --t-avg 100 -o out.h5")
+    rows = csv.DictReader(io.StringIO(qsim("show out.h5 --table activity --csv").out))
+    assert {row["label"] for row in rows} == {"hub", *labels[:-1], "'=1+1"}
+
+
+def test_file_names_need_not_be_utf_8():
+    edges, saved, output, config, plot = (
+        os.fsdecode(b"caf\xe9." + ending) for ending in (b"txt", b"net.h5", b"h5", b"yaml", b"svg")
+    )
+    try:
+        Path(edges).write_text("1 2\n2 3\n")
+    except OSError:
+        pytest.skip("this file system takes only UTF-8 names")
+    Path(config).write_text("lambda: 1\nt-relax: 1\nt-avg: 100\n")
+    run = f"run --network {edges} --config {config} -o {output} --plot {plot}"
+    for line in [
+        f"network save {edges} -o {saved}",
+        f"network info {saved}",
+        run,
+        f"{run} --json",
+        f"show {output} --config",
+        f"plot {output} -o {plot}",
+    ]:
+        process = start(line, errors="replace", env={"PYTHONIOENCODING": "utf-8"})
+        outcome = finish(process)
+        assert outcome.status == 0, (line, outcome.err)

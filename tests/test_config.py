@@ -1,11 +1,13 @@
 """Flags and YAML as users write them."""
 
+import random
+import re
 from pathlib import Path
 
 import pytest
 
 from qscli import InputError
-from qscli.config.options import COMMANDS, options_of
+from qscli.config.options import COMMANDS, RANGES, options_of
 from qscli.config.resolve import resolve
 from qscli.config.spec import Spec
 from tests.command import RING, files, in_empty_folder, qsim  # noqa: F401
@@ -83,7 +85,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(
     [
         (BASE + "lamda: 1", "line 3: unknown key 'lamda'; did you mean lambda"),
         (BASE + "t_avg: 1\nt-avg: 2", "line 4: t-avg is given twice"),
-        (BASE + "mu: -1", "line 3: mu: must be above 0"),
+        (BASE + "mu: -1", "line 3: mu: must be at least 1e-100"),
         (BASE + "mu: .inf", "line 3: mu: '.inf' is not a finite number"),
         (BASE + "mu: [1, 2]", "line 3: mu"),
         (BASE + "samples: 2", "line 3: samples does not apply to qsim run"),
@@ -127,10 +129,10 @@ def test_an_input_may_lie_beside_the_file():
         ("--lambda nan", "--lambda"),
         ("--lambda 1e999", "--lambda"),
         ("--lambda 1,2", "qsim sweep"),
-        ("--mu 0", "--mu: must be above 0"),
+        ("--mu 0", "--mu: must be at least 1e-100"),
         ("--seed 1.5", "whole number"),
         ("--seed 1e30", "too large"),
-        ("--precision 5", "below 1"),
+        ("--precision 5", "at most 0.999999"),
         ("--method rta", "did you mean rat"),
         ("--lamda 1", "--lambda"),
         ("--eta 1", "one layer"),
@@ -178,3 +180,41 @@ def test_bad_flags_get_one_line_and_leave_nothing(flags, message):
 def test_options_that_do_not_fit_the_command(command, flags, message):
     with pytest.raises(InputError, match=message):
         resolve(command, flags)
+
+
+NEEDS = {
+    "alpha": "--model sirs",
+    "eta": f"--network {RING}",
+    "eta-ratio": f"--network {RING}",
+    "n-conf": "--method sqs",
+    "p-rep": "--method sqs",
+    "checkpoint-every": "-o out.h5 --force",
+}
+EXTREMES = ["5e-324", "1e-170", "1e-100", "1e-30", "0", "1", "1e100", "1.7e308", "-1", "nan", "inf"]
+
+
+def test_every_numeric_option_has_a_range():
+    for field in Spec.model_fields.values():
+        numeric = re.search(r"\b(int|float)\b", str(field.annotation))
+        assert bool(numeric) == (field.alias in RANGES), field.alias
+
+
+@pytest.mark.parametrize("key", RANGES)
+def test_any_number_runs_or_is_refused_in_one_line(key):
+    chance, (least, most) = random.Random(key), RANGES[key]
+    drawn = [f"{10 ** chance.uniform(-120, 120):.3g}" for _ in range(4)]
+    command = {"sizes": "fss", "samples": "sweep"}.get(key, chance.choice(["run", "sweep"]))
+    network = "rrn:degree=4" if key == "sizes" else RING
+    line = f"{command} --network {network} --lambda 1 --max-events 3000 --seed 1 --quiet"
+    for text in [*EXTREMES, *drawn]:
+        outcome = qsim(f"{line} {NEEDS.get(key, '')} --{key}={text}")
+        assert outcome.status in (0, 2), (text, outcome.err)
+        if outcome.status or not least <= float(text) <= most:
+            assert key in outcome.error(), text
+
+
+@pytest.mark.parametrize("mu", RANGES["mu"])
+def test_a_search_works_at_either_end_of_the_range_of_mu(mu):
+    line = "sweep --network complete:n=20 --precision 0.2 --seed 1 --json"
+    (peak,), (usual,) = (qsim(f"{line} --mu {own}").json()["peaks"] for own in (mu, 1))
+    assert peak["lambda"] / mu == pytest.approx(usual["lambda"], rel=0.2)

@@ -6,6 +6,7 @@ import resource
 import shutil
 import signal
 from pathlib import Path
+from types import SimpleNamespace
 
 import h5py
 import pytest
@@ -225,19 +226,40 @@ def test_damage_never_gives_other_numbers():
     assert refused
 
 
-def test_force_gets_past_a_damaged_checkpoint(monkeypatch):
-    def stop(*_):
-        raise KeyboardInterrupt
+def test_a_result_that_is_open_in_this_process_is_read():
+    line = f"{QUICK} -o out.h5 --json"
+    first = qsim(line).json()
+    qsim(f"network save {RING} -o ring.h5")
+    with h5py.File("out.h5"), h5py.File("ring.h5"):
+        assert qscli.load("out.h5").points[0].p_qs.sum() == pytest.approx(1)
+        assert qsim(line).json() == first
+        assert qsim("network info ring.h5").status == 0
 
-    with monkeypatch.context() as patch:
-        patch.setattr("qscli.studies.local.LocalExecutor.execute", stop)
-        assert qsim(f"{QUICK} --seed 1 -o out.h5").status == 130
-    (source,) = FIXTURES.glob("format-1/unfinished.h5.parts/checkpoint-*")
-    with h5py.File(shutil.copy(source, "out.h5.parts/checkpoint-0-0-rat-1.0.h5"), "r+") as file:
-        del file["state/kernel"]
-    assert "--force" in qsim(f"{QUICK} -o out.h5 --quiet").error()
-    forced = qsim(f"{QUICK} -o out.h5 --force --json").json()
-    assert forced["chi"] == qsim(f"{QUICK} --seed 1 --json").json()["chi"]
+
+def test_a_finished_sweep_is_never_analysed_again(monkeypatch):
+    """Another machine's last digits could differ, and a read-only file could not take them."""
+    line = "sweep --network complete:n=20 --precision 0.2 --seed 1 -o out.h5 --json"
+    first, before = qsim(line).json(), files()
+    monkeypatch.setattr("qscli.studies.explore.Explorer.explore", lambda *_: pytest.fail("again"))
+    Path("out.h5").chmod(0o444)
+    assert qsim(line).json() == first and files() == before
+
+
+@pytest.mark.parametrize(
+    ("kind", "options", "warned"),
+    [
+        ("nfs4", "rw,local_lock=flock", True),
+        ("nfs4", "rw,local_lock=none", False),
+        ("lustre", "rw,localflock", True),
+        ("lustre", "rw,flock", False),
+        ("gpfs", "rw", True),
+    ],
+)
+def test_locks_that_hold_within_one_node_get_a_warning(monkeypatch, kind, options, warned):
+    mounts = [("/", "ext4", "rw"), (str(Path.cwd()), kind, options)]
+    mounts = [SimpleNamespace(mountpoint=at, fstype=own, opts=opts) for at, own, opts in mounts]
+    monkeypatch.setattr("psutil.disk_partitions", lambda _: mounts)
+    assert ("only within one node" in qsim(f"{QUICK} -o out.h5 --quiet").err) == warned
 
 
 @pytest.mark.parametrize(

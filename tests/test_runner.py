@@ -10,13 +10,13 @@ import pytest
 import qscli
 from qscli import InputError
 from qscli.config.resolve import resolve
+from qscli.resources import available_cores, available_memory, installed_memory
 from qscli.simulation.slices import run_slice
 from qscli.storage.network_loading import load_network
 from qscli.storage.scratch import Scratch
 from qscli.studies import plan, progress
 from qscli.studies.local import LocalExecutor
 from qscli.studies.point_run import PointRun
-from qscli.studies.resources import available_cores, available_memory
 from qscli.studies.runner import Runner
 from qscli.types.estimates import Progress
 from qscli.types.orders import Measure
@@ -124,6 +124,7 @@ def test_a_failing_point_leaves_the_others(monkeypatch, capsys):
     assert results["lambda"].tolist() == [0.1, 0.3]
     assert "lambda 0.2 failed: RuntimeError('boom')" in results.failures[0]
     assert results.failures[0] in capsys.readouterr().err
+    assert not (results.finished or qscli.load("out.h5").finished or Path("out.h5").exists())
     assert numbers(study("0.1,0.2,0.3", output="out.h5")) == numbers(study("0.1,0.2,0.3"))
 
 
@@ -204,6 +205,7 @@ def test_limits_of_a_batch_job(tree, monkeypatch):
         Path(name).write_text(text)
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(8), raising=False)
     assert (available_cores(Path()), available_memory(Path())) == (3, 500)
+    assert installed_memory(Path()) == 1000
     assert available_cores(Path("elsewhere")) == 8
 
 

@@ -1,5 +1,8 @@
 """Sweeps and finite-size studies on small networks, through the Python interface."""
 
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -7,7 +10,7 @@ import qscli
 from qscli.cli.report import print_report
 from qscli.errors import InputError, QsimError
 from qscli.studies.local import LocalExecutor
-from tests.birth_death import exact_peak
+from tests.birth_death import exact, exact_peak
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 QUICK = {"precision": 0.1, "seed": 1, "quiet": True}
@@ -136,6 +139,31 @@ def test_fss_fits_finished_sweeps_and_counts_a_network_once(sweeps, tmp_path, si
     assert rho["exponent"] == pytest.approx(0, abs=0.03)
 
 
+def test_fss_pools_independent_seeds_on_one_network(tmp_path):
+    paths = {(n, seed): tmp_path / f"{n}-{seed}.h5" for n in (10, 20, 40) for seed in range(4)}
+    for (n, seed), path in paths.items():
+        options = {"t_relax": 100, "t_avg": 2e4, "seed": seed, "quiet": True, "output": path}
+        qscli.sweep(f"complete:n={n}", lambda_=0.1, method="sqs", **options)
+    pooled = qscli.fss(sweeps=[*paths.values(), paths[10, 0]], lambda_=0.1).points
+    for n, point in zip((10, 20, 40), pooled, strict=True):
+        errors = [qscli.load(paths[n, seed]).rows[0]["chi_err"] for seed in range(4)]
+        assert point["chi_err"] == pytest.approx(np.hypot.reduce(errors) / 4, rel=0.01)
+        assert point["t_avg"] == pytest.approx(8e4, rel=0.01)
+        assert abs(point["chi"] - exact(n, 0.1)["chi"]) < 4 * point["chi_err"]
+        assert point.p_qs.sum() == pytest.approx(1)
+
+
+def test_fss_does_not_pass_over_unfinished_work(sweeps, tmp_path, capsys):
+    paths = [shutil.copy(path, tmp_path) for path in sweeps]
+    begun = Path(__file__).parent / "fixtures/format-2/unfinished-sweep.h5.parts"
+    shutil.copytree(begun, tmp_path / "160.h5.parts")
+    qscli.fss(sweeps=paths)
+    assert "leaves out the unfinished work" in capsys.readouterr().err
+    (tmp_path / "160.h5.parts").rename(tmp_path / "80.h5.parts")
+    with pytest.raises(InputError, match=r"has unfinished work in 80\.h5\.parts"):
+        qscli.fss(sweeps=paths)
+
+
 def test_the_report_names_the_form_and_the_local_slopes(sweeps, capsys):
     print_report(qscli.fss(sweeps=sweeps))
     fits, slopes = capsys.readouterr().out.split("\nFits\n")[1].split("Local slopes")
@@ -144,8 +172,15 @@ def test_the_report_names_the_form_and_the_local_slopes(sweeps, capsys):
 
 
 def test_sweeps_that_do_not_go_together(sweeps, tmp_path):
-    qscli.sweep("complete:n=5", lambda_=1, model="cp", output=tmp_path / "cp.h5", **SHORT)
+    one = {"lambda_": 1, **SHORT}
+    qscli.sweep("complete:n=5", model="cp", output=tmp_path / "cp.h5", **one)
+    qscli.sweep("rrn:n=160,degree=4", rat_history="full", output=tmp_path / "full.h5", **one)
+    qscli.sweep("rrn:n=160,degree=3", output=tmp_path / "three.h5", **one)
+    qscli.sweep("complete:n=10", output=tmp_path / "complete.h5", **one)
     for options, message in [
+        ({"sweeps": [*sweeps, tmp_path / "full.h5"]}, "has rat-history full but"),
+        ({"sweeps": [*sweeps, tmp_path / "three.h5"]}, "has degree 3 but"),
+        ({"sweeps": [*sweeps, tmp_path / "complete.h5"]}, "has the generator complete but"),
         ({"sweeps": sweeps[:2]}, "at least 3 different sizes"),
         ({"sweeps": [*sweeps, tmp_path / "cp.h5"]}, "cp.h5 has model cp but"),
         ({"sweeps": sweeps, "lambda_": 0.123}, "no point at --lambda 0.123"),

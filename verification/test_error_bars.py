@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 import scipy.stats
 
+import qscli
 from benchmarks.equal_error import POINTS
 from qscli.analysis.extinction import HUB_SLOPE
 from qscli.analysis.feedback import RAT_STEEPNESS
 from qscli.storage.network_loading import load_network
 from qscli.types.point_spec import PointSpec
 from tests import dormant_star
+from tests.birth_death import exact as exact_on_a_clique
 from tests.tiny import CASES, finish, misses, simulate, start_between_rates
 from verification import calibration
 
@@ -99,3 +101,19 @@ def test_where_a_run_may_end_before_its_first_absorption(rate):
 def test_the_calibrated_constants_lie_just_on_the_safe_side():
     assert 0 < min(calibration.hub_slopes()) - HUB_SLOPE < 0.2
     assert 0 < RAT_STEEPNESS - max(calibration.steepnesses()) < 0.1
+
+
+@pytest.mark.parametrize("method", ["rat", "sqs"])
+def test_after_refining(method, tmp_path):
+    right, rows = exact_on_a_clique(30, 0.05), []
+    for seed in range(SEEDS // 2):
+        options = {"lambda_": 0.05, "method": method, "seed": seed, "jobs": 1, "quiet": True}
+        for precision in (0.05, 0.003):
+            output = tmp_path / f"{seed}.h5"
+            results = qscli.run("complete:n=30", precision=precision, output=output, **options)
+        rows += results.rows
+    for name in ("mean_active", "chi"):
+        values, errors = np.array([(row[name], row[f"{name}_err"]) for row in rows]).T
+        ratio = np.sqrt(np.mean((values - right[name]) ** 2) / np.mean(errors**2))
+        print(f"{name} {ratio:.2f}")
+        assert 0.8 < ratio < 1.25

@@ -4,7 +4,7 @@ import pytest
 
 import qscli
 from tests.birth_death import exact_peak
-from tests.dask_cluster import busy_workers, cluster, numbers, start_qsim, wait_for
+from tests.dask_cluster import cluster, numbers, start_qsim, wait_for
 
 
 def test_the_sqs_peak_of_the_complete_graph_is_that_of_the_birth_death_chain():
@@ -40,11 +40,11 @@ def test_an_automatic_study_is_the_same_on_one_core_two_and_a_cluster_that_loses
     study += ["--method", "rat,sqs", "--samples", 2, "--precision", 0.05, "--seed", 1]
     expected = numbers(start_qsim(*study, "--jobs", 1))
     assert numbers(start_qsim(*study, "--jobs", 2)) == expected
-    with cluster(tmp_path) as (address, client, processes):
+    with cluster(tmp_path) as own:
         output = tmp_path / "scaling.h5"
-        running = start_qsim(*study, "--scheduler", address, "-o", output)
-        wait_for(lambda: busy_workers(client))
+        running = start_qsim(*study, "--scheduler", own.address, "-o", output)
+        wait_for(own.busy_workers)
         wait_for(lambda: len(qscli.load(output).points) > len(expected["points"]) / 3, 600)
-        wait_for(lambda: busy_workers(client) == 2)
-        processes[1].kill()
+        wait_for(lambda: own.busy_workers() == 2)
+        own.processes[1].kill()
         assert numbers(running) == expected

@@ -79,6 +79,7 @@ class HistoryFeedback(Feedback):
 def _response(gain: float, share: float, forgotten: float) -> tuple[float, float, float]:
     """By how much noise in n moves its average from `share` to 1, through all the later times
     that remember it: the mean over that stretch, and the square summed over it and before it."""
+    share = min(share, 1 - 1e-6)  # the cells of an average that was cut short need a width too
     inside = np.linspace(share, 1, _CELLS // 2 + 1)
     before = np.linspace(0, share, _CELLS // 2, endpoint=False) if share else np.empty(0)
     edges = np.concatenate([before, inside])

@@ -14,10 +14,9 @@ from qscli.analysis.mixture import Mixture, mix
 from qscli.analysis.r_hat import r_hat
 from qscli.analysis.slow_states import Evidence, SlowState, episodes, slow_states
 from qscli.types.arrays import Floats
-from qscli.types.point_spec import PointSpec
+from qscli.types.point_spec import CHI_FLOOR, PointSpec
 from qscli.types.records import ABSORPTIONS, STEPS, TIME, ChainRecord, Histogram, PointRecords
 
-CHI_FLOOR = 0.01  # a smaller chi needs only the absolute error that would do for this one
 # Twelve groups of eight. In a shorter average the autocorrelation time has not been seen to level
 # off, and may be many times larger.
 SHORTEST_TAUS = 100

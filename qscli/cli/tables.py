@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from qscli.terminal import is_formula, printable
+from qscli.terminal import is_formula, printable, storable
 
 
 def cell(value: Any) -> str:
@@ -64,7 +64,7 @@ def print_csv(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
 
 def _csv_cell(value: Any) -> Any:
     if isinstance(value, str):
-        return ("'" if is_formula(value) else "") + printable(value)
+        return ("'" if is_formula(value) else "") + storable(value)
     return json.dumps(value) if isinstance(value, bool | list | dict) else value
 
 

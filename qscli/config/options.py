@@ -5,7 +5,7 @@ A new option is one row here and one field of `Spec`. Nothing heavy is imported,
 
 from typing import NamedTuple
 
-from qscli.types.point_spec import ESTIMATORS, METHODS, MODELS, RAT_HISTORIES
+from qscli.types.point_spec import ESTIMATORS, MAX_CHAINS, METHODS, MODELS, RAT_HISTORIES
 
 COMMANDS = ("run", "sweep", "fss")
 STUDIES = ("sweep", "fss")
@@ -14,6 +14,22 @@ PEAKS = ("first", "last", "highest")
 
 # Giving one of a pair as a flag also overrides the other in the file.
 EXCLUSIVE = (("eta", "eta-ratio"), ("t-avg", "steps"))
+
+# Of each numeric option, both ends included. Squares and products of rates and times stay doubles.
+_LARGEST_COUNT = 2**63 - 1
+RANGES: dict[str, tuple[float, float]] = {
+    **dict.fromkeys(("lambda", "eta", "eta-ratio", "t-relax"), (0, 1e100)),
+    **dict.fromkeys(("mu", "alpha", "p-rep", "t-avg"), (1e-100, 1e100)),
+    **dict.fromkeys(("max-wall", "checkpoint-every"), (1e-100, 1e100)),
+    **dict.fromkeys(("steps", "max-events"), (1, _LARGEST_COUNT)),
+    "precision": (1e-30, 0.999999),
+    "seed": (0, _LARGEST_COUNT),
+    "sizes": (2, 2**29),
+    "samples": (1, 100_000),
+    "n-conf": (1, 10**6),
+    "chains": (1, MAX_CHAINS),
+    "jobs": (1, 10**6),
+}
 
 
 class Option(NamedTuple):

@@ -13,8 +13,6 @@ from qscli.config.spec import METHOD_OF, Spec, is_file
 from qscli.config.yaml_file import canonical_key, parse_config, read_config
 from qscli.errors import InputError
 
-_BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
-
 
 def resolve(command: str, flags: Mapping[str, Any]) -> Spec:
     """The specification for `flags`, in which None means not given."""
@@ -99,7 +97,4 @@ def _validate(command: str, given: Mapping[str, Any], names: Mapping[str, str]) 
         error = errors.errors()[0]
     key, context = str(error["loc"][0]), error.get("ctx", {})
     problem = str(context.get("error", error["msg"].lower()))
-    for bound, words in _BOUNDS.items():
-        if bound in context:
-            problem = f"must be {words} {context[bound]:g}, not {given[key]}"
     raise InputError(f"{names.get(key, key)}: {problem}")

@@ -6,14 +6,17 @@ from typing import Any
 
 from qscli.config.sources import is_generated
 from qscli.config.spec import METHOD_OF, Spec
+from qscli.config.values import MAX_RATES
+from qscli.errors import InputError
 from qscli.types.keys import PointKey
-from qscli.types.point_spec import DEFAULT_MAX_EVENTS
+from qscli.types.point_spec import CHI_FLOOR, DEFAULT_MAX_EVENTS
 from qscli.types.results import Point, Results
 
 # A study grows along these, or only analyses its points differently.
 _EXTENSIBLE = ("lambda", "method", "sizes", "samples", "peak")
-# Files are compared by content once they are read, and limits may be raised.
-_COMPARED_APART = ("network", "format", "columns", "max-events", "max-wall")
+# Files are compared by content once they are read, limits may be raised, and each point
+# has a precision of its own.
+_COMPARED_APART = ("network", "format", "columns", "max-events", "max-wall", "precision")
 
 
 def differences(stored: Spec, wanted: Spec, work: Results) -> list[str]:
@@ -31,6 +34,13 @@ def differences(stored: Spec, wanted: Spec, work: Results) -> list[str]:
         and old.get(key) != new.get(key)
         and (key not in METHOD_OF or (key in old and key in new))
     ]
+    listed = bool(stored.lambdas) != bool(wanted.lambdas)
+    if (
+        wanted.command == "fss"
+        and listed
+        and (stored.chooses_precision or wanted.chooses_precision)
+    ):
+        keys.append("lambda")  # each size would need the rates that the search chose for all
     if _generators(stored) != _generators(wanted):
         keys.insert(0, "network")
     spent = [row["events"] for row in (*work.rows, *work.checkpoints)] if wanted.max_events else []
@@ -49,6 +59,25 @@ def allows_more(spec: Spec, point: Point) -> bool:
     return more_events or (spec.max_wall or math.inf) > (point.max_wall or math.inf)
 
 
+def asks_finer(spec: Spec, point: Point) -> bool:
+    """Whether `spec` wants smaller errors than the point has, or has ever been asked for."""
+    if spec.chooses_precision or (point.precision or math.inf) <= spec.precision:
+        return False
+    values = point["mean_active"], max(point["chi"] or 0, CHI_FLOOR)
+    errors = point["mean_active_err"], point["chi_err"]
+    return not all(
+        e is not None and e <= spec.precision * v for v, e in zip(values, errors, strict=True)
+    )
+
+
+def asks_the_same(stored: Spec, wanted: Spec) -> bool:
+    """Of the analysis, once `differences` has found none and no point is missing."""
+    old, new = stored.settings(), wanted.settings()
+    if wanted.sweeps:
+        return all(old.get(key) == new.get(key) for key in ("method", "lambda", "peak"))
+    return stored.peak == wanted.peak and bool(wanted.lambdas or not stored.lambdas)
+
+
 def covering(wanted: Spec, stored: Spec | None, keys: Collection[PointKey]) -> Spec:
     """`wanted`, widened until it also makes `keys`, which were simulated under `stored`."""
     if stored is None or not keys:
@@ -61,10 +90,22 @@ def covering(wanted: Spec, stored: Spec | None, keys: Collection[PointKey]) -> S
     }
     if wanted.lambdas or stored.lambdas:
         changes["lambda"] = tuple(sorted({*wanted.lambdas, *(key.infection_rate for key in keys)}))
+    if not stored.chooses_precision and (
+        wanted.chooses_precision or stored.precision < wanted.precision
+    ):
+        changes["precision"] = stored.precision
     for key, value in stored.settings().items():
         if key in METHOD_OF and METHOD_OF[key] not in wanted.methods:
             changes[key] = value
     return wanted.updated(changes)
+
+
+def check_growth(widened: Spec, name: object) -> None:
+    if len(widened.lambdas) > MAX_RATES:
+        raise InputError(
+            f"with those in {name} there would be {len(widened.lambdas):,} rates, past the limit "
+            f"of {MAX_RATES:,}; choose another --output"
+        )
 
 
 def _generators(spec: Spec) -> list[str | None]:

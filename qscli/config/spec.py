@@ -6,15 +6,14 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import yaml
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
 
 from qscli.config import values
-from qscli.config.options import COMPONENTS, PEAKS, options_of
+from qscli.config.options import COMPONENTS, PEAKS, RANGES, options_of
 from qscli.config.sources import describe, is_generated
 from qscli.types.point_spec import (
     DEFAULT_PRECISION,
     ESTIMATORS,
-    MAX_CHAINS,
     METHODS,
     MODELS,
     RAT_HISTORIES,
@@ -49,17 +48,11 @@ def _methods(value: Any) -> tuple[str, ...]:
 
 
 def _sizes(value: Any) -> tuple[int, ...]:
-    sizes = sorted(set(map(values.count, values.items(value))))
-    if sizes[0] < 2:
-        raise ValueError(f"must be at least 2, not {sizes[0]}")
-    return tuple(sizes)
+    return tuple(sorted(set(map(values.count, values.items(value)))))
 
 
-Positive = Annotated[float, Field(gt=0), BeforeValidator(values.real)]
-NonNegative = Annotated[float, Field(ge=0), BeforeValidator(values.real)]
-Fraction = Annotated[float, Field(gt=0, lt=1), BeforeValidator(values.real)]
-Count = Annotated[int, Field(ge=1), BeforeValidator(values.count)]
-Seed = Annotated[int, Field(ge=0), BeforeValidator(values.count)]
+Real = Annotated[float, BeforeValidator(values.real)]
+Count = Annotated[int, BeforeValidator(values.count)]
 Switch = Annotated[bool, BeforeValidator(values.switch)]
 File = Annotated[Path, BeforeValidator(values.path)]
 
@@ -79,36 +72,48 @@ class Spec(BaseModel):
     columns: Annotated[tuple[str, ...], BeforeValidator(values.columns)] = ()
     component: Annotated[str, BeforeValidator(values.choice(COMPONENTS))] = "largest"
     sizes: Annotated[tuple[int, ...], BeforeValidator(_sizes)] = ()  # ascending
-    samples: Annotated[Count, Field(le=100_000)] = 1
+    samples: Count = 1
     model: Annotated[str, BeforeValidator(values.choice(MODELS))] = "sis"
     methods: Annotated[tuple[str, ...], BeforeValidator(_methods)] = Field(("rat",), alias="method")
     # Ascending; empty where the study chooses them.
     lambdas: Annotated[tuple[float, ...], BeforeValidator(values.rates)] = Field((), alias="lambda")
-    mu: Positive = PointSpec.healing_rate
-    eta: NonNegative | None = None
-    eta_ratio: NonNegative | None = None
-    alpha: Positive | None = None
-    n_conf: Annotated[Count, Field(le=10**6)] = PointSpec.n_conf
-    p_rep: Positive = PointSpec.p_rep
+    mu: Real = PointSpec.healing_rate
+    eta: Real | None = None
+    eta_ratio: Real | None = None
+    alpha: Real | None = None
+    n_conf: Count = PointSpec.n_conf
+    p_rep: Real = PointSpec.p_rep
     rat_history: Annotated[str, BeforeValidator(values.choice(RAT_HISTORIES))] = "window"
     estimator: Annotated[str, BeforeValidator(values.choice(ESTIMATORS))] = PointSpec.estimator
-    t_relax: NonNegative | None = None
-    t_avg: Positive | None = None
+    t_relax: Real | None = None
+    t_avg: Real | None = None
     steps: Count | None = None
-    chains: Annotated[Count, Field(le=MAX_CHAINS)] | None = None
-    precision: Fraction = DEFAULT_PRECISION
+    chains: Count | None = None
+    precision: Real = DEFAULT_PRECISION
     max_events: Count | None = None
-    max_wall: Positive | None = None
+    max_wall: Real | None = None
     peak: Annotated[str, BeforeValidator(values.choice(PEAKS))] = "highest"
-    seed: Seed | None = None  # the runner's copy always has one
+    seed: Count | None = None  # the runner's copy always has one
     jobs: Count | None = None
     scheduler: str | None = None
     output: File | None = None
-    checkpoint_every: Positive = 60.0
+    checkpoint_every: Real = 60.0
     plot: File | None = None
     force: Switch = False
     as_json: Switch = Field(False, alias="json")
     quiet: Switch = False
+
+    @field_validator("*")
+    @classmethod
+    def _within_range(cls, value: Any, info: ValidationInfo) -> Any:
+        key = cls.model_fields[info.field_name or ""].alias
+        if key in RANGES and value is not None:
+            least, most = RANGES[key]
+            for own in value if isinstance(value, tuple) else [value]:
+                if not least <= own <= most:
+                    bound = f"at least {least:g}" if own < least else f"at most {most:g}"
+                    raise ValueError(f"must be {bound}, not {own:.12g}")
+        return value
 
     def given(self, key: str) -> bool:
         """Whether the user set this option, rather than leaving its default."""

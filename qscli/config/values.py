@@ -144,8 +144,6 @@ def rates(value: Any) -> tuple[float, ...]:
         found.update(map(canonical_rate, _grid(member) if is_grid else [real(member)]))
         if len(found) > MAX_RATES:
             raise ValueError(f"has more than {MAX_RATES} rates; give fewer")
-    if min(found) < 0:
-        raise ValueError(f"must be at least 0, not {min(found):g}")
     return tuple(sorted(found))
 
 

@@ -1,15 +1,8 @@
 """Refuse a network that cannot fit, before any of it is built."""
 
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
-
 from qscli.errors import InputError
+from qscli.resources import installed_memory
 from qscli.types.network import MAX_ADJACENCY, MAX_SITES
-
-# Below this no machine is short of memory, and the question is not worth an import.
-_SURELY_AVAILABLE = 2**27
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def check_size(name: str, sites: float, edges: float, memory: float) -> None:
@@ -20,23 +13,11 @@ def check_size(name: str, sites: float, edges: float, memory: float) -> None:
             f"{need}, and its {sites:.3g} sites and {edges:.3g} edges pass the limits of "
             f"{MAX_SITES:,} sites and {MAX_ADJACENCY // 2:,} edges; use a smaller network"
         )
-    if memory > _SURELY_AVAILABLE and memory > (installed := installed_memory()):
+    if memory > (installed := installed_memory()):
         raise InputError(
-            f"{need}, and this machine has {_in_units(installed)}; "
+            f"{need}, and this machine or job has {_in_units(installed)}; "
             "use a smaller network or a larger machine"
         )
-
-
-@cache
-def installed_memory() -> int:
-    """Of the machine, or of the container that this runs in."""
-    import psutil
-
-    memory = psutil.virtual_memory().total
-    for limit in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            memory = min(memory, int(Path(limit).read_text()))
-    return memory
 
 
 def _in_units(size: float) -> str:

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from qscli.errors import InputError
+from qscli.errors import Damaged, InputError
 from qscli.simulation import probes
 from qscli.simulation.chain import Chain
 from qscli.simulation.coupling import Trials
@@ -42,8 +42,8 @@ def chain_memory(network: Network, spec: PointSpec) -> int:
     return (members + _RECORD_BYTES) * network.sites + rule + (8 << 20)
 
 
-def damaged(error: Exception) -> InputError:
-    return InputError(f"the checkpoint is damaged ({error}); --force starts anew")
+def damaged(error: Exception) -> Damaged:
+    return Damaged(f"the checkpoint is damaged ({error})")
 
 
 def run_slice(

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qscli import interrupts
-from qscli.errors import InputError, QsimError
+from qscli.errors import Damaged, InputError, QsimError
 from qscli.storage.atomic import put_in_place
 from qscli.types.results import Row, columns_of
 
@@ -68,8 +68,20 @@ def writing(path: Path, draft: Path) -> Iterator[h5py.File]:
         draft.unlink(missing_ok=True)
 
 
+def open_file(path: str | Path) -> h5py.File:
+    """Without a lock: files are never changed in place, and many cluster file systems have none."""
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        if "already open for write" in str(error):
+            raise InputError(f"another program has {path} open for writing; close it") from None
+        if "locking" not in str(error):
+            raise
+    return h5py.File(path, "r")  # this process has it open already, and HDF5 wants the same flags
+
+
 @contextmanager
-def reading(path: Path, remedy: str = "restore it or make it again") -> Iterator[h5py.File]:
+def reading(path: Path) -> Iterator[h5py.File]:
     """Whatever goes wrong inside the block is reported as damage to the file."""
     try:
         if path.exists() and not path.is_file():
@@ -79,15 +91,14 @@ def reading(path: Path, remedy: str = "restore it or make it again") -> Iterator
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if not is_hdf5:
-        raise InputError(f"{path} is not a qsim result (it is not an HDF5 file)")
+        raise Damaged(f"{path} is not a qsim result (it is not an HDF5 file)")
     try:
-        # Files are never changed in place, and many cluster file systems have no locks.
-        with interrupts.deferred(), h5py.File(path, "r", locking=False) as file:
+        with interrupts.deferred(), open_file(path) as file:
             yield file
     except InputError:
         raise
     except (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError):
-        raise InputError(f"{path} is damaged or cut short; {remedy}") from None
+        raise Damaged(f"{path} is damaged or cut short; restore it or make it again") from None
 
 
 def write_array(group: h5py.Group, name: str, array: NDArray[Any], compress: bool = True) -> None:
@@ -120,6 +131,12 @@ def array_names(group: h5py.Group) -> list[str]:
     names: list[str] = []
     group.visit(names.append)
     return [name for name in names if isinstance(group[name], h5py.Dataset)]
+
+
+def read_through(group: h5py.Group) -> None:
+    """So that the checksums show any damage."""
+    for name in array_names(group):
+        read_array(group[name])
 
 
 class GroupArrays(Mapping[str, NDArray[Any]]):

@@ -45,4 +45,5 @@ def with_parts(base: Results | None, parts: Parts, header: Header) -> Results:
         path=parts.output,
         finished=False,
         checkpoints=parts.progress(),
+        damaged=tuple(sorted(parts.damaged)),
     )

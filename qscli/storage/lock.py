@@ -6,7 +6,17 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+import psutil
+
 from qscli.errors import InputError
+
+# By the type of file system: mount options that keep flock to one node, or that take it beyond.
+_LOCAL_WITH = {
+    "nfs": {"nolock", "local_lock=all", "local_lock=flock"},
+    "lustre": {"localflock"},
+    "cifs": {"nobrl"},
+}
+_ALWAYS_LOCAL = ("gpfs", "beegfs", "fuse.sshfs")
 
 
 class Lock:
@@ -14,9 +24,11 @@ class Lock:
 
     def __init__(self, folder: Path, output: Path) -> None:
         self._path = folder / "lock"
-        self.effective = True
+        self.weakness = ""  # why it may not keep another process out
         while not self._acquire(output):
             pass
+        if not self.weakness and _is_local(folder):
+            self.weakness = "locks on this file system may hold only within one node"
 
     def _acquire(self, output: Path) -> bool:
         """False if the last holder removed the file or its folder meanwhile."""
@@ -34,7 +46,7 @@ class Lock:
                     f"{output} is in use by another qsim process; "
                     "wait for it to end, or choose another --output"
                 ) from None
-            self.effective = False  # a file system mounted without locks
+            self.weakness = "this file system has no locks"
         with suppress(FileNotFoundError):
             if os.path.samestat(os.fstat(self._descriptor), self._path.stat()):
                 return True
@@ -48,3 +60,18 @@ class Lock:
         os.close(self._descriptor)
         with suppress(OSError):
             self._path.parent.rmdir()
+
+
+def _is_local(folder: Path) -> bool:
+    """Whether a shared file system keeps its locks from the other nodes."""
+    real = folder.resolve()
+    try:
+        mounts = [
+            own for own in psutil.disk_partitions(True) if real.is_relative_to(own.mountpoint)
+        ]
+    except (OSError, ValueError):
+        return False
+    for mount in sorted(mounts, key=lambda own: len(own.mountpoint))[-1:]:
+        options = _LOCAL_WITH.get(mount.fstype.rstrip("34"), set())
+        return mount.fstype in _ALWAYS_LOCAL or bool(options & set(mount.opts.split(",")))
+    return False

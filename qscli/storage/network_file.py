@@ -40,12 +40,12 @@ def is_hdf5(path: Path) -> bool:
 
 def is_network_file(path: Path) -> bool:
     """Whether it claims to be a saved network, sound or not."""
-    import h5py
+    from qscli.storage.hdf5 import open_file
 
     if not is_hdf5(path):
         return False
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with open_file(path) as file:
             return _claims_format(file)
     except (OSError, KeyError, ValueError, TypeError, RuntimeError):
         return False
@@ -84,10 +84,10 @@ def write_network_file(path: str | Path, network: Network, origin: str = "") -> 
 
 def read_network_file(path: str | Path) -> Network:
     """Load a saved network, checking all that the kernel takes on trust."""
-    import h5py
+    from qscli.storage.hdf5 import open_file
 
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with open_file(path) as file:
             _check_format(file, path)
             return _read_network(file, path)
     except InputError:

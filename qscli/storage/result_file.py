@@ -22,7 +22,7 @@ from qscli.types.keys import NetworkKey
 from qscli.types.results import ADDED_COLUMNS, NetworkRecord, Point, Results, Row
 
 FORMAT_VERSION = 3
-_NOT_TABLES = ("summary", "networks", "points")
+_NOT_TABLES = ("summary", "networks", "points", "chains")
 
 
 def write_header(file: h5py.File, command: str, config: str) -> None:
@@ -91,15 +91,20 @@ def read_network(group: h5py.Group, path: Path) -> NetworkRecord:
     )
 
 
-def write_point(parent: h5py.Group, name: str, point: Point) -> None:
-    _write_arrays(parent, name, point.arrays).attrs.update(
+def write_point(file: h5py.File, name: str, point: Point, chains: str) -> None:
+    _write_arrays(file, name, point.arrays).attrs.update(
         warnings="\n".join(point.warnings),
         max_events=point.max_events or 0,
         max_wall=point.max_wall or 0.0,
+        precision=point.precision or 0.0,
     )
+    if point.chains is not None:
+        _write_arrays(file, chains, point.chains)
 
 
-def read_point(group: h5py.Group, path: Path, summary: Row, network: NetworkRecord) -> Point:
+def read_point(
+    group: h5py.Group, path: Path, summary: Row, network: NetworkRecord, chains: str
+) -> Point:
     return Point(
         summary=summary,
         arrays=StoredArrays(path, group.name),
@@ -107,6 +112,8 @@ def read_point(group: h5py.Group, path: Path, summary: Row, network: NetworkReco
         warnings=tuple(group.attrs["warnings"].splitlines()),
         max_events=int(group.attrs["max_events"]) or None,
         max_wall=float(group.attrs["max_wall"]) or None,
+        precision=float(group.attrs.get("precision", 0)) or None,
+        chains=StoredArrays(path, chains) if chains in group.file else None,
     )
 
 
@@ -116,12 +123,12 @@ def write_results(path: Path, draft: Path, results: Results) -> None:
         tables: Mapping[str, list[Row]] = {"summary": results.rows, **results.tables}
         for name, rows in tables.items():
             write_table(file, name, rows)
-        networks, points = file.create_group("networks"), file.create_group("points")
+        networks, _ = file.create_group("networks"), file.create_group("points")
         for index, network in enumerate(results.networks):
             write_network(networks, str(index), network)
         for index, point in enumerate(results.points):
             interrupts.check()
-            write_point(points, str(index), point)
+            write_point(file, f"points/{index}", point, f"chains/{index}")
 
 
 def read_results(path: Path) -> Results:
@@ -134,7 +141,9 @@ def read_results(path: Path) -> Results:
         for index, row in enumerate(read_table(file["summary"])):
             network = networks[row.pop("network")]
             row = completed(row, str(file.attrs["qsim_version"]))
-            points.append(read_point(file[f"points/{index}"], path, row, network))
+            points.append(
+                read_point(file[f"points/{index}"], path, row, network, f"chains/{index}")
+            )
         if len({point.key for point in points}) != len(file["points"]):
             raise ValueError("the summary does not match the points")
         tables = {name: read_table(file[name]) for name in file if name not in _NOT_TABLES}

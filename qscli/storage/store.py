@@ -4,29 +4,30 @@ import hashlib
 import json
 import os
 import secrets
-from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from qscli.config.resolve import stored_spec
-from qscli.config.resuming import covering, differences
+from qscli.config.resuming import asks_the_same, check_growth, covering, differences
 from qscli.config.spec import Spec
-from qscli.errors import InputError
+from qscli.errors import Damaged, InputError
+from qscli.storage import kept_chains
 from qscli.storage.hdf5 import CHUNK
 from qscli.storage.loading import with_parts
 from qscli.storage.lock import Lock
 from qscli.storage.parts import Header, Parts
 from qscli.storage.result_file import read_results, write_results
 from qscli.storage.scratch import Scratch
+from qscli.terminal import tell
 from qscli.types.arrays import Arrays
 from qscli.types.estimates import Progress
 from qscli.types.keys import NetworkKey, PointKey
 from qscli.types.network import Labels, Network
-from qscli.types.results import NetworkRecord, Point, Results, Row, columns_of
+from qscli.types.results import NetworkRecord, Point, Results, Row
 
-_REMEDY = "choose another --output, or add --force to replace it"
+_ONE_PRECISION = ("0.1", "0.1.0", "0.1.1", "0.1.2")
 
 
 class Store:
@@ -75,7 +76,12 @@ class Store:
     def begin(self) -> None:
         """Called before anything is simulated."""
 
-    def add_point(self, point: Point) -> None:
+    @property
+    def orphans(self) -> list[NetworkKey]:
+        """Networks to add again, so that the finished points on them count."""
+        return []
+
+    def add_point(self, point: Point, chains: Arrays | None = None) -> None:
         self.points[point.key] = point
 
     def keep(self, state: Arrays) -> Arrays:
@@ -87,22 +93,28 @@ class Store:
     def save_checkpoint(self, key: PointKey, state: Arrays, progress: Progress) -> None:
         """Without an output there is nowhere to resume from."""
 
-    def drop_checkpoint(self, key: PointKey) -> bool:
+    def distrust_checkpoint(self, key: PointKey) -> bool:
         """Whether there was one."""
         return False
+
+    def finished(self) -> Results | None:
+        """The output, if it is complete as it stands and nothing has been added to it."""
+        return None
 
     def results(self) -> Results:
         return Results(
             self.spec.command,
-            self._config(),
+            self.widened.to_yaml(),
             sorted(self.points.values(), key=lambda point: point.key.order),
             sorted(self.networks.values(), key=lambda network: network.key.order),
         )
 
-    def _config(self) -> str:
-        return self.spec.to_yaml()
+    @property
+    def widened(self) -> Spec:
+        """`spec`, with whatever else makes the stored points."""
+        return self.spec
 
-    def finish(self, tables: dict[str, list[Row]], failed: Collection[PointKey]) -> Results:
+    def finish(self, tables: dict[str, list[Row]]) -> Results:
         return replace(self.results(), tables=tables)
 
     def close(self, failed: bool = False) -> None:
@@ -129,22 +141,44 @@ class FileStore(Store):
             found = self._find_work(spec)
             if self._unwritable and not found:
                 self.begin()
+            super().__init__(spec, self._stored.seed if self._stored else None)
+            if found:
+                self.networks = {network.key: network for network in found.networks}
+                self._adopt(found.points)
+                check_growth(self.widened, output)
         except BaseException:
             self.close()
             raise
-        super().__init__(spec, self._stored.seed if self._stored else None)
-        if found:
-            self.networks = {network.key: network for network in found.networks}
-            self.points = {point.key: point for point in found.points}
+
+    def _adopt(self, points: list[Point]) -> None:
+        """Before format 3, a file had one precision."""
+        assert self._stored is not None
+        usual = None if self._stored.chooses_precision else self._stored.precision
+        for point in points:
+            older = point["qsim_version"] in _ONE_PRECISION and not point.precision
+            self.points[point.key] = replace(point, precision=usual) if older else point
 
     @property
-    def is_locked(self) -> bool:
-        return self._lock is None or self._lock.effective
+    def weakness_of_lock(self) -> str:
+        return self._lock.weakness if self._lock else ""
+
+    @property
+    def orphans(self) -> list[NetworkKey]:
+        return sorted(self._parts.orphans, key=lambda key: key.order) if self._resuming else []
+
+    @property
+    def _remedy(self) -> str:
+        points, begun = self._parts.work()
+        lost = [f"{points} finished point{'s' * (points > 1)}"] * bool(points)
+        lost += [f"{begun} checkpoint{'s' * (begun > 1)}"] * bool(begun)
+        effects = [f"replace {self._name}"] * self._name.exists()
+        effects += [f"discard the {' and '.join(lost)} in {self._parts.folder}"] * bool(lost)
+        return f"choose another --output, or add --force to {' and '.join(effects) or 'start anew'}"
 
     def _take(self, output: Path) -> None:
         # A finished result in a read-only place can still be reported, so this only takes note.
         try:
-            self._parts = Parts(output)
+            self._parts = Parts(output, thorough=True)
             if output.exists() and not output.is_file():
                 raise InputError(f"--output {output} is not a regular file; give a file name")
             if output.exists() and not os.access(output, os.W_OK):
@@ -168,13 +202,17 @@ class FileStore(Store):
                     return self._resume(spec, header)
             except InputError:
                 self._base = self._stored = None
-                if self._parts.hold_work():
+                if any(self._parts.work()):
                     raise
             if not spec.force:
                 self._extend(spec)
         except InputError as error:
             if not spec.force:
-                raise InputError(f"{str(error).rsplit('; ', 1)[0]}; {_REMEDY}") from None
+                raise InputError(
+                    f"{error}; otherwise {self._remedy}"
+                    if isinstance(error, Damaged)
+                    else f"{str(error).rsplit('; ', 1)[0]}; {self._remedy}"
+                ) from None
         return self._base
 
     def _resume(self, spec: Spec, header: Header) -> Results:
@@ -194,15 +232,16 @@ class FileStore(Store):
             self._base, self._stored = base, stored
 
     def _network_changed(self, known: NetworkRecord, source: str) -> None:
-        nothing_to_lose = self._base is None and not self._parts.hold_work()
+        nothing_to_lose = self._base is None and not any(self._parts.work())
         if self._begun or not (self.spec.force or nothing_to_lose):
             raise InputError(
                 f"{self._name} was made with another network (the checksum of {source} is not "
-                f"that of the stored {known.source}); {_REMEDY}"
+                f"that of the stored {known.source}); {self._remedy}"
             )
         self._base = self._stored = None
         self._resuming, self._replaces = False, self.spec.force
         self.networks, self.points = {}, {}
+        self._parts.orphans.clear()
 
     def begin(self) -> None:
         if self._unwritable:
@@ -213,51 +252,71 @@ class FileStore(Store):
             self._parts.remove_drafts()
             if not self._resuming:
                 self._parts.clear()
-            self._save_header()
+            self._set_aside()
+            self._parts.save_header(
+                Header(self.spec.command, self.widened.to_yaml(), self._replaces)
+            )
             self._begun = True
 
-    def _save_header(self) -> None:
-        self._parts.save_header(Header(self.spec.command, self._config(), self._replaces))
+    def _set_aside(self) -> None:
+        for path in self._parts.set_aside():
+            tell(
+                f"warning: {path} is damaged, and has been set aside in {self._parts.aside}; "
+                "only its own work is done again"
+            )
 
     def _keep_network(self, network: NetworkRecord) -> None:
+        checksums = self._parts.orphans.get(network.key, set())
+        if checksums - {"", network.checksum}:
+            self._network_changed(network, network.source)
         self.begin()
         super()._keep_network(self._parts.save_network(network))
+        if checksums and self._resuming:
+            found = self._parts.points(self.networks.values())
+            self._adopt([point for point in found if point.key not in self.points])
 
-    def add_point(self, point: Point) -> None:
-        super().add_point(self._parts.save_point(point))
+    def add_point(self, point: Point, chains: Arrays | None = None) -> None:
+        kept = None if chains is None else kept_chains.packed(chains, point["events"])
+        super().add_point(self._parts.save_point(replace(point, chains=kept)))
 
     def keep(self, state: Arrays) -> Arrays:
         return Scratch(state, self._parts.folder)
 
     def checkpoint(self, key: PointKey) -> Arrays | None:
-        return self._parts.checkpoint(key)
+        state = self._parts.checkpoint(key, self.networks[key.network].checksum)
+        self._set_aside()
+        return state
 
     def save_checkpoint(self, key: PointKey, state: Arrays, progress: Progress) -> None:
-        self._parts.save_checkpoint(key, state, progress)
+        self._parts.save_checkpoint(key, self.networks[key.network].checksum, state, progress)
 
-    def drop_checkpoint(self, key: PointKey) -> bool:
-        return self._parts.drop_checkpoint(key)
+    def distrust_checkpoint(self, key: PointKey) -> bool:
+        found = self._parts.distrust_checkpoint(key)
+        self._set_aside()
+        return found
 
-    def _config(self) -> str:
-        return covering(self.spec, self._stored, self.points).to_yaml()
+    @property
+    def widened(self) -> Spec:
+        return covering(self.spec, self._stored, self.points)
 
-    def finish(self, tables: dict[str, list[Row]], failed: Collection[PointKey]) -> Results:
-        base = self._base
-        if base and not (self._begun or self._resuming) and _same_tables(base.tables, tables):
-            if self._lock:
-                self._parts.clear()  # what a kill during the last tidying left
-            return base
+    def finished(self) -> Results | None:
+        if self._begun or self._resuming or not (self._base and self._stored):
+            return None
+        if not asks_the_same(self._stored, self.spec):
+            return None
+        if self._lock:
+            self._parts.clear()  # what a kill during the last tidying left
+        return self._base
+
+    def finish(self, tables: dict[str, list[Row]]) -> Results:
         self.begin()
-        write_results(self._parts.output, self._parts.output_draft, super().finish(tables, failed))
-        if failed:
-            self._replaces = False
-            self._save_header()
-        self._parts.clear(keep=failed)
+        write_results(self._parts.output, self._parts.output_draft, super().finish(tables))
+        self._parts.clear()
         return read_results(self._name)
 
     def close(self, failed: bool = False) -> None:
         if self._lock:
-            if failed and self._begun and not self._parts.hold_work():
+            if failed and self._begun and not any(self._parts.work()):
                 self._parts.clear()
             self._lock.release()
             self._lock = None
@@ -265,7 +324,7 @@ class FileStore(Store):
 
 def _require_same(stored: Spec, wanted: Spec, work: Results, name: str) -> None:
     if changed := differences(stored, wanted, work):
-        raise InputError(f"{name} was made with other parameters ({'; '.join(changed)}); {_REMEDY}")
+        raise InputError(f"{name} was made with other parameters ({', '.join(changed)})")
 
 
 def _labels_checksum(labels: Labels) -> str:
@@ -277,12 +336,3 @@ def _labels_checksum(labels: Labels) -> str:
             chunk.astype(np.int64).data if numeric else json.dumps(chunk.tolist()).encode()
         )
     return digest.hexdigest()
-
-
-def _same_tables(stored: dict[str, list[Row]], wanted: dict[str, list[Row]]) -> bool:
-    """Columns that a later release has added are no reason to write a finished file again."""
-    return stored.keys() == wanted.keys() and all(
-        len(rows) == len(wanted[name])
-        and columns_of(rows).items() <= columns_of(wanted[name]).items()
-        for name, rows in stored.items()
-    )

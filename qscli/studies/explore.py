@@ -7,9 +7,9 @@ from dataclasses import replace
 
 from qscli.analysis.peaks import choose, find_peaks
 from qscli.config.spec import Spec
+from qscli.resources import available_memory
 from qscli.studies import plan
 from qscli.studies.executor import Executor, Task
-from qscli.studies.resources import available_memory
 from qscli.studies.runner import Runner, executor_for
 from qscli.studies.search import Guess, Scales, Search
 from qscli.studies.search_effort import Effort, neighbours_of
@@ -61,6 +61,8 @@ class Explorer(Runner):
                 points += search.points.values()
                 if goal and (peak := choose(find_peaks(search.curve), goal)):
                     trails[key.sample, method].append((search.scales, Guess(peak.rate, peak.width)))
+            # An earlier search at another precision may have gone another way.
+            self.run(key for key in self._store.points if (key.network, key.method) in searches)
         return points
 
     def _groups(self) -> Iterator[dict[NetworkKey, Network]]:

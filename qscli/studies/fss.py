@@ -30,6 +30,11 @@ def fss(spec: Spec) -> Results:
     else:
         _check(spec)
         with exploring(spec) as explorer:
+            if (finished := explorer.finished()) and finished.fits:
+                return finished
+            # The fits are those of the configuration that the file will hold.
+            explorer.spec = explorer.widened
+            _check(explorer.spec)
             tables, shortfalls = _analyse(explorer.explore(spec.peak), spec.peak)
             results = explorer.finish(**tables)
         if not results.fits and not results.failures:
@@ -44,7 +49,10 @@ def fss(spec: Spec) -> Results:
 def _check(spec: Spec) -> None:
     fits.require_sizes(spec.sizes, "--sizes")
     if len(spec.lambdas) == 2:
-        raise InputError("--lambda: two rates cannot show a peak; give one rate, or three or more")
+        raise InputError(
+            "--lambda: two rates, counting any in the output, cannot show a peak; give one rate, "
+            "or three or more"
+        )
     for size in spec.sizes:  # an impossible size must not wait for the smaller ones
         for source in spec.sources:
             with_size(source, size)

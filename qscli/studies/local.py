@@ -8,9 +8,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
 from qscli import interrupts
+from qscli.resources import available_cores, available_memory, release_memory
 from qscli.simulation.slices import Outcome, chain_memory, run_slice
 from qscli.studies.executor import Executor, Host, OpenPoint, Returned, Task
-from qscli.studies.resources import available_cores, available_memory, release_memory
 from qscli.types.estimates import Progress
 from qscli.types.keys import NetworkKey
 from qscli.types.network import Network

@@ -130,7 +130,12 @@ class PointRun:
         if isinstance(outcome, Ending):
             summary, arrays = summarize(outcome.verdict, outcome.spec, self._site_map)
             warnings = () if summary.converged else warnings_of(outcome, records, label_of)
-            return PointResult(summary, arrays, warnings)
+            if self._spec.fixed_length or any(
+                own.closed for own in (*records.chains, *records.held)
+            ):
+                return PointResult(summary, arrays, warnings)
+            self._plan = replace(self._plan, stage="average")
+            return PointResult(summary, arrays, warnings, self.checkpoint())
         regions = records.trials.regions
         if self._plan.stage == PILOT:
             self._states[_STARTS] = {str(n): regions[n].sites for n in outcome.enclosed}

@@ -20,11 +20,12 @@ import numpy as np
 
 from qscli import interrupts
 from qscli._version import __version__
-from qscli.config.resuming import allows_more
+from qscli.config.resuming import allows_more, asks_finer
 from qscli.config.rules import check_layers
 from qscli.config.sources import is_generated
 from qscli.config.spec import Spec, source_text
-from qscli.errors import OUT_OF_MEMORY, InputError, QsimError
+from qscli.errors import OUT_OF_MEMORY, Damaged, QsimError
+from qscli.storage import kept_chains
 from qscli.storage.hdf5 import WriteError
 from qscli.storage.network_loading import load_network
 from qscli.storage.store import FileStore, Store
@@ -32,7 +33,7 @@ from qscli.studies import plan
 from qscli.studies.executor import Executor, Task
 from qscli.studies.local import LocalExecutor
 from qscli.studies.progress import ProgressDisplay
-from qscli.terminal import printable, tell
+from qscli.terminal import storable, tell
 from qscli.types.arrays import Arrays, Folders
 from qscli.types.estimates import PointResult, Progress
 from qscli.types.keys import NetworkKey, PointKey
@@ -56,6 +57,8 @@ class Runner:
         self._latest: Network | None = None  # keeps one network alive between batches
         self._unbuildable: dict[NetworkKey, Exception] = {}
         self._noticed = False
+        self._continued: set[PointKey] = set()
+        self._anew: set[PointKey] = set()  # their stored chains are damaged
 
     def __enter__(self) -> "Runner":
         with ExitStack() as stack:
@@ -65,14 +68,14 @@ class Runner:
             stack.push(lambda _, error, __: self._store.close(isinstance(error, Exception)))
             stack.callback(self._display.close)
             self.spec = self._store.spec
-            if isinstance(self._store, FileStore) and not self._store.is_locked:
-                tell(
-                    f"warning: this file system has no locks; run one process at a time on {output}"
-                )
+            if isinstance(self._store, FileStore) and (weakness := self._store.weakness_of_lock):
+                tell(f"warning: {weakness}; run one process at a time on {output}")
             stored = len(self._store.points)
             # A generator with a known seed cannot have changed; a file or a graph can.
             if self.spec.sources and not (stored and all(map(is_generated, self.spec.sources))):
                 self.network(plan.network_keys(self.spec)[0])
+            for key in self._store.orphans:
+                self.network(key)
             if drawn and self.spec.sources:
                 self.notify(f"seed {self.spec.seed}")
             if stored := len(self._store.points):
@@ -112,21 +115,42 @@ class Runner:
         point = self._store.points.get(key)
         if point is None:
             return True
+        return self._is_redone(point) or asks_finer(self.spec, point)
+
+    def _is_redone(self, point: Point) -> bool:
         return not point["converged"] and allows_more(self.spec, point)
+
+    @property
+    def widened(self) -> Spec:
+        """`spec`, with whatever else makes the stored points."""
+        return self._store.widened
+
+    def finished(self) -> Results | None:
+        """The output, if it holds all that is asked. It is not analysed again, since another
+        machine or release could choose other rates or give other last digits."""
+        spec, points = self.spec, self._store.points
+        curves = {(key, method) for key in plan.network_keys(spec) for method in spec.methods}
+        keys = plan.grid(spec) or [key for key in points if (key.network, key.method) in curves]
+        if curves - {(key.network, key.method) for key in keys} or any(map(self._is_needed, keys)):
+            return None
+        return self._store.finished()
 
     def results(self) -> Results:
         """Every finished point so far, with those that earlier commands left in the output."""
         return self._store.results()
 
     def finish(self, **tables: list[Row]) -> Results:
-        """Writes the output, with a table such as `peaks` or `fits` for each keyword."""
+        """Writes the output, with a table such as `peaks` or `fits` for each keyword. While
+        a point has failed, the work stays unfinished and nothing is written."""
         self._display.close()
         self._latest = None
         failures = tuple(f"{key} failed: {_reason(e)}" for key, e in self.failures.items())
         if failures and not self._store.points:
             error = next(iter(self.failures.values()))
             raise error if isinstance(error, QsimError) else QsimError(failures[0])
-        return replace(self._store.finish(plain(tables), self.failures), failures=failures)
+        if failures:
+            return replace(self.results(), tables=plain(tables), finished=False, failures=failures)
+        return self._store.finish(plain(tables))
 
     @property
     def checkpoint_every(self) -> float | None:
@@ -159,7 +183,7 @@ class Runner:
         )
         check_layers(self.spec, network.layers)
         source, reading = " + ".join(map(source_text, sources)), "; ".join(notices + warnings)
-        self._store.add_network(key, network, source, seed, printable(reading))
+        self._store.add_network(key, network, storable(source), seed, storable(reading))
         # After the checks, so that an error comes alone; and once, not for every sample.
         if not self._noticed:
             self._noticed = True
@@ -188,11 +212,20 @@ class Runner:
     def checkpoint(self, task: Task) -> Arrays | None:
         state = self._store.checkpoint(task.key)
         if state is None:
-            return None
+            return self._last_chains(task.key)
         events, wall = state[_LIMITS].tolist()
         self._resumed[task.key] = (int(events) or None, wall or None)
         self.notify(f"resuming {task.key} from its checkpoint")
         return Folders({"": state}).replacing({_LIMITS: None})
+
+    def _last_chains(self, key: PointKey) -> Arrays | None:
+        """Of a point that is to be refined. One that a limit ended cannot go on."""
+        point = self._store.points.get(key)
+        if point is None or point.chains is None or self._is_redone(point) or key in self._anew:
+            return None
+        self._continued.add(key)
+        self.notify(f"continuing the chains of {key}")
+        return self._store.keep(kept_chains.unpacked(point.chains))
 
     def _limits(self, task: Task) -> _Limits:
         """Those of the command: a bound that a search has set is no reason to redo a point."""
@@ -226,7 +259,8 @@ class Runner:
             summary["size"] = key.size
         summary.update(sample=key.sample, vertices=network.vertices, qsim_version=__version__)
         point = Point(plain(summary), result.arrays, network, result.warnings, *self._limits(task))
-        self._store.add_point(point)
+        precision = None if self.spec.chooses_precision else self.spec.precision
+        self._store.add_point(replace(point, precision=precision), result.chains)
         self._resumed.pop(key, None)
         self._display.end(key)
 
@@ -235,9 +269,13 @@ class Runner:
             raise error
         self._display.end(task.key)
         self._resumed.pop(task.key, None)
-        refused = isinstance(error, InputError) and task.key.network not in self._unbuildable
-        if refused and self.spec.force and self._store.drop_checkpoint(task.key):
-            return  # the checkpoint was unusable, and `run` starts the point anew
+        if isinstance(error, Damaged) and task.key.network not in self._unbuildable:
+            if self._store.distrust_checkpoint(task.key):
+                return  # `run` starts the point anew
+            if task.key in self._continued - self._anew:
+                tell(f"warning: the stored chains of {task.key} are damaged; it starts anew")
+                self._anew.add(task.key)
+                return
         # Its traceback would keep the kernel's arrays alive.
         self.failures[task.key] = error.with_traceback(None)
         if self.spec.command != "run":

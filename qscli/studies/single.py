@@ -8,5 +8,7 @@ from qscli.types.results import Results
 
 def run(spec: Spec) -> Results:
     with executor_for(spec) as executor, Runner(spec, executor) as runner:
+        if finished := runner.finished():
+            return finished
         runner.run(plan.grid(spec))
         return runner.finish()

@@ -17,6 +17,8 @@ from qscli.types.results import Point, Results, Row
 
 def sweep(spec: Spec) -> Results:
     with exploring(spec) as explorer:
+        if finished := explorer.finished():
+            return finished
         explorer.explore()
         curves: dict[tuple[str, int], list[Point]] = {}
         for point in explorer.results().points:

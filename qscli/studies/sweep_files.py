@@ -7,36 +7,47 @@ from dataclasses import replace
 from pathlib import Path
 
 from qscli.analysis.fits import require_sizes
+from qscli.analysis.pooling import pooled
+from qscli.config.families import FAMILIES
 from qscli.config.resolve import stored_spec
 from qscli.config.sources import is_generated, parse_recipe
-from qscli.config.spec import Spec
+from qscli.config.spec import METHOD_OF, Spec
 from qscli.errors import InputError
 from qscli.storage.loading import load
 from qscli.storage.store import FileStore, Store
+from qscli.terminal import tell
 from qscli.types.keys import NetworkKey, PointKey
 from qscli.types.results import NetworkRecord, Point, Results, Row
 
-_PHYSICS = ("model", "mu", "eta", "eta-ratio", "alpha")
+_PHYSICS = ("model", "mu", "eta", "eta-ratio", "alpha", "rat-history")
+_NUMERICS = ("n-conf", "p-rep", "component")  # a difference gets a warning
+_MAY_FOLLOW_SIZE = {"kmax", "hub", "er p", "er m"}  # keys of generators
 
 
 def gather(spec: Spec) -> list[Point]:
     """The points that `spec` selects, with their networks numbered anew by size and sample.
 
     A network that several files share is one sample, whose curve has the points of them all.
+    Independent runs of one point are pooled.
     """
     if len(spec.lambdas) > 1:
         raise InputError("--lambda takes one rate with finished sweeps; give one, or leave it out")
     networks: dict[str, NetworkRecord] = {}
     samples: Counter[int] = Counter()
-    points: dict[PointKey, Point] = {}
-    first: tuple[Path, Spec] | None = None
-    for path in spec.sweeps:
+    runs: dict[PointKey, dict[int, Point]] = {}  # by their seeds
+    first: dict[str, tuple[Path, object]] = {}
+    paths = [
+        Path(str(path).removesuffix(".parts")) if path.is_dir() else path for path in spec.sweeps
+    ]
+    for path in paths:
         results = load(path)
-        if not results.finished:
-            raise InputError(f"{path} is unfinished; give its qsim {results.command} command again")
+        if not results.finished or results.being_replaced:
+            raise InputError(
+                f"{path} has unfinished work in {path.name}.parts; give its qsim {results.command} "
+                "command again, or leave the file out"
+            )
         made = stored_spec(results.command, results.config, str(path))
-        first = first or (path, made)
-        _check_alike(*first, path, made)
+        _check_alike(first, path, made, spec)
         for point in _selected(results, spec, path):
             checksum = point.network.checksum
             if checksum not in networks:
@@ -45,33 +56,61 @@ def gather(spec: Spec) -> list[Point]:
                 samples[size] += 1
             network = networks[checksum]
             point = replace(point, summary=point.summary | network.key._asdict(), network=network)
-            points[point.key] = min(points.get(point.key, point), point, key=_uncertainty)
+            own, seed = runs.setdefault(point.key, {}), point["point_seed"]
+            own[seed] = min(own.get(seed, point), point, key=_uncertainty)
     require_sizes(list(samples), "the sweep files")
-    return list(points.values())
+    _tell_of_unfinished(paths, spec)
+    return [pooled([own[seed] for seed in sorted(own)]) for own in runs.values()]
+
+
+def _tell_of_unfinished(paths: list[Path], spec: Spec) -> None:
+    """A pattern such as sweep*.h5 misses the outputs that do not exist yet."""
+    found = [own for folder in {path.parent for path in paths} for own in folder.glob("*.parts")]
+    outputs = [own.with_suffix("") for own in found if (own / "header.h5").exists()]
+    if others := sorted(str(own) for own in outputs if own != spec.output):
+        listed = ", ".join(others[:5]) + ", ..." * (len(others) > 5)
+        tell(f"warning: the fit leaves out the unfinished work beside these files: {listed}")
 
 
 def combined(spec: Spec, points: list[Point], tables: dict[str, list[Row]]) -> Results:
     """One result that stands alone, written if `spec` has an output."""
     with closing(FileStore(spec, spec.output) if spec.output else Store(spec)) as store:
-        if _contents(store.points.values()) != _contents(points):
-            store.begin()
-        store.points = {point.key: point for point in points}
+        if _contents(store.points.values()) == _contents(points) and (finished := store.finished()):
+            return finished
+        store.points = {point.key: replace(point, chains=None) for point in points}
         store.networks = {point.network.key: point.network for point in points}
-        return store.finish(tables, ())
+        return store.finish(tables)
 
 
 def _contents(points: Iterable[Point]) -> dict[PointKey, object]:
     return {point.key: (point.network.checksum, point["events"], point["chi"]) for point in points}
 
 
-def _check_alike(first_path: Path, first: Spec, path: Path, made: Spec) -> None:
-    expected, found = first.settings(), made.settings()
-    for key in _PHYSICS:
-        if expected.get(key) != found.get(key):
-            raise InputError(
-                f"{path} has {key} {found.get(key, 'not given')} but {first_path} has "
-                f"{expected.get(key, 'not given')}; fit sweeps of one process at a time"
-            )
+def _check_alike(first: dict[str, tuple[Path, object]], path: Path, made: Spec, spec: Spec) -> None:
+    """`first` has each trait as the first file with it had it."""
+    settings = made.settings()
+    methods = set(made.methods) & set(spec.methods if spec.given("method") else made.methods)
+    traits = {
+        key: settings.get(key, "not given")
+        for key in _PHYSICS + _NUMERICS
+        if key not in METHOD_OF or METHOD_OF[key] in methods
+    }
+    lenient = {*_NUMERICS, "network from"}
+    traits["network from"] = "a generator" if all(map(is_generated, made.sources)) else "a file"
+    for layer, recipe in enumerate(map(parse_recipe, filter(is_generated, made.sources)), 1):
+        place = f" in layer {layer}" * (layer > 1)
+        traits[f"the generator{place}"] = recipe.family
+        for key in sorted(FAMILIES[recipe.family].keys.keys() - {"n", "seed"}):
+            traits[key + place] = recipe.settings.get(key, "not given")
+            if {key, f"{recipe.family} {key}"} & _MAY_FOLLOW_SIZE:
+                lenient.add(key + place)
+    for key, value in traits.items():
+        first_path, expected = first.setdefault(key, (path, value))
+        if value != expected:
+            problem = f"{path} has {key} {value} but {first_path} has {expected}"
+            if key not in lenient:
+                raise InputError(f"{problem}; fit sweeps of one process and family at a time")
+            tell(f"warning: {problem}; they are fitted together all the same")
 
 
 def _selected(results: Results, spec: Spec, path: Path) -> list[Point]:

@@ -4,8 +4,6 @@ import time
 
 import numpy as np
 
-from qscli._version import __version__
-from qscli.errors import QsimError
 from qscli.simulation.slices import Job, Outcome, run_slice
 from qscli.types.arrays import Arrays
 from qscli.types.network import Network
@@ -16,15 +14,13 @@ _stopped: set[str] = set()
 class Slice:
     """A plain class, so that Dask passes it whole instead of searching it for tasks."""
 
-    def __init__(self, study: str, version: str, job: Job, seconds: float) -> None:
-        self.study, self.version, self.seconds = study, version, seconds
+    def __init__(self, study: str, job: Job, seconds: float) -> None:
+        self.study, self.seconds = study, seconds
         self.job = job._replace(state=None if job.state is None else dict(job.state))
 
 
 def simulate(network: Network, work: Slice) -> Outcome | Exception:
     """A chain's own error is returned, which tells it from the loss of a worker."""
-    if work.version != __version__:
-        return QsimError(f"a worker has qscli {__version__}; install {work.version} there")
     deadline = time.monotonic() + work.seconds
     try:
         return run_slice(

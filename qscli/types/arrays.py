@@ -57,8 +57,8 @@ class Folders(Arrays):
 
 
 def to_array(document: Any) -> NDArray[np.uint8]:
-    """Plain values, as the bytes of their JSON."""
-    return np.frombuffer(json.dumps(document).encode(), np.uint8)
+    """Plain values and NumPy's scalars, as the bytes of their JSON."""
+    return np.frombuffer(json.dumps(document, default=np.generic.item).encode(), np.uint8)
 
 
 def from_array(array: NDArray[Any]) -> Any:

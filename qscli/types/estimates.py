@@ -59,3 +59,4 @@ class PointResult:
     summary: Summary
     arrays: Arrays
     warnings: tuple[str, ...] = ()
+    chains: Arrays | None = None  # a checkpoint, if they could go on

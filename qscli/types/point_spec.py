@@ -9,6 +9,7 @@ RAT_HISTORIES = ("window", "full")
 ESTIMATORS = ("controlled", "plain")
 EPOCH_GROWTH = 1.3  # of RAT's window
 DEFAULT_PRECISION = 0.01
+CHI_FLOOR = 0.01  # a smaller chi needs only the absolute error that would do for this one
 DEFAULT_MAX_EVENTS = 2 * 10**10  # where a length is automatic
 DEFAULT_CHAINS = 4  # where the average's length is automatic
 MAX_CHAINS = 1024

@@ -59,6 +59,8 @@ class Point:
     warnings: tuple[str, ...] = ()
     max_events: int | None = None  # the limits it ran under
     max_wall: float | None = None
+    precision: float | None = None  # that was asked of it; None if a search chose it
+    chains: Arrays | None = field(default=None, repr=False)  # for a finer precision to go on from
 
     def __getitem__(self, name: str) -> Any:
         return self.summary[name] if name in self.summary else self.arrays[name]
@@ -109,6 +111,7 @@ class Results:
     being_replaced: bool = False  # by a command with --force that has not ended
     checkpoints: list[Row] = field(default_factory=list, repr=False)  # progress of points begun
     failures: tuple[str, ...] = ()  # of the command that returned this; not stored
+    damaged: tuple[Path, ...] = ()  # pieces of unfinished work that were passed over
 
     @property
     def rows(self) -> list[Row]:
@@ -139,7 +142,8 @@ class Results:
             for peak in self.peaks
             if peak.get("lambda_min") and peak["chi"] is None
         ]
-        return [*self._point_warnings(), *hidden]
+        damaged = [f"{path} is damaged; the same command redoes its work" for path in self.damaged]
+        return [*damaged, *self._point_warnings(), *hidden]
 
     def _point_warnings(self) -> list[str]:
         unconverged = [point for point in self.points if not point["converged"]]

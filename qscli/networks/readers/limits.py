@@ -1,7 +1,9 @@
 """What a reader refuses to take on. docs/formats.md states the same figures."""
 
+from functools import cache
+
 from qscli.errors import InputError
-from qscli.networks.limits import installed_memory
+from qscli.resources import installed_memory
 from qscli.types.network import MAX_SITES
 
 MAX_BYTES = 16 * 2**30
@@ -17,9 +19,14 @@ FREE_EXPANSION = 128 * 2**20
 BYTES_PER_VERTEX = 48  # labels, degrees and orderings, while the network is built
 
 
+@cache
+def _memory() -> int:
+    return installed_memory()
+
+
 def max_bytes() -> int:
     """Parsing takes about four times the size of the text."""
-    return min(MAX_BYTES, installed_memory() // 4)
+    return min(MAX_BYTES, _memory() // 4)
 
 
 def allowed_bytes(packed: int) -> int:
@@ -29,7 +36,7 @@ def allowed_bytes(packed: int) -> int:
 def check_vertices(count: int) -> None:
     """Refuse a declared size before anything is allocated for it."""
     need = count * BYTES_PER_VERTEX
-    if count > MAX_SITES or need > installed_memory():
+    if count > MAX_SITES or need > _memory():
         raise InputError(
             f"it declares {count:,} vertices, which need about {need / 2**30:,.0f} GiB; the limit "
             f"is {MAX_SITES:,} vertices and this machine's memory. Check the declared size"

@@ -19,23 +19,29 @@ def available_cores(root: Path = Path("/")) -> int:
     return cores
 
 
+def installed_memory(root: Path = Path("/")) -> int:
+    return min([psutil.virtual_memory().total, *(limit for limit, _ in _memory_limits(root))])
+
+
 def available_memory(root: Path = Path("/")) -> int:
     """Bytes beyond what is already in use."""
-    memory = psutil.virtual_memory().available
+    left = [limit - used for limit, used in _memory_limits(root)]
+    return max(min([psutil.virtual_memory().available, *left]), 0)
+
+
+def _memory_limits(root: Path) -> Iterator[tuple[int, int]]:
+    """Each with the bytes that count against it. Cached files give way, and so do not."""
     for folder in _control_groups(root, "memory"):
-        sizes = _words(folder, "memory.max", "memory.current") or _words(
-            folder, "memory.limit_in_bytes", "memory.usage_in_bytes"
-        )
-        if len(sizes) == 2 and sizes[0].isdigit():
+        limit = _words(folder, "memory.max") or _words(folder, "memory.limit_in_bytes")
+        if limit and limit[0].isdigit():
+            used = _words(folder, "memory.current") or _words(folder, "memory.usage_in_bytes")
             words = _words(folder, "memory.stat")
             usage = dict(zip(words[::2], words[1::2], strict=False))
-            # Cached files count as used, but give way.
             cache = sum(
                 int(usage.get(f"total_{name}", usage.get(name, 0)))
                 for name in ("inactive_file", "active_file")
             )
-            memory = min(memory, int(sizes[0]) - int(sizes[1]) + cache)
-    return max(memory, 0)
+            yield int(limit[0]), sum(map(int, used)) - cache
 
 
 def release_memory() -> None:

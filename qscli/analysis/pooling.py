@@ -1,0 +1,47 @@
+"""Independent runs of one point, as one."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from qscli.analysis.summary import OBSERVABLES
+from qscli.types.arrays import Folders
+from qscli.types.results import Point
+
+_TOTALS = ("t_avg", "events", "steps", "absorptions", "seconds", "chains")
+_DISAGREEMENT = 4  # errors
+
+
+def pooled(runs: Sequence[Point]) -> Point:
+    """Each counts by its averaging time: weights from the errors would favour a run that has
+    missed the rare bursts. What cannot be added up is that of the longest."""
+    longest = max(runs, key=lambda run: run["t_avg"])
+    total = sum(run["t_avg"] for run in runs)
+    if len(runs) == 1 or not total:
+        return longest
+    weights = np.array([run["t_avg"] for run in runs]) / total
+    summary = longest.summary | {name: sum(run[name] for run in runs) for name in _TOTALS}
+    warnings = [warning for run in runs for warning in run.warnings]
+    summary["converged"] = all(run["converged"] for run in runs)
+    for name in OBSERVABLES:
+        values, errors = (
+            np.array([run[own] for run in runs], float) for own in (name, f"{name}_err")
+        )
+        mean, error = float((weights * values).sum()), math.hypot(*weights * errors)
+        if name in ("mean_active", "chi") and np.any(abs(values - mean) > _DISAGREEMENT * errors):
+            error = max(error, float(np.std(values)))
+            summary["converged"] = False
+            warnings.append(f"its independent runs disagree in {name}")
+        summary[name], summary[f"{name}_err"] = (
+            own if own == own else None for own in (mean, error)
+        )
+    noise = [run["chi_noise"] or run["chi_err"] or math.nan for run in runs]
+    summary["chi_noise"] = math.hypot(*weights * noise) if np.isfinite(noise).all() else None
+    p_qs = np.zeros(max(len(run.p_qs) for run in runs))
+    for weight, run in zip(weights, runs, strict=True):
+        p_qs[: len(run.p_qs)] += weight * run.p_qs
+    activity = np.sum([run.activity_time for run in runs], axis=0)
+    arrays = Folders({"": longest.arrays}).replacing({"p_qs": p_qs, "activity_time": activity})
+    return replace(longest, summary=summary, arrays=arrays, warnings=tuple(dict.fromkeys(warnings)))

@@ -1,0 +1,96 @@
+"""A damaged piece of unfinished work costs that piece and no more."""
+
+import shutil
+from pathlib import Path
+
+import h5py
+import pytest
+
+import qscli
+from qscli.studies.runner import Runner
+from qscli.types.estimates import Progress
+from tests.command import files, in_empty_folder, numbers, qsim  # noqa: F401
+
+SWEEP = "sweep --network rrn:n=60,degree=4 --lambda 0.3,0.4,0.5 --precision 0.1 --seed 1 --jobs 1"
+LINE = f"{SWEEP} -o out.h5"
+PARTS = Path("out.h5.parts")
+
+
+@pytest.fixture
+def completed(monkeypatch):
+    """Leaves two finished points and a checkpoint, and lists the rates that end after that."""
+    rates, complete = [], Runner.complete
+
+    def recording(self, task, result):
+        rates.append(task.key.infection_rate)
+        if len(rates) == 3 and not Path("unbroken.h5").exists():
+            self.save_checkpoint(task, result.chains, Progress("averaging", 1.0, 1.0, 1))
+            raise KeyboardInterrupt
+        complete(self, task, result)
+
+    monkeypatch.setattr(Runner, "complete", recording)
+    assert qsim(LINE).status == 130
+    qsim(f"{SWEEP} -o unbroken.h5")
+    rates.clear()
+    return rates
+
+
+def cut_short(path):
+    path.write_bytes(path.read_bytes()[:-300])
+
+
+def emptied(path):
+    path.write_bytes(b"")
+
+
+def one_array_spoiled(path):
+    with h5py.File(path) as file:
+        names = []
+        file.visit(names.append)
+        arrays = [file[name] for name in names if getattr(file[name], "chunks", None)]
+        chunk = arrays and arrays[-1].id.get_chunk_info(0)
+    if not chunk:
+        cut_short(path)
+        return
+    with path.open("r+b") as file:
+        file.seek(chunk.byte_offset)
+        file.write(b"\xa5" * chunk.size)
+
+
+@pytest.mark.parametrize("spoil", [cut_short, emptied, one_array_spoiled])
+@pytest.mark.parametrize(
+    ("pattern", "simulated"),
+    [("point-*", 2), ("checkpoint-*", 1), ("network-*", 1), ("header*", 1)],
+)
+def test_only_its_own_work_is_redone(completed, spoil, pattern, simulated):
+    piece = min(PARTS.glob(pattern))
+    spoil(piece)
+    content = piece.read_bytes()
+    assert qsim("show out.h5").status == 0
+    outcome = qsim(f"{LINE} --quiet")
+    assert outcome.status == 0 and f"{piece} is damaged, and has been set aside" in outcome.err
+    assert len(completed) == simulated
+    assert numbers(qscli.load("out.h5")) == numbers(qscli.load("unbroken.h5"))
+    assert Path("out.h5.damaged", piece.name).read_bytes() == content
+
+
+def test_a_checkpoint_that_lacks_an_array_is_set_aside(completed):
+    with h5py.File(min(PARTS.glob("checkpoint-*")), "r+") as file:
+        del file["state/chain-1/status"]
+    assert "set aside" in qsim(LINE).err
+    assert numbers(qscli.load("out.h5")) == numbers(qscli.load("unbroken.h5"))
+
+
+def test_a_damaged_piece_of_format_1_is_set_aside():
+    fixtures = Path(__file__).parent / "fixtures/format-1"
+    shutil.copytree(fixtures / "unfinished.h5.parts", PARTS)
+    Path("c.yaml").write_text(qscli.load("out.h5").config)
+    cut_short(min(PARTS.glob("checkpoint-*")))
+    assert "set aside" in qsim("run --config c.yaml -o out.h5").err
+    assert qscli.load("out.h5").finished
+
+
+def test_the_advice_to_force_says_what_it_discards(completed):
+    before = files()
+    assert "discard the 2 finished points and 1 checkpoint" in qsim(f"{LINE} --mu 2").error()
+    assert files() == before

@@ -1,0 +1,77 @@
+"""Look quickly, then refine: a finer precision, and more rates, on an existing output."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import qscli
+from tests.birth_death import exact, exact_peak
+from tests.command import files, in_empty_folder, numbers, qsim  # noqa: F401
+from tests.modular import two_cliques
+
+POINT = "run --network complete:n=30 --lambda 0.05 --method sqs --seed 1 -o out.h5 --json"
+SEARCH = "sweep --network complete:n=30 --method sqs --seed 1 -o out.h5 --json"
+
+
+def test_a_finer_precision_continues_the_chains():
+    rough = qsim(f"{POINT} --precision 0.05").json()
+    outcome = qsim(f"{POINT} --precision 0.003")
+    fine = outcome.json()
+    assert "continuing the chains" in outcome.err and fine["t_relax"] >= rough["t_relax"]
+    assert fine["converged"] and fine["chi_err"] <= 0.003 * fine["chi"] < rough["chi_err"]
+    assert abs(fine["chi"] - exact(30, 0.05)["chi"]) < 4 * fine["chi_err"]
+    before = files()
+    for precision in (0.003, 0.05):
+        assert qsim(f"{POINT} --precision {precision}").json() == fine
+    assert files() == before and "precision: 0.003" in qscli.load("out.h5").config
+
+
+def test_held_chains_are_continued():
+    Path("cliques.txt").write_text("".join(f"{u} {v}\n" for u, v in two_cliques()))
+    line = "run --network cliques.txt --lambda 0.2 --seed 1 -o out.h5 --json --precision"
+    rough = qsim(f"{line} 0.1").json()
+    outcome = qsim(f"{line} 0.02")
+    fine = outcome.json()
+    assert (
+        "continuing" in outcome.err and "switching_rates" in qscli.load("out.h5").points[0].arrays
+    )
+    assert fine["converged"] and fine["chi_err"] <= 0.02 * fine["chi"]
+    assert abs(fine["chi"] - rough["chi"]) < 4 * rough["chi_err"]
+
+
+def test_a_point_without_stored_chains_is_simulated_anew():
+    shutil.copytree(Path(__file__).parent / "fixtures/format-2", ".", dirs_exist_ok=True)
+    Path("c.yaml").write_text(qscli.load("result-held.h5").config)
+    fine = qsim("run --config c.yaml --precision 0.02 -o result-held.h5 --json").json()
+    assert fine["chi_err"] <= 0.02 * fine["chi"] and fine["qsim_version"] == qscli.__version__
+
+
+def test_a_searched_sweep_takes_more_rates_and_then_a_finer_precision():
+    qsim(SEARCH)
+    searched = numbers(qscli.load("out.h5"))
+    assert qsim(f"{SEARCH} --lambda 0.5").status == 0
+    grown = numbers(qscli.load("out.h5"))
+    assert grown[:-1] == searched and grown[-1][0]["lambda"] == 0.5
+    fine = qsim(f"{SEARCH} --precision 0.01").json()
+    assert {row["lambda"] for row, _ in grown} <= {row["lambda"] for row in fine["points"]}
+    assert all(row["chi_err"] <= 0.01 * row["chi"] for row in fine["points"])
+    (peak,) = fine["peaks"]
+    assert abs(peak["lambda"] - exact_peak(30)["lambda"]) < 4 * peak["lambda_err"]
+
+
+def test_growth_keeps_to_the_limit_on_rates():
+    line = "sweep --network complete:n=5 --t-relax 1 --t-avg 10 -o out.h5 --lambda"
+    qsim(f"{line} 5,6")
+    before = files()
+    assert "10,002 rates" in qsim(f"{line} 1:2:10000").error() and files() == before
+
+
+@pytest.mark.parametrize("more", ["--sizes 20,40,80", "--lambda 0.25,0.45,0.65", "--method rbc"])
+def test_the_configuration_of_a_grown_fss_gives_its_fits(more):
+    line = "fss --network rrn:degree=4 --sizes 10,20,40 --lambda 0.2:1.2:6 --t-relax 50 --t-avg 2e3"
+    line += " --seed 1 -o out.h5 --json"
+    qsim(line).json()
+    grown = qsim(f"{line} {more}").json()
+    Path("c.yaml").write_text(qscli.load("out.h5").config)
+    assert qsim("fss --config c.yaml --json").json()["fits"] == grown["fits"]
