@@ -81,7 +81,7 @@ def _response(gain: float, share: float, forgotten: float) -> tuple[float, float
     that remember it: the mean over that stretch, and the square summed over it and before it."""
     share = min(share, 1 - 1e-6)  # the cells of an average that was cut short need a width too
     inside = np.linspace(share, 1, _CELLS // 2 + 1)
-    before = np.linspace(0, share, _CELLS // 2, endpoint=False) if share else np.empty(0)
+    before = np.linspace(0, share, _CELLS // 2, endpoint=False) if share > 1e-12 else np.empty(0)
     edges = np.concatenate([before, inside])
     width = np.diff(edges)
     direct = (np.arange(len(width)) >= len(before)).astype(np.float64)
