@@ -127,10 +127,21 @@ def read_array(dataset: h5py.Dataset) -> NDArray[Any]:
     return dataset[...]
 
 
+def members(group: h5py.Group) -> list[str]:
+    """HDF5 1.14 crashes if it meets damage while it sorts a large group's names, so they are first
+    walked as they lie, which raises an error."""
+    group.id.links.iterate(lambda name: None, order=h5py.h5.ITER_NATIVE)
+    return list(group)
+
+
 def array_names(group: h5py.Group) -> list[str]:
     names: list[str] = []
-    group.visit(names.append)
-    return [name for name in names if isinstance(group[name], h5py.Dataset)]
+    for name in sorted(members(group)):
+        if isinstance(member := group[name], h5py.Group):
+            names += [f"{name}/{below}" for below in array_names(member)]
+        else:
+            names.append(name)
+    return names
 
 
 def read_through(group: h5py.Group) -> None:
@@ -214,8 +225,8 @@ def write_table(parent: h5py.Group, name: str, rows: list[Row]) -> None:
 def read_table(group: h5py.Group) -> list[Row]:
     restore: dict[str, Any] = {"int": int, "bool": bool, "json": json.loads}
     restore["text"] = lambda text: text or None
-    columns = []
-    for title in group:
+    titles, columns = members(group), []
+    for title in titles:
         convert = restore.get(group[title].attrs.get("type"), lambda value: value)
         columns.append([convert(v) if v == v else None for v in read_array(group[title]).tolist()])
-    return [dict(zip(group, row, strict=True)) for row in zip(*columns, strict=True)]
+    return [dict(zip(titles, row, strict=True)) for row in zip(*columns, strict=True)]

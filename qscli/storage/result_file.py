@@ -11,6 +11,7 @@ from qscli._version import __version__
 from qscli.errors import InputError
 from qscli.storage.hdf5 import (
     StoredArrays,
+    members,
     read_table,
     reading,
     write_array,
@@ -146,5 +147,5 @@ def read_results(path: Path) -> Results:
             )
         if len({point.key for point in points}) != len(file["points"]):
             raise ValueError("the summary does not match the points")
-        tables = {name: read_table(file[name]) for name in file if name not in _NOT_TABLES}
+        tables = {name: read_table(file[name]) for name in members(file) if name not in _NOT_TABLES}
     return Results(command, config, points, networks, tables, path)
