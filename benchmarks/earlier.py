@@ -1,16 +1,18 @@
-"""CPU time beside an earlier release's: python -m benchmarks.earlier [points] [sweep]
+"""CPU time beside an earlier release's: python -m benchmarks.earlier [points] [loop] [sweep]
 
 EARLIER is the path of its `qsim`.
 """
 
 import json
 import os
+import statistics
 import sys
 
 import numpy as np
 
 from benchmarks.command import QSIM, execute
 from benchmarks.report import Target, heading, judge, row
+from benchmarks.workloads import SEED, WORKLOADS
 
 SEEDS = 3
 POINTS = {
@@ -18,6 +20,8 @@ POINTS = {
     "rrn:n=1e4,degree=4,seed=1": (0.3, 0.352, 0.4),
     "ucm:n=1e6,gamma=2.3,seed=1": (0.009,),
     "lattice:n=1e4,dim=2": (0.8,),
+    "rrn:n=1e5,degree=4,hub=sqrt,seed=1": (0.098, 0.2),
+    "ucm:n=1e5,gamma=3.5,seed=1": (0.1,),
 }
 SWEEP, SWEEP_SEEDS = "ucm:n=1e6,gamma=2.3,seed=1", 5
 
@@ -36,6 +40,24 @@ def points(earlier: str) -> list[Target]:
             ratios.append(now / before)
             row([network, rate, f"{before:.1f}", f"{now:.1f}", f"{now / before:.2f}"])
     return [Target("this / earlier, at most", max(ratios), most=1.5)]
+
+
+def loop(earlier: str) -> list[Target]:
+    heading("Nanoseconds per event", ["workload", "earlier", "plain", "ratio", "with controls"])
+    ratios = []
+    for workload in WORKLOADS[:5]:
+        if not workload.available:
+            continue
+        line = ["run", "--network", workload.file or workload.sources[0], "--lambda", workload.rate]
+        line += ["--t-relax", 1000, "--steps", 1e8, "--seed", SEED, "--json", "--quiet"]
+        commands = [earlier, *line], [*QSIM, *line, "--estimator", "plain"], [*QSIM, *line]
+        turns = [[json.loads(execute(*own).output) for own in commands] for _ in range(3)]
+        costs = [[1e9 * run["seconds"] / run["events"] for run in turn] for turn in turns]
+        before, plain, controlled = np.median(costs, axis=0)
+        ratios.append(plain / before)
+        cells = f"{before:.1f}", f"{plain:.1f}", f"{plain / before:.2f}", f"{controlled:.1f}"
+        row([workload.name, *cells])
+    return [Target("plain / earlier, geometric mean", statistics.geometric_mean(ratios), most=1)]
 
 
 def sweep(earlier: str) -> list[Target]:
@@ -62,7 +84,9 @@ def main() -> int:
     if not (earlier := os.environ.get("EARLIER")):
         print("not run: EARLIER names no qsim of an earlier release")
         return 0
-    parts = [part for part in (points, sweep) if part.__name__ in sys.argv or not sys.argv[1:]]
+    parts = [
+        part for part in (points, loop, sweep) if part.__name__ in sys.argv or not sys.argv[1:]
+    ]
     return judge([target for part in parts for target in part(earlier)])
 
 
