@@ -58,8 +58,10 @@ def main() -> int:
         print("not run: EARLIER names no qsim of an earlier release")
         return 0
     columns = ["workload", "precision", "CPU s, earlier", "this", "plain events to 1% in χ"]
+    columns += ["χ's error in %, earlier", "this"]
     for name in ("⟨n⟩", "χ"):
         columns += [f"{name}: gain", "by the reported errors", "averaging alone", "scatter / error"]
+        columns += ["this - earlier, in errors"]
     heading(f"The peak, over {SEEDS} seeds", columns)
     gains = []
     for workload, precision in POINTS:
@@ -78,7 +80,9 @@ def main() -> int:
             gain, honesty = sooner * true[0] / true[1], (true[1] / stated[1]) ** 0.5
             averaging = old["seconds"].mean() / new["seconds"].mean()
             cells += [gain, *(own * stated[0] / stated[1] for own in (sooner, averaging)), honesty]
+            cells += [(new[name].mean() - old[name].mean()) / (sum(true) / SEEDS) ** 0.5]
         costs = [*(f"{own:.2f}" for own in seconds), f"{events:.2e}"]
+        costs += [f"{100 * np.mean(own['chi_err'] / own['chi']):.3f}" for own in (old, new)]
         row([workload.name, precision, *costs, *(f"{cell:.2f}" for cell in cells)])
         gains.append(gain)
     mean = Target(f"gain in χ, geometric mean of {len(gains)}", statistics.geometric_mean(gains), 5)

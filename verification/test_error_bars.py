@@ -57,7 +57,7 @@ def test_on_a_power_law_network(shared, method, rate):
 
 @pytest.mark.parametrize(
     ("workload", "precision"),
-    zip((point for point, _ in POINTS), (0.005, 0.01, 0.01, 0.01, 0.02, 0.005), strict=True),
+    [*zip((point for point, _ in POINTS), (0.005, 0.01, 0.01, 0.01, 0.02, 0.005), strict=True)],
     ids=[point.name for point, _ in POINTS],
 )
 def test_at_the_peaks_that_are_timed(shared, workload, precision):
@@ -112,7 +112,7 @@ def test_after_refining(method, tmp_path):
             output = tmp_path / f"{seed}.h5"
             results = qscli.run("complete:n=30", precision=precision, output=output, **options)
         rows += results.rows
-    for name in ("mean_active", "chi"):
+    for name in ("rho", "chi"):
         values, errors = np.array([(row[name], row[f"{name}_err"]) for row in rows]).T
         ratio = np.sqrt(np.mean((values - right[name]) ** 2) / np.mean(errors**2))
         print(f"{name} {ratio:.2f}")
