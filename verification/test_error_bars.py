@@ -10,8 +10,7 @@ from qscli.analysis.extinction import HUB_SLOPE
 from qscli.analysis.feedback import RAT_STEEPNESS
 from qscli.storage.network_loading import load_network
 from qscli.types.point_spec import PointSpec
-from tests import dormant_star
-from tests.birth_death import exact as exact_on_a_clique
+from tests import birth_death, dormant_star
 from tests.tiny import CASES, finish, misses, simulate, start_between_rates
 from verification import calibration
 
@@ -105,7 +104,8 @@ def test_the_calibrated_constants_lie_just_on_the_safe_side():
 
 @pytest.mark.parametrize("method", ["rat", "sqs"])
 def test_after_refining(method, tmp_path):
-    right, rows = exact_on_a_clique(30, 0.05), []
+    solve = {"rat": birth_death.reactivated, "sqs": birth_death.exact}[method]
+    right, rows = solve(30, 0.05), []
     for seed in range(SEEDS // 2):
         options = {"lambda_": 0.05, "method": method, "seed": seed, "jobs": 1, "quiet": True}
         for precision in (0.05, 0.003):
