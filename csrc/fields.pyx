@@ -9,13 +9,16 @@ from libc.math cimport NAN
 from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint64_t
 from libc.stdlib cimport strtod
 from libc.string cimport memchr, memcmp
+from loops cimport prefetch
 
 import numpy as np
 
 cdef enum:
     LENGTH_BITS = 23
     LONGEST_NUMBER = 63
+    EXACT_DIGITS = 15  # so many, and their power of ten, are exact as doubles
     EMPTY_CELL = -1
+    BATCH = 64  # cells whose cache misses overlap
 
 EMPTY = EMPTY_CELL
 MAX_FIELD = 1 << (LENGTH_BITS - 1)
@@ -103,6 +106,14 @@ cdef inline int64_t line_end(const char* text, int64_t i, int64_t size) noexcept
     return <const char*>memchr(text + i, c'\n', size - i) - text
 
 
+cdef int64_t line_ends(const char* text, int64_t size) noexcept nogil:
+    """The compiler vectorizes this, unlike bytes.count."""
+    cdef int64_t i, count = 0
+    for i in range(size):
+        count += text[i] == c'\n'
+    return count
+
+
 def split(bytes data, char delimiter, char quote, bint merge, bint hashtags):
     """Return the cells, where each row starts among them, and each row's line number.
 
@@ -112,7 +123,7 @@ def split(bytes data, char delimiter, char quote, bint merge, bint hashtags):
     if not data.endswith(b"\n"):
         raise ValueError("the last line end bounds every scan, so it must be there")
     cdef const char* text = data
-    cdef int64_t size = len(data), longest = MAX_FIELD, most_rows = data.count(b"\n")
+    cdef int64_t size = len(data), longest = MAX_FIELD, most_rows = line_ends(text, size)
     cell_array = np.empty(2 * most_rows + 16, np.int64)
     start_array = np.empty(most_rows + 1, np.int64)
     line_array = np.empty(most_rows, np.int64)
@@ -210,11 +221,30 @@ def texts(bytes data, const int64_t[:] cells, str quote):
     return found
 
 
+cdef inline double short_decimal(const char* word, int64_t length) noexcept nogil:
+    """The value of digits round a point, rounded as strtod rounds it, or -1."""
+    cdef int64_t i, digits = 0, scale = 0
+    if not 1 < length <= EXACT_DIGITS:
+        return -1
+    for i in range(length):
+        if is_digit(word[i]):
+            digits = 10 * digits + (word[i] - c'0')
+            scale *= 10
+        elif scale or word[i] != c'.':
+            return -1
+        else:
+            scale = 1
+    return <double>digits / <double>max(scale, 1)
+
+
 cdef double number_of(const char* word, int64_t length) noexcept nogil:
     cdef char[LONGEST_NUMBER + 1] spelled
     cdef char* end
     cdef char c
     cdef int64_t i
+    cdef double value = short_decimal(word, length)
+    if value >= 0:
+        return value
     if not 0 < length <= LONGEST_NUMBER:
         return NAN
     for i in range(length):
@@ -227,7 +257,7 @@ cdef double number_of(const char* word, int64_t length) noexcept nogil:
             return NAN
         spelled[i] = c
     spelled[length] = 0
-    cdef double value = strtod(spelled, &end)
+    value = strtod(spelled, &end)
     return value if end == &spelled[length] else NAN
 
 
@@ -273,9 +303,22 @@ def distinct(bytes data, const int64_t[:] cells):
     cdef int32_t[::1] positions = position_array
     cdef uint64_t mask = 255, slot
     cdef int32_t[::1] slots = np.full(mask + 1, -1, np.int32)  # at most half full
-    cdef int64_t i, j, count = 0
+    cdef uint64_t[BATCH] hashes
+    cdef int64_t i, j, batch, count = 0
+    cdef int32_t kind
     for i in range(cells.shape[0]):
-        slot = hash_of(text, cells[i]) & mask
+        if i % BATCH == 0:
+            batch = min(<int64_t>BATCH, cells.shape[0] - i)
+            for j in range(batch):
+                hashes[j] = hash_of(text, cells[i + j])
+                prefetch(&slots[hashes[j] & mask])
+            for j in range(batch):
+                prefetch(&kinds[max(slots[hashes[j] & mask], 0)])
+            for j in range(batch):
+                kind = slots[hashes[j] & mask]
+                if kind >= 0 and kinds[kind] < 0:
+                    prefetch(text + offset_of(kinds[kind]))
+        slot = hashes[i % BATCH] & mask
         while slots[slot] >= 0 and not same(text, kinds[slots[slot]], cells[i]):
             slot = (slot + 1) & mask
         if slots[slot] < 0:

@@ -13,6 +13,7 @@ import scipy.sparse
 import qscli
 from qscli.errors import Doubt, InputError
 from qscli.networks.readers import limits, read_network
+from qscli.networks.readers.table import split
 from qscli.storage.network_loading import load_network
 from tests.command import in_empty_folder, qsim  # noqa: F401
 from tests.readers.random_tables import random_table
@@ -270,3 +271,12 @@ def test_compressed_containers_have_the_size_limits(tmp_path, monkeypatch):
     for data in (matlab_of(True, A=np.zeros((999, 999))), workbook_of(Edges=[[1, 2]] * 20_000)):
         with pytest.raises(InputError, match="decompressed size"):
             read(tmp_path, data)
+
+
+def test_decimals_are_rounded_as_python_rounds_them():
+    draw = np.random.default_rng(1)
+    words = [f"{draw.random() * 10.0 ** draw.integers(9):.{at % 14}f}" for at in range(5000)]
+    words += ["5.", ".5", "00.0", "007"]
+    table = split(" ".join([*words, ".", "1.2.3", "..\n"]).encode())
+    values = table.numbers(table.cells)
+    assert values[:-3].tolist() == list(map(float, words)) and np.isnan(values[-3:]).all()

@@ -188,7 +188,7 @@ def _weights(body: Body, columns: Columns) -> NDArray[np.float64]:
     table = body.table
     column = max(columns.ends) + 1 if columns.weight is None else columns.weight
     if column >= table.widths.max() or (body.header and columns.weight is None):
-        return np.full(len(table), np.nan)
+        return np.broadcast_to(np.nan, len(table))
     cells = table.column(column)
     if table.texts(cells[:1])[0].startswith("{"):
         found = map(WEIGHT_IN_DICTIONARY.search, table.texts(cells))
