@@ -148,9 +148,10 @@ class Search:
         top = self.points[curve.rate[-1]]
         dear = _is_dear(top)
         level = summits and summits[-1].edge != "upper" and (dear or height[-1] < height[-2])
+        highest = [self.points[rate] for rate in curve.rate[-1 - dear :]]
         if level and (
             top["lambda"] > self.scales.chain
-            or (top["lambda"] > self.scales.bulk and _is_active_throughout(top))
+            or (top["lambda"] > self.scales.bulk and _is_active_throughout(highest))
         ):
             return []
         rates = onwards(asked[-1], asked[-2]) if asked[-1] < 10 * self.scales.chain else []
@@ -302,7 +303,10 @@ def _is_dear(point: Point) -> bool:
     return bool(point["mean_active"] > max(_MANY_ACTIVE, point["chi"] / DEEP_VARIANCE))
 
 
-def _is_active_throughout(point: Point) -> bool:
-    """A further peak would need a region that is still idle."""
-    activity = point.activity_time[point.network.degree > 0]
-    return bool(np.mean(activity < _IDLE * activity.mean(dtype=np.float64)) < _IDLE_SHARE)
+def _is_active_throughout(points: list[Point]) -> bool:
+    """A further peak would need a region that is still idle, as it then was at any lower rate.
+    A site that a short run has missed by chance is seldom missed twice."""
+    linked = points[0].network.degree > 0
+    activities = (point.activity_time[linked] for point in points)
+    idle = np.all([own < _IDLE * own.mean(dtype=np.float64) for own in activities], axis=0)
+    return bool(idle.mean() < _IDLE_SHARE)

@@ -13,6 +13,8 @@ from qscli.types.results import Point
 _RELAXATION = 10  # events per site that any point costs, so that averaging less saves little
 _DEARER = 3  # cost peaks with chi, and the short runs of the coarse scan miss its slowest part
 _OVERRUN = 1.3  # times its stage's events
+# On a large network the far side of a peak stays rough, and a finer near side would not help.
+_LARGE, _FINEST_IF_LARGE = 3 * 10**5, 0.01
 
 
 class Effort(NamedTuple):
@@ -58,7 +60,8 @@ def effort_at(rate: float, stage: Stage, points: Mapping[float, Point], sites: i
         # switches on and off rarely, for which `if_slow` provides.
         cost = min(cost, _DEARER * sites)
     events = max(stage.events, _RELAXATION * sites)
-    precision = float(np.clip(math.sqrt(cost / events), stage.finest, stage.coarsest))
+    finest = max(stage.finest, _FINEST_IF_LARGE * (sites > _LARGE))
+    precision = float(np.clip(math.sqrt(cost / events), finest, stage.coarsest))
     relaxation = 300 * sites
     most = stage.if_slow.max_events + relaxation
     precision = rounded(precision, 2)
