@@ -43,6 +43,12 @@ def test_lengths_are_totals_but_for_the_relaxation():
     assert KITE.simulate("rat", precision=0.1, chains=1).summary["converged"]
 
 
+@pytest.mark.parametrize("chains", [None, 3])
+def test_steps_are_all_taken_after_an_automatic_relaxation(chains):
+    """More of them than the pilot would have chosen."""
+    assert KITE.simulate("rat", steps=20_000_000, chains=chains).summary["steps"] == 20_000_000
+
+
 def test_the_options_name_every_method():
     assert tuple(methods.METHODS) == METHODS
 

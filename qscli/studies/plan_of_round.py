@@ -93,7 +93,7 @@ def measuring_order(
     if spec.t_avg is not None:
         order = replace(order, duration=spec.t_avg / chains, exact=True)
     elif spec.steps is not None:
-        order = replace(order, steps=(spec.steps + index) // chains, exact=True)
+        order = replace(order, duration=0.0, steps=(spec.steps + index) // chains, exact=True)
     elif not plan.retired:
         order = replace(order, steps=spec.least_steps(sites) // chains)
     regions = tuple(starts[str(number)] for number in plan.enclosed)
