@@ -10,6 +10,7 @@ from qscli.errors import InputError
 
 if TYPE_CHECKING:
     from qscli.config.spec import Spec
+    from qscli.studies.theory import Predictions
     from qscli.types.results import Results
 
 _STUDY_MODULES = {"run": "single", "sweep": "sweep", "fss": "fss"}
@@ -37,6 +38,15 @@ def fss(network: Any = None, **options: Any) -> Results:
     return _call("fss", network, options)
 
 
+def theory(network: Any = None, **options: Any) -> Predictions:
+    """Solve mean-field theories, as `qsim theory` does. Arguments are as for `run`."""
+    from qscli.studies.theory import predict
+
+    predictions = predict(_resolved("theory", network, options))
+    _warn(predictions.warnings, stacklevel=3)
+    return predictions
+
+
 def load(path: str | os.PathLike[str]) -> Results:
     """Read a result file, or as much of an unfinished one as has been saved."""
     from pathlib import Path
@@ -47,20 +57,28 @@ def load(path: str | os.PathLike[str]) -> Results:
 
 
 def _call(command: str, network: Any, options: dict[str, Any]) -> Results:
+    spec = _resolved(command, network, options)
+    results = simulate(spec)
+    _warn([*results.warnings, *results.failures], stacklevel=4)
+    draw(results, spec)
+    return results
+
+
+def _warn(messages: list[str], stacklevel: int) -> None:
     import warnings
 
+    for message in messages:
+        warnings.warn(message, RuntimeWarning, stacklevel=stacklevel)
+
+
+def _resolved(command: str, network: Any, options: dict[str, Any]) -> Spec:
     from qscli.config.resolve import resolve
 
     spellings = [options.pop(name, None) for name in ("lambda", "lambda_", "infection_rate")]
     rates = [rate for rate in spellings if rate is not None]
     if len(rates) > 1:
         raise InputError("lambda, lambda_ and infection_rate are one option; give one of them")
-    spec = resolve(command, {**options, "network": network, "lambda": next(iter(rates), None)})
-    results = simulate(spec)
-    for message in (*results.warnings, *results.failures):
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
-    draw(results, spec)
-    return results
+    return resolve(command, {**options, "network": network, "lambda": next(iter(rates), None)})
 
 
 def simulate(spec: Spec) -> Results:

@@ -30,3 +30,7 @@ class Doubt(InputError):
 
 class Damaged(InputError):
     """Stored work that cannot be read back."""
+
+
+class NotConverged(QsimError):
+    """A numerical solver gave up."""

@@ -32,6 +32,10 @@ def tell(message: str) -> None:
             sys.stderr.flush()
 
 
+def warn(message: str) -> None:
+    tell(f"warning: {message}")
+
+
 def duration(seconds: float) -> str:
     for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * length:

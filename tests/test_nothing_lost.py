@@ -264,7 +264,11 @@ def test_locks_that_hold_within_one_node_get_a_warning(monkeypatch, kind, option
 
 @pytest.mark.parametrize(
     ("version", "suffix"),
-    [(1, ""), (1, "-sweep"), *((v, suffix) for v in (2, 3) for suffix in ("", "-sweep", "-held"))],
+    [
+        (1, ""),
+        (1, "-sweep"),
+        *((v, suffix) for v in (2, 3, 4) for suffix in ("", "-sweep", "-held")),
+    ],
 )
 def test_files_of_every_format_still_open_and_resume(version, suffix):
     shutil.copytree(FIXTURES / f"format-{version}", ".", dirs_exist_ok=True)

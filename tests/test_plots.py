@@ -13,7 +13,7 @@ from qscli.errors import QsimError
 from qscli.plots import draw, figure
 from qscli.plots.looks import COLOURS, looks
 from qscli.plots.marks import measured_text, size_text
-from qscli.plots.names import PANELS
+from qscli.plots.names import COLLAPSES, PANELS
 from qscli.plots.plan import Request, plan
 from qscli.plots.sources import Source
 from qscli.types.keys import NetworkKey
@@ -233,7 +233,8 @@ def plot(made, tmp_path, monkeypatch, capsys):
     ("words", "x_labels"),
     [
         ("run.h5", "n k t k"),
-        ("sweep.h5", r"\lambda \lambda"),
+        ("sweep.h5", r"\lambda \lambda \lambda -"),
+        ("sweep.h5 --yscale log,linear", r"\lambda \lambda"),
         ("fss.h5", r"\lambda \lambda N N N N"),
         ("star.h5", "k"),
         ("edges.txt --panel degree", "k"),
@@ -243,12 +244,13 @@ def plot(made, tmp_path, monkeypatch, capsys):
 )
 def test_panels_suit_the_files(plot, words, x_labels):
     status, _, panels = plot(*words.split())
-    assert (status, [panel.x_label.strip("$") for panel in panels]) == (0, x_labels.split())
+    assert (status, [panel.x_label.strip("$") or "-" for panel in panels]) == (0, x_labels.split())
 
 
 def test_every_panel_finds_its_data_in_a_real_file(plot):
-    _, _, panels = plot("fss.h5", "--panel", ",".join(PANELS))
-    results, by_name = qscli.load("fss.h5"), dict(zip(PANELS, panels, strict=True))
+    names = [name for name in PANELS if name not in COLLAPSES]
+    _, _, panels = plot("fss.h5", "--panel", ",".join(names))
+    results, by_name = qscli.load("fss.h5"), dict(zip(names, panels, strict=True))
     for name in ("chi", "rho", "ipr"):
         curves = [marks for marks in by_name[name].marks if marks.role == "curve"]
         np.testing.assert_array_equal(np.concatenate([m.y for m in curves]), results[name])

@@ -21,6 +21,8 @@ def test_a_plain_sweep_finds_the_peaks_of_the_hub_and_of_the_bulk():
     print(hub, bulk, sep="\n")
     assert hub["lambda"] == pytest.approx(0.098, abs=0.004)
     assert bulk["lambda"] == pytest.approx(0.345, abs=0.004)
+    assert [hub["region"][name] for name in ("kind", "size")] == ["hub", 317]
+    assert bulk["region"]["kind"] == "network"
     assert hub["resolved"] and bulk["resolved"]
 
 

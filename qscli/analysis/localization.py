@@ -1,32 +1,64 @@
 """Where the activity is, from the healings of each site in consecutive stretches of time."""
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
 from qscli.analysis.errors import jackknife_error
 from qscli.types.arrays import Floats
+from qscli.types.estimates import Measurement
 
 
-def participation(parts: Iterable[Floats]) -> tuple[float, float]:
-    """The inverse participation ratio, the sum of the squared shares of activity, and its error.
+class Participation:
+    """The inverse participation ratios of the sites' shares p of the activity.
 
-    Each part holds counts for some of the sites, with a row for each stretch of time. Squaring
-    a noisy count overstates it, so only products of counts from different stretches are used.
+    A power of a noisy count overstates it, so only products of counts from different stretches
+    of time are used: the elementary symmetric polynomials of a site's counts.
     """
-    products: Floats | float = 0.0
-    totals: Floats | float = 0.0
-    for counts in parts:
-        totals = totals + counts.sum(axis=1)
-        products = products + (counts * (counts.sum(axis=0) - counts)).sum(axis=1)
-    products, pairs = np.asarray(products), totals * (np.sum(totals) - np.asarray(totals))
-    if pairs.sum() == 0:
-        return math.nan, math.nan
-    value = float(products.sum() / pairs.sum())
-    if np.count_nonzero(totals) < 3:
-        return value, math.nan
-    return value, jackknife_error((products.sum() - 2 * products) / (pairs.sum() - 2 * pairs))
+
+    def __init__(self, stretches: int) -> None:
+        self._totals = np.zeros(stretches)
+        self._products = {power: np.zeros(stretches) for power in (2, 4)}
+
+    def add(self, counts: Floats) -> None:
+        """For some of the sites, with a row for each stretch."""
+        self._totals += counts.sum(axis=1)
+        for power, products in self._products.items():
+            counts = counts[:, np.count_nonzero(counts, axis=0) >= power]
+            products += _products(counts, power)
+
+    @property
+    def ipr(self) -> Measurement:
+        """The sum of p^2."""
+        return self._measured(self._sum_of_powers(2), 2)
+
+    @property
+    def ipr_nav(self) -> Measurement:
+        """The sum of p^4, over the square of the sum of p^2."""
+        with np.errstate(all="ignore"):
+            ratio = self._sum_of_powers(4) / self._sum_of_powers(2) ** 2
+        return self._measured(np.where(ratio > 0, ratio, np.nan), 4)
+
+    def _sum_of_powers(self, power: int) -> Floats:
+        """From all the stretches, and then without each."""
+        sums = self._products[power], _products(self._totals[:, None], power)
+        of_sites, of_totals = (own.sum() / power - np.append(0, own) for own in sums)
+        with np.errstate(all="ignore"):
+            return of_sites / of_totals
+
+    def _measured(self, values: Floats, power: int) -> Measurement:
+        stretches = np.count_nonzero(self._totals)
+        value = float(values[0]) if stretches >= power else math.nan
+        return Measurement(value, jackknife_error(values[1:]) if stretches > power else math.nan)
+
+
+def _products(counts: Floats, power: int) -> Floats:
+    """For each row: over the columns, all products of `power` counts with one from that row."""
+    with_row = counts
+    for order in range(1, power):
+        with_row = with_row.sum(axis=0) / order - with_row
+        with_row *= counts
+    return with_row.sum(axis=1)
 
 
 def shares(totals: Floats) -> tuple[Floats, Floats]:

@@ -1,7 +1,7 @@
 """From a verdict to the numbers and arrays of a point."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qscli.analysis.localization import participation, shares
+from qscli.analysis.localization import Participation, shares
 from qscli.analysis.verdict import Verdict
 from qscli.types.arrays import Floats
 from qscli.types.counts import chunks
@@ -35,7 +35,7 @@ class _Measured:
     verdict: Verdict
     spec: PointSpec
     sites: int
-    ipr: Measurement
+    localization: dict[str, Measurement]
 
     def __getitem__(self, name: str) -> Measurement:
         estimate = self.verdict.estimates[name]
@@ -59,7 +59,8 @@ OBSERVABLES: dict[str, Callable[[_Measured], Measurement]] = {
     "moment_ratio": lambda point: point["moment_ratio"],
     "rho": lambda point: Measurement(*(part / point.sites for part in point["mean_active"])),
     "lifespan": _lifespan,
-    "ipr": lambda point: point.ipr,
+    "ipr": lambda point: point.localization["ipr"],
+    "ipr_nav": lambda point: point.localization["ipr_nav"],
 }
 
 
@@ -72,8 +73,8 @@ def summarize(
     total = blocks.sum(axis=0)
     lengths = [len(chain.blocks) for chain in chains]
     blocks[:, : TIME_AT_ONE + 1] *= np.repeat(verdict.weights, lengths)[:, None]
-    ipr, arrays = _localization(verdict, site_map)
-    measured = _Measured(verdict, spec, site_map.sites, ipr)
+    localization, arrays = _localization(verdict, site_map)
+    measured = _Measured(verdict, spec, site_map.sites, localization)
     cut_short = any(chain.limit for chain in chains)
     exact = spec.t_avg is not None and not cut_short
     tau = mean.measured.tau
@@ -136,24 +137,21 @@ def summarize(
 
 def _localization(
     verdict: Verdict, site_map: SiteMap
-) -> tuple[Measurement, dict[str, NDArray[Any]]]:
+) -> tuple[dict[str, Measurement], dict[str, NDArray[Any]]]:
     mean = verdict.estimates["mean_active"]
     counts = [read() for chain in verdict.chains for read in chain.counts]
     healings, grouping = np.empty(site_map.sites), _grouping(verdict)
     groups = len(counts if grouping is None else grouping)
     by_layer = np.zeros((groups, site_map.layers))
-
-    def gather() -> Iterator[Floats]:
-        for part in chunks(site_map.sites):
-            table = np.array([segment[part] for segment in counts], np.float64)
-            if grouping is not None:
-                table = np.array([(row[:, None] * table).sum(axis=0) for row in grouping])
-            healings[part] = table.sum(axis=0)
-            for row, segment in zip(by_layer, table, strict=True):
-                row += site_map.sum_by_layer(segment, part)
-            yield table
-
-    ipr, ipr_err = participation(gather())
+    participation = Participation(groups)
+    for part in chunks(site_map.sites):
+        table = np.array([segment[part] for segment in counts], np.float64)
+        if grouping is not None:
+            table = np.array([(row[:, None] * table).sum(axis=0) for row in grouping])
+        healings[part] = table.sum(axis=0)
+        for row, segment in zip(by_layer, table, strict=True):
+            row += site_map.sum_by_layer(segment, part)
+        participation.add(table)
     share, share_err = shares(by_layer)
     # Healings come at rate mu, so they measure activity; their sum is known without that noise.
     healings *= mean.value * mean.measured.time / max(healings.sum(), 1)
@@ -167,7 +165,12 @@ def _localization(
     ]
     missed = math.hypot(*(state.share * state.size for state in slow))
     missed = (mean.error if verdict.mixture else missed) / mean.value
-    return Measurement(ipr, math.hypot(ipr_err * widening, 2 * missed * ipr)), {
+
+    def widened(ratio: Measurement, power: int) -> Measurement:
+        error = math.hypot(ratio.error * widening, power * missed * ratio.value)
+        return Measurement(ratio.value, error)
+
+    return {"ipr": widened(participation.ipr, 2), "ipr_nav": widened(participation.ipr_nav, 4)}, {
         "activity_time": site_map.by_layer(healings),
         "layer_share": share,
         "layer_share_err": np.hypot(share_err * widening, missed * (site_map.layers > 1)),

@@ -3,10 +3,13 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from qscli.config.values import choice, parsed
 from qscli.errors import InputError
+from qscli.studies.regions import curve_key, with_regions
+from qscli.types.keys import NetworkKey
 from qscli.types.results import Point, Results, Row, columns_of, plain
 
 Table = tuple[list[str], Iterable[Sequence[Any]]]
@@ -40,6 +43,7 @@ _PER_POINT = {"p_qs": _p_qs, "activity": _activity, "n_a": _n_a}
 def table(results: Results, name: str, position: int | None) -> Table:
     """`position` picks one point."""
     listed = {"peaks": [], "fits": [], **results.tables, "checkpoints": results.checkpoints}
+    listed["regions"] = []
     name = parsed("--table", choice(("summary", *_PER_POINT, *listed)), name.replace("-", "_"))
     positions = range(len(results.points))
     if position is not None:
@@ -54,6 +58,8 @@ def table(results: Results, name: str, position: int | None) -> Table:
     if name == "summary":
         rows = results.rows
         return _from_rows([rows[index] for index in positions])
+    if name == "regions" and "peaks" in results.tables:
+        return _regions(with_regions(results))
     if name in listed:
         if not listed[name] and name not in results.tables:
             state = "" if results.finished else "unfinished "
@@ -84,7 +90,35 @@ def _identity(results: Results, position: int) -> Row:
 def _point_rows(results: Results, name: str, positions: range) -> Iterator[Sequence[Any]]:
     for position in positions:
         identity = tuple(_identity(results, position).values())
-        columns = list(_PER_POINT[name](results.points[position]).values())
-        for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
-            chunk = [plain(column[start : start + _ROWS_AT_ONCE]) for column in columns]
-            yield from (identity + row for row in zip(*chunk, strict=True))
+        yield from rows_of(identity, list(_PER_POINT[name](results.points[position]).values()))
+
+
+def rows_of(shared: tuple[Any, ...], columns: Sequence[Any]) -> Iterator[Sequence[Any]]:
+    """Each begins with `shared`."""
+    for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
+        chunk = [plain(column[start : start + _ROWS_AT_ONCE]) for column in columns]
+        yield from (shared + row for row in zip(*chunk, strict=True))
+
+
+def _regions(results: Results) -> Table:
+    networks = {network.key: network for network in results.networks}
+    layered = any(len(network.layer_names) > 1 for network in results.networks)
+    sized = results.command == "fss"
+
+    def rows() -> Iterator[Sequence[Any]]:
+        for peak in results.tables.get("sample_peaks", results.peaks):
+            if region := peak["region"]:
+                method, size, sample = curve_key(peak)
+                network, members = (
+                    networks[NetworkKey(sample, size)],
+                    results.regions[region["number"]],
+                )
+                vertex, layer = members["vertex"], members["layer"]
+                columns = [np.array(network.layer_names)[layer]] if layered else []
+                columns += [network.labels[vertex], network.degree[layer, vertex]]
+                columns.append(members["gain"].astype(np.float64).round(9))
+                shared = (region["number"], *[size] * sized, sample, method, peak["lambda"])
+                yield from rows_of((*shared, region["kind"]), columns)
+
+    names = ["region", *["size"] * sized, "sample", "method", "lambda", "kind"]
+    return [*names, *["layer"] * layered, "label", "degree", "gain"], rows()

@@ -8,7 +8,7 @@ import click
 
 from qscli.config.options import options_of
 from qscli.errors import InputError
-from qscli.terminal import printable, tell
+from qscli.terminal import printable, tell, warn
 
 if TYPE_CHECKING:
     from qscli.types.network import Network
@@ -31,6 +31,8 @@ _TITLES = {
     "leading_eigenvalue": "leading eigenvalue Lambda_1",
     "threshold_hmf": "threshold <k>/<k^2>",
     "threshold_qmf": "threshold 1/Lambda_1",
+    "threshold_pqmf": "threshold, pair-quenched",
+    "threshold_nonbacktracking": "threshold, non-backtracking",
 }
 
 
@@ -82,7 +84,7 @@ Examples:
 @click.option(
     "--quick/--full",
     default=None,
-    help="Skip or compute the modularity, k-core and eigenvalue. "
+    help="Skip or compute the modularity, k-core and eigenvalues. "
     f"[default: skip above {_SKIP_SLOW:,} edges]",
 )
 def info(as_json: bool, quick: bool | None, **options: Any) -> None:
@@ -99,8 +101,8 @@ def info(as_json: bool, quick: bool | None, **options: Any) -> None:
         quick = edges > _SKIP_SLOW
         if not options["quiet"]:
             choice = "are skipped; --full computes" if quick else "take a while; --quick skips"
-            tell(f"the modularity, k-core and eigenvalue of {edges:,} edges {choice} them")
-    summary = summarize(graph, slow=not quick)
+            tell(f"the modularity, k-core and eigenvalues of {edges:,} edges {choice} them")
+    summary = summarize(graph, not quick, warn)
     if as_json:
         tables.print_strict_json({**summary, "seed": seed, "checksum": graph.checksum})
         return
@@ -190,7 +192,7 @@ def _load(
         component=component,
         seed=number,
         notify=silent if quiet else tell,
-        warn=lambda message: tell(f"warning: {message}"),
+        warn=warn,
     )
     if not any(map(is_random, sources)):
         return graph, None

@@ -10,7 +10,7 @@ from click.shell_completion import CompletionItem
 from qscli.config import values
 from qscli.errors import InputError
 from qscli.plots import check_target
-from qscli.plots.names import CURVES, FITS, OF_POINTS, PANELS, SCALES
+from qscli.plots.names import CURVES, FITS, OF_CRITICAL, OF_POINTS, OF_REGIONS, PANELS, SCALES
 from qscli.terminal import tell
 from qscli.types.point_spec import METHODS
 
@@ -29,6 +29,8 @@ Panels:
   against lambda     {", ".join(CURVES)}
   against the size   {", ".join(FITS)}
   of one point       {", ".join(OF_POINTS)}
+  of the peaks       {", ".join(OF_REGIONS)}
+  of fss --critical  {", ".join(OF_CRITICAL)}
   of the network     degree
 
 \b
@@ -71,6 +73,13 @@ Examples:
     metavar="RATES",
     help="Panels of one point take the nearest to each. [default: the highest peak]",
 )
+@click.option("--theory", is_flag=True, help="Lay the mean-field theories over the simulation.")
+@click.option(
+    "--network",
+    multiple=True,
+    metavar="SOURCE",
+    help="For --theory and the drawing, if the result lacks the edges. [default: its own source]",
+)
 @click.option("--xscale", metavar="SCALES", help="auto, linear or log; or one for each panel.")
 @click.option("--yscale", metavar="SCALES", help="The same for the vertical axes.")
 @click.option("--columns", metavar="COUNT", help="Panels in a row.")
@@ -105,7 +114,10 @@ def plot(files: tuple[str, ...], separate: bool, **flags: Any) -> None:
         raise InputError(f"--output {target} is also a file to draw; choose another name")
     only_degrees = {name for name, _ in wanted} == {"degree"}
     sources = read_sources(paths, flags["label"], methods, sample, rates, only_degrees)
-    panels = plan(sources, [Request(*each) for each in wanted], separate)
+    sources = [replace(source, network_sources=flags["network"]) for source in sources]
+    # Settings for two panels of a sweep are for chi and rho.
+    two = any(len(each or ()) == 2 for each in (flags["title"], x_scales, y_scales))
+    panels = plan(sources, [Request(*each) for each in wanted], separate, flags["theory"], not two)
     if rates and not any(m.series.rate is not None for panel in panels for m in panel.marks):
         raise InputError(f"--lambda applies only to --panel {', '.join(OF_POINTS)}; add one")
     for flag, field, choices in (

@@ -12,7 +12,10 @@ _CURVE = ("method", "lambda", "mean_active", "rho", "chi", "lifespan", "ipr", "r
 _EFFORT = ("t_relax", "t_avg", "events", "seconds", "absorptions", "autocorrelation_time")
 _MIXING = ("converged", "chains", "r_hat", "slow_time")
 _FIT = ("method", "quantity", "form", "exponent", "lambda_c", "chi_square", "dof", "p_value")
+_CRITICAL = ("method", "lambda_c", "nu", "beta_over_nu", "z", "moment_ratio", "collapse", "quality")
+_SHOWN = {"fits": _FIT, "critical": (*_CRITICAL, "vertices")}
 _MAX_WARNINGS = 10
+_FIRST_LABELS = 5
 
 
 def _only_point(results: Results) -> Point | None:
@@ -37,6 +40,9 @@ def print_json(results: Results) -> None:
         document = {"points": rows, "peaks": [], **results.tables}
         if results.command == "fss":
             document.setdefault("fits", [])
+        if results.critical:
+            document["critical"] = results.critical
+            document["critical_by_method"] = results.tables["critical"]
     document["reading"] = results.networks[0].reading if results.networks else ""
     document["finished"] = results.finished
     if not results.finished:
@@ -55,7 +61,10 @@ def print_report(results: Results) -> None:
     for name, rows in results.tables.items():
         print(f"\n{printable(name).capitalize()}" + ("" if rows else ": none"))
         if rows:
-            print_table(rows, _FIT if name == "fits" else None)
+            print_table(rows, _SHOWN.get(name))
+    if regions := [_region(peak) for peak in results.peaks if peak.get("region")]:
+        print("\nRegions that awaken")
+        print_table(regions)
     if results.fits:
         print("\nLocal slopes, between successive sizes")
         print_table(results.fits, ("method", "quantity", "local_slopes"))
@@ -67,6 +76,18 @@ def print_report(results: Results) -> None:
         if results.checkpoints:
             print_table(results.checkpoints)
     sys.stdout.flush()
+
+
+def _region(peak: Row) -> Row:
+    region = peak["region"]
+    labels = ", ".join(map(str, region["vertices"][:_FIRST_LABELS]))
+    return {
+        "method": peak["method"],
+        "lambda": peak["lambda"],
+        "vertices": region["size"],
+        "what": region["description"],
+        "strongest": labels + ", ..." * (region["size"] > _FIRST_LABELS),
+    }
 
 
 def _print_point(point: Point) -> None:

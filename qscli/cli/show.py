@@ -20,7 +20,7 @@ Examples:
 @click.option(
     "--table",
     metavar="NAME",
-    help="Print one table: summary, peaks, fits, p_qs, activity, n_a or checkpoints.",
+    help="Print one table: summary, peaks, regions, fits, p_qs, activity, n_a or checkpoints.",
 )
 @click.option("--point", type=int, metavar="ROW", help="Only this row of the summary, from 0.")
 @click.option("--config", is_flag=True, help="Print the YAML that makes the file again.")
@@ -49,8 +49,4 @@ def show(
         names, rows = exports.table(results, table or default, point)
         if not results.finished:
             tell(f"{file} is unfinished")
-        if as_csv:
-            tables.print_csv(names, rows)
-        else:
-            records = [dict(zip(names, row, strict=True)) for row in rows]
-            (tables.print_strict_json if as_json else tables.print_table)(records)
+        tables.print_rows(names, rows, as_csv, as_json)

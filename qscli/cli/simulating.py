@@ -7,7 +7,7 @@ def sweep(**flags: Any) -> None:
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 from click.shell_completion import CompletionItem
@@ -16,6 +16,9 @@ from qscli import api
 from qscli.config.options import Option, options_of
 from qscli.errors import QsimError
 from qscli.terminal import tell
+
+if TYPE_CHECKING:
+    from qscli.config.spec import Spec
 
 
 class _Text(click.ParamType):
@@ -57,14 +60,17 @@ def _decorator(option: Option) -> Callable[[Callable[..., None]], Callable[..., 
     )
 
 
+def spec_of(command: str, flags: Mapping[str, Any]) -> "Spec":
+    from qscli.config.resolve import resolve
+
+    return resolve(command, {key: own for key, own in flags.items() if own not in (False, ())})
+
+
 def simulate(command: str, flags: Mapping[str, Any]) -> None:
     """Resolves the flags, runs the study, prints its result and draws it."""
     from qscli.cli.report import print_json, print_report, print_warnings
-    from qscli.config.resolve import resolve
 
-    spec = resolve(
-        command, {key: value for key, value in flags.items() if value not in (False, ())}
-    )
+    spec = spec_of(command, flags)
     try:
         results = api.simulate(spec)
     except (KeyboardInterrupt, SystemExit):

@@ -19,6 +19,8 @@ def cell(value: Any) -> str:
         return f"{value:.6g}"
     if isinstance(value, list):
         return " ".join(map(cell, value))
+    if isinstance(value, dict):
+        return cell(value.get("kind")) if "kind" in value else json.dumps(value)
     return printable(str(value))
 
 
@@ -70,3 +72,13 @@ def _csv_cell(value: Any) -> Any:
 
 def print_strict_json(document: Any) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
+
+
+def print_rows(
+    names: Sequence[str], rows: Iterable[Sequence[Any]], as_csv: bool = False, as_json: bool = False
+) -> None:
+    if as_csv:
+        print_csv(names, rows)
+    else:
+        records = [dict(zip(names, row, strict=True)) for row in rows]
+        (print_strict_json if as_json else print_table)(records)

@@ -1,4 +1,4 @@
-"""The options of run, sweep and fss: each is a flag, a YAML key and a Python keyword.
+"""The options of run, sweep, fss and theory: each is a flag, a YAML key and a Python keyword.
 
 A new option is one row here and one field of `Spec`. Nothing heavy is imported, for `--help`.
 """
@@ -8,7 +8,10 @@ from typing import NamedTuple
 from qscli.types.point_spec import ESTIMATORS, MAX_CHAINS, METHODS, MODELS, RAT_HISTORIES
 
 COMMANDS = ("run", "sweep", "fss")
+WITH_THEORY = (*COMMANDS, "theory")
 STUDIES = ("sweep", "fss")
+THEORIES = ("hmf", "qmf", "pqmf", "nonbacktracking")
+THEORY_TABLES = ("thresholds", "prevalence", "activity")
 COMPONENTS = ("largest", "all")
 PEAKS = ("first", "last", "highest")
 
@@ -43,29 +46,31 @@ class Option(NamedTuple):
 
 
 OPTIONS = (
-    Option("config", "FILE", "Read options from a YAML file; flags override it."),
+    Option("config", "FILE", "Read options from a YAML file; flags override it.", WITH_THEORY),
     Option(
         "network",
         "SOURCE",
         "A file, - for standard input, or family:key=value,... Repeat it for a multiplex.",
+        WITH_THEORY,
         repeatable=True,
     ),
     Option("sweeps", "FILE", "Fit finished sweeps, without simulating.", ("fss",), repeatable=True),
-    Option("format", "NAME", "Format of the network files. [default: guessed]"),
+    Option("format", "NAME", "Format of the network files. [default: guessed]", WITH_THEORY),
     Option(
         "columns",
         "SOURCE,TARGET[,WEIGHT]",
         "A table's columns, by name or by number from 1. [default: the one plausible reading]",
+        WITH_THEORY,
     ),
-    Option("component", "NAME", "Vertices to keep. [default: largest]", choices=COMPONENTS),
+    Option("component", "NAME", "Vertices to keep. [default: largest]", WITH_THEORY, COMPONENTS),
     Option("sizes", "N,N,...", "Numbers of vertices to generate.", ("fss",)),
     Option("samples", "COUNT", "Independent random networks. [default: 1]", STUDIES),
-    Option("model", "NAME", "The process. [default: sis]", choices=MODELS),
+    Option("model", "NAME", "The process. [default: sis]", WITH_THEORY, MODELS),
     Option("method", "NAME", "The restart rule. [default: rat]", ("run",), METHODS),
     Option(
         "method",
         "NAMES",
-        "Restart rules, separated by commas. [default: rat]",
+        "Restart rules, separated by commas. [default: rat; sqs with --critical]",
         STUDIES,
         METHODS,
         repeatable=True,
@@ -76,13 +81,13 @@ OPTIONS = (
         "RATES",
         "Infection rates: a,b,c or start:stop:count or start:stop:count:log. "
         "[default: chosen from the network]",
-        STUDIES,
+        (*STUDIES, "theory"),
         repeatable=True,
     ),
-    Option("mu", "RATE", "Healing rate. [default: 1]"),
-    Option("eta", "RATE", "Infection rate between the layers of a multiplex."),
-    Option("eta-ratio", "RATIO", "The same, as a multiple of lambda."),
-    Option("alpha", "RATE", "Rate at which immunity is lost (sirs)."),
+    Option("mu", "RATE", "Healing rate. [default: 1]", WITH_THEORY),
+    Option("eta", "RATE", "Infection rate between the layers of a multiplex.", WITH_THEORY),
+    Option("eta-ratio", "RATIO", "The same, as a multiple of lambda.", WITH_THEORY),
+    Option("alpha", "RATE", "Rate at which immunity is lost (sirs).", WITH_THEORY),
     Option("n-conf", "COUNT", "Stored configurations (sqs). [default: 100]"),
     Option("p-rep", "RATE", "Replacements per unit of simulated time (sqs). [default: 0.01]"),
     Option(
@@ -107,15 +112,28 @@ OPTIONS = (
     Option("max-events", "COUNT", "End a point after this many events, converged or not."),
     Option("max-wall", "SECONDS", "End a point after this much wall time, converged or not."),
     Option("peak", "NAME", "The peak of chi to follow. [default: highest]", ("fss",), PEAKS),
-    Option("seed", "INTEGER", "Master seed. [default: drawn, printed and stored]"),
+    Option(
+        "critical", None, "Find the critical point and its exponents, by a data collapse.", ("fss",)
+    ),
+    Option(
+        "theory",
+        "NAMES",
+        "Theories, separated by commas. [default: all]",
+        ("theory",),
+        THEORIES,
+        repeatable=True,
+    ),
+    Option("table", "NAME", "Print one table.", ("theory",), THEORY_TABLES),
+    Option("csv", None, "Print CSV: the prevalence, or --table.", ("theory",)),
+    Option("seed", "INTEGER", "Master seed. [default: drawn, printed and stored]", WITH_THEORY),
     Option("jobs", "COUNT", "Chains simulated at once. [default: all available cores]"),
     Option("scheduler", "ADDRESS", "Run the chains on this Dask scheduler."),
     Option("output", "FILE", "HDF5 result file. The same command resumes it.", short="-o"),
     Option("checkpoint-every", "SECONDS", "Wall time between checkpoints. [default: 60]"),
     Option("plot", "FILE", "Also draw the result, as PNG, PDF or SVG."),
     Option("force", None, "Replace what the output holds."),
-    Option("json", None, "Print the result as JSON."),
-    Option("quiet", None, "Print no progress or notices; warnings and errors remain."),
+    Option("json", None, "Print the result as JSON.", WITH_THEORY),
+    Option("quiet", None, "Print no progress or notices; warnings and errors remain.", WITH_THEORY),
 )
 
 

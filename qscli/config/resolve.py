@@ -27,6 +27,8 @@ def resolve(command: str, flags: Mapping[str, Any]) -> Spec:
             given[key] = _beside(path, value) if key in ("network", "sweeps") else value
             names[key] = f"{place}: {key}"
     spec = _validate(command, given, names)
+    if spec.critical and not (spec.sweeps or spec.given("method")):
+        spec = spec.updated({"method": ("sqs",)})  # the one that biases no exponent
     check_spec(spec, names)
     return spec
 

@@ -13,7 +13,7 @@ from qscli.types.point_spec import CHI_FLOOR, DEFAULT_MAX_EVENTS
 from qscli.types.results import Point, Results
 
 # A study grows along these, or only analyses its points differently.
-_EXTENSIBLE = ("lambda", "method", "sizes", "samples", "peak")
+_EXTENSIBLE = ("lambda", "method", "sizes", "samples", "peak", "critical")
 # Files are compared by content once they are read, limits may be raised, and each point
 # has a precision of its own.
 _COMPARED_APART = ("network", "format", "columns", "max-events", "max-wall", "precision")
@@ -74,8 +74,9 @@ def asks_the_same(stored: Spec, wanted: Spec) -> bool:
     """Of the analysis, once `differences` has found none and no point is missing."""
     old, new = stored.settings(), wanted.settings()
     if wanted.sweeps:
-        return all(old.get(key) == new.get(key) for key in ("method", "lambda", "peak"))
-    return stored.peak == wanted.peak and bool(wanted.lambdas or not stored.lambdas)
+        return all(old.get(key) == new.get(key) for key in ("method", "lambda", "peak", "critical"))
+    same = (stored.peak, stored.critical) == (wanted.peak, wanted.critical)
+    return same and bool(wanted.lambdas or not stored.lambdas)
 
 
 def covering(wanted: Spec, stored: Spec | None, keys: Collection[PointKey]) -> Spec:

@@ -23,6 +23,10 @@ def check_spec(spec: Spec, names: Mapping[str, str]) -> None:
         _check_physics(spec, names)
     if len(spec.lambdas) == 1 and "peak" in names:
         raise InputError(f"{names['peak']} does not apply at a single lambda; remove one of them")
+    if spec.critical and "peak" in names:
+        raise InputError(f"{names['peak']} does not apply with --critical; remove one of them")
+    if spec.as_csv and spec.as_json:
+        raise InputError("--csv and --json exclude each other; keep one")
     if spec.scheduler and spec.jobs:
         raise InputError(
             f"{names['jobs']} does not apply with a scheduler, whose workers set it; remove it"

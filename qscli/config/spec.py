@@ -1,4 +1,4 @@
-"""The validated specification of a run, sweep or fss."""
+"""The validated specification of a command."""
 
 import os
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ import yaml
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
 
 from qscli.config import values
-from qscli.config.options import COMPONENTS, PEAKS, RANGES, options_of
+from qscli.config.options import COMPONENTS, PEAKS, RANGES, THEORIES, THEORY_TABLES, options_of
 from qscli.config.sources import describe, is_generated
 from qscli.types.point_spec import (
     DEFAULT_PRECISION,
@@ -25,7 +25,7 @@ METHOD_OF = {"n-conf": "sqs", "p-rep": "sqs", "rat-history": "rat"}
 # These change no number in a result, so they are not stored with it.
 OPERATIONAL = ("jobs", "scheduler", "output", "checkpoint-every", "plot", "force", "json", "quiet")
 # What still has a meaning when fss reads finished sweeps.
-FITTING = ("sweeps", "method", "lambda", "peak")
+FITTING = ("sweeps", "method", "lambda", "peak", "critical")
 
 
 def _listed(value: Any) -> list[Any]:
@@ -43,8 +43,10 @@ def _paths(value: Any) -> tuple[Path, ...]:
     return tuple(map(values.path, _listed(value)))
 
 
-def _methods(value: Any) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(map(values.choice(METHODS), values.items(value))))
+def _some_of(choices: tuple[str, ...]) -> BeforeValidator:
+    return BeforeValidator(
+        lambda value: tuple(dict.fromkeys(map(values.choice(choices), values.items(value))))
+    )
 
 
 def _sizes(value: Any) -> tuple[int, ...]:
@@ -74,7 +76,7 @@ class Spec(BaseModel):
     sizes: Annotated[tuple[int, ...], BeforeValidator(_sizes)] = ()  # ascending
     samples: Count = 1
     model: Annotated[str, BeforeValidator(values.choice(MODELS))] = "sis"
-    methods: Annotated[tuple[str, ...], BeforeValidator(_methods)] = Field(("rat",), alias="method")
+    methods: Annotated[tuple[str, ...], _some_of(METHODS)] = Field(("rat",), alias="method")
     # Ascending; empty where the study chooses them.
     lambdas: Annotated[tuple[float, ...], BeforeValidator(values.rates)] = Field((), alias="lambda")
     mu: Real = PointSpec.healing_rate
@@ -93,6 +95,10 @@ class Spec(BaseModel):
     max_events: Count | None = None
     max_wall: Real | None = None
     peak: Annotated[str, BeforeValidator(values.choice(PEAKS))] = "highest"
+    critical: Switch = False
+    theories: Annotated[tuple[str, ...], _some_of(THEORIES)] = Field(THEORIES, alias="theory")
+    table: Annotated[str, BeforeValidator(values.choice(THEORY_TABLES))] | None = None
+    as_csv: Switch = Field(False, alias="csv")
     seed: Count | None = None  # the runner's copy always has one
     jobs: Count | None = None
     scheduler: str | None = None
@@ -135,9 +141,13 @@ class Spec(BaseModel):
                 continue
             if self.sweeps and not (key in FITTING and self.given(key)):
                 continue
-            if key == "peak" and len(self.lambdas) == 1:
+            if key == "critical" and not value:
+                continue
+            if key == "peak" and (len(self.lambdas) == 1 or self.critical):
                 continue
             if key == "precision" and self.chooses_precision:
+                continue
+            if key == "p-rep" and self.critical and self.chooses_precision and not self.given(key):
                 continue
             if key == "network":
                 value = tuple(map(source_text, value))

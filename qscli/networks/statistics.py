@@ -6,14 +6,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qscli._core import adjacency
-from qscli.networks.build import Rows, edges_of, layer_rows
+from qscli.errors import NotConverged
+from qscli.networks.build import Notify, Rows, edges_of, layer_rows, silent
 from qscli.networks.igraph_bridge import seeded_igraph
 from qscli.networks.limits import check_size
+from qscli.networks.spectrum import (
+    leading_eigenvalue,
+    nonbacktracking_threshold,
+    pair_quenched_threshold,
+)
 from qscli.types.network import Network
 
-# Chains and open lattices converge slowest, and are within 1e-5 after this many steps.
-_MOST_LANCZOS_STEPS = 300
-_LANCZOS_RESIDUAL = 1e-7
+_SOLVED = {
+    "threshold_pqmf": pair_quenched_threshold,
+    "threshold_nonbacktracking": nonbacktracking_threshold,
+}
 
 
 class Thresholds(NamedTuple):
@@ -36,14 +43,14 @@ def mean_field_thresholds(network: Network) -> list[Thresholds]:
     return thresholds
 
 
-def summarize(network: Network, slow: bool = True) -> dict[str, Any]:
+def summarize(network: Network, slow: bool = True, warn: Notify = silent) -> dict[str, Any]:
     """The statistics of the union of the layers, and of each layer under `per_layer`.
 
     None stands for a value that is undefined, or that takes long while `slow` is false.
     """
     layers = [layer_rows(network, layer) for layer in range(network.layers)]
-    each = [_statistics(rows, slow) for rows in layers]
-    whole = each[0] if len(layers) == 1 else _statistics(_union(layers), slow)
+    each = [_statistics(rows, slow, warn) for rows in layers]
+    whole = each[0] if len(layers) == 1 else _statistics(union_of(layers), slow, warn)
     root = adjacency.components(network.indptr, network.indices, network.vertices)
     return {
         "vertices": network.vertices,
@@ -56,33 +63,7 @@ def summarize(network: Network, slow: bool = True) -> dict[str, Any]:
     }
 
 
-def leading_eigenvalue(rows: Rows) -> float:
-    """Lambda_1 of the adjacency matrix, by Lanczos's recurrence.
-
-    It holds three vectors where ARPACK holds twenty, and its steps are bounded on any graph.
-    """
-    vertices = len(rows.indptr) - 1
-    previous, vector = np.zeros(vertices), np.full(vertices, 1 / math.sqrt(vertices))
-    matrix = np.zeros((_MOST_LANCZOS_STEPS + 1,) * 2)  # eigh reads the lower triangle
-    norm = 0.0
-    for step in range(_MOST_LANCZOS_STEPS):
-        image = adjacency.neighbour_sums(*rows, vector)
-        # numpy's own sums, unlike those of BLAS, do not depend on threads or processor.
-        matrix[step, step] = np.sum(image * vector)
-        image -= matrix[step, step] * vector
-        image -= norm * previous
-        matrix[step + 1, step] = norm = math.sqrt(np.sum(image * image))
-        if step < 30 or step % 10 == 9 or norm < _LANCZOS_RESIDUAL:
-            values, vectors = np.linalg.eigh(matrix[: step + 1, : step + 1])
-            if norm * abs(vectors[-1, -1]) <= _LANCZOS_RESIDUAL * values[-1]:
-                break
-        image /= norm
-        previous, vector = vector, image
-    # The digits beyond depend on the LAPACK library, and would reach a sweep's rates.
-    return float(f"{values[-1]:.9g}")
-
-
-def _statistics(rows: Rows, slow: bool) -> dict[str, Any]:
+def _statistics(rows: Rows, slow: bool, warn: Notify) -> dict[str, Any]:
     degree = np.diff(rows.indptr)
     stubs, squares = len(rows.indices), _sum_of_squares(rows)
     eigenvalue = leading_eigenvalue(rows) if slow else None
@@ -101,7 +82,16 @@ def _statistics(rows: Rows, slow: bool) -> dict[str, Any]:
         "leading_eigenvalue": eigenvalue,
         "threshold_hmf": stubs / squares if stubs else None,
         "threshold_qmf": 1 / eigenvalue if eigenvalue else None,
+        **{name: _solved(name, rows, warn) if slow else None for name in _SOLVED},
     }
+
+
+def _solved(name: str, rows: Rows, warn: Notify) -> float | None:
+    try:
+        return _SOLVED[name](rows)
+    except NotConverged as error:
+        warn(f"no {name}: {error}")
+        return None
 
 
 def _sum_of_squares(rows: Rows) -> int:
@@ -136,6 +126,6 @@ def _communities_and_core(rows: Rows) -> dict[str, Any]:
     }
 
 
-def _union(layers: list[Rows]) -> Rows:
+def union_of(layers: list[Rows]) -> Rows:
     ends = np.concatenate([edges_of(rows) for rows in layers]).reshape(-1)
     return Rows(*adjacency.simple_rows(ends, len(layers[0].indptr) - 1)[:2])

@@ -24,5 +24,6 @@ def draw(results: "Results", path: str | Path) -> None:
     from qscli.plots.figure import write
     from qscli.plots.plan import plan
     from qscli.plots.sources import Source
+    from qscli.studies.regions import with_regions
 
-    write(plan([Source.of(results)]), Path(path))
+    write(plan([Source.of(with_regions(results))]), Path(path))

@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from qscli.plots.looks import Look, looks
-from qscli.plots.marks import Marks, Panel
+from qscli.plots.marks import Drawing, Marks, Overlay, Panel
 from qscli.terminal import printable
 from qscli.types.arrays import Floats
 
@@ -23,6 +23,12 @@ KEY: dict[str, tuple[str, dict[str, Any]]] = {
     "upper edge": ("maximum at the upper edge", {"marker": ">", "ms": 8, "mfc": "none"}),
     "unconverged": ("not converged", {"mfc": "white"}),
 }
+_OVERLAYS = (
+    {"color": "#000000", "ls": (0, (1, 1.5))},
+    {"color": "#000000", "ls": (0, (5, 2))},
+    {"color": "#000000", "ls": "-"},
+    {"color": "#888888", "ls": (0, (6, 1.5, 1, 1.5))},
+)
 _WIDE_X, _WIDE_Y = 6.0, 20.0  # ratios of the values from which an axis is logarithmic
 _SYMBOLS_ON_A_LINE = 12
 _LONGEST_TEXT = 120
@@ -37,6 +43,8 @@ def plain(text: str) -> str:
 
 def draw_panel(axes: Axes, panel: Panel) -> list[tuple[Line2D, str]]:
     """Returns the entries of its legend."""
+    if panel.drawing:
+        return _draw_network(axes, panel, panel.drawing)
     x, y = (np.concatenate([getattr(m, name) for m in panel.marks]) for name in "xy")
     drawn = np.isfinite(y)
     x, y = x[drawn], y[drawn]
@@ -49,6 +57,7 @@ def draw_panel(axes: Axes, panel: Panel) -> list[tuple[Line2D, str]]:
     for place_x, place_y, text in panel.callouts:
         axes.plot(place_x, place_y, "s", ms=9, mfc="none", mec="black", gid="callout")
         axes.annotate(text, (place_x, place_y), (4, 8), textcoords="offset points", ha="right")
+    overlaid = _draw_overlays(axes, panel.overlays)
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
     for axis, values in ((axes.xaxis, x), (axes.yaxis, y)):
         _set_ticks(axis, values)
@@ -60,7 +69,51 @@ def draw_panel(axes: Axes, panel: Panel) -> list[tuple[Line2D, str]]:
         )
         for series, (colour, marker, _, dashes, words) in found.items()
         if words
-    ]
+    ] + overlaid
+
+
+def _draw_overlays(axes: Axes, overlays: Sequence[Overlay]) -> list[tuple[Line2D, str]]:
+    """The measurements alone set the vertical range."""
+    entries, limits = {}, axes.get_ylim()
+    for words, number, x, y in overlays:
+        style: dict[str, Any] = {"lw": 0.8, "zorder": 1.5, "gid": "overlay", **_OVERLAYS[number]}
+        if y is not None:
+            axes.plot(x, y, **style)
+            axes.set_ylim(limits)
+        elif len(x):
+            axes.axvline(x[0], **style)
+        else:
+            style["ls"] = "none"
+        entries[words] = Line2D([], [], **style)
+    return [(handle, words) for words, handle in entries.items()]
+
+
+def _draw_network(axes: Axes, panel: Panel, drawing: Drawing) -> list[tuple[Line2D, str]]:
+    width = float(np.clip(20 / (len(drawing.edges) + 1) ** 0.5, 0.1, 0.6))
+    axes.add_collection(LineCollection(list(drawing.edges), colors="#b8b8b8", linewidths=width))
+    size, found, entries = (
+        float(np.clip(60 / drawing.vertices**0.5, 0.9, 5)),
+        looks(panel.marks),
+        [],
+    )
+    for marks in panel.marks:
+        look, idle = found[marks.series], marks.series.region is None
+        style: dict[str, Any] = {"ls": "none", "mew": 0, "marker": look.marker}
+        style["color"] = "#909090" if idle else look.colour
+        # A small region must show among many other vertices.
+        share = len(marks.x) / drawing.vertices
+        style["zorder"] = 2 if idle else 4 - share
+        axes.plot(
+            marks.x,
+            marks.y,
+            ms=size * (1 if idle else 1 + (share < 0.2) * (size < 2)),
+            gid="vertices",
+            **style,
+        )
+        entries.append((Line2D([], [], ms=4, **style), plain(marks.remark)))
+    axes.set(xticks=[], yticks=[], frame_on=False, aspect="equal", adjustable="datalim")
+    axes.set_xlabel(panel.x_label, fontsize="small")
+    return entries
 
 
 def _draw_marks(axes: Axes, marks: Marks, look: Look) -> None:

@@ -103,16 +103,18 @@ def compose(panels: Sequence[Panel], page: Page) -> Figure:
         letter = f"({_letter(index)}) " if count > 1 else ""
         axes.set_title((letter + plain(panel.title)).strip(), loc="left", parse_math=False)
         room = width / columns - 0.6
-        if len(entries) > _MOST_INSIDE or _inches(entries) > room:
+        if len(entries) > _MOST_INSIDE or _inches(entries) > room or panel.drawing:
             across = max(int(room / _inches(entries)), 1)
-            under = offset_copy(axes.transAxes, figure, y=-0.42)
+            under = offset_copy(axes.transAxes, figure, y=-0.2 if panel.drawing else -0.42)
             place = {"bbox_to_anchor": (0.5, 0), "bbox_transform": under, "ncols": across}
             _legend(axes, entries, loc="upper center", **place)
             lines = sum(words.count("\n") + 1 for _, words in entries)
             needed = 0.1 + _LINE_INCHES * math.ceil(lines / across)
             below[index // columns] = max(below[index // columns], needed)
         elif entries:
-            inside.append((axes, _legend(axes, entries, loc="best")))
+            # A vertical line cannot make way, and passes behind.
+            frame = {"frameon": bool(panel.overlays), "edgecolor": "none", "framealpha": 0.9}
+            inside.append((axes, _legend(axes, entries, loc="best", **frame)))
     if key := key_entries(panels):
         across = max(int(width / _inches(key)), 1)
         _legend(figure, key, loc="outside lower center", ncols=across)
@@ -148,9 +150,10 @@ def _legend(owner: Axes | Figure, entries: Sequence[tuple[Line2D, str]], **place
 def _make_room(axes: Axes, legend: Legend) -> None:
     """Raises the top of the axes until the legend covers nothing."""
     scale = axes.yaxis.get_transform()
+    lines = [line for line in axes.get_lines() if line.get_gid() != "overlay"]
     for _ in range(8):
         box = legend.get_window_extent().padded(2)
-        if not any(_crosses(line, box) for line in axes.get_lines()):
+        if not any(_crosses(line, box) for line in lines):
             return
         low, high = scale.transform(np.array(axes.get_ylim()))
         top = scale.inverted().transform(np.array([high + 0.1 * (high - low)]))

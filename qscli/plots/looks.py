@@ -17,6 +17,7 @@ COLOURS = {
     "uniform": "#d55e00",
     None: "#555555",
 }
+_REGIONS = ("#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#e69f00", "#0072b2", "#000000")
 _NAMES = {"rat": "RAT", "sqs": "SQS", "rbc": "RBC"}
 _MARKERS = "os^DvPXph"
 _DASHES = ("-", (0, (4, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1)), (0, (3, 1, 1, 1, 1, 1)))
@@ -46,8 +47,11 @@ def looks(marks: Sequence[Marks]) -> dict[Series, Look]:
     ):
         own = sorted(variants.index(_variant(s)) for s in everything if s.method == series.method)
         shade = np.linspace(_LIGHTEST, _DARKEST, len(own))[own.index(variant)] * (len(own) > 1)
+        region = series.region
         found[series] = Look(
-            _shaded(COLOURS[series.method], shade),
+            _shaded(COLOURS[series.method], shade)
+            if region is None
+            else _REGIONS[region % len(_REGIONS)],
             _MARKERS[(rank + variant * stride) % len(_MARKERS)],
             # Where methods agree, the first shows round the others, which are drawn over it.
             4.8 if stride > 1 and rank == min(ranks) else 3.3,
@@ -57,8 +61,8 @@ def looks(marks: Sequence[Marks]) -> dict[Series, Look]:
     return found
 
 
-def _variant(series: Series) -> tuple[int, int, str | None, int]:
-    return series.file, series.size or 0, series.layer, series.nth_rate
+def _variant(series: Series) -> tuple[int, int, str | None, int, int | None]:
+    return series.file, series.size or 0, series.layer, series.nth_rate, series.region
 
 
 def _shaded(colour: str, shade: float) -> str:

@@ -15,6 +15,7 @@ Role = Literal[
     "symbols",
     "line",  # too dense for a symbol at every point
     "guide",  # a fit or a limit
+    "vertices",  # of a drawing
     "unconverged",
     "peak",
     "unresolved",
@@ -35,6 +36,7 @@ class Series(NamedTuple):
     layer: str | None = None
     rate: float | None = None
     nth_rate: int = 0  # among the rates drawn for this method, file and size
+    region: int | None = None  # by rising rate; it decides the colour
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,20 @@ class Marks:
     remark: str = ""  # for the legend
 
 
+class Overlay(NamedTuple):
+    """A line that is no measurement: vertical without `y`, and only words without `x`."""
+
+    words: str
+    style: int
+    x: Floats
+    y: Floats | None = None
+
+
+class Drawing(NamedTuple):
+    edges: Floats  # edges x ends x coordinates
+    vertices: int
+
+
 @dataclass(frozen=True)
 class Panel:
     """A scale is linear, log, or auto to let the values decide. Only axis labels are mathtext."""
@@ -60,6 +76,8 @@ class Panel:
     y_scale: str = "auto"
     title: str = ""
     callouts: list[tuple[float, float, str]] = field(default_factory=list)
+    overlays: list[Overlay] = field(default_factory=list)
+    drawing: Drawing | None = None  # of a network, in place of axes
 
 
 def column(rows: Iterable[Row], name: str) -> Floats:

@@ -1,7 +1,11 @@
 """The names of the panels, apart from their code so that `qsim plot --help` is instant."""
 
-CURVES = ("chi", "rho", "mean_active", "lifespan", "moment_ratio", "ipr")
+CURVES = ("chi", "rho", "mean_active", "lifespan", "moment_ratio", "ipr", "ipr_nav")
 FITS = ("lambda_fit", "rho_fit", "chi_fit", "lifespan_fit")
 OF_POINTS = ("p_qs", "activity", "n_a", "n_a_difference")
-PANELS = (*CURVES, *FITS, *OF_POINTS, "degree")
+OF_REGIONS = ("regions", "network")
+COLLAPSES = ("moment_ratio_collapse", "rho_collapse", "lifespan_collapse")
+OF_CRITICAL = ("crossings", *COLLAPSES)
+PANELS = (*CURVES, *FITS, *OF_POINTS, *OF_REGIONS, *OF_CRITICAL, "degree")
+WITH_THEORY = (*CURVES, "crossings", "activity")
 SCALES = ("auto", "linear", "log")

@@ -1,16 +1,25 @@
 """Which panels a picture has, and which files each of them draws."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from qscli.errors import InputError
-from qscli.plots import points, studies
-from qscli.plots.marks import Panel
-from qscli.plots.names import CURVES, FITS, OF_POINTS
+from qscli.plots import critical, points, regions, studies
+from qscli.plots.marks import Overlay, Panel
+from qscli.plots.names import (
+    COLLAPSES,
+    CURVES,
+    FITS,
+    OF_CRITICAL,
+    OF_POINTS,
+    OF_REGIONS,
+    WITH_THEORY,
+)
 from qscli.plots.sources import Source
+from qscli.terminal import tell
 
 MOST_PANELS = 48
 
@@ -21,7 +30,11 @@ class Request(NamedTuple):
 
 
 def plan(
-    sources: Sequence[Source], requests: Sequence[Request] = (), separate: bool = False
+    sources: Sequence[Source],
+    requests: Sequence[Request] = (),
+    separate: bool = False,
+    theory: bool = False,
+    with_regions: bool = True,
 ) -> list[Panel]:
     """With `separate`, files get panels of their own, one file after another."""
     asked = bool(requests)
@@ -30,6 +43,7 @@ def plan(
         requests = [
             Request(name, tuple(i for i, s in enumerate(sources) if name in _suitable(s)))
             for name in names
+            if name not in OF_REGIONS or (with_regions and len(sources) == 1)
         ]
     requests = [r._replace(files=r.files or _files_for(r.name, sources)) for r in requests]
     if separate:
@@ -38,6 +52,7 @@ def plan(
     if len(requests) > MOST_PANELS:
         raise InputError(f"{len(requests)} panels are more than {MOST_PANELS}; draw fewer at once")
     panels = []
+    overlays = _overlays(sources, requests) if theory else None
     for name, files in requests:
         chosen = {file: sources[file] for file in files}
         # A label tells files apart within a panel; a panel of one file can bear it as its title.
@@ -47,7 +62,15 @@ def plan(
             chosen = {files[0]: replace(sources[files[0]], label="")}
         if not all(source.finished for source in chosen.values()):
             title = f"{title}, unfinished" if title else "unfinished"
-        panel = replace(_build(name, chosen), title=title)
+        try:
+            panel = replace(_build(name, chosen), title=title)
+        except InputError as error:
+            if asked or name != "network":
+                raise
+            tell(f"the network is not drawn: {error}")
+            continue
+        if overlays and name in WITH_THEORY:
+            panel = replace(panel, overlays=panel.overlays + overlays(files[0], name))
         if any(np.isfinite(marks.y).any() for marks in panel.marks):
             panels.append(panel)
         elif asked:
@@ -57,13 +80,27 @@ def plan(
     return panels
 
 
+def _overlays(
+    sources: Sequence[Source], requests: Sequence[Request]
+) -> Callable[[int, str], list[Overlay]]:
+    """By a file and a panel's name."""
+    from qscli.plots.theories import Overlays
+
+    if not any(name in WITH_THEORY and sources[files[0]].points for name, files in requests):
+        raise InputError(f"--theory needs points in --panel {', '.join(WITH_THEORY)}; add one")
+    each = {file: Overlays(source) for file, source in enumerate(sources) if source.points}
+    return lambda file, name: each[file].over(name) if file in each else []
+
+
 def _suitable(source: Source) -> tuple[str, ...]:
     if not source.points:
         return ("degree",)
     if source.command == "run":
         return ("p_qs", "activity", "n_a", "degree")
+    if fits := source.tables.get("critical"):
+        return OF_CRITICAL if any(fit["collapse"] for fit in fits) else ("crossings", "rho")
     if not source.tables.get("scaling"):
-        return ("chi", "rho")
+        return ("chi", "rho", *OF_REGIONS)
     if source.tables.get("peaks"):
         return ("chi", "rho", *FITS)
     return (*FITS[1:], "p_qs")
@@ -86,7 +123,10 @@ def _build(name: str, sources: Mapping[int, Source]) -> Panel:
         return studies.curves(name, sources)
     if name in FITS:
         return studies.scaling(name.removesuffix("_fit"), sources)
-    return getattr(points, name)(sources)
+    if name in COLLAPSES:
+        return critical.collapse(name.removesuffix("_collapse"), sources)
+    module = regions if name in OF_REGIONS else critical if name in OF_CRITICAL else points
+    return getattr(module, name)(sources)
 
 
 def _lack(name: str, sources: list[Source]) -> str:
@@ -94,6 +134,10 @@ def _lack(name: str, sources: list[Source]) -> str:
     if name in FITS:
         study = "that follows a peak" if name == "lambda_fit" else "that measured it"
         return f"no such scaling is in {files}; give a finished qsim fss {study}"
+    if name in COLLAPSES:
+        return f"no such collapse is in {files}; give a qsim fss --critical that found one"
+    if name in OF_REGIONS:
+        return f"no peak with a region is in {files}; give a finished sweep that shows a peak"
     if name in (*CURVES, *OF_POINTS) and not any(source.points for source in sources):
         return f"no finished point is in {files}; give a result that has one"
     return f"it was not measured in {files}; choose another panel"

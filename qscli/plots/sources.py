@@ -10,8 +10,12 @@ from numpy.typing import NDArray
 from qscli.errors import InputError
 from qscli.storage.loading import load
 from qscli.storage.network_file import is_hdf5, is_network_file, read_network_file
+from qscli.storage.stored_network import network_of
+from qscli.studies.regions import with_regions
 from qscli.terminal import tell
-from qscli.types.results import Point, Results, Row
+from qscli.types.arrays import Arrays
+from qscli.types.network import Network
+from qscli.types.results import NetworkRecord, Point, Results, Row
 
 
 class Degrees(Protocol):
@@ -40,6 +44,9 @@ class Source:
     label: str = ""
     labelled: bool = False  # by the user, rather than after its file
     rates: tuple[float, ...] = ()  # of the points that are drawn one by one
+    results: Results | None = None
+    network_sources: tuple[str, ...] = ()  # where its network's files are now
+    _rebuilt: dict[str, Network] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -61,7 +68,18 @@ class Source:
             points=[point for point in results.points if wanted(point.summary)],
             tables={name: list(filter(wanted, rows)) for name, rows in results.tables.items()},
             finished=results.finished,
+            results=results,
         )
+
+    @property
+    def regions(self) -> Sequence[Arrays]:
+        return self.results.regions if self.results else ()
+
+    def network_of(self, record: NetworkRecord) -> Network:
+        assert self.results is not None
+        if record.checksum not in self._rebuilt:
+            self._rebuilt[record.checksum] = network_of(record, self.results, self.network_sources)
+        return self._rebuilt[record.checksum]
 
     def curves(self) -> dict[CurveKey, list[Point]]:
         """Each by rising rate."""
@@ -132,4 +150,4 @@ def _read(path: Path, methods: Collection[str], sample: int | None, any_network:
         return Source(str(path), "network", [load_network([path], notify=tell)])
     if is_network_file(path):
         return Source(str(path), "network", [read_network_file(path)])
-    return Source.of(load(path), methods, sample)
+    return Source.of(with_regions(load(path)), methods, sample)

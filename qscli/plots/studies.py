@@ -16,6 +16,7 @@ SYMBOLS = {
     "lifespan": r"\tau",
     "moment_ratio": r"\langle n^2\rangle/\langle n\rangle^2",
     "ipr": r"\mathrm{IPR}",
+    "ipr_nav": "Y_4",
 }
 _PEAK_RATE = r"\lambda_\mathrm{p}"
 

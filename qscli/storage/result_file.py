@@ -22,8 +22,8 @@ from qscli.types.arrays import Arrays
 from qscli.types.keys import NetworkKey
 from qscli.types.results import ADDED_COLUMNS, NetworkRecord, Point, Results, Row
 
-FORMAT_VERSION = 3
-_NOT_TABLES = ("summary", "networks", "points", "chains")
+FORMAT_VERSION = 4
+_NOT_TABLES = ("summary", "networks", "points", "chains", "regions")
 
 
 def write_header(file: h5py.File, command: str, config: str) -> None:
@@ -130,6 +130,8 @@ def write_results(path: Path, draft: Path, results: Results) -> None:
         for index, point in enumerate(results.points):
             interrupts.check()
             write_point(file, f"points/{index}", point, f"chains/{index}")
+        for index, region in enumerate(results.regions):
+            _write_arrays(file, f"regions/{index}", region)
 
 
 def read_results(path: Path) -> Results:
@@ -148,4 +150,6 @@ def read_results(path: Path) -> Results:
         if len({point.key for point in points}) != len(file["points"]):
             raise ValueError("the summary does not match the points")
         tables = {name: read_table(file[name]) for name in members(file) if name not in _NOT_TABLES}
-    return Results(command, config, points, networks, tables, path)
+        count = len(file["regions"]) if "regions" in file else 0
+    regions = [StoredArrays(path, f"regions/{index}") for index in range(count)]
+    return Results(command, config, points, networks, tables, path, regions=regions)

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import secrets
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from qscli.storage.lock import Lock
 from qscli.storage.parts import Header, Parts
 from qscli.storage.result_file import read_results, write_results
 from qscli.storage.scratch import Scratch
+from qscli.storage.stored_network import arrays_of
 from qscli.terminal import tell
 from qscli.types.arrays import Arrays
 from qscli.types.estimates import Progress
@@ -50,7 +52,7 @@ class Store:
         checksums = (network.checksum, _labels_checksum(network.labels))
         known = self.networks.get(key)
         if known is None:
-            arrays = {"labels": network.labels, "degree": network.degree}
+            arrays = arrays_of(network, self.spec.sources)
             self._keep_network(
                 NetworkRecord(
                     key,
@@ -114,8 +116,8 @@ class Store:
         """`spec`, with whatever else makes the stored points."""
         return self.spec
 
-    def finish(self, tables: dict[str, list[Row]]) -> Results:
-        return replace(self.results(), tables=tables)
+    def finish(self, tables: dict[str, list[Row]], regions: Sequence[Arrays] = ()) -> Results:
+        return replace(self.results(), tables=tables, regions=regions)
 
     def close(self, failed: bool = False) -> None:
         """Leaves unfinished work as it is."""
@@ -308,9 +310,10 @@ class FileStore(Store):
             self._parts.clear()  # what a kill during the last tidying left
         return self._base
 
-    def finish(self, tables: dict[str, list[Row]]) -> Results:
+    def finish(self, tables: dict[str, list[Row]], regions: Sequence[Arrays] = ()) -> Results:
         self.begin()
-        write_results(self._parts.output, self._parts.output_draft, super().finish(tables))
+        results = super().finish(tables, regions)
+        write_results(self._parts.output, self._parts.output_draft, results)
         self._parts.clear()
         return read_results(self._name)
 

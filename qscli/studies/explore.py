@@ -36,12 +36,18 @@ class Explorer(Runner):
         spec = replace(
             spec, precision=effort.precision, if_slow=effort.if_slow, if_dear=effort.if_dear
         )
+        if effort.p_rep and not self.spec.given("p-rep"):
+            spec = replace(spec, p_rep=effort.p_rep)
         if spec.max_events:
             spec = replace(spec, if_slow=effort.if_slow._replace(max_events=0))
         elif spec.t_relax is None:  # a given one may need more events than any bound of ours
             spec = replace(spec, max_events=effort.max_events)
-        search = self._searches[key.network, key.method]
-        return Task(key, spec, neighbours_of(spec.infection_rate, search.points))
+        search = self._searches.get((key.network, key.method))
+        return Task(key, spec, neighbours_of(spec.infection_rate, search.points if search else {}))
+
+    def run_with(self, efforts: dict[PointKey, Effort]) -> dict[PointKey, Point]:
+        self._efforts = efforts
+        return self.run(efforts)
 
     def explore(self, goal: str | None = None) -> list[Point]:
         """Every point of the study; with a goal, only those needed to measure that peak."""
@@ -84,12 +90,12 @@ class Explorer(Runner):
         steps = {curve: search.steps() for curve, search in searches.items()}
         batches = {curve: next(step) for curve, step in steps.items()}
         while batches:
-            self._efforts = {
+            efforts = {
                 plan.point_key(method, rate, *network): effort
                 for (network, method), batch in batches.items()
                 for rate, effort in batch.items()
             }
-            points = self.run(self._efforts)
+            points = self.run_with(efforts)
             for curve in list(batches):
                 own = [point for key, point in points.items() if (key.network, key.method) == curve]
                 try:

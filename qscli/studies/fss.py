@@ -1,7 +1,9 @@
 """Finite-size scaling: one peak, or one rate, over sizes and samples."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +14,12 @@ from qscli.config.sources import with_size
 from qscli.config.spec import Spec
 from qscli.errors import InputError, QsimError
 from qscli.studies import sweep_files
-from qscli.studies.explore import exploring
-from qscli.studies.sweep import hidden_peak_rows, peak_row
-from qscli.terminal import tell
+from qscli.studies.critical import biases, critical_tables, short_memory
+from qscli.studies.critical_search import CriticalSearch
+from qscli.studies.explore import Explorer, exploring
+from qscli.studies.regions import Regions
+from qscli.studies.sweep import hidden_peak_rows, peak_row, peak_rows
+from qscli.terminal import warn
 from qscli.types.keys import NetworkKey
 from qscli.types.results import Point, Results, Row, plain
 
@@ -22,32 +27,59 @@ from qscli.types.results import Point, Results, Row, plain
 def fss(spec: Spec) -> Results:
     """Where no fit at all can be made, that is an error; any fewer than wanted, a warning."""
     if spec.sweeps:
-        points = sweep_files.gather(spec)
-        tables, shortfalls = _analyse(points, spec.peak)
-        if not tables["fits"]:
+        points, origins = sweep_files.gather(spec)
+        _warn_of_biases({point["method"] for point in points}, origins.sources)
+        regions = Regions(origins.network_of)
+        tables, shortfalls = _analyse(points, spec, regions)
+        if not (spec.critical or tables["fits"]):
             raise InputError(shortfalls[0])
-        results = sweep_files.combined(spec, points, plain(tables))
+        memory = origins.memory
+        results = sweep_files.combined(spec, points, plain(tables), regions.members)
     else:
         _check(spec)
         with exploring(spec) as explorer:
-            if (finished := explorer.finished()) and finished.fits:
+            _warn_of_biases(spec.methods, spec.sources)
+            if (finished := explorer.finished()) and (finished.fits or finished.critical):
                 return finished
             # The fits are those of the configuration that the file will hold.
             explorer.spec = explorer.widened
             _check(explorer.spec)
-            tables, shortfalls = _analyse(explorer.explore(spec.peak), spec.peak)
-            results = explorer.finish(**tables)
-        if not results.fits and not results.failures:
+            regions = Regions(lambda record: explorer.network(record.key))
+            tables, shortfalls = _analyse(_explore(explorer), spec, regions)
+            chosen = spec.chooses_precision and not spec.given("p-rep")
+            memory = math.inf if chosen else spec.n_conf / spec.p_rep
+            results = explorer.finish(regions.members, **tables)
+        if not (spec.critical or results.fits or results.failures):
             raise QsimError(
                 shortfalls[0] + (f" ({spec.output} keeps the points)" * bool(spec.output))
             )
+    shortfalls += short_memory(results.points, tables.get("critical", []), memory)
     for shortfall in shortfalls:
-        tell(f"warning: {shortfall}")
+        warn(shortfall)
     return results
+
+
+def _warn_of_biases(methods: Iterable[str], sources: Iterable[Any]) -> None:
+    for message in biases(sorted(methods), sources):
+        warn(message)
+
+
+def _explore(explorer: Explorer) -> list[Point]:
+    spec = explorer.spec
+    if not spec.critical or spec.lambdas:
+        return explorer.explore(spec.peak)
+    for method in spec.methods:
+        CriticalSearch(explorer, method).run()
+    # Whatever else the output holds counts too.
+    return list(explorer.run(point.key for point in explorer.results().points).values())
 
 
 def _check(spec: Spec) -> None:
     fits.require_sizes(spec.sizes, "--sizes")
+    if spec.critical and 0 < len(spec.lambdas) < 3:
+        raise InputError(
+            "--lambda: a collapse needs three or more rates; add some, or leave it out"
+        )
     if len(spec.lambdas) == 2:
         raise InputError(
             "--lambda: two rates, counting any in the output, cannot show a peak; give one rate, "
@@ -58,9 +90,13 @@ def _check(spec: Spec) -> None:
             with_size(source, size)
 
 
-def _analyse(points: list[Point], which: str) -> tuple[dict[str, list[Row]], list[str]]:
+def _analyse(
+    points: list[Point], spec: Spec, regions: Regions
+) -> tuple[dict[str, list[Row]], list[str]]:
     """The tables, and in words whatever is missing from them."""
-    rates = {point["lambda"] for point in points}
+    if spec.critical:
+        return critical_tables(points), []
+    which, rates = spec.peak, {point["lambda"] for point in points}
     at_peak = len(rates) > 1
     names = ("lambda", *AT_PEAK) if at_peak else AT_PEAK
     tables: dict[str, list[Row]] = {"peaks": [], "scaling": [], "fits": []}
@@ -85,7 +121,8 @@ def _analyse(points: list[Point], which: str) -> tuple[dict[str, list[Row]], lis
                 for hidden in hidden_peak_rows(curve, chi, peaks)
             ]
             if peak := choose(peaks, which):
-                found.append(row | peak_row(chi, peak))
+                own = peak_row(chi, peak)
+                found.append(row | own | {"region": regions.of(curve, peak_rows(curve), own)})
             else:
                 missed.append(str(key.size))
         if missed:

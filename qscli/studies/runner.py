@@ -11,7 +11,7 @@ Drawing `--plot`, printing, and the exit status for `Results.failures` are the c
 """
 
 import weakref
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
 from types import TracebackType
@@ -139,7 +139,7 @@ class Runner:
         """Every finished point so far, with those that earlier commands left in the output."""
         return self._store.results()
 
-    def finish(self, **tables: list[Row]) -> Results:
+    def finish(self, regions: Sequence[Arrays] = (), **tables: list[Row]) -> Results:
         """Writes the output, with a table such as `peaks` or `fits` for each keyword. While
         a point has failed, the work stays unfinished and nothing is written."""
         self._display.close()
@@ -149,8 +149,9 @@ class Runner:
             error = next(iter(self.failures.values()))
             raise error if isinstance(error, QsimError) else QsimError(failures[0])
         if failures:
-            return replace(self.results(), tables=plain(tables), finished=False, failures=failures)
-        return self._store.finish(plain(tables))
+            results = replace(self.results(), tables=plain(tables), regions=regions)
+            return replace(results, finished=False, failures=failures)
+        return self._store.finish(plain(tables), regions)
 
     @property
     def checkpoint_every(self) -> float | None:

@@ -22,6 +22,7 @@ class Effort(NamedTuple):
     max_events: int
     if_slow: Allowance
     if_dear: Allowance
+    p_rep: float | None = None  # in place of the default
 
 
 class Stage(NamedTuple):

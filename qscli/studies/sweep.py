@@ -12,6 +12,7 @@ from qscli.analysis.peaks import Peak, find_peaks
 from qscli.analysis.summits import rough_peaks
 from qscli.config.spec import Spec
 from qscli.studies.explore import exploring
+from qscli.studies.regions import Regions
 from qscli.types.results import Point, Results, Row
 
 
@@ -23,14 +24,16 @@ def sweep(spec: Spec) -> Results:
         curves: dict[tuple[str, int], list[Point]] = {}
         for point in explorer.results().points:
             curves.setdefault((point["method"], point["sample"]), []).append(point)
-        each = [
-            {"method": method, "sample": sample} | row
-            for method, sample in sorted(curves)
-            for row in peak_rows(curves[method, sample])
-        ]
+        each, regions = [], Regions(lambda record: explorer.network(record.key))
+        for (method, sample), curve in curves.items():
+            peaks = peak_rows(curve)
+            for peak in peaks:
+                region = regions.of(curve, peaks, peak)
+                each.append({"method": method, "sample": sample, **peak, "region": region})
+        each.sort(key=lambda row: row["method"])
         if not any(sample for _, sample in curves):
-            return explorer.finish(peaks=over_samples(each))
-        return explorer.finish(peaks=over_samples(each), sample_peaks=each)
+            return explorer.finish(regions.members, peaks=over_samples(each))
+        return explorer.finish(regions.members, peaks=over_samples(each), sample_peaks=each)
 
 
 def peak_rows(points: Sequence[Point]) -> list[Row]:
@@ -88,7 +91,8 @@ def over_samples(rows: Sequence[Row]) -> list[Row]:
             for name, outermost in (("lambda_min", min), ("lambda_max", max)):
                 bounds = [row.get(name) or row["lambda"] for row in group]
                 mean[name] = None if resolved or edge else outermost(bounds)
-            means.append(mean)
+            shown = sorted((row for row in group if row.get("region")), key=lambda r: r["sample"])
+            means.append(mean | {"region": shown[0]["region"] if shown else None})
     return sorted(means, key=lambda row: (row["method"], row["lambda"]))
 
 

@@ -1,5 +1,6 @@
 """Finished sweeps as the points of one finite-size study."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import closing
@@ -15,8 +16,11 @@ from qscli.config.spec import METHOD_OF, Spec
 from qscli.errors import InputError
 from qscli.storage.loading import load
 from qscli.storage.store import FileStore, Store
+from qscli.storage.stored_network import network_if_at_hand
 from qscli.terminal import tell
+from qscli.types.arrays import Arrays
 from qscli.types.keys import NetworkKey, PointKey
+from qscli.types.network import Network
 from qscli.types.results import NetworkRecord, Point, Results, Row
 
 _PHYSICS = ("model", "mu", "eta", "eta-ratio", "alpha", "rat-history")
@@ -24,15 +28,30 @@ _NUMERICS = ("n-conf", "p-rep", "component")  # a difference gets a warning
 _MAY_FOLLOW_SIZE = {"kmax", "hub", "er p", "er m"}  # keys of generators
 
 
-def gather(spec: Spec) -> list[Point]:
+class Origins:
+    """What the files say that their points do not."""
+
+    def __init__(self) -> None:
+        self.files: dict[str, Results] = {}  # by the checksum of a network in them
+        self.sources: list[str] = []
+        self.memory = math.inf  # of the store of SQS, at least
+
+    def network_of(self, record: NetworkRecord) -> Network | None:
+        return network_if_at_hand(record, self.files[record.checksum])
+
+
+def gather(spec: Spec) -> tuple[list[Point], Origins]:
     """The points that `spec` selects, with their networks numbered anew by size and sample.
 
     A network that several files share is one sample, whose curve has the points of them all.
     Independent runs of one point are pooled.
     """
+    if spec.critical and spec.lambdas:
+        raise InputError("--lambda does not apply to a collapse of finished sweeps; remove it")
     if len(spec.lambdas) > 1:
         raise InputError("--lambda takes one rate with finished sweeps; give one, or leave it out")
     networks: dict[str, NetworkRecord] = {}
+    origins = Origins()
     samples: Counter[int] = Counter()
     runs: dict[PointKey, dict[int, Point]] = {}  # by their seeds
     first: dict[str, tuple[Path, object]] = {}
@@ -48,19 +67,23 @@ def gather(spec: Spec) -> list[Point]:
             )
         made = stored_spec(results.command, results.config, str(path))
         _check_alike(first, path, made, spec)
+        origins.sources += made.sources
+        if "sqs" in made.methods:
+            origins.memory = min(origins.memory, made.n_conf / made.p_rep)
         for point in _selected(results, spec, path):
             checksum = point.network.checksum
             if checksum not in networks:
                 size = _nominal_size(point.network, made)
                 networks[checksum] = replace(point.network, key=NetworkKey(samples[size], size))
                 samples[size] += 1
+                origins.files[checksum] = results
             network = networks[checksum]
             point = replace(point, summary=point.summary | network.key._asdict(), network=network)
             own, seed = runs.setdefault(point.key, {}), point["point_seed"]
             own[seed] = min(own.get(seed, point), point, key=_uncertainty)
     require_sizes(list(samples), "the sweep files")
     _tell_of_unfinished(paths, spec)
-    return [pooled([own[seed] for seed in sorted(own)]) for own in runs.values()]
+    return [pooled([own[seed] for seed in sorted(own)]) for own in runs.values()], origins
 
 
 def _tell_of_unfinished(paths: list[Path], spec: Spec) -> None:
@@ -72,14 +95,16 @@ def _tell_of_unfinished(paths: list[Path], spec: Spec) -> None:
         tell(f"warning: the fit leaves out the unfinished work beside these files: {listed}")
 
 
-def combined(spec: Spec, points: list[Point], tables: dict[str, list[Row]]) -> Results:
+def combined(
+    spec: Spec, points: list[Point], tables: dict[str, list[Row]], regions: list[Arrays]
+) -> Results:
     """One result that stands alone, written if `spec` has an output."""
     with closing(FileStore(spec, spec.output) if spec.output else Store(spec)) as store:
         if _contents(store.points.values()) == _contents(points) and (finished := store.finished()):
             return finished
         store.points = {point.key: replace(point, chains=None) for point in points}
         store.networks = {point.network.key: point.network for point in points}
-        return store.finish(tables)
+        return store.finish(tables, regions)
 
 
 def _contents(points: Iterable[Point]) -> dict[PointKey, object]:

@@ -1,6 +1,6 @@
 """What run, sweep, fss and load return. Arrays that live in a file are read on each use."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from qscli.types.arrays import Arrays
 from qscli.types.keys import NetworkKey, PointKey
+from qscli.types.network import Network
 
 Row = dict[str, Any]
 # The summary's columns since format 1, with their values for a point of that format. They come
@@ -24,6 +25,8 @@ ADDED_COLUMNS = {
     "mean_active_plain_err": None,
     "chi_plain": None,
     "chi_plain_err": None,
+    "ipr_nav": None,
+    "ipr_nav_err": None,
 }
 
 
@@ -80,21 +83,25 @@ class Point:
 
     def most_active(self, count: int = 10) -> list[Row]:
         """The vertices with the largest shares of the activity, summed over layers."""
-        activity = self.activity_time.sum(axis=0, dtype=np.float64)
-        count = min(count, int(np.count_nonzero(activity)))
-        if count < 1:
-            return []
-        top = np.flatnonzero(activity >= np.partition(activity, -count)[-count])
-        top = top[np.argsort(-activity[top], kind="stable")[:count]]
-        columns = (
-            self.network.labels[top],
-            self.network.degree[:, top].sum(axis=0),
-            activity[top] / activity.sum(),
-        )
-        return [
-            {"label": label, "degree": degree, "share": share}
-            for label, degree, share in zip(*(column.tolist() for column in columns), strict=True)
-        ]
+        return most_active(self.activity_time, self.network, count)
+
+
+def most_active(by_layer: NDArray[Any], network: NetworkRecord | Network, count: int) -> list[Row]:
+    activity = by_layer.sum(axis=0, dtype=np.float64)
+    count = min(count, int(np.count_nonzero(activity)))
+    if count < 1:
+        return []
+    top = np.flatnonzero(activity >= np.partition(activity, -count)[-count])
+    top = top[np.argsort(-activity[top], kind="stable")[:count]]
+    columns = (
+        network.labels[top],
+        network.degree[:, top].sum(axis=0),
+        activity[top] / activity.sum(),
+    )
+    return [
+        {"label": label, "degree": degree, "share": share}
+        for label, degree, share in zip(*(column.tolist() for column in columns), strict=True)
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +119,8 @@ class Results:
     checkpoints: list[Row] = field(default_factory=list, repr=False)  # progress of points begun
     failures: tuple[str, ...] = ()  # of the command that returned this; not stored
     damaged: tuple[Path, ...] = ()  # pieces of unfinished work that were passed over
+    # By their `number`: each site's `vertex`, `layer` and `gain` in activity, the highest first.
+    regions: Sequence[Arrays] = field(default=(), repr=False)
 
     @property
     def rows(self) -> list[Row]:
@@ -120,7 +129,7 @@ class Results:
         return [
             {name: value for name, value in point.summary.items() if name not in ADDED_COLUMNS}
             | {"network": position[point.network.key]}
-            | point.summary
+            | {name: point.summary.get(name) for name in ADDED_COLUMNS}
             for point in self.points
         ]
 
@@ -143,7 +152,12 @@ class Results:
             if peak.get("lambda_min") and peak["chi"] is None
         ]
         damaged = [f"{path} is damaged; the same command redoes its work" for path in self.damaged]
-        return [*damaged, *self._point_warnings(), *hidden]
+        uncollapsed = [
+            f"{row['method']}: no critical point is given, since {row['reason']}"
+            for row in self.tables.get("critical", [])
+            if not row["collapse"]
+        ]
+        return [*damaged, *uncollapsed, *self._point_warnings(), *hidden]
 
     def _point_warnings(self) -> list[str]:
         unconverged = [point for point in self.points if not point["converged"]]
@@ -164,6 +178,11 @@ class Results:
     @property
     def fits(self) -> list[Row]:
         return self.tables.get("fits", [])
+
+    @property
+    def critical(self) -> Row | None:
+        """Of the first method; the table of that name has each."""
+        return next(iter(self.tables.get("critical", [])), None)
 
     def __getitem__(self, name: str) -> Any:
         """A value of a run's one point, or a column of a study."""

@@ -1,0 +1,181 @@
+"""Where the moment ratios of successive sizes cross: at a critical point they do so together."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from qscli.analysis.errors import join
+from qscli.analysis.observables import observe
+from qscli.types.arrays import Floats
+from qscli.types.records import COLUMNS, TIME_AT_ONE
+from qscli.types.results import Point
+
+# The columns of a size's data: the logarithms of m - 1, rho and the lifespan.
+RATIO, RHO, LIFESPAN = range(3)
+_ROUGHEST = 0.35  # relative error, beyond which a logarithm is not Gaussian
+_LEAST_ERROR = 1e-4
+_SIGNIFICANT = 2  # errors
+_BATCHES = 32
+_DRAWS = 200
+
+
+@dataclass(frozen=True)
+class Size:
+    """The points of one method on all networks of one size. NaN marks what was not measured."""
+
+    vertices: float
+    rate: Floats
+    sample: Floats
+    log: Floats  # points x columns
+    error: Floats
+    mixing: Floats  # of independent normal numbers into noise with the columns' correlations
+
+    @classmethod
+    def of(cls, points: Iterable[Point]) -> "Size":
+        points = sorted(points, key=lambda point: point["lambda"])
+        vertices = float(np.mean([point.network.vertices for point in points]))
+        names = ("moment_ratio", "rho", "lifespan")
+        values, errors = (
+            np.array([[point[name + suffix] for name in names] for point in points], float)
+            for suffix in ("", "_err")
+        )
+        values[:, RATIO] -= 1
+        with np.errstate(all="ignore"):
+            error = np.maximum(errors / values, _LEAST_ERROR)
+            log = np.where((values > 0) & (error < _ROUGHEST), np.log(values), np.nan)
+        rate, sample = (
+            np.array([point[name] for point in points]) for name in ("lambda", "sample")
+        )
+        mixing = np.array([_mixing(point) for point in points])
+        whole = cls(vertices, rate, sample, log, error, mixing)
+        return whole.only(np.isfinite(log[:, RATIO] + log[:, RHO]))
+
+    def only(self, chosen: np.ndarray) -> "Size":
+        columns = self.rate, self.sample, self.log, self.error, self.mixing
+        return Size(self.vertices, *(column[chosen] for column in columns))
+
+    def means(self, column: int) -> tuple[Floats, Floats, Floats]:
+        """The distinct rates, with the mean over samples and its error."""
+        rates, place, count = np.unique(self.rate, return_inverse=True, return_counts=True)
+        mean = np.bincount(place, self.log[:, column]) / count
+        scatter = np.bincount(place, (self.log[:, column] - mean[place]) ** 2)
+        noise = np.bincount(place, self.error[:, column] ** 2) / count
+        return rates, mean, np.sqrt(np.maximum(noise, scatter / np.maximum(count - 1, 1)) / count)
+
+    def at(self, rates: Floats | float, column: int) -> Floats:
+        from scipy.interpolate import PchipInterpolator
+
+        return PchipInterpolator(*self.means(column)[:2])(rates)
+
+    def doubt(self, rates: Floats) -> Floats:
+        """The error of the ratio's logarithm at these rates: noise, and that of interpolating."""
+        known, log, error = self.means(RATIO)
+        bend = self.at(rates, RATIO) - np.interp(rates, known, log)
+        return np.hypot(np.interp(rates, known, error), bend)
+
+    def gap(self, rate: float) -> tuple[float, float]:
+        """The rates on either side."""
+        rates = np.unique(self.rate)
+        above = int(np.clip(np.searchsorted(rates, rate), 1, len(rates) - 1))
+        return float(rates[above - 1]), float(rates[above])
+
+    def spans(self, rate: float) -> bool:
+        return len(self.rate) > 1 and bool(self.rate[0] < rate < self.rate[-1])
+
+    def scale(self, rate: float) -> float:
+        """The change in lambda over which rho grows by a factor of e there."""
+        rates, log, _ = self.means(RHO)
+        above = int(np.clip(np.searchsorted(rates, rate), 1, len(rates) - 1))
+        first, last = above - 1, above
+        while log[last] - log[first] < 0.3 and (first > 0 or last < len(rates) - 1):
+            first, last = max(first - 1, 0), min(last + 1, len(rates) - 1)
+        return float((rates[last] - rates[first]) / max(log[last] - log[first], 0.01))
+
+
+def _mixing(point: Point) -> Floats:
+    blocks = [point.arrays.get(f"blocks/{name}") for name in COLUMNS[: TIME_AT_ONE + 1]]
+    if blocks[0] is None or len(blocks[0]) < _BATCHES:
+        return np.eye(3)
+    sums = np.array(blocks).T
+    if "blocks/controlled" in point.arrays:
+        sums[:, 1:] = point["blocks/controlled"]
+    batches = join(sums, _BATCHES)
+    without = observe(batches.sum(axis=0) - batches, int(point["blocks/origin"][0]))
+    series = np.array([without["moment_ratio"], without["mean_active"], -without["p_one"]])
+    series -= series.mean(axis=1, keepdims=True)
+    series /= np.maximum(np.linalg.norm(series, axis=1, keepdims=True), 1e-300)
+    correlation = 0.98 * series @ series.T
+    np.fill_diagonal(correlation, 1)
+    return np.linalg.cholesky(correlation).astype(np.float64)
+
+
+class Crossing(NamedTuple):
+    smaller: float
+    larger: float
+    rate: float
+    rate_err: float
+    moment_ratio: float
+
+
+def excess(smaller: Size, larger: Size) -> tuple[Floats, Floats]:
+    """At the rates that both span: by how many errors the larger size has the higher ratio."""
+    if min(len(np.unique(size.rate)) for size in (smaller, larger)) < 2:
+        return np.empty(0), np.empty(0)
+    rates = np.union1d(smaller.rate, larger.rate)
+    rates = rates[rates >= max(smaller.rate[0], larger.rate[0])]
+    rates = rates[rates <= min(smaller.rate[-1], larger.rate[-1])]
+    errors = smaller.doubt(rates), larger.doubt(rates)
+    return rates, (larger.at(rates, RATIO) - smaller.at(rates, RATIO)) / np.hypot(*errors)
+
+
+def turn(sigmas: Floats) -> int | None:
+    """The place from which the excess stays negative, if it ever clearly is."""
+    if not len(below := np.flatnonzero(sigmas < -_SIGNIFICANT)):
+        return None
+    sums = np.cumsum(np.clip(sigmas[below[-1] :: -1], -_SIGNIFICANT, 2 * _SIGNIFICANT))
+    return int(below[-1] - np.argmin(sums))
+
+
+def crossing(smaller: Size, larger: Size) -> Crossing | None:
+    """The last rate at which the larger size's ratio falls from clearly above to clearly below."""
+    rates, sigmas = excess(smaller, larger)
+    if not (place := turn(sigmas)):
+        return None
+    # In mean-field theory the excess is slight, and shows only in several points together.
+    if np.max(np.cumsum(sigmas[place - 1 :: -1]) / np.sqrt(np.arange(place) + 1)) < _SIGNIFICANT:
+        return None
+    low, high = rates[place - 1 : place + 1]
+    grid, rng = np.linspace(low, high, 201), np.random.default_rng(0)
+    rough = grid[np.argmin(np.cumsum(smaller.at(grid, RATIO) - larger.at(grid, RATIO)))]
+    reach = max(high - low, larger.scale(rough) / 2)
+    grid = np.linspace(max(rough - reach, rates[0]), min(rough + reach, rates[-1]), 401)
+    first, second = (_drawn_ratios(size, grid, rng) for size in (smaller, larger))
+    places = np.argmin(np.cumsum(first - second, axis=1), axis=1)
+    rate, spacing = float(np.median(grid[places])), grid[1] - grid[0]
+    ratio = 1 + math.exp(np.interp(rate, grid, second.mean(axis=0)))
+    # Between distant rates the curves are not known as well as their fits suggest.
+    widths = [(np.ptp(size.gap(rate)), size.scale(rate)) for size in (smaller, larger)]
+    coarse = max(width / 2 * min(width / scale / 2, 1) ** 2 for width, scale in widths)
+    error = math.hypot(grid[places].std(), spacing, coarse)
+    return Crossing(smaller.vertices, larger.vertices, rate, error, ratio)
+
+
+def _drawn_ratios(size: Size, grid: Floats, rng: np.random.Generator) -> Floats:
+    """Smooth curves that fit the points in and just round the grid, a row for each draw."""
+    rates, log, error = size.means(RATIO)
+    first, last = np.searchsorted(rates, grid[[0, -1]])
+    near = slice(max(first - 2, 0), last + 2)
+    centre, unit = grid.mean(), np.ptp(rates[near])
+    u, log, error = (rates[near] - centre) / unit, log[near], error[near]
+    draws = log[:, None] + error[:, None] * rng.standard_normal((len(u), _DRAWS))
+    shapes = polynomial.polyfit(u, draws, min(len(u) - 1, 2 + (len(u) > 4)), w=1 / error)
+    return polynomial.polyval((grid - centre) / unit, shapes)
+
+
+def crossings(sizes: list[Size]) -> list[Crossing | None]:
+    return [crossing(*pair) for pair in pairwise(sizes)]

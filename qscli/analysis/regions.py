@@ -1,0 +1,108 @@
+"""The sites that awaken at a peak of chi, from their activity on either side of it."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qscli._core import adjacency
+from qscli.analysis.curve import is_stuck
+from qscli.networks.build import layer_rows
+from qscli.types.arrays import Floats
+from qscli.types.network import Network
+from qscli.types.results import Point, Row
+
+_FOOT = 0.5, 0.8  # of the peak's height: at least, and at most
+_GROWTH = 1.3  # times that of the last region: so much is no awakening
+_NOISE = 0.2  # of a typical member's gain; the cut is at half of that gain
+_MOST_SMOOTHINGS = 6
+
+
+class Region(NamedTuple):
+    """The highest gain first."""
+
+    vertex: NDArray[np.int32]
+    layer: NDArray[np.int32]
+    gain: NDArray[np.float32]  # in the share of the time that the site is infected
+
+
+def flanks(points: Sequence[Point], peaks: Sequence[Row], peak: Row) -> tuple[Point, Point] | None:
+    """The points at which chi has fallen to half of the peak, or else is lowest before the next.
+    A peak on the flank of another ends on both sides at the height of the valley between them."""
+    usable = [p for p in points if p["chi"] and p["t_avg"] and not is_stuck(p.summary)]
+    if peak["edge"]:
+        return None
+    sides = []
+    for side, bound in ((-1, "lambda_min"), (1, "lambda_max")):
+        start = side * (peak.get(bound) or peak["lambda"])
+        others = (side * own["lambda"] for own in peaks if not own["edge"])
+        end = min((rate for rate in others if rate > side * peak["lambda"]), default=math.inf)
+        beyond = [point for point in usable if side * point["lambda"] >= start]
+        beyond.sort(key=lambda point: side * point["lambda"])
+        flank = [point for point in beyond if side * point["lambda"] < end] or beyond[:1]
+        if not flank:
+            return None
+        sides.append(flank)
+    valleys, top = (
+        [min(point["chi"] for point in flank) for flank in sides],
+        peak["chi"] or math.inf,
+    )
+    foot = np.clip(max(valleys), _FOOT[0] * top, _FOOT[1] * top)
+    below, above = (
+        next(point for point in flank if point["chi"] <= max(foot, valley))
+        for flank, valley in zip(sides, valleys, strict=True)
+    )
+    return below, above
+
+
+def awakened(below: Point, above: Point, earlier: Region | None, network: Network | None) -> Region:
+    """The set on which one constant best fits the new activity, in least squares. Its members
+    are the sites that have more than half of their mean.
+
+    What was awake before grows too, and most of all the region of the `earlier` peak. Without the
+    network, noisy counts cannot be pooled among neighbours.
+    """
+    before, after = (point.activity_time / point["t_avg"] for point in (below, above))
+    # Below its first peak, an epidemic that keeps dying out is active only by the restart rule.
+    growth = 1.0 if earlier is None and below["absorptions"] else _GROWTH
+    if earlier is not None and (was := before[earlier.layer, earlier.vertex].sum()):
+        growth *= max(after[earlier.layer, earlier.vertex].sum() / was, 1)
+    noise = _noise(below, before) * growth**2 * before.sum() / after.sum() + _noise(above, after)
+    for left in reversed(range(_MOST_SMOOTHINGS + 1)):
+        new = (after - growth * before).ravel()
+        sites = _best_fit(new)
+        if not (len(sites) and left and network):
+            break
+        if noise * after.ravel()[sites].mean() < (_NOISE * new[sites].mean()) ** 2:
+            break
+        before, after = _smoothed(before, network), _smoothed(after, network)
+        noise /= 2  # no more, since neighbours are infected together
+    gain = after.ravel()[sites] - before.ravel()[sites]
+    order = np.argsort(-gain, kind="stable")
+    layer, vertex = np.divmod(sites[order].astype(np.int32), np.int32(before.shape[1]))
+    return Region(vertex, layer, gain[order].astype(np.float32))
+
+
+def _best_fit(gain: Floats) -> NDArray[np.intp]:
+    falling = np.sort(gain[gain > 0])[::-1]
+    if not len(falling):
+        return np.empty(0, np.intp)
+    explained = np.cumsum(falling) ** 2 / np.arange(1, len(falling) + 1)
+    return np.flatnonzero(gain >= falling[explained.argmax()])
+
+
+def _noise(point: Point, activity: Floats) -> float:
+    """The variance of a site's activity per unit of it: what `ipr` leaves out of the squares."""
+    total = float(activity.sum())
+    return max(float(np.sum(activity**2)) / total - (point["ipr"] or 0) * total, 0.0)
+
+
+def _smoothed(activity: Floats, network: Network) -> Floats:
+    """Per edge, the mean over a site and its neighbours. A profile like the degree's stays."""
+    layers = []
+    for layer, (own, degree) in enumerate(zip(activity, network.degree, strict=True)):
+        around = adjacency.neighbour_sums(*layer_rows(network, layer), own / np.maximum(degree, 1))
+        layers.append((own + degree * around) / (1 + degree))
+    return np.array(layers)

@@ -1,0 +1,82 @@
+"""The tables of `qsim fss --critical`, and which methods may be trusted with exponents."""
+
+from collections.abc import Iterable, Iterator
+
+from qscli.analysis.collapse import EXPONENTS, NoCollapse, collapse
+from qscli.analysis.crossings import Size, crossings
+from qscli.analysis.fits import MIN_SIZES
+from qscli.config.sources import is_generated, parse_recipe
+from qscli.types.results import Point, Row
+
+_WITHOUT_SPACE = ("ucm", "rrn", "er", "ba", "star", "complete")
+
+
+def critical_tables(points: list[Point]) -> dict[str, list[Row]]:
+    tables: dict[str, list[Row]] = {"crossings": [], "critical": []}
+    # SQS comes first, since the first is the answer where only one is given.
+    for method in sorted({point["method"] for point in points}, key=lambda m: (m != "sqs", m)):
+        groups: dict[int, list[Point]] = {}
+        for point in points:
+            if point["method"] == method:
+                groups.setdefault(point["size"], []).append(point)
+        sizes = [Size.of(groups[size]) for size in sorted(groups)]
+        found = crossings(sizes)
+        tables["crossings"] += [
+            {
+                "method": method,
+                "smaller": round(own.smaller),
+                "larger": round(own.larger),
+                "lambda": own.rate,
+                "lambda_err": own.rate_err,
+                "moment_ratio": own.moment_ratio,
+            }
+            for own in filter(None, found)
+        ]
+        row: Row = {"method": method}
+        row |= {column: None for name in EXPONENTS for column in (name, f"{name}_err")}
+        row |= dict.fromkeys(("collapse", "quality", "misfit", "vertices", "shifts", "windows"))
+        try:
+            if len(sizes) < MIN_SIZES:
+                raise NoCollapse(f"it has {len(sizes)} sizes, and needs {MIN_SIZES}")
+            fit = collapse(sizes, found)
+        except NoCollapse as reason:
+            tables["critical"].append(row | {"collapse": False, "reason": str(reason)})
+            continue
+        row |= fit.values | {"collapse": True, "quality": fit.quality, "misfit": fit.misfit}
+        row["vertices"] = [round(size.vertices) for size in fit.windows]
+        row["windows"] = [size.rate[[0, -1]] for size in fit.windows]
+        tables["critical"].append(row | {"shifts": fit.shifts, "reason": None})
+    return tables
+
+
+def biases(methods: Iterable[str], sources: Iterable[str]) -> Iterator[str]:
+    """Warnings about exponents; docs/methods.md has the reasons."""
+    remedy = "use --method sqs for exponents"
+    spatial = not all(
+        is_generated(source) and parse_recipe(source).family in _WITHOUT_SPACE for source in sources
+    )
+    for method in methods:
+        if method == "rat" and spatial:
+            yield (
+                "rat scatters its restarts, which on a lattice or another spatial network biases "
+                f"the exponents of rho and the lifespan by several per cent; {remedy}"
+            )
+        elif method not in ("rat", "sqs"):
+            yield (
+                f"{method} restarts from one site, so its rho and lifespan scale with other "
+                f"exponents than the quasistationary ones; {remedy}"
+            )
+
+
+def short_memory(points: list[Point], fits: list[Row], memory: float) -> Iterator[str]:
+    """A warning if the store of SQS, which lasts for `memory`, holds too few lifespans."""
+    known = [point for point in points if point["method"] == "sqs" and point["lifespan"]]
+    for fit in fits:
+        if fit["method"] == "sqs" and fit["collapse"] and known:
+            point = min(known, key=lambda p: (-p["size"], abs(p["lambda"] - fit["lambda_c"])))
+            if point["lifespan"] > memory:
+                yield (
+                    f"at size {point['size']} the lifespan, {point['lifespan']:.2g}, exceeds the "
+                    f"{memory:.2g} time units that the store of sqs remembers, which lowers rho "
+                    f"and the lifespan; give --p-rep 10 times lower, or more"
+                )

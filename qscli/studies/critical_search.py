@@ -1,0 +1,137 @@
+"""Chooses the rates for a critical point: it finds where each two successive sizes cross, and
+then measures every size across its own critical window. Each choice follows from results alone.
+"""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from qscli.analysis.collapse import NoCollapse, check_crossings
+from qscli.analysis.crossings import Size, crossing, crossings, excess, turn
+from qscli.studies import plan
+from qscli.studies.explore import Explorer
+from qscli.studies.rate_ladder import STEP, between, digits_for, rounded, rung, rung_below
+from qscli.studies.search import Scales
+from qscli.studies.search_effort import Effort
+from qscli.types.keys import NetworkKey, PointKey
+from qscli.types.point_spec import Allowance
+from qscli.types.results import Point
+
+# A point aims at the first precision, and settles for the second after so many events.
+_SCOUTING, _MEASURING = (0.01, 0.06, 5 * 10**7), (0.003, 0.04, 5 * 10**8)
+_OVERRUN = 20  # times those events, for a point that has not even the second precision
+_WINDOW = (-0.35, -0.23, -0.11, 0.0, 0.11, 0.23, 0.35)  # in ln rho
+_FIRST_LOOK = (-1.0, -0.4, 0.0, 0.4)
+# Below the rate from which the larger size has the lower ratio, until it shows the higher one.
+_FURTHER_LOOKS = ((-1.5, -0.7), (-2.5, -2.0, -1.2), (-4.0, -3.0, -1.8, -1.0))
+_GAP = 0.6  # in ln rho, between the rates on either side of a crossing
+_MOST_RATES = 60
+_MEMORY = 10  # lifespans
+
+
+class CriticalSearch:
+    """Of one method."""
+
+    def __init__(self, explorer: Explorer, method: str) -> None:
+        self._explorer, self._method, self._spec = explorer, method, explorer.spec
+        self.points: dict[PointKey, Point] = {}
+        self._asked: dict[int, set[float]] = {size: set() for size in self._spec.sizes}
+
+    def run(self) -> None:
+        sizes = self._spec.sizes
+        scales = Scales.of(self._explorer.network(NetworkKey(0, sizes[1])), self._spec)
+        rates = [rung(rung_below(scales.onset) + step) for step in range(3)]
+        for at in range(1, len(sizes)):
+            rate = self._bracket(sizes[at - 1], sizes[at], rates, scales)
+            if self._explorer.failures:
+                return
+            if rate is None:
+                rates = sorted(self._asked[sizes[at]])[-3:]
+            elif at + 1 < len(sizes):
+                # The window narrows as a power of the size.
+                before, scale = (self._size(own).scale(rate) for own in sizes[at - 1 : at + 1])
+                power = math.log(before / scale) / math.log(sizes[at] / sizes[at - 1])
+                scale /= (sizes[at + 1] / sizes[at]) ** float(np.clip(power, 0.3, 1))
+                rates = _spread(rate, scale, _FIRST_LOOK)
+        scouted = [self._size(size) for size in sizes]
+        try:
+            centre = check_crossings(scouted, crossings(scouted))
+        except NoCollapse:
+            return
+        for at, size in enumerate(sizes):
+            # Precise points of the smaller sizes place the narrower windows.
+            if at > 1 and (found := crossing(*map(self._size, sizes[at - 2 : at]))):
+                centre = found.rate if abs(found.rate - centre) < _doubt(scouted) else centre
+            rates = _spread(centre, self._size(size).scale(centre), _WINDOW)
+            self._ask({size: rates}, _MEASURING, self._p_rep(size, centre))
+
+    def _bracket(
+        self, smaller: int, larger: int, rates: list[float], scales: Scales
+    ) -> float | None:
+        """Where the two cross, once rates lie closely on both sides."""
+        found, looks = None, iter(_FURTHER_LOOKS)
+        while rates:
+            self._ask(dict.fromkeys((smaller, larger), rates), _SCOUTING)
+            pair, asked = (self._size(smaller), self._size(larger)), sorted(self._asked[larger])
+            common, sigmas = excess(*pair)
+            if self._explorer.failures or not len(common) or len(asked) > _MOST_RATES:
+                break
+            if (place := turn(sigmas)) is None:
+                rates = _higher(asked) if asked[-1] < 3 * scales.chain else []
+                continue
+            found = crossing(*pair)
+            rate = found.rate if found else common[place] * (1 - 1e-9)
+            gaps = [(size.gap(rate), size.scale(rate)) for size in pair if size.spans(rate)]
+            rates = [between(*gap) for gap, scale in gaps if gap[1] - gap[0] > _GAP * scale]
+            if not (rates or found):
+                rates = _spread(rate, pair[1].scale(rate), next(looks, ()))
+            if set(rates) <= self._asked[smaller] & self._asked[larger]:
+                break
+        return found.rate if found else None
+
+    def _size(self, size: int) -> Size:
+        return Size.of(point for key, point in self.points.items() if key.size == size)
+
+    def _p_rep(self, size: int, rate: float) -> float | None:
+        """So slow that the store of SQS outlasts the lifespan there."""
+        known = [p for key, p in self.points.items() if key.size == size and p["lifespan"]]
+        if not known:
+            return None
+        lifespan = min(known, key=lambda point: abs(point["lambda"] - rate))["lifespan"]
+        return min(rounded(self._spec.n_conf / (_MEMORY * lifespan), 1), self._spec.p_rep)
+
+    def _ask(
+        self,
+        rates: dict[int, list[float]],
+        stage: tuple[float, float, int],
+        p_rep: float | None = None,
+    ) -> None:
+        finest, coarsest, events = stage
+        efforts = {}
+        for size, own in rates.items():
+            enough = Allowance(finest, coarsest, events // self._spec.samples + 100 * size, 0)
+            effort = Effort(finest, _OVERRUN * events + 1000 * size, enough, enough, p_rep)
+            for rate in sorted(set(own) - self._asked[size]):
+                self._asked[size].add(rate)
+                for sample in range(self._spec.samples):
+                    efforts[plan.point_key(self._method, rate, sample, size)] = effort
+        self.points |= self._explorer.run_with(efforts)
+
+
+def _doubt(sizes: list[Size]) -> float:
+    """How far precise points may move the last crossing."""
+    last = crossing(*sizes[-2:])
+    return 2 * last.rate_err if last else math.inf
+
+
+def _spread(centre: float, scale: float, places: Iterable[float]) -> list[float]:
+    scale = min(scale, centre)
+    digits = digits_for(centre, scale / 5)
+    return [rounded(centre * math.exp(place * scale / centre), digits) for place in places]
+
+
+def _higher(asked: list[float]) -> list[float]:
+    step = min((asked[-1] / asked[-2]) ** 2, STEP)
+    digits = digits_for(asked[-1], asked[-1] * (step - 1))
+    return [rounded(asked[-1] * step**power, digits) for power in (1, 2)]

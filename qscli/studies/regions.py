@@ -1,0 +1,86 @@
+"""Gives each peak of a study its region."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from qscli.analysis.regions import Region, awakened, flanks
+from qscli.networks.shapes import Shapes
+from qscli.storage.stored_network import network_if_at_hand
+from qscli.types.arrays import Arrays
+from qscli.types.network import Network
+from qscli.types.results import NetworkRecord, Point, Results, Row
+
+_LISTED = 100
+_UNKNOWN = dict.fromkeys(("kind", "description", "hub", "core", "layer"))
+
+
+class Regions:
+    """`members` gathers the arrays that a result keeps. It holds one network at a time."""
+
+    def __init__(self, network_of: Callable[[NetworkRecord], Network | None]) -> None:
+        self.members: list[Arrays] = []
+        self._network_of = network_of
+        self._checksum = ""
+        self._shapes: Shapes | None = None
+        self._found: dict[tuple[str, float], Region | None] = {}
+
+    def of(self, curve: list[Point], peaks: list[Row], peak: Row) -> Row | None:
+        """`peaks` are all of that curve."""
+        record = curve[0].network
+        if record.checksum != self._checksum:
+            self._checksum, self._shapes, self._found = record.checksum, None, {}
+            self._shapes = Shapes(network) if (network := self._network_of(record)) else None
+        shapes, sides = self._shapes, flanks(curve, peaks, peak)
+        region = self._region(curve, peaks, peak)
+        if not (sides and region):
+            return None
+        self.members.append(region._asdict())
+        vertices = _distinct(region)
+        return {
+            "size": len(vertices),
+            "vertices": record.labels[vertices[:_LISTED]].tolist(),
+            **(shapes.of(region.vertex, region.layer) if shapes else _UNKNOWN),
+            "lambda_below": sides[0]["lambda"],
+            "lambda_above": sides[1]["lambda"],
+            "sample": record.key.sample,
+            "number": len(self.members) - 1,
+        }
+
+    def _region(self, curve: list[Point], peaks: list[Row], peak: Row) -> Region | None:
+        key = curve[0]["method"], peak["lambda"]
+        if key not in self._found:
+            self._found[key] = None
+            if sides := flanks(curve, peaks, peak):
+                lower = [own for own in peaks if own["lambda"] < peak["lambda"]]
+                last = max(lower, key=lambda own: own["lambda"], default=None)
+                earlier = self._region(curve, peaks, last) if last else None
+                region = awakened(*sides, earlier, self._shapes.network if self._shapes else None)
+                self._found[key] = region if len(region.vertex) else None
+        return self._found[key]
+
+
+def _distinct(region: Region) -> np.ndarray:
+    if not region.layer.any():
+        return region.vertex
+    return region.vertex[np.sort(np.unique(region.vertex, return_index=True)[1])]
+
+
+def with_regions(results: Results) -> Results:
+    """The peaks of a result from before format 4 have none."""
+    table = "sample_peaks" if "sample_peaks" in results.tables else "peaks"
+    peaks = results.tables.get(table, [])
+    if all("region" in peak for peak in peaks):
+        return results
+    regions, rows = Regions(lambda record: network_if_at_hand(record, results)), []
+    for peak in peaks:
+        own = [row for row in peaks if curve_key(row) == curve_key(peak)]
+        curve = [point for point in results.points if curve_key(point.summary) == curve_key(peak)]
+        rows.append(peak | {"region": regions.of(curve, own, peak)})
+    return replace(results, tables=results.tables | {table: rows}, regions=regions.members)
+
+
+def curve_key(row: Row) -> tuple[str, int | None, int]:
+    """Of a point's summary, or of a peak on one network."""
+    return row["method"], row.get("size"), row.get("sample", 0)
