@@ -13,6 +13,8 @@ from qscli.config.spec import METHOD_OF, Spec, is_file
 from qscli.config.yaml_file import canonical_key, parse_config, read_config
 from qscli.errors import InputError
 
+_INPUTS = ("network", "sweeps", "vertex-rates")
+
 
 def resolve(command: str, flags: Mapping[str, Any]) -> Spec:
     """The specification for `flags`, in which None means not given."""
@@ -24,7 +26,7 @@ def resolve(command: str, flags: Mapping[str, Any]) -> Spec:
         path = _validate(command, {"config": given["config"]}, names).config
         assert path is not None
         for key, (value, place) in _not_overridden(command, path, given, names).items():
-            given[key] = _beside(path, value) if key in ("network", "sweeps") else value
+            given[key] = _beside(path, value) if key in _INPUTS else value
             names[key] = f"{place}: {key}"
     spec = _validate(command, given, names)
     if spec.critical and not (spec.sweeps or spec.given("method")):

@@ -16,7 +16,10 @@ from qscli.types.results import Point, Results
 _EXTENSIBLE = ("lambda", "method", "sizes", "samples", "peak", "critical")
 # Files are compared by content once they are read, limits may be raised, and each point
 # has a precision of its own.
-_COMPARED_APART = ("network", "format", "columns", "max-events", "max-wall", "precision")
+_COMPARED_APART = (
+    *("network", "format", "columns", "weighted", "directed", "vertex-rates"),
+    *("max-events", "max-wall", "precision"),
+)
 
 
 def differences(stored: Spec, wanted: Spec, work: Results) -> list[str]:
@@ -41,6 +44,8 @@ def differences(stored: Spec, wanted: Spec, work: Results) -> list[str]:
         and (stored.chooses_precision or wanted.chooses_precision)
     ):
         keys.append("lambda")  # each size would need the rates that the search chose for all
+    if _generators(wanted) and ("vertex-rates" in old) != ("vertex-rates" in new):
+        keys.append("vertex-rates")
     if _generators(stored) != _generators(wanted):
         keys.insert(0, "network")
     spent = [row["events"] for row in (*work.rows, *work.checkpoints)] if wanted.max_events else []

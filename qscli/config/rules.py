@@ -116,7 +116,9 @@ def _check_physics(spec: Spec, names: Mapping[str, str]) -> None:
 
 def _check_targets(spec: Spec) -> None:
     taken = [Path(source) for source in spec.sources if is_file(source)]
-    taken += [*spec.sweeps, *filter(None, [spec.config])]
+    taken += [
+        own for own in (*spec.sweeps, spec.config, spec.vertex_rates) if isinstance(own, Path)
+    ]
     for flag, target in (("--output", spec.output), ("--plot", spec.plot)):
         if target is not None:
             if any(same_file(target, other) for other in taken):

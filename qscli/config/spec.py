@@ -26,6 +26,7 @@ METHOD_OF = {"n-conf": "sqs", "p-rep": "sqs", "rat-history": "rat"}
 OPERATIONAL = ("jobs", "scheduler", "output", "checkpoint-every", "plot", "force", "json", "quiet")
 # What still has a meaning when fss reads finished sweeps.
 FITTING = ("sweeps", "method", "lambda", "peak", "critical")
+IN_MEMORY = "<table>"  # stands for vertex rates that came from no file
 
 
 def _listed(value: Any) -> list[Any]:
@@ -37,6 +38,10 @@ def _listed(value: Any) -> list[Any]:
 
 def _sources(value: Any) -> tuple[Any, ...]:
     return tuple(os.fspath(s) if isinstance(s, os.PathLike) else s for s in _listed(value))
+
+
+def _table(value: Any) -> Any:
+    return value if hasattr(value, "keys") else values.path(value)
 
 
 def _paths(value: Any) -> tuple[Path, ...]:
@@ -72,6 +77,9 @@ class Spec(BaseModel):
     sweeps: Annotated[tuple[Path, ...], BeforeValidator(_paths)] = ()
     format: str | None = None
     columns: Annotated[tuple[str, ...], BeforeValidator(values.columns)] = ()
+    weighted: Switch = False
+    directed: Switch = False
+    vertex_rates: Annotated[Any, BeforeValidator(_table)] = None  # a path, or a table in memory
     component: Annotated[str, BeforeValidator(values.choice(COMPONENTS))] = "largest"
     sizes: Annotated[tuple[int, ...], BeforeValidator(_sizes)] = ()  # ascending
     samples: Count = 1
@@ -130,18 +138,26 @@ class Spec(BaseModel):
         """Whether a search for rates is also free to set the precision of each point."""
         return not (self.lambdas or self.given("precision") or self.t_avg or self.steps)
 
+    @property
+    def loading(self) -> dict[str, Any]:
+        """The options that make a network of the sources, as keywords of `load_network`."""
+        names = ("format", "columns", "weighted", "directed", "vertex_rates", "component")
+        return {name: getattr(self, name) for name in names}
+
     def settings(self) -> dict[str, Any]:
         """Every option that applies and shapes the result, as plain values under its key."""
         found: dict[str, Any] = {}
         for key in options_of(self.command):
             value = getattr(self, _FIELD_OF[key])
+            if key == "vertex-rates" and value is not None:
+                value = str(value) if isinstance(value, Path) else IN_MEMORY
             if key == "config" or key in OPERATIONAL or value is None or value == ():
                 continue
             if key in METHOD_OF and METHOD_OF[key] not in self.methods:
                 continue
             if self.sweeps and not (key in FITTING and self.given(key)):
                 continue
-            if key == "critical" and not value:
+            if value is False:
                 continue
             if key == "peak" and (len(self.lambdas) == 1 or self.critical):
                 continue

@@ -72,7 +72,8 @@ class Runner:
                 tell(f"warning: {weakness}; run one process at a time on {output}")
             stored = len(self._store.points)
             # A generator with a known seed cannot have changed; a file or a graph can.
-            if self.spec.sources and not (stored and all(map(is_generated, self.spec.sources))):
+            generated = all(map(is_generated, self.spec.sources)) and self.spec.vertex_rates is None
+            if self.spec.sources and not (stored and generated):
                 self.network(plan.network_keys(self.spec)[0])
             for key in self._store.orphans:
                 self.network(key)
@@ -174,13 +175,7 @@ class Runner:
         notices: list[str] = []
         warnings: list[str] = []
         network = load_network(
-            sources,
-            format=self.spec.format,
-            columns=self.spec.columns,
-            component=self.spec.component,
-            seed=seed,
-            notify=notices.append,
-            warn=warnings.append,
+            sources, **self.spec.loading, seed=seed, notify=notices.append, warn=warnings.append
         )
         check_layers(self.spec, network.layers)
         source, reading = " + ".join(map(source_text, sources)), "; ".join(notices + warnings)

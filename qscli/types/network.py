@@ -3,7 +3,7 @@
 import hashlib
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,19 +38,37 @@ class RawNetwork:
         )
 
 
+class VertexRates(NamedTuple):
+    """Factors by vertex, each None where it is 1 for all. Only `healing` cannot be 0."""
+
+    healing: NDArray[np.float64] | None = None
+    susceptibility: NDArray[np.float64] | None = None
+    infectivity: NDArray[np.float64] | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Simple undirected layers over one set of vertices, in compressed sparse rows.
+    """Simple layers over one set of vertices, in compressed sparse rows.
 
     The form is canonical, so equal graphs give equal arrays and equal simulations: vertices
     are ordered by falling degree (summed over layers), then by label, and each row ascends.
     The kernel needs falling degrees, and so runs on a single layer without copying it.
+    A row holds those whom its vertex can infect, so a directed network's degree is the out-degree.
     """
 
     indptr: NDArray[np.uint32]  # row of vertex v in layer l: l * vertices + v
     indices: NDArray[np.int32]  # neighbours, as vertices (not sites)
     labels: Labels
     layer_names: tuple[str, ...] = ("1",)
+    weights: NDArray[np.float32] | None = None  # beside `indices`; positive
+    directed: bool = False
+    vertex_rates: VertexRates = VertexRates()
+
+    @property
+    def is_plain(self) -> bool:
+        """Undirected, with every edge and every vertex alike."""
+        alike = all(factors is None for factors in self.vertex_rates)
+        return alike and self.weights is None and not self.directed
 
     @property
     def vertices(self) -> int:
