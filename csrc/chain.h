@@ -30,7 +30,7 @@ static inline uint64_t qs_checked(uint64_t index, uint64_t size, const char *fil
 #define QS_INDEX(index, size) (index)
 #endif
 
-enum { QS_SIS, QS_MULTIPLEX, QS_CP, QS_SIRS };
+enum { QS_SIS, QS_MULTIPLEX, QS_CP, QS_SIRS, QS_TABLE };
 enum {
     QS_IMMUNE = QS_CLASSES - 1, /* under SIRS the last class holds the immune sites */
     QS_BATCH = 512,             /* steps served by one refill of random words */
@@ -91,7 +91,7 @@ typedef struct {
 
 typedef struct {
     /* The configuration. */
-    qs_class classes[QS_CLASSES];
+    qs_class classes[QS_LISTS];
     qs_sums sums;
     uint32_t infected;
     qs_member *members;     /* room for every site of each class, class after class */
@@ -108,7 +108,7 @@ typedef struct {
     /* Fixed for the run. */
     int model;
     uint32_t sites, layers;
-    double lifetime;        /* 1 / mu */
+    double lifetime;        /* 1 / mu, or one over the rate at which an active site is logged */
     qs_per_class class_end; /* one past the last site of each class */
     uint64_t slots, member_room, log_room, run_count, cell_count;
     const int32_t *neighbours;
@@ -135,6 +135,15 @@ typedef struct {
     float worth_per_edge; /* times this */
     qs_parent *parents;   /* beside `members` */
     qs_noise noise[64];
+
+    uint32_t states, active_states;
+    uint32_t state_bits; /* an entry of the log is site << state_bits | (state - 1) */
+
+    /* A table of transitions only: see table.h. */
+    struct qs_table *table; /* NULL in a tuned loop */
+    uint64_t changes;
+    uint32_t last_site, last_state; /* of the latest change, before it */
+    double area;                    /* the integral of n over the ticks */
 
     /* Random numbers: two words a step from `words`, anything irregular from `rng`. */
     qs_rng rng;

@@ -1,11 +1,12 @@
 # chain.h states what each field holds.
-from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.stdint cimport int8_t, int32_t, uint8_t, uint32_t, uint64_t
 from rng cimport qs_rng
 
 
 cdef extern from "dispatch.h" nogil:
     enum:
-        QS_SIS, QS_MULTIPLEX, QS_CP, QS_SIRS
+        QS_SIS, QS_MULTIPLEX, QS_CP, QS_SIRS, QS_TABLE
+        QS_LISTS, QS_STATES, QS_BARRED, QS_NOTHING, QS_DRAWN
         QS_CLASSES, QS_IMMUNE, QS_BATCH, QS_LANES, QS_GRAIN
         QS_PLAIN, QS_ATTEMPTS, QS_DEFERRED, QS_INFECTIONS, QS_WORTH_BITS
 
@@ -37,7 +38,41 @@ cdef extern from "dispatch.h" nogil:
     ctypedef struct qs_parent:
         pass
 
+    ctypedef struct qs_contacts:
+        const int32_t *neighbours
+        const float *weights
+        const double *sending
+        const double *susceptibility
+        const float *strength
+        double scale
+        uint32_t *alias
+
+    ctypedef struct qs_state:
+        double fixed, healing, crossing, attempting
+        int8_t exit
+        int8_t[17] effect
+        uint8_t listed, infects
+        double[16] fixed_to, healing_to
+        double[16][16] chance
+
+    ctypedef struct qs_spans:
+        pass
+
+    ctypedef struct qs_table:
+        const uint8_t *class_of
+        uint8_t *state_of
+        uint32_t *member_of
+        qs_spans *spans
+        const double *healing
+        const double *self_contact
+        qs_contacts contacts
+        qs_state[16] states
+
     ctypedef struct qs_chain:
+        qs_table *table
+        uint32_t states, active_states, state_bits
+        uint64_t changes
+        double area
         int model
         uint32_t sites, layers
         uint64_t slots, member_room, log_room, run_count, cell_count
@@ -46,7 +81,7 @@ cdef extern from "dispatch.h" nogil:
         const uint32_t *run_index
         const uint32_t *site_of
         const uint32_t *place_of
-        qs_class classes[QS_CLASSES]
+        qs_class classes[QS_LISTS]
         qs_sums sums
         uint32_t infected
         qs_member *members
@@ -82,14 +117,23 @@ cdef extern from "dispatch.h" nogil:
     const qs_loop qs_loop_coupled
     const qs_loop *qs_select_loop(int model, bint portable)
     uint64_t qs_cell(uint32_t site)
-    bint qs_is_infected(const qs_chain *chain, uint32_t site)
+    int qs_lists(const qs_chain *chain)
+    uint32_t qs_count_members(const qs_chain *chain)
+    uint32_t qs_state_at(const qs_chain *chain, int index, uint32_t place)
+    uint32_t qs_list_sites(const qs_chain *chain, uint32_t *sites, uint32_t *states)
+    bint qs_is_active(const qs_chain *chain, uint32_t site)
+    bint qs_is_active_state(const qs_chain *chain, uint32_t state)
     void qs_expect(const qs_chain *chain, uint32_t site)
-    void qs_infect(qs_chain *chain, uint32_t site)
-    void qs_add_immune(qs_chain *chain, uint32_t site)
-    void qs_clear_immune(qs_chain *chain)
-    void qs_clear_infected(qs_chain *chain)
+    void qs_put(qs_chain *chain, uint32_t site, uint32_t state)
+    void qs_reflect(qs_chain *chain)
+    void qs_clear(qs_chain *chain, bint all)
+    void qs_table_add(qs_chain *chain, uint32_t site, uint32_t state)
+    void qs_shape_list(qs_chain *chain, int index, uint32_t first, uint64_t weight)
+    double qs_arc_factor(const qs_contacts *contacts, uint32_t slot)
+    void qs_fill_alias(const qs_contacts *contacts, uint32_t site, uint32_t row, uint32_t degree,
+                       uint64_t *units, uint32_t *stack)
     void qs_set_mark(qs_chain *chain, uint32_t site, int mark)
-    void qs_seed_mark(qs_chain *chain, const qs_sums *sums)
+    void qs_seed_any_mark(qs_chain *chain)
     const qs_run *qs_run_of(const qs_chain *chain, uint32_t site)
     void qs_sum_worths(qs_chain *chain)
     void qs_settle(qs_chain *chain)

@@ -3,7 +3,7 @@
 #ifndef QSIM_DISPATCH_H
 #define QSIM_DISPATCH_H
 
-#include "loop.h"
+#include "table_loop.h"
 
 typedef struct {
     void (*refill)(qs_chain *);
@@ -32,10 +32,15 @@ typedef struct {
     apply(set, wide, QS_SIS) apply(set, wide, QS_MULTIPLEX) \
     apply(set, wide, QS_CP) apply(set, wide, QS_SIRS)
 
-#define QS_DEFINE_SET(set, wide)                                                       \
-    QS_TARGET_##set static void qs_refill_##set(qs_chain *chain) { qs_refill(chain); } \
-    QS_EACH_MODEL(QS_DEFINE_MODEL, set, wide)                                          \
-    static const qs_loop qs_loops_##set[] = {QS_EACH_MODEL(QS_LIST_MODEL, set, wide)};
+#define QS_DEFINE_SET(set, wide)                                                                 \
+    QS_TARGET_##set static void qs_refill_##set(qs_chain *chain) { qs_refill(chain); }           \
+    QS_TARGET_##set static void qs_table_##set(qs_chain *chain, uint32_t limit, double deadline) { \
+        qs_table_steps(chain, limit, deadline, wide, 0);                                         \
+    }                                                                                            \
+    QS_EACH_MODEL(QS_DEFINE_MODEL, set, wide)                                                    \
+    static const qs_loop qs_loops_##set[] = {                                                    \
+        QS_EACH_MODEL(QS_LIST_MODEL, set, wide)                                                  \
+        [QS_TABLE] = {qs_refill_##set, {qs_table_##set, qs_table_##set}}};
 
 QS_DEFINE_SET(portable, 0)
 #ifdef __x86_64__
@@ -44,7 +49,10 @@ QS_DEFINE_SET(avx2, 1)
 
 /* Coupled trials are a small part of the work, so one loop serves every model and processor. */
 static void qs_steps_coupled(qs_chain *chain, uint32_t limit, double deadline) {
-    qs_steps(chain, limit, deadline, chain->model, chain->crowded, 0, 1, 0);
+    if (chain->table)
+        qs_table_steps(chain, limit, deadline, 0, 1);
+    else
+        qs_steps(chain, limit, deadline, chain->model, chain->crowded, 0, 1, 0);
 }
 static const qs_loop qs_loop_coupled = {qs_refill_portable, {qs_steps_coupled, qs_steps_coupled}};
 

@@ -1,6 +1,6 @@
 # Reactivation per activity time (Costa and Ferreira, 2021).
 
-from chain cimport prefetch, qs_expect, qs_is_infected
+from chain cimport prefetch, qs_expect, qs_is_active
 
 cdef enum:
     LEAF = 8  # sites under one entry of the cumulative table: a cache line of `previous`
@@ -10,13 +10,22 @@ cdef enum:
 cdef uint64_t LONGEST_EPOCH = 1u << 31  # healings; `current` cannot overflow
 
 
-cdef inline void count_sites(uint32_t *counts, const uint32_t *sites,
-                             uint64_t size) noexcept nogil:
+cdef inline void count_sites(uint32_t *counts, const uint32_t *log, uint64_t size,
+                             int dropped_bits) noexcept nogil:
     cdef uint64_t at
     for at in range(size):
         if at + 32 < size:
-            prefetch(&counts[sites[at + 32]])
-        counts[sites[at]] += 1
+            prefetch(&counts[log[at + 32] >> dropped_bits])
+        counts[log[at] >> dropped_bits] += 1
+
+
+cdef inline bint activate(qs_chain *chain, uint32_t entry) noexcept nogil:
+    """The site of an entry of the log, in that state. False if it is active already."""
+    cdef uint32_t site = entry >> chain.state_bits
+    if qs_is_active(chain, site):
+        return False
+    qs_put(chain, site, 1 + entry - (site << chain.state_bits))
+    return True
 
 
 @cython.final
@@ -27,6 +36,8 @@ cdef class History(Rule):
     change only when the log is folded into them, so no table is updated per event. Yet the
     weights are never stale: a draw falls either on a healing newer than the queue, which is one
     look-up in the log, or on the queue, which was drawn in advance from all older ones.
+
+    With several active states, a site has a count for each, and "sites" below are such pairs.
     """
 
     cdef uint64_t[::1] previous  # the last epoch; all earlier ones too without a window
@@ -35,6 +46,7 @@ cdef class History(Rule):
     cdef uint64_t epoch_length  # in healings
     cdef double growth  # of the epochs; 0 keeps the whole history
     cdef double window_start, epoch_start
+    cdef double window_area, epoch_area  # the chain's, at those times
     cdef readonly uint64_t epochs  # completed
 
     # Derived from the counts when a restart first needs them after a fold.
@@ -60,13 +72,16 @@ cdef class History(Rule):
 
     cdef double mean_activity(self, const qs_chain *chain) noexcept nogil:
         cdef uint64_t healings = self.previous_total + self.current_total + chain.logged
-        return healings * chain.lifetime / (chain.clock - self.window_start)
+        cdef double area = healings * chain.lifetime
+        if chain.table:
+            area = chain.area - self.window_area
+        return area / (chain.clock - self.window_start)
 
     cdef bint release_log(self, qs_chain *chain) noexcept nogil:
         cdef bint ends = self.current_total + chain.logged >= self.epoch_length
         if not ends and chain.logged < self.log_room:
             return False
-        count_sites(&self.current[0], chain.log, chain.logged)
+        count_sites(&self.current[0], chain.log, chain.logged, 0)
         self.current_total += chain.logged
         self.indexed, self.queued, self.queue_logged = False, 0, 0
         if ends:
@@ -85,6 +100,7 @@ cdef class History(Rule):
             self.epochs += 1
             self.epoch_length = min(<uint64_t>(self.epoch_length * self.growth), LONGEST_EPOCH)
             self.window_start, self.epoch_start = self.epoch_start, chain.clock
+            self.window_area, self.epoch_area = self.epoch_area, chain.area
 
     cdef void index(self) noexcept nogil:
         cdef Py_ssize_t leaf, site, cell = 0
@@ -151,32 +167,33 @@ cdef class History(Rule):
         if self.queue_logged + age < chain.logged:
             return chain.log[self.queue_logged + age]
         self.queued -= 1
-        qs_expect(chain, self.queue[self.queued - min(self.queued, 2u)])
+        qs_expect(chain, self.queue[self.queued - min(self.queued, 2u)] >> chain.state_bits)
         return self.queue[self.queued]
 
     cdef bint infect_by_search(self, qs_chain *chain) noexcept nogil:
         """One draw among the sites not yet infected. False if none of them has any weight."""
-        cdef uint64_t at, weight, total = 0
+        cdef uint64_t at, weight, total = 0, counted = chain.sites << chain.state_bits
         cdef uint32_t site, chosen = 0
-        for at in range(chain.sites + chain.logged):
-            site = at if at < chain.sites else chain.log[at - chain.sites]
-            weight = self.previous[site] + self.current[site] if at < chain.sites else 1
-            if weight and not qs_is_infected(chain, site):
+        for at in range(counted + chain.logged):
+            site = at if at < counted else chain.log[at - counted]
+            weight = self.previous[site] + self.current[site] if at < counted else 1
+            if weight and not qs_is_active(chain, site >> chain.state_bits):
                 total += weight
                 if qs_below(&chain.rng, total) < weight:
                     chosen = site
         if total:
-            qs_infect(chain, chosen)
+            activate(chain, chosen)
         return total > 0
 
     cdef void restart(self, qs_chain *chain) noexcept nogil:
-        cdef uint32_t site, repeats = 0
+        if not self.previous_total + self.current_total + chain.logged:
+            qs_reflect(chain)
+            return
+        cdef uint32_t repeats = 0
         cdef uint32_t wanted = <uint32_t>(self.mean_activity(chain) + qs_uniform(&chain.rng))
         wanted = min(max(wanted, 1u), chain.sites)
         while chain.infected < wanted:
-            site = self.draw(chain)
-            if not qs_is_infected(chain, site):
-                qs_infect(chain, site)
+            if activate(chain, self.draw(chain)):
                 repeats = 0
             elif repeats < PATIENCE + (chain.sites + chain.logged) // 8:
                 repeats += 1
@@ -192,6 +209,7 @@ cdef class History(Rule):
             "epochs": self.epochs,
             "epoch_length": self.epoch_length,
             "starts": [self.window_start, self.epoch_start],
+            "areas": [self.window_area, self.epoch_area],
         }
 
     def restore(self, state):
@@ -205,3 +223,4 @@ cdef class History(Rule):
         self.queue_logged = state["queue_logged"]
         self.epochs, self.epoch_length = state["epochs"], state["epoch_length"]
         self.window_start, self.epoch_start = state["starts"]
+        self.window_area, self.epoch_area = state.get("areas", (0, 0))

@@ -8,23 +8,30 @@ cimport cython
 from libc.stdint cimport int32_t, uint32_t, uint64_t
 
 from chain cimport (
+    QS_BARRED,
     QS_BATCH,
+    QS_CLASSES,
     QS_CP,
     QS_GRAIN,
     QS_LANES,
+    QS_LISTS,
     QS_MULTIPLEX,
     QS_SIS,
+    QS_TABLE,
     qs_cell,
-    qs_clear_infected,
+    qs_count_members,
+    qs_is_active_state,
+    qs_list_sites,
     qs_loop,
     qs_loop_coupled,
     qs_member,
     qs_run,
-    qs_seed_mark,
+    qs_seed_any_mark,
     qs_select_loop,
     qs_set_mark,
     qs_settle,
     qs_shape_class,
+    qs_table_add,
 )
 
 include "restart.pxi"
@@ -32,9 +39,10 @@ include "store.pxi"
 include "history.pxi"
 include "searches.pxi"
 include "controls.pxi"
+include "table.pxi"
 
-MODELS = {"sis": QS_SIS, "multiplex": QS_MULTIPLEX, "cp": QS_CP, "sirs": QS_SIRS}
-CLASSES = QS_CLASSES
+LOOPS = {"sis": QS_SIS, "multiplex": QS_MULTIPLEX, "cp": QS_CP, "sirs": QS_SIRS, "table": QS_TABLE}
+CLASSES, LISTS = QS_CLASSES, QS_LISTS
 SEED_WORDS = 4 + 4 * QS_LANES
 HUGE_PAGE = 1 << 21
 
@@ -82,21 +90,22 @@ cdef class Kernel:
     cdef const qs_loop *loop
     cdef readonly Rule rule
     cdef dict arrays  # owns what the chain points to
-    cdef object member_pages
+    cdef list member_pages  # of `members` and of the arrays beside it
     cdef uint32_t *tally  # healings of each site, from the start of the log up to `tallied`
     cdef uint64_t tallied
     cdef public bint tallying
     cdef uint32_t lowest, highest  # the histogram is zero outside this range
-    cdef readonly uint64_t infections, absorptions
+    cdef readonly uint64_t absorptions
+    cdef uint64_t infections  # in a tuned loop
     cdef uint64_t restarted  # sites that the rule has infected since the controls were drained
     cdef uint64_t taken  # steps, phantoms included
 
     def __init__(self, layout, rates, Rule rule, const uint64_t[::1] seed, state=None,
                  bint portable=False, const uint32_t[::1] start=None):
-        self.rule, self.arrays = rule, {}
+        self.rule, self.arrays, self.member_pages = rule, {}, []
         self.chain = <qs_chain *>self.hold("chain", zeros(sizeof(qs_chain), np.uint8))
         cdef qs_chain *chain = self.chain
-        chain.model = MODELS[rates.model]
+        chain.model = LOOPS[rates.loop]
         self.loop = qs_select_loop(chain.model, portable)
         self.attach(layout, rates)
         if state is not None:
@@ -104,6 +113,10 @@ cdef class Kernel:
             return
         self.reseed(seed)
         self.lowest = chain.sites
+        cdef uint32_t site
+        if chain.table and chain.table.states[0].listed:
+            for site in range(chain.sites):
+                qs_table_add(chain, site, 0)
         self.set_infected(start)
         self.loop.refill(chain)
 
@@ -113,23 +126,45 @@ cdef class Kernel:
         memcpy(self.chain.lanes, &seed[4], sizeof(self.chain.lanes))
         self.chain.used = QS_BATCH
 
-    def set_infected(self, const uint32_t[::1] sites, const uint32_t[::1] immune=None):
-        """These distinct sites, or all for None, and no others. The rule learns nothing of it.
-        The other sites that are immune stay so, unless `immune` replaces them."""
+    def set_infected(self, const uint32_t[::1] sites):
+        """These distinct sites, or all for None, and no others. Those that are active already keep
+        their states, and so do the inactive ones that are not among them."""
+        states = None
+        if sites is not None and self.chain.active_states > 1:
+            states = self.arrays["state_of"][sites].astype(np.uint32)
+            states[states - 1 >= self.chain.active_states] = 1
+        self.arrange(sites, states, False)
+
+    def set_configuration(self, sites, states):
+        """As `configuration` gives it."""
+        self.arrange(sites, states, True)
+
+    cdef arrange(self, const uint32_t[::1] sites, const uint32_t[::1] states, bint whole):
+        """The rule learns nothing of it."""
         cdef qs_chain *chain = self.chain
-        cdef bint every = sites is None
+        cdef bint every = sites is None, plain = states is None
         cdef uint32_t at, count = chain.sites if every else sites.shape[0]
-        cdef bint replaces = immune is not None
         with nogil:
-            qs_clear_infected(chain)
-            if replaces:
-                qs_clear_immune(chain)
-                for at in range(immune.shape[0]):
-                    qs_add_immune(chain, immune[at])
+            qs_clear(chain, whole)
             for at in range(count):
-                qs_infect(chain, at if every else sites[at])
+                qs_put(chain, at if every else sites[at], 1 if plain else states[at])
+            at = 0
+            while not chain.infected:  # they were all immunized
+                qs_put(chain, at, 1)
+                at += 1
             qs_settle(chain)
-        self.lowest, self.highest = min(self.lowest, count), max(self.highest, count)
+        self.lowest = min(self.lowest, chain.infected)
+        self.highest = max(self.highest, chain.infected)
+
+    def configuration(self):
+        """The sites that do not rest, and their states."""
+        cdef uint32_t[:, ::1] both = np.empty((2, qs_count_members(self.chain)), np.uint32)
+        count = qs_list_sites(self.chain, &both[0, 0], &both[1, 0])
+        return tuple(np.asarray(both)[:, :count])
+
+    def infected_sites(self):
+        sites, states = self.configuration()
+        return sites[states <= self.chain.active_states]
 
     def control(self, controls, saved=None):
         """Record the noise of these Controls from now on, or for None no longer. `saved` is the
@@ -167,13 +202,15 @@ cdef class Kernel:
     def confine(self):
         """Let no site be infected from now on that is not infected now. `state` forgets this."""
         self.arrays["blocked"][:] = ~(<uint64_t>0)
+        if self.chain.table:
+            self.arrays["state_of"][self.arrays["state_of"] == 0] = QS_BARRED
 
     def couple(self, sites=None):
         """Mark these infected sites, or else any one, and so begin a coupled trial (chain.h)."""
         self.hold_marks()
         if sites is not None:
             self.mark(sites)
-        qs_seed_mark(self.chain, &self.chain.sums)
+        qs_seed_any_mark(self.chain)
 
     cdef hold_marks(self):
         cdef qs_chain *chain = self.chain
@@ -211,20 +248,25 @@ cdef class Kernel:
         self.arrays[name] = array = np.ascontiguousarray(array)
         return <void *><size_t>array.ctypes.data
 
+    cdef reserve_members(self, name, dtype, int columns):
+        self.member_pages.append(reserve(self.chain.member_room * sizeof(qs_member)))
+        pages, size = self.member_pages[len(self.member_pages) - 1], self.chain.member_room
+        self.arrays[name] = np.frombuffer(pages, dtype, columns * size).reshape(-1, columns)
+        return self.arrays[name]
+
     cdef attach(self, layout, rates):
         cdef qs_chain *chain = self.chain
         chain.sites, chain.layers = layout.sites, layout.layers
-        chain.lifetime = rates.lifetime
+        chain.lifetime, chain.state_bits = rates.lifetime, rates.model.state_bits
+        chain.states, chain.active_states = len(rates.model.states), len(rates.model.active)
         chain.slots, chain.run_count = len(layout.neighbours), len(layout.run_end)
         chain.log_room = self.rule.log_room + 2 * QS_BATCH
-        chain.member_room = chain.sites * (2 if chain.model == QS_SIRS else 1) + QS_GRAIN
+        chain.member_room = rates.members + QS_GRAIN
         runs = np.column_stack([layout.run_end, layout.run_origin, layout.run_degree])
         runs = runs.astype(np.uint32)
         run_index = index_runs(runs, chain.sites)
         chain.cell_count = len(run_index)
-        self.member_pages = reserve(chain.member_room * sizeof(qs_member))
-        members = np.frombuffer(self.member_pages, np.uint32, 4 * chain.member_room).reshape(-1, 4)
-        chain.members = <qs_member *>self.hold("members", members)
+        chain.members = <qs_member *>address(self.reserve_members("members", np.uint32, 4))
         chain.neighbours = <int32_t *>self.hold("neighbours", layout.neighbours)
         chain.site_of = <uint32_t *>self.hold("site_of", layout.site_of)
         chain.place_of = <uint32_t *>self.hold("place_of", layout.place_of)
@@ -235,6 +277,9 @@ cdef class Kernel:
         chain.histogram = <double *>self.hold("histogram", zeros(chain.sites + 1, np.float64))
         chain.log = <uint32_t *>self.hold("log", zeros(chain.log_room, np.uint32))
         self.tally = <uint32_t *>self.hold("tally", zeros(chain.sites, np.uint32))
+        if chain.model == QS_TABLE:
+            attach_table(self, layout, rates)
+            return
         for index, kind in enumerate(rates.classes):
             qs_shape_class(chain, index, kind.first, kind.weight)
             chain.classes[index].healing = kind.healing
@@ -258,6 +303,8 @@ cdef class Kernel:
 
     @property
     def events(self):
+        if self.chain.table:
+            return self.chain.changes
         return self.chain.healings + self.infections + self.chain.wanings
 
     @property
@@ -301,7 +348,8 @@ cdef class Kernel:
             )
             steps = chain.used - used
             self.taken += steps
-            self.infections += chain.logged - logged + chain.infected - infected
+            if not chain.table:
+                self.infections += chain.logged - logged + chain.infected - infected
             self.lowest = min(self.lowest, infected - min(infected, steps))
             self.highest = max(self.highest, infected + steps)
             if chain.infected == 0:
@@ -313,7 +361,8 @@ cdef class Kernel:
 
     cdef void count_log(self) noexcept nogil:
         if self.tallying:
-            count_sites(self.tally, self.chain.log + self.tallied, self.chain.logged - self.tallied)
+            count_sites(self.tally, self.chain.log + self.tallied, self.chain.logged - self.tallied,
+                        self.chain.state_bits)
         self.tallied = self.chain.logged
 
     def healing_counts(self):
@@ -353,23 +402,14 @@ cdef class Kernel:
             first = -(-vacant * <int>sizeof(qs_member) // mmap.PAGESIZE) * mmap.PAGESIZE
             last = end * sizeof(qs_member) // mmap.PAGESIZE * mmap.PAGESIZE
             if first < last:
-                self.member_pages.madvise(mmap.MADV_DONTNEED, first, last - first)
+                for pages in self.member_pages:
+                    pages.madvise(mmap.MADV_DONTNEED, first, last - first)
 
     cdef list spans(self):
         """For each class, where its members begin and end."""
         cdef qs_class *classes = self.chain.classes
-        firsts = [classes[at].first - self.chain.members for at in range(QS_CLASSES)]
+        firsts = [classes[at].first - self.chain.members for at in range(qs_lists(self.chain))]
         return [(first, first + classes[at].count) for at, first in enumerate(firsts)]
-
-    def infected_sites(self):
-        spans = self.spans()
-        if self.chain.model == QS_SIRS:
-            del spans[QS_IMMUNE]
-        return np.concatenate([self.arrays["members"][first:end, 0] for first, end in spans])
-
-    def immune_sites(self):
-        first, end = self.spans()[QS_IMMUNE] if self.chain.model == QS_SIRS else (0, 0)
-        return self.arrays["members"][first:end, 0].copy()
 
     def state(self):
         """All that the future depends on. The large arrays are views of live memory."""
@@ -391,8 +431,12 @@ cdef class Kernel:
         }
         for index, (first, end) in enumerate(self.spans()):
             state[f"members/{index}"] = self.arrays["members"][first:end, :2]
+            if chain.table:
+                state[f"states/{index}"] = self.arrays["spans"][first:end, 1].astype(np.uint8) % 16
             if chain.controls:
                 state[f"parents/{index}"] = self.arrays["parents"][first:end]
+        if chain.table:
+            state["changes"], state["area"] = np.uint64(chain.changes), chain.area
         if chain.controls:
             state["noise"], state["restarted"] = self.noise().copy(), self.restarted
         if chain.marked != NULL:
@@ -402,14 +446,24 @@ cdef class Kernel:
 
     cdef restore(self, state):
         cdef qs_chain *chain = self.chain
-        for index in range(QS_CLASSES):
-            self.restore_class(index, np.asarray(state[f"members/{index}"], np.uint32))
+        seen = np.zeros(chain.sites, np.uint8)
+        for index in range(qs_lists(chain)):
+            members = np.asarray(state[f"members/{index}"], np.uint32)
+            if chain.table:
+                states = np.asarray(state[f"states/{index}"], np.uint8)
+            else:
+                states = np.full(len(members), qs_state_at(chain, index, 0), np.uint8)
+            self.restore_class(index, members, states, seen)
+        if chain.table:
+            require(seen.all() or not chain.table.states[0].listed, "site")
+            chain.changes, chain.area = int(state["changes"]), state["area"]
+        require(chain.infected, "configuration")
         np.asarray(<uint64_t[:4]>chain.rng.s)[:] = state["rng"]
         np.asarray(<uint64_t[:4 * QS_LANES]>chain.lanes)[:] = state["lanes"]
         np.asarray(<uint64_t[:2 * QS_BATCH]>chain.words)[:] = state["words"]
         used, crowded, kind, place = state["position"].tolist()
-        require(0 <= used <= QS_BATCH and crowded in (0, 1) and 0 <= kind < QS_CLASSES, "batch")
-        require(place in range(*self.spans()[kind]), "next step")
+        require(0 <= used <= QS_BATCH and crowded in (0, 1) and 0 <= kind, "batch")
+        require(kind < qs_lists(chain) and place in range(*self.spans()[kind]), "next step")
         chain.used, chain.crowded, chain.clock = used, crowded, state["clock"]
         chain.next.kind, chain.next.member = &chain.classes[kind], &chain.members[place]
         (self.taken, self.infections, self.absorptions, chain.healings,
@@ -417,7 +471,8 @@ cdef class Kernel:
         self.tallying = state["tallying"]
         self.arrays["tally"][:] = state["tally"]
         healed, histogram = state["log"], state["histogram"]
-        require(np.all(healed < chain.sites), "log")
+        require(np.all(healed >> chain.state_bits < chain.sites), "log")
+        require(np.all(healed % (1 << chain.state_bits) < chain.active_states), "log")
         require(<uint64_t>len(healed) + QS_BATCH - chain.used <= chain.log_room, "log")
         self.arrays["log"][:len(healed)] = healed
         chain.logged = self.tallied = len(healed)
@@ -436,19 +491,25 @@ cdef class Kernel:
         for at in range(sites.shape[0]):
             qs_set_mark(self.chain, sites[at], True)
 
-    cdef restore_class(self, int index, const uint32_t[:, :] members):
+    cdef restore_class(self, int index, const uint32_t[:, :] members, const uint8_t[:] states,
+                       uint8_t[::1] seen):
         cdef qs_chain *chain = self.chain
-        cdef bint immune = chain.model == QS_SIRS and index == QS_IMMUNE
         cdef qs_member *member
-        cdef uint32_t at, site
+        cdef uint32_t at, site, state
+        require(len(states) == len(members), "class")
         for at in range(members.shape[0]):
-            site = members[at, 0]
-            require(site < chain.sites and not chain.blocked[site >> 6] >> (site & 63) & 1, "site")
-            add_site(chain, site, immune)
+            site, state = members[at, 0], states[at]
+            require(site < chain.sites and not seen[site] and state < chain.states, "site")
+            seen[site] = True
+            if chain.table:
+                qs_table_add(chain, site, state)
+            else:
+                qs_put(chain, site, state)
             require(chain.classes[index].count == at + 1, "class")
             member = &chain.classes[index].first[at]
             member.slot = members[at, 1]
-            require(immune or member.slot - member.row < max(member.degree, 1u), "target")
+            if chain.table or state == 1:
+                require(member.slot - member.row < max(member.degree, 1u), "target")
 
     def internals(self):
         """What `state` leaves out because it follows from the rest: for checking invariants."""
@@ -457,6 +518,7 @@ cdef class Kernel:
             "blocked": self.arrays["blocked"],
             "immune_place": self.arrays["immune_place"],
             "cumulative": [self.chain.sums.cumulative[index] for index in range(QS_CLASSES)],
+            **{name: self.arrays.get(name) for name in ("state_of", "member_of", "spans")},
             "total": self.chain.sums.total,
             "mode": (self.chain.mode.phi, self.chain.mode.reach),
         }

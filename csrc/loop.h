@@ -18,13 +18,6 @@ enum {
  * golden ratio) is spread evenly over all values. */
 QS_INLINE uint64_t qs_respread(uint64_t bits) { return bits * 0x9E3779B97F4A7C15u; }
 
-/* Scale `bits` to [0, bound), and leave in it the fraction that is over, which is again uniform. */
-QS_INLINE uint64_t qs_consume(uint64_t *bits, uint64_t bound) {
-    unsigned __int128 product = (unsigned __int128)*bits * bound;
-    *bits = (uint64_t)product;
-    return (uint64_t)(product >> 64);
-}
-
 /* A class by weight, then one of its members. In a crowd the same word has to name the same
  * member while the sizes change, so that it can be looked at early. So the two choices are not
  * chained, and the class's size is rounded up: the result may lie past its last member. */
@@ -71,15 +64,6 @@ static inline uint32_t qs_twin(qs_chain *chain, uint32_t site) {
     uint32_t layer = place % chain->layers;
     uint32_t other = (uint32_t)qs_below(&chain->rng, chain->layers - 1);
     return chain->site_of[QS_INDEX(place - layer + other + (other >= layer), chain->sites)];
-}
-
-/* After a restart: choose who acts next, and account for the stay in the new configuration. */
-QS_INLINE void qs_settle(qs_chain *chain) {
-    chain->next = qs_choose_afresh(chain, &chain->sums, 0);
-    double stay = 1.0 / (int64_t)chain->sums.total;
-    chain->histogram[QS_INDEX(chain->infected, chain->sites + 1)] += stay;
-    chain->clock += stay;
-    if (chain->controls) qs_sum_worths(chain);
 }
 
 /* The lower chain of a coupled trial starts, and restarts, from one site of the upper. */

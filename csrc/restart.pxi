@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY
 from rng cimport qs_below
 
-from chain cimport qs_chain, qs_infect
+from chain cimport qs_chain, qs_put, qs_reflect
 
 
 cdef class Rule:
@@ -28,7 +28,7 @@ cdef class Rule:
 
     cdef double mean_activity(self, const qs_chain *chain) noexcept nogil:
         """The paper's n_a."""
-        return chain.healings * chain.lifetime / chain.clock
+        return (chain.area if chain.table else chain.healings * chain.lifetime) / chain.clock
 
     def take_kinship(self):
         """Since the last call; see Store."""
@@ -46,16 +46,20 @@ cdef class Reflect(Rule):
     """The site that healed last is infected again."""
 
     cdef void restart(self, qs_chain *chain) noexcept nogil:
-        qs_infect(chain, chain.log[chain.logged - 1])
+        qs_reflect(chain)
 
 
 @cython.final
 cdef class Hub(Rule):
     cdef void restart(self, qs_chain *chain) noexcept nogil:
-        qs_infect(chain, 0)  # sites are numbered by falling degree
+        cdef uint32_t site = 0  # sites are numbered by falling degree
+        while not chain.infected:
+            qs_put(chain, site, 1)
+            site += 1
 
 
 @cython.final
 cdef class Uniform(Rule):
     cdef void restart(self, qs_chain *chain) noexcept nogil:
-        qs_infect(chain, qs_below(&chain.rng, chain.sites))
+        while not chain.infected:
+            qs_put(chain, qs_below(&chain.rng, chain.sites), 1)

@@ -35,6 +35,13 @@ static inline uint64_t qs_scale(uint64_t bits, uint64_t bound) {
     return (uint64_t)(((unsigned __int128)bits * bound) >> 64);
 }
 
+/* The same, leaving in `bits` the fraction that is over, which is again uniform. */
+static inline uint64_t qs_consume(uint64_t *bits, uint64_t bound) {
+    unsigned __int128 product = (unsigned __int128)*bits * bound;
+    *bits = (uint64_t)product;
+    return (uint64_t)(product >> 64);
+}
+
 static inline uint64_t qs_below(qs_rng *rng, uint64_t bound) {
     return qs_scale(qs_next(rng), bound);
 }

@@ -15,8 +15,8 @@ FARTHEST = FAR
 
 # A configuration that has reached a new level, and the copies that have yet to start from it.
 cdef struct Branch:
-    size_t offset  # of its sites in the buffer: the infected, then the immune
-    uint32_t infected, immune
+    size_t offset  # in the buffer of its sites, which their states follow after `room` places
+    uint32_t sites, room
     int level
     uint32_t copies
     double weight  # of each copy
@@ -104,8 +104,11 @@ cdef class Splitter:
         cdef int inside = 0, index
         cdef uint8_t nearest = FAR, distance
         cdef uint32_t place
-        for index in range(QS_IMMUNE if chain.model == QS_SIRS else QS_CLASSES):
+        for index in range(qs_lists(chain)):
             for place in range(chain.classes[index].count):
+                if chain.states > 2 or chain.table:
+                    if not qs_is_active_state(chain, qs_state_at(chain, index, place)):
+                        continue
                 distance = self.distance[chain.classes[index].first[place].site]
                 inside += distance == 0
                 nearest = min(nearest, distance)
@@ -207,34 +210,29 @@ cdef class Splitter:
         new.weight = weight / (copies if copies < 1 else new.copies)
         new.offset = 0
         if depth:
-            new.offset = (new - 1).offset + (new - 1).infected + (new - 1).immune
+            new.offset = (new - 1).offset + 2 * (new - 1).room
         return depth + 1 if self.save(new, chain) else -1
 
     cdef bint save(self, Branch *branch, const qs_chain *chain) noexcept nogil:
-        cdef size_t at = branch.offset
         cdef void *larger
-        cdef uint32_t place
-        cdef int index
-        branch.infected = chain.infected
-        branch.immune = chain.classes[QS_IMMUNE].count if chain.model == QS_SIRS else 0
-        if at + branch.infected + branch.immune > self.room:
-            larger = realloc(self.buffer, 8 * (at + branch.infected + branch.immune))
+        branch.room = qs_count_members(chain)
+        cdef size_t end = branch.offset + 2 * <size_t>branch.room
+        if end > self.room:
+            larger = realloc(self.buffer, 2 * end * sizeof(uint32_t))
             if larger == NULL:
                 return False
-            self.buffer, self.room = <uint32_t *>larger, 2 * (at + branch.infected + branch.immune)
-        for index in range(QS_CLASSES):
-            for place in range(chain.classes[index].count):
-                self.buffer[at] = chain.classes[index].first[place].site
-                at += 1
+            self.buffer, self.room = <uint32_t *>larger, 2 * end
+        cdef uint32_t *sites = self.buffer + branch.offset
+        branch.sites = qs_list_sites(chain, sites, sites + branch.room)
         return True
 
     cdef void load(self, const Branch *branch) noexcept nogil:
         cdef qs_chain *chain = self.copy.chain
+        cdef const uint32_t *sites = self.buffer + branch.offset
         cdef uint32_t at
-        qs_clear_infected(chain)
-        qs_clear_immune(chain)
-        for at in range(branch.infected + branch.immune):
-            add_site(chain, self.buffer[branch.offset + at], at >= branch.infected)
+        qs_clear(chain, True)
+        for at in range(branch.sites):
+            qs_put(chain, sites[at], sites[branch.room + at])
         qs_settle(chain)
         self.copy.lowest = min(self.copy.lowest, chain.infected)
         self.copy.highest = max(self.copy.highest, chain.infected)

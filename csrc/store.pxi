@@ -6,12 +6,11 @@ from libc.string cimport memcpy, memset
 from rng cimport qs_uniform
 
 from chain cimport (
-    QS_CLASSES,
-    QS_IMMUNE,
     QS_SIRS,
-    qs_add_immune,
     qs_class,
-    qs_clear_immune,
+    qs_clear,
+    qs_lists,
+    qs_state_at,
     trailing_zeros,
 )
 
@@ -20,9 +19,6 @@ from chain cimport (
 cdef struct SiteSet:
     uint32_t count
     uint32_t *data
-
-cdef struct Configuration:
-    SiteSet infected, immune
 
 
 cdef inline uint32_t stored_words(uint32_t count, uint32_t sites) noexcept nogil:
@@ -36,26 +32,33 @@ cdef bint resize(SiteSet *kept, uint32_t count, uint32_t sites) noexcept nogil:
     return data != NULL
 
 
-cdef bint capture(SiteSet *kept, const qs_chain *chain, int first, int last) noexcept nogil:
-    """Keep the members of the classes from `first` up to `last`."""
+cdef bint capture(SiteSet *kept, const qs_chain *chain, uint32_t state) noexcept nogil:
+    """Keep the sites that are in this state."""
     cdef uint32_t count = 0, at = 0, place, site, words
     cdef const qs_class *kind
     cdef int index
-    for index in range(first, last):
-        count += chain.classes[index].count
+    for index in range(qs_lists(chain)):
+        kind = &chain.classes[index]
+        if chain.table:
+            for place in range(kind.count):
+                count += qs_state_at(chain, index, place) == state
+        elif qs_state_at(chain, index, 0) == state:
+            count += kind.count
     if not resize(kept, count, chain.sites):
         return False
     words = stored_words(count, chain.sites)
     if words == 0:
         return True
-    if words < count and chain.model != QS_SIRS:
+    if words < count and not chain.table and chain.model != QS_SIRS:
         memcpy(kept.data, chain.blocked, words * sizeof(uint32_t))
         return True
     memset(kept.data, 0, words * sizeof(uint32_t))
-    for index in range(first, last):
+    for index in range(qs_lists(chain)):
         kind = &chain.classes[index]
         for place in range(kind.count):
             site = kind.first[place].site
+            if qs_state_at(chain, index, place) != state:
+                continue
             if words == count:
                 kept.data[at] = site
                 at += 1
@@ -64,26 +67,19 @@ cdef bint capture(SiteSet *kept, const qs_chain *chain, int first, int last) noe
     return True
 
 
-cdef inline void add_site(qs_chain *chain, uint32_t site, bint immune) noexcept nogil:
-    if immune:
-        qs_add_immune(chain, site)
-    else:
-        qs_infect(chain, site)
-
-
-cdef inline void revive(const SiteSet *kept, qs_chain *chain, bint immune) noexcept nogil:
+cdef inline void revive(const SiteSet *kept, qs_chain *chain, uint32_t state) noexcept nogil:
     cdef uint32_t at, bits, words = stored_words(kept.count, chain.sites)
     if words == kept.count:
         for at in range(words):
-            add_site(chain, kept.data[at], immune)
+            qs_put(chain, kept.data[at], state)
     elif words == 0:
         for at in range(chain.sites):
-            add_site(chain, at, immune)
+            qs_put(chain, at, state)
     else:
         for at in range(words):
             bits = kept.data[at]
             while bits:
-                add_site(chain, 32 * at + trailing_zeros(bits), immune)
+                qs_put(chain, 32 * at + trailing_zeros(bits), state)
                 bits &= bits - 1
 
 
@@ -100,8 +96,8 @@ cdef class Store(Rule):
     the sum of the outer products of these over all pairs with a common start.
     """
 
-    cdef Configuration *stored
-    cdef uint32_t size, sites
+    cdef SiteSet *stored  # `sets` for each configuration: one for each state from 1, two at least
+    cdef uint32_t size, sites, sets
     cdef double rate  # of replacement, per tick
     cdef double warmth, grace
     cdef double warm_until
@@ -113,33 +109,33 @@ cdef class Store(Rule):
     cdef double[4] siblings  # the parent's `offspring` at that time
     cdef double[16] pairs
 
-    def __init__(self, uint32_t sites, uint32_t size, double rate, double grace,
+    def __init__(self, uint32_t sites, uint32_t states, uint32_t size, double rate, double grace,
                  double warmth, double warm_until):
-        self.stored = <Configuration *>calloc(size, sizeof(Configuration))
+        self.sets = 2 if states == 2 else states - 1
+        self.stored = <SiteSet *>calloc(size * self.sets, sizeof(SiteSet))
         if self.stored == NULL:
             raise MemoryError
         self.sites, self.size, self.rate = sites, size, rate
         self.grace, self.warmth, self.warm_until = grace, warmth, warm_until
         for at in range(size):
-            self.stored[at].infected.count = sites
+            self.stored[at * self.sets].count = sites
         self.offspring = np.zeros((size + 1, 4))
         self.alarm, self.parent = 0, size
 
     def __dealloc__(self):
-        for at in range(self.size):
-            free(self.stored[at].infected.data)
-            free(self.stored[at].immune.data)
+        for at in range(self.size * self.sets):
+            free(self.stored[at].data)
         free(self.stored)
 
     cdef void restart(self, qs_chain *chain) noexcept nogil:
         self.close_excursion(chain)
         self.parent = qs_below(&chain.rng, self.size)
         memcpy(self.siblings, &self.offspring[self.parent, 0], sizeof(self.siblings))
-        cdef const Configuration *chosen = &self.stored[self.parent]
-        if chain.model == QS_SIRS:
-            qs_clear_immune(chain)
-            revive(&chosen.immune, chain, True)
-        revive(&chosen.infected, chain, False)
+        cdef uint32_t state
+        if chain.states > 2:
+            qs_clear(chain, True)
+        for state in range(1, chain.states):
+            revive(&self.stored[self.parent * self.sets + state - 1], chain, state)
 
     cdef inline void close_excursion(self, const qs_chain *chain) noexcept nogil:
         # The last three are right on average, which is all that products over pairs need.
@@ -159,8 +155,7 @@ cdef class Store(Rule):
 
     cdef bint ring(self, qs_chain *chain) noexcept nogil:
         cdef uint32_t replaced = qs_below(&chain.rng, self.size)
-        cdef Configuration *chosen = &self.stored[replaced]
-        cdef int classes = QS_IMMUNE if chain.model == QS_SIRS else QS_CLASSES
+        cdef uint32_t state
         cdef double rate = self.rate
         if self.alarm < self.warm_until:
             rate = max(rate, self.warmth * self.size / (self.alarm + self.grace))
@@ -169,9 +164,10 @@ cdef class Store(Rule):
         memset(&self.offspring[replaced, 0], 0, sizeof(self.siblings))
         if replaced == self.parent:
             self.parent = self.size
-        if classes < QS_CLASSES and not capture(&chosen.immune, chain, classes, QS_CLASSES):
-            return False
-        return capture(&chosen.infected, chain, 0, classes)
+        for state in range(1, chain.states):
+            if not capture(&self.stored[replaced * self.sets + state - 1], chain, state):
+                return False
+        return True
 
     def take_kinship(self):
         taken = np.array(self.pairs)
@@ -179,7 +175,7 @@ cdef class Store(Rule):
         return taken
 
     def state(self):
-        cdef SiteSet *sets = <SiteSet *>self.stored
+        cdef SiteSet *sets = self.stored
         cdef uint32_t words
         state = {
             "alarm": self.alarm,
@@ -190,11 +186,11 @@ cdef class Store(Rule):
             "healings": np.array([self.healings, self.healing_sizes], np.uint64),
             "siblings": self.siblings,
             "pairs": self.pairs,
-            "counts": np.array([sets[at].count for at in range(2 * self.size)], np.uint32),
+            "counts": np.array([sets[at].count for at in range(self.sets * self.size)], np.uint32),
         }
         # One array for all would double the memory when the sets are large.
         parts, held = [[]], 0
-        for at in range(2 * self.size):
+        for at in range(self.sets * self.size):
             words = stored_words(sets[at].count, self.sites)
             if words:
                 if held + words > 1 << 16:
@@ -207,11 +203,11 @@ cdef class Store(Rule):
         return state
 
     def restore(self, state):
-        cdef SiteSet *sets = <SiteSet *>self.stored
+        cdef SiteSet *sets = self.stored
         cdef const uint32_t[::1] data = np.empty(0, np.uint32)
         cdef uint32_t words, parts = 0
         counts = state["counts"]
-        require(len(counts) == 2 * self.size and counts.max() <= self.sites, "store")
+        require(len(counts) == self.sets * self.size and counts.max() <= self.sites, "store")
         for at, count in enumerate(counts):
             if not resize(&sets[at], count, self.sites):
                 raise MemoryError

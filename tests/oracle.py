@@ -9,7 +9,21 @@ from functools import cached_property
 
 import numpy as np
 
-SUSCEPTIBLE, INFECTED, IMMUNE = range(3)
+_INFECTION = {"from": "S", "to": "I", "by": "I", "rate": "lambda"}
+SIS = {
+    "states": ["S", "I"],
+    "active": ["I"],
+    "transitions": [_INFECTION, {"from": "I", "to": "S", "rate": "mu"}],
+}
+SIRS = {
+    "states": ["S", "I", "R"],
+    "active": ["I"],
+    "transitions": [
+        _INFECTION,
+        {"from": "I", "to": "R", "rate": "mu"},
+        {"from": "R", "to": "S", "rate": "alpha"},
+    ],
+}
 
 
 @dataclass(frozen=True)
@@ -21,51 +35,63 @@ class Exact:
     lifespan: float
 
 
-class MasterEquation:
-    def __init__(self, vertices, layers, model, infection, healing=1.0, eta=0.0, alpha=0.0):
-        self.sites, self.healing = vertices * len(layers), healing
-        self.healed = IMMUNE if model == "sirs" else SUSCEPTIBLE
-        edges = np.zeros((self.sites, self.sites))
-        for layer, pairs in enumerate(layers):
-            for u, v in np.array(pairs, int).reshape(-1, 2) + layer * vertices:
-                edges[u, v] = edges[v, u] = 1
-        self.degree = edges.sum(axis=1)
-        contact = infection * edges
-        if model == "cp":
-            contact /= np.maximum(self.degree, 1)[:, None]
-        contact += eta * np.kron(1 - np.eye(len(layers)), np.eye(vertices))
+def table_of_rates(model, weights, values, factors, across=0.0):
+    """A function from a configuration and a site to the new states and their rates. `weights` and
+    the rates `across` layers are matrices from site to site."""
+    healing, susceptibility, infectivity = factors
+    scaled = np.outer(infectivity, susceptibility)
 
-        every = itertools.product(range(3 if model == "sirs" else 2), repeat=self.sites)
-        self.states = [state for state in every if INFECTED in state]
+    def rates(state, site):
+        for move in model["transitions"]:
+            if move["from"] == state[site]:
+                rate = values.get(move["rate"], move["rate"])
+                if "by" in move:
+                    contact = (rate * weights + across) * scaled
+                    rate = contact[:, site] @ (np.array(state) == move["by"])
+                elif move["rate"] == "mu":
+                    rate *= healing[site]
+                yield move["to"], rate
+
+    return rates
+
+
+class MasterEquation:
+    """`eligible` are the sites that may be active, the hub first."""
+
+    def __init__(self, sites, model, rates, eligible):
+        self.sites, self.active, self.eligible = sites, model["active"], eligible
+        inactive = [state for state in model["states"] if state not in self.active]
+        every = [model["states"] if site in eligible else inactive for site in range(sites)]
+        self.states = [own for own in itertools.product(*every) if set(own) & set(self.active)]
         self.index = {state: at for at, state in enumerate(self.states)}
-        self.infected = np.array(self.states) == INFECTED
+        self.infected = np.isin(self.states, self.active)
         # Between active configurations; its rows lose what flows to the absorbing ones.
         self.generator = np.zeros((len(self.states),) * 2)
-        self.exits = []  # the configuration, its last infected site, and what is left
+        self.exits = []  # the configuration, its last active site, what is left, and the rate
         for at, state in enumerate(self.states):
-            pressure = self.infected[at] @ contact
-            for site, status in enumerate(state):
-                rate, becomes = {
-                    SUSCEPTIBLE: (pressure[site], INFECTED),
-                    INFECTED: (healing, self.healed),
-                    IMMUNE: (alpha, SUSCEPTIBLE),
-                }[status]
-                after = _with(state, [site], becomes)
-                self.generator[at, at] -= rate
-                if after in self.index:
-                    self.generator[at, self.index[after]] += rate
-                else:
-                    self.exits.append((at, site, after))
+            for site in range(sites):
+                for becomes, rate in rates(state, site):
+                    if not rate:
+                        continue
+                    after = _with(state, {site: becomes})
+                    self.generator[at, at] -= rate
+                    if after in self.index:
+                        self.generator[at, self.index[after]] += rate
+                    else:
+                        self.exits.append((at, site, after, rate))
+        self.exit_from = [at for at, *_ in self.exits]
+        self.exit_rate = np.array([rate for *_, rate in self.exits])
 
     def solve(self, method):
         if method == "sqs":
             return self._observe(self._quasistationary())
         if method == "rat":
             return self._self_consistent()
+        last = self.active[-1]
         choose = {
-            "rbc": lambda last: {(last,): 1.0},
-            "hub": lambda last: {(int(self.degree.argmax()),): 1.0},
-            "uniform": lambda last: {(site,): 1 / self.sites for site in range(self.sites)},
+            "rbc": lambda site, state: [({site: state}, 1.0)],
+            "hub": lambda *_: [({self.eligible[0]: last}, 1.0)],
+            "uniform": lambda *_: [({own: last}, 1 / len(self.eligible)) for own in self.eligible],
         }[method]
         return self._observe(self._stationary(choose))
 
@@ -84,25 +110,30 @@ class MasterEquation:
         raise AssertionError("no convergence")
 
     def _stationary(self, choose):
-        """`choose` gives the probability of each set of sites to infect, from the last healed."""
-        restarts = np.zeros((len(self.exits), len(self.states)))
-        for row, (_, last, left) in enumerate(self.exits):
-            for sites, chance in choose(last).items():
-                restarts[row, self.index[_with(left, sites, INFECTED)]] += chance
+        """`choose` gives each restart and its chance, from the last active site and its state."""
+        restarts, known = np.zeros((len(self.exits), len(self.states))), {}
+        for row, (at, site, left, _) in enumerate(self.exits):
+            choices = choose(site, self.states[at][site])
+            if (key := (id(choices), left)) not in known:
+                known[key] = row, choices
+                for states, chance in choices:
+                    restarts[row, self.index[_with(left, states)]] += chance
+            restarts[row] = restarts[known[key][0]]
         stays = restarts @ self._sojourn
-        next_exit = self.healing * stays[:, [at for at, _, _ in self.exits]]
+        next_exit = self.exit_rate * stays[:, self.exit_from]
         balance = np.vstack([next_exit.T - np.eye(len(self.exits)), np.ones(len(self.exits))])
         exits = np.linalg.lstsq(balance, np.eye(len(balance))[-1], rcond=None)[0]
         return exits @ stays / (exits @ stays).sum()
 
     def _self_consistent(self):
-        activity = np.ones(self.sites)
+        in_state = np.array(self.states)[:, :, None] == np.array(self.active)
+        times = in_state.mean(axis=0)
         for _ in range(1000):
-            sets = _successive_draws(activity)
-            exact = self._observe(self._stationary(lambda last, sets=sets: sets))
-            if np.abs(exact.activity - activity).max() < 1e-10:
-                return exact
-            activity = exact.activity
+            draws = list(_with_states(_successive_draws(times.sum(axis=1)), times, self.active))
+            probability = self._stationary(lambda *_, draws=draws: draws)
+            before, times = times, np.tensordot(probability, in_state, 1)
+            if np.abs(times - before).max() < 1e-10:
+                return self._observe(probability)
         raise AssertionError("no convergence")
 
     def _observe(self, probability):
@@ -110,21 +141,34 @@ class MasterEquation:
         n = np.arange(self.sites + 1)
         mean = p_qs @ n
         chi = p_qs @ (n - mean) ** 2 / mean
-        return Exact(p_qs, probability @ self.infected, mean, chi, 1 / (self.healing * p_qs[1]))
+        lifespan = 1 / (probability[self.exit_from] @ self.exit_rate)
+        return Exact(p_qs, probability @ self.infected, mean, chi, lifespan)
 
 
-def _with(state, sites, status):
-    return tuple(status if site in sites else old for site, old in enumerate(state))
+def _with(state, changes):
+    return tuple(changes.get(site, old) for site, old in enumerate(state))
+
+
+def _with_states(sets, times, active):
+    """Each drawn site gets an active state in proportion to its own time there."""
+    for drawn, chance in sets.items():
+        sites = list(drawn)
+        for states in itertools.product(range(len(active)), repeat=len(sites)):
+            share = np.prod(times[sites, states] / times[sites].sum(axis=1))
+            yield (
+                {site: active[own] for site, own in zip(sites, states, strict=True)},
+                chance * share,
+            )
 
 
 def _successive_draws(activity):
     """RAT: the probability of each set of distinct sites, of size n_a on average."""
-    mean = min(max(activity.sum(), 1), len(activity))
+    mean = min(max(activity.sum(), 1), np.count_nonzero(activity))
     sets, level = {}, {frozenset(): 1.0}
     for size in range(1, int(np.ceil(mean)) + 1):
         grown = {}
         for drawn, chance in level.items():
-            free = [site for site in range(len(activity)) if site not in drawn]
+            free = [site for site in np.flatnonzero(activity).tolist() if site not in drawn]
             for site, share in zip(free, activity[free] / activity[free].sum(), strict=True):
                 grown[drawn | {site}] = grown.get(drawn | {site}, 0) + chance * share
         level = grown

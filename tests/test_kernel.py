@@ -17,7 +17,8 @@ from qscli.simulation.methods import make_kernel
 from qscli.simulation.rates import rates_of
 from qscli.simulation.site_order import site_order_of
 from qscli.storage.network_loading import load_network
-from qscli.types.point_spec import METHODS, MODELS, PointSpec
+from qscli.types.models import MODELS
+from qscli.types.point_spec import METHODS, PointSpec
 from tests.tiny import CASES, network_of
 
 
@@ -39,8 +40,8 @@ class Rig:
         degree = network.degree.ravel()[rows]
         first_slot = np.cumsum(degree) - degree
         members = inside["members"]
-        immune = members[-1][:, 0] if self.spec.model == "sirs" else np.empty(0, int)
-        infected = members[:-1] if self.spec.model == "sirs" else members
+        immune = members[-1][:, 0] if self.spec.model.name == "sirs" else np.empty(0, int)
+        infected = members[:-1] if self.spec.model.name == "sirs" else members
         for index, table in enumerate(infected):
             site, slot, row, edges = table.T.astype(int)
             firsts = [kind.first for kind in self.rates.classes]
@@ -79,7 +80,7 @@ def assert_same(first, second):
 
 @st.composite
 def rigs(draw):
-    model = draw(st.sampled_from(MODELS))
+    model = draw(st.sampled_from(list(MODELS)))
     vertices = draw(st.integers(2, 150))
     rng = np.random.default_rng(draw(st.integers(0, 1000)))
     layers = [
@@ -90,7 +91,7 @@ def rigs(draw):
     spec = PointSpec(
         draw(rate),
         draw(st.integers(0, 2**53)),
-        model=model,
+        model=MODELS[model],
         method=draw(st.sampled_from(METHODS)),
         healing_rate=draw(st.sampled_from([0.25, 1.0])),
         interlayer_rate=draw(rate),
@@ -263,7 +264,7 @@ def test_the_bounds_checked_build_passes_these_tests(tmp_path):
         shutil.copy(root / file, tmp_path)
     for command in (
         ["setup.py", "build_ext", "--inplace"],
-        ["-m", "pytest", "tests/test_kernel.py"],
+        ["-m", "pytest", "tests/test_kernel.py", "tests/test_table_kernel.py"],
     ):
         done = subprocess.run(
             [sys.executable, *command],

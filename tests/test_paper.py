@@ -44,6 +44,9 @@ def make(folder, *words, qsim=QSIM):
 )
 def test_a_config_suits_the_command_in_its_header(path):
     """One without a command there is for qsim run."""
+    if "--model configs/" in path.read_text(encoding="utf-8"):
+        assert resolve("sweep", {"model": path, "network": "star:n=5"}).model.name == path.name
+        return
     stated = re.findall(r"qsim (\w+) --config (\S+)", path.read_text(encoding="utf-8"))
     ((command, named),) = stated or [("run", path)]
     assert ROOT / named == path

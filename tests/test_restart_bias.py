@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.command import qsim
-from tests.oracle import MasterEquation
+from tests.tiny import Case
 
 CRITICAL_RATE = 3.29785
 
@@ -13,7 +13,7 @@ def excesses(sites):
     """Of <n> over the quasistationary one, for restarts that have both of RAT's traits, and each
     alone: scattered sites, and a fixed number of them."""
     ring = [(site, (site + 1) % sites) for site in range(sites)]
-    equation = MasterEquation(sites, [ring], "cp", CRITICAL_RATE)
+    equation = Case(sites, [ring], CRITICAL_RATE, {"model": "cp"}).equation
     true, n = equation._quasistationary(), equation.infected.sum(axis=1)
     p_qs, ways = np.bincount(n, true), np.bincount(n)
 

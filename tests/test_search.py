@@ -10,7 +10,8 @@ import pytest
 from qscli.analysis.peaks import choose, find_peaks
 from qscli.config.resolve import resolve
 from qscli.storage.network_loading import load_network
-from qscli.studies.search import Guess, Scales, Search
+from qscli.studies.scales import Scales
+from qscli.studies.search import Guess, Search
 from qscli.studies.search_effort import SCANNING
 from qscli.studies.sweep import over_samples, peak_rows
 from qscli.types.results import Point

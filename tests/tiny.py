@@ -2,10 +2,13 @@
 
 import json
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from types import SimpleNamespace
 
 import numpy as np
+import scipy.linalg
 
+from qscli.config import model_file
 from qscli.networks.build import build_network
 from qscli.simulation.chain import Chain
 from qscli.simulation.coupling import Trials
@@ -14,16 +17,39 @@ from qscli.simulation.slices import Outcome, run_slice
 from qscli.storage.scratch import Scratch
 from qscli.studies.neighbour_start import start_between
 from qscli.studies.point_run import PointRun
-from qscli.types.network import RawNetwork
+from qscli.types.network import Network, RawNetwork, VertexRates
 from qscli.types.orders import Couple, Measure
 from qscli.types.point_spec import PointSpec
 from qscli.types.results import Point
-from tests.oracle import MasterEquation
+from tests.oracle import SIRS, SIS, MasterEquation, table_of_rates
 
 
 def network_of(vertices, *layers):
     edges = [np.array(layer, np.int32).reshape(-1, 2) for layer in layers]
     return build_network([RawNetwork(np.arange(vertices), edges)], component="all")
+
+
+def network_from(matrices, factors=None, directed=False):
+    """From each layer's matrix of weights, and rows of healing, susceptibility and infectivity."""
+    matrices = np.asarray(matrices)
+    order = np.argsort(-np.count_nonzero(matrices, axis=(0, 2)), kind="stable")
+    rows = np.vstack(matrices[:, order][:, :, order])
+    indptr = np.append(0, np.cumsum(np.count_nonzero(rows, axis=1))).astype(np.uint32)
+    weights = rows[rows != 0].astype(np.float32)
+    factors = [] if factors is None else np.asarray(factors, float)
+    return Network(
+        indptr,
+        np.nonzero(rows)[1].astype(np.int32),
+        order,
+        tuple(str(layer + 1) for layer in range(len(matrices))),
+        weights if np.any(weights != 1) else None,
+        directed,
+        VertexRates(*(own[order] if np.any(own != 1) else None for own in factors)),
+    )
+
+
+def spec_of(infection_rate, seed, model="sis", **options):
+    return PointSpec(infection_rate, seed, model_file.model(model), **options)
 
 
 def carry_out(network, job):
@@ -43,7 +69,7 @@ def finish(network, spec, checkpoint=None, carry_out=carry_out, watch=lambda run
 
 
 def simulate(network, infection_rate, seed=1, **options):
-    return finish(network, PointSpec(infection_rate, seed, **options))
+    return finish(network, spec_of(infection_rate, seed, **options))
 
 
 def start_between_rates(network, spec, rates):
@@ -91,18 +117,45 @@ def numbers(result):
 @dataclass
 class Case:
     vertices: int
-    layers: list
+    layers: list  # of edges, each with or without a weight
     infection_rate: float
     options: dict = field(default_factory=dict)
+    directed: bool = False
+    factors: list | None = None  # rows of healing, susceptibility and infectivity
+
+    @property
+    def matrices(self):
+        matrices = np.zeros((len(self.layers), self.vertices, self.vertices))
+        for matrix, edges in zip(matrices, self.layers, strict=True):
+            for u, v, *weight in edges:
+                matrix[u, v] = weight[0] if weight else 1
+                matrix[v, u] = matrix[v, u] if self.directed else matrix[u, v]
+        return matrices
 
     @property
     def network(self):
-        return network_of(self.vertices, *self.layers)
+        return network_from(self.matrices, self.factors, self.directed)
+
+    @cached_property
+    def equation(self):
+        options, layers = {"model": "sis", "healing_rate": 1.0} | self.options, len(self.layers)
+        weights, model = scipy.linalg.block_diag(*self.matrices), options["model"]
+        factors = np.tile(self.factors or np.ones((3, self.vertices)), layers)
+        hubs = np.argsort(-np.count_nonzero(weights, axis=1), kind="stable").tolist()
+        if model == "cp":
+            weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+        if isinstance(model, str):
+            model = SIRS if model == "sirs" else SIS
+        values = {"lambda": self.infection_rate, "mu": options["healing_rate"]}
+        values["alpha"] = options.get("waning_rate")
+        across = np.kron(1 - np.eye(layers), np.eye(self.vertices))
+        rates = table_of_rates(
+            model, weights, values, factors, across * options.get("interlayer_rate", 0)
+        )
+        return MasterEquation(len(weights), model, rates, [own for own in hubs if factors[1, own]])
 
     def exact(self, method):
-        spec = PointSpec(self.infection_rate, 0, **self.options)
-        rates = spec.infection_rate, spec.healing_rate, spec.interlayer_rate, spec.waning_rate
-        return MasterEquation(self.vertices, self.layers, spec.model, *rates).solve(method)
+        return self.equation.solve(method)
 
     def simulate(self, method, **options):
         return simulate(self.network, self.infection_rate, method=method, **self.options, **options)
@@ -118,6 +171,7 @@ class Case:
         np.testing.assert_allclose(p_qs, exact.p_qs, atol=0.005, rtol=0)
         activity = result.arrays["activity_time"][:, np.argsort(self.network.labels)] / time
         np.testing.assert_allclose(activity.ravel(), exact.activity, atol=0.005, rtol=0)
+        return result.summary
 
 
 KITE = [(0, 1), (0, 2), (0, 3), (0, 4), (1, 2), (4, 5), (5, 6)]
@@ -139,3 +193,13 @@ def reference_cases(shared):
             "waning_rate": entry["alpha"],
         }
         yield Case(entry["vertices"], entry["layers"], entry["lambda"], options), entry["expected"]
+
+
+def general_cases(shared):
+    """The same for weights, directions, vertex rates and compartments, by name."""
+    for entry in json.loads((shared / "reference" / "exact-general.json").read_text()):
+        if "edges" in entry:
+            rates = entry.get("vertex_rates")
+            factors = rates and [rates[name] for name in VertexRates._fields]
+            parts = [entry["edges"]], entry["lambda"], {"model": entry["model"]}, entry["directed"]
+            yield entry["name"], Case(entry["vertices"], *parts, factors), entry["expected"]

@@ -8,6 +8,7 @@ import scipy.stats
 
 from qscli.storage.network_loading import load_network
 from tests.oracle import Exact
+from tests.test_general import CASES as GENERAL
 from tests.tiny import CASES, reference_cases, simulate
 
 
@@ -26,9 +27,8 @@ def test_every_reference_case_and_method(shared, index):
         case.check(method, Exact(**values), time=2e7 if method == "sqs" else 2e6)
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_the_loop_has_no_bias_down_to_parts_in_ten_thousand(name):
-    case = CASES[name]
+@pytest.mark.parametrize("case", [*CASES.values(), *GENERAL.values()])
+def test_the_loop_has_no_bias_down_to_parts_in_ten_thousand(case):
     exact, summary = case.exact("uniform"), case.simulate("uniform", t_relax=100, t_avg=2e7).summary
     for key in ("mean_active", "mean_active_plain", "chi", "chi_plain", "lifespan"):
         assert (

@@ -4,11 +4,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from qscli.simulation.classes import Rates
+from qscli.simulation.contacts import Contacts
 from qscli.simulation.controls import Controls
-from qscli.simulation.rates import Rates
 from qscli.simulation.site_order import SiteOrder
 
 CLASSES: int
+LISTS: int
 SEED_WORDS: int
 FARTHEST: int
 
@@ -16,6 +18,8 @@ WORTH_BITS: int
 
 def zeros(count: int, dtype: type) -> NDArray[Any]: ...
 def add_row_worths(worths: NDArray[np.uint32], layout: SiteOrder) -> None: ...
+def row_sums(layout: SiteOrder, contacts: Contacts) -> NDArray[np.float64]: ...
+def fill_alias(layout: SiteOrder, contacts: Contacts) -> None: ...
 
 class Rule:
     def take_kinship(self) -> NDArray[np.float64]: ...
@@ -27,7 +31,14 @@ class Uniform(Rule): ...
 class Store(Rule):
     replacements: int
     def __init__(
-        self, sites: int, size: int, rate: float, grace: float, warmth: float, warm_until: float
+        self,
+        sites: int,
+        states: int,
+        size: int,
+        rate: float,
+        grace: float,
+        warmth: float,
+        warm_until: float,
     ) -> None: ...
 
 class History(Rule):
@@ -40,7 +51,6 @@ class Kernel:
     clock: float
     infected: int
     healings: int
-    infections: int
     absorptions: int
     events: int
     steps: int
@@ -57,10 +67,9 @@ class Kernel:
         start: NDArray[np.uint32] | None = None,
     ) -> None: ...
     def reseed(self, seed: NDArray[Any]) -> None: ...
-    def set_infected(
-        self, sites: NDArray[np.uint32] | None, immune: NDArray[np.uint32] | None = None
-    ) -> None: ...
-    def immune_sites(self) -> NDArray[np.uint32]: ...
+    def set_infected(self, sites: NDArray[np.uint32] | None) -> None: ...
+    def set_configuration(self, sites: NDArray[np.uint32], states: NDArray[np.uint32]) -> None: ...
+    def configuration(self) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]: ...
     def control(
         self, controls: Controls | None, saved: Mapping[str, NDArray[Any]] | None = None
     ) -> None: ...

@@ -20,7 +20,7 @@ def greatest_p_one(mean: float, variance: float) -> float:
     return math.exp(-HUB_SLOPE * mean / math.sqrt(variance)) if variance else 0.0
 
 
-def greatest_rate(probe: ExtinctionRecord, healing_rate: float) -> float:
+def greatest_rate(probe: ExtinctionRecord, recovery_rate: float) -> float:
     """The larger of two bounds, since each can fail alone.
 
     The descent follows the likeliest quick way down, and so finds the pause of a hub. It can miss a
@@ -32,7 +32,7 @@ def greatest_rate(probe: ExtinctionRecord, healing_rate: float) -> float:
     unseen = (probe.absorptions + MISSED_EPISODES) / time
     if probe.absorptions:
         return unseen
-    flux = healing_rate * histogram.n * histogram.time / time
+    flux = recovery_rate * histogram.n * histogram.time / time
     quick, weight = float(flux.max()) * probe.descent, histogram.time / time
     mean = (weight * histogram.n).sum()
     if quick and (weight * (histogram.n - mean) ** 2).sum() < _UNIFORM_CHI * mean:

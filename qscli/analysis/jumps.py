@@ -42,7 +42,7 @@ def switches_slowly(point: Point, size: float = 0.0, lifetimes: float = _SLOW) -
     """Whether it has a slow state of more infected sites, which lasts longer."""
     if "slow_states/size" not in point.arrays:
         return False
-    lasting = point["slow_states/duration"] * point["mu"] > lifetimes
+    lasting = point["slow_states/duration"] * point.recovery_rate > lifetimes
     return bool(np.any(lasting & (point["slow_states/size"] > size)))
 
 
@@ -80,5 +80,5 @@ def _height(lower: Point, size: float) -> float:
 
 def _awakened(lower: Point, upper: Point) -> float:
     before, after = (point.activity_time / point["t_avg"] for point in (lower, upper))
-    unseen = _LEAST_HEALINGS / (lower["mu"] * min(lower["t_avg"], upper["t_avg"]))
+    unseen = _LEAST_HEALINGS / (lower.recovery_rate * min(lower["t_avg"], upper["t_avg"]))
     return float((after - before)[after > _AWAKENING * np.maximum(before, unseen)].sum())

@@ -19,7 +19,7 @@ from qscli.analysis.extinction import MISSED_EPISODES, greatest_p_one, greatest_
 from qscli.analysis.localization import overlap
 from qscli.types.arrays import Floats, Sites
 from qscli.types.point_spec import PointSpec
-from qscli.types.records import ChainRecord, PointRecords, SlowRegion
+from qscli.types.records import ChainRecord, PointRecords, SiteMap, SlowRegion
 
 _FOR_EVER = 1e12  # lifetimes of an infection, which no run reaches
 _STAYS = 1e-3  # chance of dying out in the time that a region has been watched
@@ -144,7 +144,7 @@ def _comes_and_goes(seen: Evidence, region: SlowRegion) -> bool:
     threshold, any swell of the epidemic that outlasts a few windows looks like a region."""
     if not _is_restarted(seen, region):
         return False
-    episode = region.mean_active * region.duration * seen.spec.healing_rate
+    episode = region.mean_active * region.duration * seen.spec.recovery_rate
     return _first_healings(seen, region.sites) * len(seen.chains[0].counts) > _MANY * episode
 
 
@@ -162,7 +162,7 @@ def is_held(records: PointRecords, region: SlowRegion) -> bool:
 def _switching(seen: Evidence, number: int, region: SlowRegion) -> SlowState:
     """Episodes of its rarer state last `duration`. It is off for a share of the time that is its
     rate of extinction times that, which clears a region that is slow to ignite and then stays."""
-    size, mu = region.mean_active, seen.spec.healing_rate
+    size, mu = region.mean_active, seen.spec.recovery_rate
     # An error above the estimate. Without an ending, four times the wait is an even bet.
     duration = region.duration * (1 + region.endings**-0.5 if region.endings else 4)
     fading = MISSED_EPISODES * duration / seen.time
@@ -185,19 +185,19 @@ def greatest_absorption_rate(seen: Evidence) -> tuple[float, bool]:
     A slow region that switches during a probe spoils its bound, so it gets a second chance.
     """
     probe = seen.records.extinction.get(None)
-    greatest = seen.spec.healing_rate * greatest_p_one(seen.mean, seen.variance)
+    greatest = seen.spec.recovery_rate * greatest_p_one(seen.mean, seen.variance)
     if probe is None:
         return greatest, False
     final = bool(probe.attempt or probe.absorptions or not seen.records.trials.regions)
-    return min(greatest_rate(probe, seen.spec.healing_rate), greatest), final
+    return min(greatest_rate(probe, seen.spec.recovery_rate), greatest), final
 
 
 def _bursts(seen: Evidence) -> Iterator[SlowState]:
-    """If the site of highest degree has not been active, each visit to it would add a burst."""
-    if any(read().small[0] for chain in seen.chains for read in chain.counts):
-        return
+    """If the hub has not been active, each visit to it would add a burst."""
     site_map = seen.records.site_map
-    size = site_map.hub_degree * _transmission(seen.spec, site_map.hub_degree)
+    if any(read().small[site_map.hub.site] for chain in seen.chains for read in chain.counts):
+        return
+    size = site_map.hub.degree * _transmission(seen.spec, site_map)
     # A lone site that could be anywhere reaches the hub so often, in a lifetime.
     yield SlowState("hub", size, min(seen.estimates["p_one"].value * size / site_map.sites, 1))
 
@@ -210,7 +210,7 @@ def _reactivation(seen: Evidence) -> Iterator[SlowState]:
     # Free and held chains may differ in <n>, and only one of them can set the level.
     free = seen.chains[0].held is None
     if trial is None or (free and not 1 / 3 < trial.level / mean < 3 / 4):
-        share = min(rate * REACTIVATION_STEPS / seen.spec.healing_rate, 1)
+        share = min(rate * REACTIVATION_STEPS / seen.spec.recovery_rate, 1)
         yield SlowState("absorptions", mean, share, needs="reactivation")
     elif trial.time >= _BRIEF * measured.tau:
         fading = MISSED_EPISODES * trial.time / seen.time
@@ -240,7 +240,8 @@ def _trap(seen: Evidence, rat: ChainRecord) -> Iterator[SlowState]:
         yield SlowState("trap", mean - seen.mean, 1.0)
 
 
-def _transmission(spec: PointSpec, degree: int) -> float:
-    """The chance that an edge of a site with this degree transmits before the site heals."""
-    rate = spec.infection_rate / (max(degree, 1) if spec.model == "cp" else 1)
-    return rate / (rate + spec.healing_rate)
+def _transmission(spec: PointSpec, site_map: SiteMap) -> float:
+    """The chance that an edge of the hub transmits before the hub heals."""
+    hub, rate = site_map.hub, max(move.value(spec.values) for move in spec.model.infections)
+    rate *= 1 / max(hub.degree, 1) if spec.model.shares_rate else hub.contact * spec.healing_scale
+    return rate / (rate + spec.recovery_rate)

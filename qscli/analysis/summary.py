@@ -47,7 +47,7 @@ class _Measured:
 
 
 def _lifespan(point: _Measured) -> Measurement:
-    (p_one, error), mu = point["p_one"], point.spec.healing_rate
+    (p_one, error), mu = point["p_one"], point.spec.recovery_rate
     lifespan = 1 / (mu * p_one) if p_one else math.nan
     return Measurement(lifespan, lifespan**2 * mu * error)
 
@@ -117,6 +117,8 @@ def summarize(
         "blocks/n": np.concatenate([chain.draws for chain in chains]),
         **{f"blocks/{name}": blocks[:, column].copy() for column, name in enumerate(COLUMNS)},
     }
+    if spec.recovery_rate != spec.healing_rate:
+        arrays["recovery_rate"] = np.array([spec.recovery_rate])
     if blocks[:, KINSHIP].any():
         arrays["blocks/kinship"] = blocks[:, KINSHIP].reshape(-1, 4, 4)
     if verdict.controlled is not None:
@@ -153,7 +155,7 @@ def _localization(
             row += site_map.sum_by_layer(segment, part)
         participation.add(table)
     share, share_err = shares(by_layer)
-    # Healings come at rate mu, so they measure activity; their sum is known without that noise.
+    # Healings come at one rate, so they measure activity; their sum is known without that noise.
     healings *= mean.value * mean.measured.time / max(healings.sum(), 1)
     widening = math.sqrt(verdict.feedback.factor(mean.measured, groups)) if groups > 2 else math.nan
     # A slow state that holds a part f of the activity moves each share by up to f. One that is not

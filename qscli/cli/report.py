@@ -6,6 +6,7 @@ from typing import Any
 from qscli.analysis.summary import OBSERVABLES
 from qscli.cli.tables import cell, print_aligned, print_strict_json, print_table, with_error
 from qscli.terminal import printable, tell
+from qscli.types.models import MODELS
 from qscli.types.results import Point, Results, Row, plain
 
 _CURVE = ("method", "lambda", "mean_active", "rho", "chi", "lifespan", "ipr", "r_hat", "converged")
@@ -96,7 +97,8 @@ def _print_point(point: Point) -> None:
     observables = dict.fromkeys(("mean_active", "rho", *OBSERVABLES))
     layers = len(network.layer_names)
     size = f"{network.vertices} vertices" + (f" in {layers} layers" if layers > 1 else "")
-    print(f"{row['model'].upper()} on {printable(network.source)} ({size})")
+    model = row["model"].upper() if row["model"] in MODELS else printable(row["model"])
+    print(f"{model} on {printable(network.source)} ({size})")
     print(f"method {row['method']}, {', '.join(rates)}, seed {row['seed']}\n")
     print_aligned(
         [

@@ -32,9 +32,12 @@ class _Text(click.ParamType):
     def shell_complete(
         self, ctx: click.Context, param: click.Parameter, incomplete: str
     ) -> list[CompletionItem]:
-        if self.option.metavar in ("FILE", "SOURCE"):
+        words = [
+            CompletionItem(word) for word in self.option.choices if word.startswith(incomplete)
+        ]
+        if self.option.metavar in ("FILE", "SOURCE") and not words:
             return [CompletionItem(incomplete, type="file")]
-        return [CompletionItem(word) for word in self.option.choices if word.startswith(incomplete)]
+        return words
 
 
 def options(command: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -54,7 +57,7 @@ def _decorator(option: Option) -> Callable[[Callable[..., None]], Callable[..., 
     flags = [*filter(None, [option.short]), f"--{option.key}"]
     if option.metavar is None:
         return click.option(*flags, is_flag=True, help=option.help)
-    metavar = "|".join(option.choices) or option.metavar
+    metavar = "|".join([*option.choices, *["FILE"] * (option.metavar == "FILE")]) or option.metavar
     return click.option(
         *flags, type=_Text(option), metavar=metavar, multiple=option.repeatable, help=option.help
     )

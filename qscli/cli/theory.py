@@ -42,7 +42,7 @@ def theory(**flags: Any) -> None:
                 warn(f"{name} {note}")
     elif spec.as_json:
         document = {"thresholds": found.thresholds, "notes": found.notes, "points": found.rows}
-        tables.print_strict_json({"model": spec.model, **document, "seed": found.seed})
+        tables.print_strict_json({"model": spec.model.name, **document, "seed": found.seed})
     else:
         _report(found)
     for message in found.warnings:

@@ -5,7 +5,8 @@ A new option is one row here and one field of `Spec`. Nothing heavy is imported,
 
 from typing import NamedTuple
 
-from qscli.types.point_spec import ESTIMATORS, MAX_CHAINS, METHODS, MODELS, RAT_HISTORIES
+from qscli.types.models import MODELS
+from qscli.types.point_spec import ESTIMATORS, MAX_CHAINS, METHODS, RAT_HISTORIES
 
 COMMANDS = ("run", "sweep", "fss")
 WITH_THEORY = (*COMMANDS, "theory")
@@ -73,7 +74,13 @@ OPTIONS = (
     Option("component", "NAME", "Vertices to keep. [default: largest]", WITH_THEORY, COMPONENTS),
     Option("sizes", "N,N,...", "Numbers of vertices to generate.", ("fss",)),
     Option("samples", "COUNT", "Independent random networks. [default: 1]", STUDIES),
-    Option("model", "NAME", "The process. [default: sis]", WITH_THEORY, MODELS),
+    Option(
+        "model",
+        "FILE",
+        "The process, or a YAML table of transitions. [default: sis]",
+        WITH_THEORY,
+        tuple(MODELS),
+    ),
     Option("method", "NAME", "The restart rule. [default: rat]", ("run",), METHODS),
     Option(
         "method",
@@ -95,7 +102,7 @@ OPTIONS = (
     Option("mu", "RATE", "Healing rate. [default: 1]", WITH_THEORY),
     Option("eta", "RATE", "Infection rate between the layers of a multiplex.", WITH_THEORY),
     Option("eta-ratio", "RATIO", "The same, as a multiple of lambda.", WITH_THEORY),
-    Option("alpha", "RATE", "Rate at which immunity is lost (sirs).", WITH_THEORY),
+    Option("alpha", "RATE", "Rate at which immunity is lost (sirs, or a model file).", WITH_THEORY),
     Option("n-conf", "COUNT", "Stored configurations (sqs). [default: 100]"),
     Option("p-rep", "RATE", "Replacements per unit of simulated time (sqs). [default: 0.01]"),
     Option(

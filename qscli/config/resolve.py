@@ -7,11 +7,13 @@ from typing import Any
 from pydantic import ValidationError
 
 from qscli.config import values
+from qscli.config.model_file import is_model_file
 from qscli.config.options import EXCLUSIVE, OPTIONS, options_of
 from qscli.config.rules import check_spec
 from qscli.config.spec import METHOD_OF, Spec, is_file
 from qscli.config.yaml_file import canonical_key, parse_config, read_config
 from qscli.errors import InputError
+from qscli.types.models import PARAMETERS
 
 _INPUTS = ("network", "sweeps", "vertex-rates")
 
@@ -26,12 +28,13 @@ def resolve(command: str, flags: Mapping[str, Any]) -> Spec:
         path = _validate(command, {"config": given["config"]}, names).config
         assert path is not None
         for key, (value, place) in _not_overridden(command, path, given, names).items():
-            given[key] = _beside(path, value) if key in _INPUTS else value
+            is_input = key in _INPUTS or (key == "model" and is_model_file(value))
+            given[key] = _beside(path, value) if is_input else value
             names[key] = f"{place}: {key}"
     spec = _validate(command, given, names)
     if spec.critical and not (spec.sweeps or spec.given("method")):
         spec = spec.updated({"method": ("sqs",)})  # the one that biases no exponent
-    check_spec(spec, names)
+    check_spec(spec, names, given["model"] if is_model_file(given.get("model")) else None)
     return spec
 
 
@@ -58,8 +61,8 @@ def _not_overridden(
     chosen = _validate(command, flags, names)
     if "method" in flags:
         overridden.update(key for key, method in METHOD_OF.items() if method not in chosen.methods)
-    if "model" in flags and chosen.model != "sirs":
-        overridden.add("alpha")
+    if "model" in flags:
+        overridden.update(name for name in PARAMETERS if not chosen.model.uses(name))
     return {
         key: (value, place)
         for key, (value, place) in entries.items()

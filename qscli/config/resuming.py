@@ -29,6 +29,8 @@ def differences(stored: Spec, wanted: Spec, work: Results) -> list[str]:
     old, new = stored.settings(), wanted.settings()
     if wanted.seed is None:
         old.pop("seed", None)
+    if stored.model == wanted.model:  # whatever its file is called
+        old.pop("model", None), new.pop("model", None)
     ignored = _COMPARED_APART + (() if wanted.command == "run" else _EXTENSIBLE)
     keys = [
         key
@@ -127,6 +129,9 @@ def _event_limit(spec: Spec) -> float:
 
 
 def _words(value: Any) -> str:
+    if isinstance(value, dict):
+        moves = ("{from} to {to} at {rate}".format_map(move) for move in value["transitions"])
+        return f"{value['name']} ({', '.join(moves)})"
     if isinstance(value, list):
         return " + ".join(map(str, value))
     return "not given" if value is None else str(value).removesuffix(".0")

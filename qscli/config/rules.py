@@ -2,17 +2,22 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from qscli.config.options import EXCLUSIVE
 from qscli.config.sources import is_generated, is_random
 from qscli.config.spec import FITTING, METHOD_OF, Spec, is_file
 from qscli.errors import InputError
+from qscli.types.models import SIS
+
+if TYPE_CHECKING:
+    from qscli.types.network import Network
 
 _MAX_P_REP = 1000  # in units of mu
 _WITHOUT_SIMULATING = (*FITTING, "config", "output", "plot", "force", "json", "quiet")
 
 
-def check_spec(spec: Spec, names: Mapping[str, str]) -> None:
+def check_spec(spec: Spec, names: Mapping[str, str], model_file: str | Path | None) -> None:
     """`names` has, for each option that was given, what to call it in a message."""
     if spec.sweeps:
         for key, name in names.items():
@@ -33,7 +38,24 @@ def check_spec(spec: Spec, names: Mapping[str, str]) -> None:
         )
     if spec.output is None and "checkpoint-every" in names:
         raise InputError(f"{names['checkpoint-every']} needs a file to write to; add -o FILE")
-    _check_targets(spec)
+    _check_targets(spec, model_file)
+
+
+def check_network(spec: Spec, network: "Network") -> None:
+    check_layers(spec, network.layers)
+    if network.vertex_rates.healing is None:
+        return
+    model = spec.model
+    if not model.uses("mu"):
+        raise InputError(
+            f"the vertex rates' healing scales the rates named mu, and {model.name} has none; "
+            "name one so, or remove that column"
+        )
+    if any(move.by and move.rate == "mu" for move in model.transitions):
+        raise InputError(
+            f"the vertex rates' healing cannot scale a transition with `by` in {model.name}; "
+            "give that one a number for its rate"
+        )
 
 
 def check_layers(spec: Spec, layers: int) -> None:
@@ -44,9 +66,10 @@ def check_layers(spec: Spec, layers: int) -> None:
             f"--{coupling[0]} applies only to a multiplex, and the network has one layer; "
             "remove it, or give --network once per layer"
         )
-    if layers > 1 and spec.model != "sis":
+    if layers > 1 and spec.model != SIS:
         raise InputError(
-            f"--model {spec.model} needs one layer and the network has {layers}; use --model sis"
+            f"--model {spec.model.name} needs one layer and the network has {layers}; "
+            "use --model sis"
         )
     if layers > 1 and not coupling:
         raise InputError(
@@ -108,14 +131,21 @@ def _check_physics(spec: Spec, names: Mapping[str, str]) -> None:
             f"{names.get('p-rep', '--p-rep')} must be at most {_MAX_P_REP} times mu, or storing "
             "configurations takes all the time; lower it"
         )
-    if spec.model == "sirs" and spec.alpha is None:
-        raise InputError("--model sirs needs --alpha, the rate at which immunity is lost")
-    if spec.model != "sirs" and spec.alpha is not None:
-        raise InputError(f"{names['alpha']} applies only to --model sirs; remove it")
+    model = spec.model
+    if model.uses("alpha") and spec.alpha is None:
+        raise InputError(f"--model {model.name} needs --alpha, the rate at which immunity is lost")
+    if spec.alpha is not None and not model.uses("alpha"):
+        raise InputError(
+            f"{names['alpha']} applies only to --model sirs, or a model with that rate; remove it"
+        )
+    if spec.mu != 1 and not model.uses("mu"):
+        raise InputError(
+            f"{names['mu']} does nothing, since {model.name} has no rate mu; remove it"
+        )
 
 
-def _check_targets(spec: Spec) -> None:
-    taken = [Path(source) for source in spec.sources if is_file(source)]
+def _check_targets(spec: Spec, model_file: str | Path | None) -> None:
+    taken = [Path(own) for own in (*filter(is_file, spec.sources), model_file) if own]
     taken += [
         own for own in (*spec.sweeps, spec.config, spec.vertex_rates) if isinstance(own, Path)
     ]

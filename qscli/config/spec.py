@@ -6,16 +6,24 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import yaml
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    field_validator,
+)
 
-from qscli.config import values
+from qscli.config import model_file, values
 from qscli.config.options import COMPONENTS, PEAKS, RANGES, THEORIES, THEORY_TABLES, options_of
 from qscli.config.sources import describe, is_generated
+from qscli.types.models import SIS, Model
 from qscli.types.point_spec import (
     DEFAULT_PRECISION,
     ESTIMATORS,
     METHODS,
-    MODELS,
     RAT_HISTORIES,
     PointSpec,
 )
@@ -83,7 +91,7 @@ class Spec(BaseModel):
     component: Annotated[str, BeforeValidator(values.choice(COMPONENTS))] = "largest"
     sizes: Annotated[tuple[int, ...], BeforeValidator(_sizes)] = ()  # ascending
     samples: Count = 1
-    model: Annotated[str, BeforeValidator(values.choice(MODELS))] = "sis"
+    model: Annotated[Model, PlainValidator(model_file.model)] = SIS
     methods: Annotated[tuple[str, ...], _some_of(METHODS)] = Field(("rat",), alias="method")
     # Ascending; empty where the study chooses them.
     lambdas: Annotated[tuple[float, ...], BeforeValidator(values.rates)] = Field((), alias="lambda")
@@ -167,6 +175,8 @@ class Spec(BaseModel):
                 continue
             if key == "network":
                 value = tuple(map(source_text, value))
+            elif key == "model":
+                value = value.setting()
             elif key == "sweeps":
                 value = tuple(map(str, value))
             if isinstance(value, tuple):

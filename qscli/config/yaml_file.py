@@ -29,19 +29,19 @@ def canonical_key(key: str) -> str:
     return key.strip().lower().removeprefix("--").replace("_", "-")
 
 
-def read_config(path: Path) -> dict[str, tuple[Any, str]]:
+def read_config(path: Path, flag: str = "--config ") -> dict[str, tuple[Any, str]]:
     """Each key's value, and its place for messages."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
     except OSError as error:
-        raise InputError(f"cannot read --config {path}: {error.strerror}") from None
+        raise InputError(f"cannot read {flag}{path}: {error.strerror}") from None
     if data.startswith(b"\x89HDF"):
         raise InputError(
-            f"--config {path} is an HDF5 file; `qsim show {path} --config` prints its YAML"
+            f"{flag}{path} is an HDF5 file; `qsim show {path} --config` prints its YAML"
         )
     if len(data) > MAX_BYTES:
-        raise InputError(f"--config {path} is over {MAX_BYTES // 1024} KiB; give a YAML file")
+        raise InputError(f"{flag}{path} is over {MAX_BYTES // 1024} KiB; give a YAML file")
     return parse_config(_decode(data, path), str(path))
 
 

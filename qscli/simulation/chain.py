@@ -11,10 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from qscli._core.kernel import CLASSES
 from qscli.simulation.controls import controls_of
 from qscli.simulation.holding import Holder, switched
-from qscli.simulation.methods import METHODS, configuration_of, make_kernel, seed_words
+from qscli.simulation.methods import (
+    METHODS,
+    active_sites,
+    configuration_of,
+    make_kernel,
+    seed_words,
+)
 from qscli.simulation.rates import rates_of
 from qscli.simulation.site_order import SiteOrder
 from qscli.simulation.timeline import Timeline, measurements, shape_for
@@ -58,6 +63,7 @@ class Chain:
     ) -> None:
         rates = rates_of(sites, spec)
         self.spec, self.order, self.sites, self.tick = spec, order, sites.sites, rates.tick
+        self._rates = rates
         self._controls = partial(controls_of, sites, spec, rates.tick)
         self.timeline: Timeline | None = None
         self._holder: Holder | None = None
@@ -69,7 +75,7 @@ class Chain:
             first = None if order.start is None else configuration_of(order.start)
             self.kernel = make_kernel(sites, rates, spec, start=first, stream=(order.stream,))
             if order.start:
-                METHODS[spec.method].prime(self.kernel.rule, order.start, rates.lifetime)
+                METHODS[spec.method].prime(self.kernel.rule, order.start, rates)
         else:
             self.status = Status(**from_array(state["status"]))
             self.kernel = make_kernel(sites, rates, spec, Below(state, "kernel"))
@@ -145,7 +151,7 @@ class Chain:
 
     @property
     def _sample_time(self) -> float:
-        return 10 ** (len(self.status.samples) / _SAMPLES_PER_DECADE - 1) / self.spec.healing_rate
+        return 10 ** (len(self.status.samples) / _SAMPLES_PER_DECADE - 1) / self.spec.recovery_rate
 
     @property
     def _step_rate(self) -> float:
@@ -216,7 +222,8 @@ class Chain:
             switches[SWITCHING_TIME] *= self.tick
             status.copy_events = holder.copy.events
             holder.allow_for((until - timeline.start) / self.tick)
-        timeline.close_block(self.kernel, until, status.seconds, switches)
+        lifetime = None if self._rates.even_exits else 1 / self.spec.recovery_rate
+        timeline.close_block(self.kernel, until, status.seconds, switches, lifetime)
 
     def _end_relaxation_if_due(self) -> None:
         t_relax, status = self.spec.t_relax, self.status
@@ -302,6 +309,5 @@ def chain_record(state: Arrays) -> ChainRecord:
 
 
 def infected_sites(state: Arrays, spec: PointSpec) -> Sites:
-    """In a chain's state. Under SIRS the last class holds the immune sites."""
-    classes = range(CLASSES - (spec.model == "sirs"))
-    return np.concatenate([state[f"kernel/members/{index}"][:, 0] for index in classes])
+    """In a chain's state."""
+    return active_sites(Below(state, "kernel"), spec.model)

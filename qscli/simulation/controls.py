@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qscli._core.kernel import WORTH_BITS
+from qscli.simulation.rates import is_tuned
 from qscli.simulation.site_order import SiteOrder
 from qscli.types.arrays import Sites
 from qscli.types.point_spec import PointSpec
@@ -26,15 +27,15 @@ class Controls(NamedTuple):
 
 
 def controls_of(order: SiteOrder, spec: PointSpec, tick: float) -> Controls | None:
-    """None where the worths would not fit, or no edge could carry any."""
+    """None outside a tuned loop, where the worths would not fit, or no edge could carry any."""
     hub, least = int(order.run_degree[0]), int(order.run_degree[-1])
-    if not 0 < hub < 1 << (32 - WORTH_BITS):
+    if not (is_tuned(order, spec) and 0 < hub < 1 << (32 - WORTH_BITS)):
         return None
     edge_rate = spec.infection_rate
     if hub == least:
         worths = np.array([hub << WORTH_BITS | 1], np.uint32)
-        edge_rate /= hub if spec.model == "cp" else 1
-    elif spec.model == "cp":  # every site attempts at one rate, so all are worth the same
+        edge_rate /= hub if spec.model.shares_rate else 1
+    elif spec.model.shares_rate:  # every site attempts at one rate, so all are worth the same
         worths = np.array([1 << WORTH_BITS | 1], np.uint32)
         if not least:
             worths = (np.repeat(order.run_degree > 0, order.run_size) * worths).astype(np.uint32)
@@ -43,7 +44,7 @@ def controls_of(order: SiteOrder, spec: PointSpec, tick: float) -> Controls | No
     # An attempt across layers counts with the worth of the site that makes it.
     site_rate = spec.interlayer_rate * (order.layers - 1) - spec.healing_rate
     # An immune site blocks attempts but makes none, so under SIRS a row does not show the rate.
-    true_rates = hub == least <= _SHORT_ROWS and order.layers == 1 and spec.model != "sirs"
-    cap, slope = order.worth_scale if spec.model != "cp" and hub != least else (1, 1.0)
+    true_rates = hub == least <= _SHORT_ROWS and order.layers == 1 and len(spec.model.states) == 2
+    cap, slope = order.worth_scale if not spec.model.shares_rate and hub != least else (1, 1.0)
     deferred = len(worths) > _CACHED
     return Controls(worths, true_rates, deferred, cap, slope, edge_rate * tick, site_rate * tick)

@@ -129,7 +129,7 @@ class Trials:
         # On a large network the first windows would hold most of the sites, and no chain on it
         # is so short that a region which lasts as briefly could matter.
         first = float(np.clip(self._sites.sites / 1000, 2, 32))
-        self._status.window = [0.0, first / self._spec.healing_rate]
+        self._status.window = [0.0, first / self._spec.recovery_rate]
         return self._kernel
 
     def _end(self, met: float | None) -> None:
@@ -157,7 +157,7 @@ class Trials:
         counts[:] = 0
 
     def _look(self, kernel: Kernel, counts: Sites, start: float, end: float) -> None:
-        status, lifetimes = self._status, (end - start) * self._spec.healing_rate
+        status, lifetimes = self._status, (end - start) * self._spec.recovery_rate
         # The copies of a vertex belong together if they infect each other as neighbours do.
         across = 2 * self._spec.interlayer_rate >= self._spec.infection_rate
         labels = kernel.clusters(counts, max(int(_CORE * counts.max()), 2), across)

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qscli._core.kernel import FARTHEST, Kernel, Splitter
+from qscli.simulation.classes import Rates
 from qscli.simulation.methods import COPIES, make_kernel
-from qscli.simulation.rates import Rates
 from qscli.simulation.site_order import SiteOrder
 from qscli.types.arrays import Arrays, Below, Folders, Sites
 from qscli.types.orders import Hold

@@ -5,10 +5,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qscli._core.kernel import SEED_WORDS, History, Hub, Kernel, Reflect, Rule, Store, Uniform
-from qscli.simulation.rates import Rates
+from qscli._core.kernel import (
+    CLASSES,
+    LISTS,
+    SEED_WORDS,
+    History,
+    Hub,
+    Kernel,
+    Reflect,
+    Rule,
+    Store,
+    Uniform,
+)
+from qscli.simulation.classes import Rates
 from qscli.simulation.site_order import SiteOrder
 from qscli.types.arrays import Arrays, Floats, Sites
+from qscli.types.models import Model
 from qscli.types.orders import Start
 from qscli.types.point_spec import EPOCH_GROWTH, PointSpec
 
@@ -29,7 +41,7 @@ class Method:
         """Whether the rule has had its least time to shed the all-infected start."""
         return True
 
-    def prime(self, rule: Any, start: Start, lifetime: float) -> None:
+    def prime(self, rule: Any, start: Start, rates: Rates) -> None:
         """Have a new rule remember the start, as if it were its own past."""
 
     def size(self, spec: PointSpec, sites: int) -> int:
@@ -46,20 +58,22 @@ class Rat(Method):
 
     def rule(self, spec: PointSpec, sites: int, tick: float) -> Rule:
         first = max(self.FIRST_EPOCH_PER_SITE * sites, self.SHORTEST_EPOCH)
-        return History(sites, first, EPOCH_GROWTH if spec.rat_history == "window" else 0)
+        growth = EPOCH_GROWTH if spec.rat_history == "window" else 0
+        return History(sites << spec.model.state_bits, first, growth)
 
     def has_forgotten(self, rule: Any, spec: PointSpec, time: float) -> bool:
         return spec.rat_history == "full" or rule.epochs >= self.LEAST_EPOCHS
 
-    def prime(self, rule: Any, start: Start, lifetime: float) -> None:
+    def prime(self, rule: Any, start: Start, rates: Rates) -> None:
         state = rule.state()
         healings = _spread(start.shares, state["epoch_length"])
-        state["previous"][: len(healings)] = healings
-        began = -int(healings.sum()) * lifetime / start.mean_active
-        rule.restore(state | {"epochs": self.PRIMED_EPOCHS, "starts": [began, 0.0]})
+        state["previous"][:: 1 << rates.model.state_bits][: len(healings)] = healings
+        area = -int(healings.sum()) * rates.lifetime
+        past = {"starts": [area / start.mean_active, 0.0], "areas": [area, 0.0]}
+        rule.restore(state | past | {"epochs": self.PRIMED_EPOCHS})
 
     def size(self, spec: PointSpec, sites: int) -> int:
-        return 18 * sites
+        return 18 * sites << spec.model.state_bits
 
 
 class Sqs(Method):
@@ -73,10 +87,11 @@ class Sqs(Method):
         until = self._warm_up(spec) if spec.t_relax is None else spec.t_relax
         grace = min(
             self.GRACE_SHARE * min(until, self._warm_up(spec)),
-            self.REPLAYED_SITES / sites / spec.healing_rate,
+            self.REPLAYED_SITES / sites / spec.recovery_rate,
         )
-        grace = max(grace, 1 / spec.healing_rate)
-        return Store(sites, spec.n_conf, spec.p_rep * tick, grace / tick, self.WARMTH, until / tick)
+        grace = max(grace, 1 / spec.recovery_rate)
+        shape = sites, len(spec.model.states), spec.n_conf
+        return Store(*shape, spec.p_rep * tick, grace / tick, self.WARMTH, until / tick)
 
     def _warm_up(self, spec: PointSpec) -> float:
         """The time by which the faster replacement has slowed to `p_rep`."""
@@ -86,7 +101,7 @@ class Sqs(Method):
         return time >= self._warm_up(spec)
 
     def size(self, spec: PointSpec, sites: int) -> int:
-        return spec.n_conf * (sites // 8 + 64) * (2 if spec.model == "sirs" else 1)
+        return spec.n_conf * (sites // 8 + 64) * (len(spec.model.states) - 1)
 
 
 METHODS = {
@@ -105,6 +120,18 @@ def _spread(shares: Floats, total: float) -> NDArray[np.uint32]:
 
 def configuration_of(start: Start) -> Sites:
     return np.flatnonzero(_spread(start.shares, max(start.mean_active, 1))).astype(np.uint32)
+
+
+def active_sites(state: Arrays, model: Model) -> Sites:
+    """In a kernel's state. A tuned loop keeps any immune sites in its last class."""
+    if "states/0" not in set(state):
+        classes = range(CLASSES - (len(model.states) > 2))
+        return np.concatenate([state[f"members/{index}"][:, 0] for index in classes])
+    members, states = (
+        np.concatenate([state[f"{name}/{index}"] for index in range(LISTS)])
+        for name in ("members", "states")
+    )
+    return members[(states > 0) & (states <= len(model.active)), 0]
 
 
 def seed_words(spec: PointSpec, stream: tuple[int, ...]) -> NDArray[np.uint64]:

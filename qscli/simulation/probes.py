@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,7 +28,15 @@ _EFFORT = {False: (8, 1), True: (64, 16)}
 # Standard errors of a descent's logarithm. Common ancestors make the true one twice as large.
 _SAFETY = 5
 
-_Configuration = tuple[Sites, Sites]  # the infected and the immune
+
+class _Configuration(NamedTuple):
+    infected: int
+    sites: Sites
+    states: Sites
+
+
+def _configuration(kernel: Kernel) -> _Configuration:
+    return _Configuration(kernel.infected, *kernel.configuration())
 
 
 def extinguish(sites: SiteOrder, spec: PointSpec, order: Extinguish) -> Arrays:
@@ -46,11 +55,11 @@ def extinguish(sites: SiteOrder, spec: PointSpec, order: Extinguish) -> Arrays:
     looks = []
     for _ in range(_LOOKS):
         kernel.advance(int(_WATCHING * order.steps / _LOOKS), math.inf)
-        looks.append((kernel.infected_sites(), kernel.immune_sites()))
+        looks.append(_configuration(kernel))
     first, ticks = kernel.drain_histogram(kernel.clock)
     absorptions = kernel.absorptions
-    looks.sort(key=lambda look: len(look[0]))
-    usual = len(looks[_LOOKS // 2][0])
+    looks.sort(key=lambda look: look.infected)
+    usual = looks[_LOOKS // 2].infected
     chance = 1.0
     if not absorptions:
         # Only a hub's activity can collapse at a stroke. Elsewhere a descent that does not get to
@@ -91,7 +100,7 @@ def _descend(
         log_chance += math.log(len(reached) / tries)
         variance += 1 / len(reached) - 1 / tries
         pool = reached
-    complete = not any(len(infected) for infected, _ in pool)
+    complete = not any(own.infected for own in pool)
     return min(math.exp(log_chance + _SAFETY * math.sqrt(variance)), 1.0), complete
 
 
@@ -99,15 +108,15 @@ def _fall(
     kernel: Kernel, start: _Configuration, level: int, usual: int, stride: int
 ) -> _Configuration | None:
     """The configuration in which n is down to `level`, unless it gets above `usual` first."""
-    if len(start[0]) <= level:
+    if start.infected <= level:
         return start
-    kernel.set_infected(*start)
+    kernel.set_configuration(start.sites, start.states)
     before = kernel.absorptions
     while level < kernel.infected <= usual and kernel.absorptions == before:
         kernel.advance(stride, math.inf)
     if kernel.absorptions > before:
-        return start[0][:0], start[1]
-    return (kernel.infected_sites(), kernel.immune_sites()) if kernel.infected <= level else None
+        return start._replace(infected=0)
+    return _configuration(kernel) if kernel.infected <= level else None
 
 
 def extinction_record(state: Arrays) -> ExtinctionRecord:

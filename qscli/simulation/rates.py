@@ -1,46 +1,37 @@
-"""A model's rates as the kernel needs them: classes of sites with integer bounds."""
+"""Chooses the kernel's loop for a point, and gives the tuned ones their rates."""
 
 import math
-from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qscli._core.kernel import CLASSES
 from qscli.errors import InputError
+from qscli.simulation.classes import RateClass, Rates, partition
 from qscli.simulation.site_order import SiteOrder
+from qscli.simulation.table_rates import table_rates
+from qscli.types.models import SIS
 from qscli.types.point_spec import PointSpec
 
 _TOTAL_WEIGHT = 2**31 - 1
 _LEAST_WEIGHT = 1e-4  # weights are rounded up to 1, and the excess goes into phantom steps
 
 
-class RateClass(NamedTuple):
-    """See qs_class in chain.h. The last three are spans of 64-bit words."""
-
-    first: int
-    weight: int = 0
-    healing: int = 0
-    crossing: int = 0
-    per_edge: int = 0
-
-
-@dataclass(frozen=True)
-class Rates:
-    model: str  # the kernel's: SIS on several layers is "multiplex"
-    tick: float  # the kernel's unit of time
-    lifetime: float  # 1 / mu, in ticks
-    classes: tuple[RateClass, ...]
+def is_tuned(order: SiteOrder, spec: PointSpec) -> bool:
+    return spec.model.tuned and order.is_plain
 
 
 def rates_of(order: SiteOrder, spec: PointSpec) -> Rates:
-    model = spec.model
-    if order.layers > 1:
-        if model != "sis":
-            raise InputError(f"--model {model} needs a single layer; a multiplex takes only sis")
-        model = "multiplex"
+    if order.layers > 1 and spec.model != SIS:
+        raise InputError(
+            f"--model {spec.model.name} needs a single layer; a multiplex takes only sis"
+        )
+    return _tuned_rates(order, spec) if is_tuned(order, spec) else table_rates(order, spec)
+
+
+def _tuned_rates(order: SiteOrder, spec: PointSpec) -> Rates:
+    model = "multiplex" if order.layers > 1 else spec.model.name
     crossing = spec.interlayer_rate * (order.layers - 1)
 
     edges = np.minimum(order.run_degree, 1) if model == "cp" else order.run_degree
@@ -73,28 +64,17 @@ def rates_of(order: SiteOrder, spec: PointSpec) -> Rates:
     classes += [RateClass(order.sites)] * (CLASSES - len(classes))
     if model == "sirs":
         classes[-1] = bounded(order.sites, spec.waning_rate, spec.waning_rate)
-    return Rates(model, tick, 1 / (spec.healing_rate * tick), tuple(classes))
+    lifetime, members = 1 / (spec.healing_rate * tick), order.sites * (len(spec.model.states) - 1)
+    return Rates(spec.model, model, tick, lifetime, tuple(classes), members, even_exits=True)
 
 
 def _partition(
     rate: NDArray[np.float64], presence: NDArray[np.float64], degree: NDArray[np.int64], parts: int
 ) -> NDArray[np.int64]:
-    """The first run of each class, chosen by dynamic programming for the fewest phantom steps."""
+    """The first run of each class."""
     # A class may begin wherever the degree's five leading bits change.
     mantissa, exponent = np.frexp(degree.astype(np.float64))
     changes = (np.diff(exponent * 32 + np.floor(mantissa * 32)) != 0) & (np.diff(rate) != 0)
     starts = np.concatenate([[0], np.flatnonzero(changes) + 1])
-    if len(starts) <= parts:
-        return starts
     before = np.concatenate([[0], np.cumsum(presence)])[np.append(starts, len(rate))]
-    cost = rate[starts, None] * (before[None, :] - before[:-1, None])  # of a class [row, column)
-    cost[np.tril_indices(len(starts), m=len(before))] = np.inf
-    best, choices = cost[0], []
-    for _ in range(parts - 1):
-        options = best[:-1, None] + cost
-        choices.append(options.argmin(axis=0))
-        best = options.min(axis=0)
-    cuts = [len(starts)]
-    for choice in reversed(choices):
-        cuts.append(choice[cuts[-1]])
-    return starts[[0, *reversed(cuts[1:])]]
+    return starts[partition(rate[starts], before, parts)]

@@ -3,16 +3,17 @@
 import math
 import threading
 import weakref
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qscli._core.kernel import WORTH_BITS, add_row_worths, zeros
-from qscli.types.network import Network
-from qscli.types.records import SiteMap
+from qscli._core.kernel import WORTH_BITS, add_row_worths, row_sums, zeros
+from qscli.simulation.contacts import Contacts, contacts_of
+from qscli.types.network import Network, VertexRates
+from qscli.types.records import Hub, SiteMap
 
 _SATURATION = 16  # times the degree at the end of an edge; a larger hub is mostly infected anyway
 _CHUNK = 1 << 20  # sites handled at a time, so that no temporary is as large as the network
@@ -29,6 +30,16 @@ class SiteOrder:
     run_degree: NDArray[np.int64]
     site_of: NDArray[np.uint32]  # this and the next are described in SiteMap
     place_of: NDArray[np.uint32]
+    is_plain: bool  # this and the next two as in Network, but by slot and by site
+    weights: NDArray[np.float32] | None
+    site_rates: VertexRates
+    _contacts: dict[bool, Contacts] = field(default_factory=dict)
+
+    def contacts(self, shares_rate: bool) -> Contacts:
+        with _lock:
+            if shares_rate not in self._contacts:
+                self._contacts[shares_rate] = contacts_of(self, shares_rate)
+            return self._contacts[shares_rate]
 
     @property
     def run_size(self) -> NDArray[np.int64]:
@@ -57,10 +68,28 @@ class SiteOrder:
         add_row_worths(worths, self)
         return worths
 
-    @property
+    @cached_property
     def site_map(self) -> SiteMap:
-        degrees = int(self.run_degree[0]), int(self.run_degree[-1])
-        return SiteMap(self.sites, self.layers, *degrees, self.site_of, self.place_of)
+        degree = int(self.run_degree[0])
+        hub = Hub(0, degree, 1.0) if self.is_plain else self._strongest()
+        alike, healing = self.is_plain and degree == self.run_degree[-1], self.site_rates.healing
+        scale = 1.0 if healing is None else float(f"{1 / np.mean(1 / healing):.6g}")
+        return SiteMap(
+            self.sites, self.layers, hub, bool(alike), scale, self.site_of, self.place_of
+        )
+
+    def _strongest(self) -> Hub:
+        """Of the sites that another can infect."""
+        healing, susceptibility, infectivity = self.site_rates
+        strength = row_sums(self, Contacts(self.weights, susceptibility))
+        strength *= 1 if infectivity is None else infectivity
+        strength /= 1 if healing is None else healing
+        reached = np.zeros(self.sites, bool)
+        reached[self.neighbours] = True
+        strength *= reached if susceptibility is None else reached & (susceptibility > 0)
+        site = int(strength.argmax())
+        degree = int(self.run_degree[np.searchsorted(self.run_end, site, side="right")])
+        return Hub(site, degree, float(strength[site]) / max(degree, 1))
 
 
 _orders: weakref.WeakKeyDictionary[Network, SiteOrder] = weakref.WeakKeyDictionary()
@@ -77,7 +106,8 @@ def site_order_of(network: Network) -> SiteOrder:
 
 def _single(network: Network) -> SiteOrder:
     none = np.empty(0, np.uint32)
-    return SiteOrder(network.sites, 1, network.indices, *_runs(network.indptr), none, none)
+    rates = network.is_plain, network.weights, network.vertex_rates
+    return SiteOrder(network.sites, 1, network.indices, *_runs(network.indptr), none, none, *rates)
 
 
 def _multiplex(network: Network) -> SiteOrder:
@@ -89,6 +119,7 @@ def _multiplex(network: Network) -> SiteOrder:
     site_of[place_of] = np.arange(network.sites)
     indptr = np.concatenate([[0], np.cumsum(degree[rows], dtype=np.int64)])
     neighbours = np.empty_like(network.indices)
+    weights = None if network.weights is None else np.empty_like(network.weights)
     for first in range(0, network.sites, _CHUNK):
         part = slice(first, min(first + _CHUNK, network.sites))
         lengths = degree[rows[part]]
@@ -96,7 +127,11 @@ def _multiplex(network: Network) -> SiteOrder:
         old_slots = slots + np.repeat(network.indptr[rows[part]] - indptr[part], lengths)
         places = network.indices[old_slots] * network.layers + np.repeat(layer[part], lengths)
         neighbours[slots] = site_of[places]
-    return SiteOrder(network.sites, network.layers, neighbours, *_runs(indptr), site_of, place_of)
+        if weights is not None and network.weights is not None:
+            weights[slots] = network.weights[old_slots]
+    rates = VertexRates(*(own if own is None else own[vertex] for own in network.vertex_rates))
+    places_and_rates = site_of, place_of, network.is_plain, weights, rates
+    return SiteOrder(network.sites, network.layers, neighbours, *_runs(indptr), *places_and_rates)
 
 
 def _runs(indptr: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:

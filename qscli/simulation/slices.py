@@ -37,7 +37,8 @@ class Outcome(NamedTuple):
 
 def chain_memory(network: Network, spec: PointSpec) -> int:
     """Bytes that a running chain needs beyond its network, at most."""
-    members = 36 if spec.model == "sirs" else 16
+    states = len(spec.model.states)
+    members = 20 * states - 24 if spec.model.tuned and network.is_plain else 35 * states - 30
     rule = METHODS[spec.method].size(spec, network.sites)
     return (members + _RECORD_BYTES) * network.sites + rule + (8 << 20)
 

@@ -15,7 +15,7 @@ from qscli._core.kernel import Kernel
 from qscli.simulation.controls import Controls
 from qscli.types.arrays import Arrays
 from qscli.types.counts import Counts
-from qscli.types.records import KINSHIP, SWITCH_COLUMNS, Histogram
+from qscli.types.records import ABSORPTIONS, KINSHIP, SWITCH_COLUMNS, TIME_AT_ONE, Histogram
 
 _TALLY_LIMIT = 1 << 31  # healings that the kernel's 32-bit counts may gather
 _MANY_SITES = 50_000  # from here on, a segment's counts cost noticeable time and memory
@@ -107,8 +107,14 @@ class Timeline:
         return self._marks[2]
 
     def close_block(
-        self, kernel: Kernel, until: float, seconds: float, switches: list[float]
+        self,
+        kernel: Kernel,
+        until: float,
+        seconds: float,
+        switches: list[float],
+        lifetime: float | None,
     ) -> None:
+        """With a `lifetime`, the absorptions stand in for the time at n = 1."""
         if self._controls:
             self._controls.append(kernel.drain_controls())
         first, ticks = kernel.drain_histogram(until / self.tick)
@@ -117,6 +123,8 @@ class Timeline:
         *counts, wall = [now - before for now, before in zip(marks, self._marks, strict=True)]
         kinship = kernel.rule.take_kinship() * self.tick * self.tick
         self._rows.append([*histogram.sums(self.origin), *counts, *kinship.tolist(), wall])
+        if lifetime:
+            self._rows[-1][TIME_AT_ONE] = self._rows[-1][ABSORPTIONS] * lifetime
         self._draws.append(kernel.infected)
         self._switches.append(switches)
         self._marks = marks

@@ -226,7 +226,7 @@ class Controller:
         if held and is_held(records, records.trials.regions[state.region]):
             return None
         least, share, most = _SETTLING
-        mu, first = self.spec.healing_rate, records.chains[0]
+        mu, first = self.spec.recovery_rate, records.chains[0]
         settling = float(np.clip(share * state.duration, least / mu, most / mu))
         steps = max(_HELD_STEPS, work.steps / 10)
         duration = (first.end - first.start) * steps / max(first.steps, 1) / plan.chains
@@ -278,9 +278,9 @@ class Controller:
         if self.spec.method != "sqs" or not verdict.measured:
             return False
         # With one degree, as on a lattice, no region is taken to be better than another.
-        regular = site_map.hub_degree == site_map.least_degree
         dear = _CROSS_CHECK_EVENTS_PER_SITE * site_map.sites > max(events, _CHEAP_EVENTS)
-        if regular or dear or not verdict.estimates["mean_active"].measured.absorption_rate:
+        absorbed = verdict.estimates["mean_active"].measured.absorption_rate
+        if site_map.alike or dear or not absorbed:
             return False
         visited = np.count_nonzero(activity(verdict.chains, site_map.sites))
         return bool(visited < _CONFINED_SHARE * min(site_map.sites, events / _EVENTS_PER_VISIT))

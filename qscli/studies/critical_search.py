@@ -12,7 +12,7 @@ from qscli.analysis.crossings import Size, crossing, crossings, excess, turn
 from qscli.studies import plan
 from qscli.studies.explore import Explorer
 from qscli.studies.rate_ladder import STEP, between, digits_for, rounded, rung, rung_below
-from qscli.studies.search import Scales
+from qscli.studies.scales import Scales
 from qscli.studies.search_effort import Effort
 from qscli.types.keys import NetworkKey, PointKey
 from qscli.types.point_spec import Allowance

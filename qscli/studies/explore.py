@@ -11,7 +11,8 @@ from qscli.resources import available_memory
 from qscli.studies import plan
 from qscli.studies.executor import Executor, Task
 from qscli.studies.runner import Runner, executor_for
-from qscli.studies.search import Guess, Scales, Search
+from qscli.studies.scales import Scales
+from qscli.studies.search import Guess, Search
 from qscli.studies.search_effort import Effort, neighbours_of
 from qscli.types.keys import NetworkKey, PointKey
 from qscli.types.network import Network

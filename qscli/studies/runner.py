@@ -21,7 +21,7 @@ import numpy as np
 from qscli import interrupts
 from qscli._version import __version__
 from qscli.config.resuming import allows_more, asks_finer
-from qscli.config.rules import check_layers
+from qscli.config.rules import check_network
 from qscli.config.sources import is_generated
 from qscli.config.spec import Spec, source_text
 from qscli.errors import OUT_OF_MEMORY, Damaged, QsimError
@@ -177,7 +177,7 @@ class Runner:
         network = load_network(
             sources, **self.spec.loading, seed=seed, notify=notices.append, warn=warnings.append
         )
-        check_layers(self.spec, network.layers)
+        check_network(self.spec, network)
         source, reading = " + ".join(map(source_text, sources)), "; ".join(notices + warnings)
         self._store.add_network(key, network, storable(source), seed, storable(reading))
         # After the checks, so that an error comes alone; and once, not for every sample.
@@ -239,7 +239,7 @@ class Runner:
         key, spec = task.key, task.spec
         network = self._store.networks[key.network]
         summary = {
-            "model": spec.model,
+            "model": spec.model.name,
             "method": spec.method,
             "lambda": spec.infection_rate,
             "mu": spec.healing_rate,
@@ -249,7 +249,7 @@ class Runner:
         }
         if len(network.layer_names) > 1:
             summary["eta"] = spec.interlayer_rate
-        if spec.model == "sirs":
+        if spec.model.uses("alpha"):
             summary["alpha"] = spec.waning_rate
         if key.size:
             summary["size"] = key.size

@@ -8,7 +8,6 @@ points end changes nothing.
 
 import math
 from collections.abc import Generator, Iterable, Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +17,9 @@ from qscli.analysis.jumps import Jump, JumpFinder, switches_slowly
 from qscli.analysis.peaks import Peak, choose, find_peaks
 from qscli.analysis.summits import FAINT, find_summits
 from qscli.analysis.verdict import DEEP_VARIANCE
-from qscli.config.spec import Spec
-from qscli.errors import InputError
-from qscli.networks.statistics import mean_field_thresholds
 from qscli.studies.rate_ladder import STEP, between, digits_for, onwards, rounded, rung, rung_below
+from qscli.studies.scales import Scales
 from qscli.studies.search_effort import MEASURING, SCANNING, Effort, Stage, effort_at
-from qscli.types.network import Network
 from qscli.types.results import Point
 
 _SUSPICION = 0.2  # a maximum that noise gives this often is still worth a closer look
@@ -43,34 +39,6 @@ _IDLE_SHARE = 0.03  # of the sites: fewer are not taken for a region that could 
 
 Batch = dict[float, Effort]
 Steps = Generator[Batch, list[Point], None]  # is sent the points of each batch that succeeded
-
-
-@dataclass(frozen=True)
-class Scales:
-    """What mean-field theory says about where peaks can lie."""
-
-    onset: float  # no part of the network sustains activity below this
-    bulk: float  # every layer as a whole is active, at the earliest
-    chain: float  # well above the threshold of a ring, the hardest network to infect
-    sites: int
-
-    @classmethod
-    def of(cls, network: Network, spec: Spec) -> "Scales":
-        if not len(network.indices):
-            raise InputError("the network has no edge, and so no threshold; give --lambda")
-        if spec.model == "cp":
-            return cls(spec.mu, spec.mu, 6 * spec.mu, network.sites)
-        layers = [t for t in mean_field_thresholds(network) if math.isfinite(t.quenched)]
-        others = network.layers - 1
-        # Infection across layers adds to the leading eigenvalue, or offsets healing.
-        eigenvalue = 1 / min(layer.quenched for layer in layers) + others * (spec.eta_ratio or 0)
-        healing = max(spec.mu - others * (spec.eta or 0), spec.mu / 4)
-        immunity = 1 + spec.mu / spec.alpha if spec.alpha else 1
-        bulk = spec.mu * max(layer.heterogeneous for layer in layers)
-        # Rounded, because the last digits of an eigenvalue depend on the machine.
-        return cls(
-            rounded(healing / eigenvalue), rounded(bulk), 3 * spec.mu * immunity, network.sites
-        )
 
 
 class Guess(NamedTuple):
@@ -151,7 +119,7 @@ class Search:
         highest = [self.points[rate] for rate in curve.rate[-1 - dear :]]
         if level and (
             top["lambda"] > self.scales.chain
-            or (top["lambda"] > self.scales.bulk and _is_active_throughout(highest))
+            or (top["lambda"] > self.scales.bulk and _is_active_throughout(highest, self.scales))
         ):
             return []
         rates = onwards(asked[-1], asked[-2]) if asked[-1] < 10 * self.scales.chain else []
@@ -303,10 +271,10 @@ def _is_dear(point: Point) -> bool:
     return bool(point["mean_active"] > max(_MANY_ACTIVE, point["chi"] / DEEP_VARIANCE))
 
 
-def _is_active_throughout(points: list[Point]) -> bool:
+def _is_active_throughout(points: list[Point], scales: Scales) -> bool:
     """A further peak would need a region that is still idle, as it then was at any lower rate.
     A site that a short run has missed by chance is seldom missed twice."""
-    linked = points[0].network.degree > 0
+    linked = points[0].network.degree > 0 if scales.reached is None else scales.reached
     activities = (point.activity_time[linked] for point in points)
     idle = np.all([own < _IDLE * own.mean(dtype=np.float64) for own in activities], axis=0)
     return bool(idle.mean() < _IDLE_SHARE)

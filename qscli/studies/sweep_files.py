@@ -23,8 +23,8 @@ from qscli.types.keys import NetworkKey, PointKey
 from qscli.types.network import Network
 from qscli.types.results import NetworkRecord, Point, Results, Row
 
-_PHYSICS = ("model", "mu", "eta", "eta-ratio", "alpha", "rat-history")
-_NUMERICS = ("n-conf", "p-rep", "component")  # a difference gets a warning
+_PHYSICS = ("model", "mu", "eta", "eta-ratio", "alpha", "rat-history", "weighted", "directed")
+_NUMERICS = ("n-conf", "p-rep", "component", "vertex-rates")  # a difference gets a warning
 _MAY_FOLLOW_SIZE = {"kmax", "hub", "er p", "er m"}  # keys of generators
 
 
@@ -113,7 +113,7 @@ def _contents(points: Iterable[Point]) -> dict[PointKey, object]:
 
 def _check_alike(first: dict[str, tuple[Path, object]], path: Path, made: Spec, spec: Spec) -> None:
     """`first` has each trait as the first file with it had it."""
-    settings = made.settings()
+    settings = made.settings() | {"model": made.model}
     methods = set(made.methods) & set(spec.methods if spec.given("method") else made.methods)
     traits = {
         key: settings.get(key, "not given")

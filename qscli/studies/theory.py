@@ -92,7 +92,7 @@ class Predictions:
 
 
 def process_of(spec: Spec) -> Process:
-    return Process(spec.model, spec.mu, spec.eta or 0.0, spec.eta_ratio or 0.0, spec.alpha)
+    return Process(spec.model.name, spec.mu, spec.eta or 0.0, spec.eta_ratio or 0.0, spec.alpha)
 
 
 def predict(spec: Spec) -> Predictions:

@@ -1,9 +1,11 @@
 """Everything, besides the network, that defines one point."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
-MODELS = ("sis", "cp", "sirs")
+from qscli.types.models import SIS, Model, Values
+
 METHODS = ("rat", "sqs", "rbc", "hub", "uniform")
 RAT_HISTORIES = ("window", "full")
 ESTIMATORS = ("controlled", "plain")
@@ -30,7 +32,7 @@ class PointSpec:
 
     infection_rate: float  # lambda
     seed: int
-    model: str = "sis"
+    model: Model = SIS
     method: str = "rat"
     healing_rate: float = 1.0  # mu
     interlayer_rate: float = 0.0  # eta
@@ -48,6 +50,20 @@ class PointSpec:
     if_slow: Allowance | None = None  # once a slow region is found to matter
     if_dear: Allowance | None = None  # otherwise
     estimator: str = "controlled"
+    healing_scale: float = 1.0  # the network's: see SiteMap
+
+    @property
+    def values(self) -> Values:
+        return {"lambda": self.infection_rate, "mu": self.healing_rate, "alpha": self.waning_rate}
+
+    @cached_property
+    def recovery_rate(self) -> float:
+        """Of a typical site: mu in the built-in models. Its inverse is a lifetime of an infection,
+        the scale of every automatic length. Each active site is counted at this rate, and the
+        counts are called healings."""
+        return self.model.recovery_rate(
+            {**self.values, "mu": self.healing_rate * self.healing_scale}
+        )
 
     @property
     def fixed_length(self) -> bool:

@@ -14,6 +14,8 @@ from qscli.types.counts import Counts
 # What a block holds. The moments are integrals over time of n - origin and of its square:
 # about zero, n^2 would swallow the variance when n is large.
 COLUMNS = ("time", "sum_dn", "sum_dn2", "time_at_one", "absorptions", "events", "steps")
+# Where the last site's rate of recovery depends on which it is, `time_at_one` is the time that
+# would give the block's absorptions at the point's `recovery_rate`.
 TIME, SUM_DN, SUM_DN2, TIME_AT_ONE, ABSORPTIONS, EVENTS, STEPS = range(len(COLUMNS))
 # After them, for SQS: over the pairs of excursions that start from one stored configuration,
 # the sum of the outer products of their integrals of 1, n, n^2 and [n = 1].
@@ -181,14 +183,23 @@ class ReactivationRecord(NamedTuple):
     time: float
 
 
+class Hub(NamedTuple):
+    """The site that infects the most others before it heals."""
+
+    site: int
+    degree: int
+    contact: float  # the mean factor of its arcs, over its factor of healing
+
+
 @dataclass(frozen=True)
 class SiteMap:
-    """What the analysis needs of a network: how its sites are numbered, and the extreme degrees."""
+    """What the analysis needs of a network: how its sites are numbered, and how they differ."""
 
     sites: int
     layers: int
-    hub_degree: int
-    least_degree: int
+    hub: Hub
+    alike: bool  # all have one degree, and the same rates
+    healing_scale: float  # the harmonic mean of their factors of healing
     # Between a site and vertex * layers + layer. Empty for one layer, where sites are vertices.
     site_of: Sites
     place_of: Sites

@@ -73,6 +73,12 @@ class Point:
         return PointKey(self.summary["method"], self.summary["lambda"], *self.network.key)
 
     @property
+    def recovery_rate(self) -> float:
+        """One over the time for which a typical site stays active."""
+        own = "recovery_rate" in self.arrays
+        return float(self.arrays["recovery_rate"][0] if own else self.summary["mu"])
+
+    @property
     def p_qs(self) -> NDArray[Any]:
         return self.arrays["p_qs"]
 

@@ -1,0 +1,103 @@
+/* The configuration as the restart rules read and change it, whichever loop runs the chain.
+ * In a tuned loop state 1 is infected, and state 2 immune. */
+#ifndef QSIM_CONFIGURATION_H
+#define QSIM_CONFIGURATION_H
+
+#include "loop.h"
+#include "table.h"
+
+/* The classes that have members. */
+QS_INLINE int qs_lists(const qs_chain *chain) { return chain->table ? QS_LISTS : QS_CLASSES; }
+
+QS_INLINE uint32_t qs_state_at(const qs_chain *chain, int index, uint32_t place) {
+    if (chain->table) return qs_spans_of(chain, chain->classes[index].first + place)->busy % QS_STATES;
+    return 1 + (chain->model == QS_SIRS && index == QS_IMMUNE);
+}
+
+QS_INLINE int qs_is_active(const qs_chain *chain, uint32_t site) {
+    if (!chain->table) return qs_is_infected(chain, site);
+    return qs_is_active_state(chain, chain->table->state_of[QS_INDEX(site, chain->sites)]);
+}
+
+/* An active state for a site that is not active, or any other for one that rests. A site that is
+ * immunized stays inactive. */
+QS_INLINE void qs_put(qs_chain *chain, uint32_t site, uint32_t state) {
+    const qs_table *table = chain->table;
+    if (!table) {
+        state == 1 ? qs_infect(chain, site) : qs_add_immune(chain, site);
+    } else if (qs_factor(table->contacts.susceptibility, site) || !qs_is_active_state(chain, state)) {
+        uint32_t from = table->state_of[QS_INDEX(site, chain->sites)] % QS_STATES;
+        if (table->states[from].listed) qs_delist(chain, qs_find(chain, site, from));
+        qs_table_add(chain, site, state);
+    }
+}
+
+/* Undo the transition that has ended the activity. */
+QS_INLINE void qs_reflect(qs_chain *chain) {
+    if (chain->table)
+        qs_put(chain, chain->last_site, chain->last_state);
+    else
+        qs_infect(chain, chain->log[chain->logged - 1]);
+}
+
+/* Put the active sites to rest, or all. */
+static inline void qs_clear(qs_chain *chain, int all) {
+    if (!chain->table) {
+        qs_clear_infected(chain);
+        if (all) qs_clear_immune(chain);
+        return;
+    }
+    for (int index = 0; index < QS_LISTS && (all ? chain->sums.total : chain->infected); index++) {
+        qs_class *kind = chain->classes + index;
+        for (uint32_t place = kind->count; place--;) {
+            uint32_t site = kind->first[place].site, state = qs_state_at(chain, index, place);
+            if (all ? !state : !qs_is_active_state(chain, state)) continue;
+            qs_delist(chain, (qs_pick){kind, kind->first + place});
+            qs_table_add(chain, site, 0);
+        }
+    }
+    chain->infected = 0;
+}
+
+/* The sites that do not rest, class after class, and their states. Returns their number. */
+static inline uint32_t qs_list_sites(const qs_chain *chain, uint32_t *sites, uint32_t *states) {
+    uint32_t count = 0;
+    for (int index = 0; index < qs_lists(chain); index++)
+        for (uint32_t place = 0; place < chain->classes[index].count; place++) {
+            uint32_t state = qs_state_at(chain, index, place);
+            if (!state) continue;
+            sites[count] = chain->classes[index].first[place].site;
+            states[count++] = state;
+        }
+    return count;
+}
+
+QS_INLINE uint32_t qs_count_members(const qs_chain *chain) {
+    uint32_t count = 0;
+    for (int index = 0; index < qs_lists(chain); index++) count += chain->classes[index].count;
+    return count;
+}
+
+/* After a restart: choose who acts next, and account for the stay in the new configuration. */
+QS_INLINE void qs_settle(qs_chain *chain) {
+    chain->next =
+        chain->table ? qs_table_choose_afresh(chain, 0) : qs_choose_afresh(chain, &chain->sums, 0);
+    double stay = 1.0 / (int64_t)chain->sums.total;
+    chain->histogram[QS_INDEX(chain->infected, chain->sites + 1)] += stay;
+    chain->clock += stay;
+    if (chain->table) chain->area += stay * chain->infected;
+    if (chain->controls) qs_sum_worths(chain);
+}
+
+/* As qs_seed_mark, under any model. Where active members are too rare to be drawn, the first. */
+static void qs_seed_any_mark(qs_chain *chain) {
+    if (!chain->table) qs_seed_mark(chain, &chain->sums);
+    for (int tries = 0; !chain->marks && tries < 64; tries++) {
+        uint32_t site = qs_table_choose_afresh(chain, 0).member->site;
+        if (qs_is_active(chain, site)) qs_set_mark(chain, site, 1);
+    }
+    for (uint32_t site = 0; !chain->marks; site++)
+        if (qs_is_active(chain, site)) qs_set_mark(chain, site, 1);
+}
+
+#endif

@@ -1,0 +1,98 @@
+# Sets up the tables of table.h and contacts.h from what simulation/ has worked out.
+
+from chain cimport (
+    QS_DRAWN,
+    QS_NOTHING,
+    QS_STATES,
+    qs_arc_factor,
+    qs_contacts,
+    qs_fill_alias,
+    qs_shape_list,
+    qs_spans,
+    qs_state,
+    qs_table,
+)
+
+
+cdef void *address(array) except? NULL:
+    """Of a contiguous array that its owner keeps alive; NULL for None."""
+    if array is None:
+        return NULL
+    if not array.flags.c_contiguous:
+        raise ValueError("the kernel needs contiguous arrays")
+    return <void *><size_t>array.ctypes.data
+
+
+cdef qs_contacts view_contacts(layout, contacts) except *:
+    return qs_contacts(
+        <int32_t *>address(layout.neighbours), <float *>address(contacts.weights),
+        <double *>address(contacts.sending), <double *>address(contacts.susceptibility),
+        <float *>address(contacts.strength), contacts.scale, <uint32_t *>address(contacts.alias),
+    )
+
+
+def row_sums(layout, contacts):
+    """For each site, the weights of its arcs times the susceptibilities at their ends."""
+    cdef qs_contacts view = view_contacts(layout, contacts)
+    cdef double[::1] sums = np.zeros(layout.sites)
+    cdef uint32_t site = 0, slot = 0, end, degree, _
+    for end, degree in zip(layout.run_end.tolist(), layout.run_degree.tolist()):
+        with nogil:
+            while site < end:
+                for _ in range(degree):
+                    sums[site] += qs_arc_factor(&view, slot)
+                    slot += 1
+                site += 1
+    return np.asarray(sums)
+
+
+def fill_alias(layout, contacts):
+    cdef qs_contacts view = view_contacts(layout, contacts)
+    cdef uint64_t[::1] units = np.empty(layout.run_degree[0] + 1, np.uint64)
+    cdef uint32_t[::1] stack = np.empty(layout.run_degree[0] + 1, np.uint32)
+    cdef uint32_t site = 0, row = 0, end, degree
+    for end, degree in zip(layout.run_end.tolist(), layout.run_degree.tolist()):
+        with nogil:
+            while site < end:
+                if view.strength[site]:
+                    qs_fill_alias(&view, site, row, degree, &units[0], &stack[0])
+                site, row = site + 1, row + degree
+
+
+cdef int outcome(weights, bint sure) except -3:
+    """What a row of rates or chances leads to, where no random number is needed for that."""
+    states = np.flatnonzero(weights)
+    if not len(states):
+        return QS_NOTHING
+    return states[0] if sure and len(states) == 1 else QS_DRAWN
+
+
+cdef attach_table(Kernel kernel, layout, rates):
+    cdef qs_chain *chain = kernel.chain
+    cdef qs_table *table = <qs_table *>kernel.hold("table", zeros(sizeof(qs_table), np.uint8))
+    cdef qs_state *own
+    chain.table, kernel.arrays["rates"] = table, rates
+    table.contacts = view_contacts(layout, rates.contacts)
+    table.healing = <double *>address(rates.healing)
+    table.self_contact = <double *>address(rates.contacts.self_contact)
+    table.class_of = <uint8_t *>address(rates.class_of)
+    table.state_of = <uint8_t *>kernel.hold("state_of", zeros(chain.sites, np.uint8))
+    spans = kernel.reserve_members("spans", np.uint64, 2)
+    table.spans = <qs_spans *>address(spans)
+    if rates.tracks_members:
+        table.member_of = <uint32_t *>kernel.hold("member_of", zeros(chain.sites, np.uint32))
+    for index, kind in enumerate(rates.classes):
+        qs_shape_list(chain, index, kind.first, kind.weight)
+        chain.classes[index].healing = kind.healing
+    for index, state in enumerate(rates.states):
+        own = &table.states[index]
+        own.fixed, own.healing = state.fixed.sum(), state.healing.sum()
+        own.crossing, own.attempting = state.crossing, state.attempting
+        own.listed, own.infects = state.listed, state.infects
+        own.exit = outcome(state.fixed + state.healing, not state.crossing)
+        own.effect[QS_STATES] = QS_NOTHING
+        for first in range(chain.states):
+            own.fixed_to[first], own.healing_to[first] = state.fixed[first], state.healing[first]
+            own.effect[first] = outcome(state.chance[first], state.chance[first].max() == 1)
+            for second in range(chain.states):
+                own.chance[first][second] = state.chance[first, second]

@@ -1,0 +1,52 @@
+"""The rates of a network's arcs, as the kernel draws them: see csrc/contacts.h."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qscli._core.kernel import fill_alias, row_sums, zeros
+from qscli.types.arrays import Floats
+
+if TYPE_CHECKING:
+    from qscli.simulation.site_order import SiteOrder
+
+_SPARE = 1 + 1e-6  # more than a single's rounding, so that a row's units cover its arcs
+
+
+class Contacts(NamedTuple):
+    weights: NDArray[np.float32] | None
+    susceptibility: Floats | None
+    sending: Floats | None = None
+    self_contact: Floats | None = None  # between the layers of a vertex
+    strength: NDArray[np.float32] | None = None
+    scale: float = 1.0
+    alias: NDArray[np.uint32] | None = None
+
+
+def contacts_of(order: "SiteOrder", shares_rate: bool) -> Contacts:
+    """With `shares_rate`, the weights of each row count as fractions of their sum."""
+    _, susceptibility, sending = order.site_rates
+    contacts = Contacts(order.weights, susceptibility)
+    if order.layers > 1:
+        given = [factors for factors in (sending, susceptibility) if factors is not None]
+        contacts = contacts._replace(self_contact=np.prod(given, axis=0) if given else None)
+    if shares_rate:
+        whole = row_sums(order, Contacts(order.weights, None))
+        sending = (1 if sending is None else sending) / np.where(whole, whole, 1)
+    strength = row_sums(order, contacts)
+    if sending is not None:
+        strength *= sending
+    uneven = order.weights is not None or susceptibility is not None
+    if uneven:
+        column = 2.0 ** (32 - np.frexp(np.maximum(order.run_degree, 1) - 1)[1])
+        strength *= np.repeat(_SPARE * column / (column - 1), order.run_size)
+    # A power of two, which rounds nothing, brings the strengths into the range of a single.
+    scale = 2.0 ** int(np.frexp(strength.max())[1] - 100)
+    least = np.where(strength, np.finfo(np.float32).tiny, 0)
+    single = np.maximum(strength / scale, least).astype(np.float32)
+    contacts = contacts._replace(sending=sending, strength=single, scale=scale)
+    if uneven:
+        contacts = contacts._replace(alias=zeros(len(order.neighbours), np.uint32))
+        fill_alias(order, contacts)
+    return contacts

@@ -1,0 +1,101 @@
+"""What mean-field theory says about where the peaks of a model on a network can lie."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qscli._core.kernel import row_sums
+from qscli.config.spec import Spec
+from qscli.errors import InputError
+from qscli.networks.contacts import spectral_radius, sustainable
+from qscli.networks.statistics import mean_field_thresholds
+from qscli.simulation.contacts import Contacts
+from qscli.simulation.site_order import site_order_of
+from qscli.studies.rate_ladder import rounded
+from qscli.types.arrays import Floats
+from qscli.types.models import Model, Values
+from qscli.types.network import Network
+
+_WEAK = 0.1  # the quantile of the sites' mean weights that stands for the weakest part
+_HEALINGS = 33  # factors at which the infectious time is worked out
+
+
+@dataclass(frozen=True)
+class Scales:
+    onset: float  # no part of the network sustains activity below this
+    bulk: float  # every layer as a whole is active, at the earliest
+    chain: float  # well above the threshold of a ring, the hardest network to infect
+    sites: int
+    # Those that an epidemic can reach again and again; None for all that have an edge.
+    reached: NDArray[np.bool_] | None = field(default=None, compare=False)
+
+    @classmethod
+    def of(cls, network: Network, spec: Spec) -> "Scales":
+        if not len(network.indices):
+            raise InputError("the network has no edge, and so no threshold; give --lambda")
+        model, values = spec.model, {"lambda": spec.mu, "mu": spec.mu, "alpha": spec.alpha or 0.0}
+        infectious, unaided = _infectious_time(model, values)
+        if not infectious:
+            raise InputError(f"no infection in {model.name} has the rate lambda; give --lambda")
+        eigenvalue, bulk, weak = _contacts(network, model, values)
+        if not eigenvalue:
+            raise InputError(
+                "no chain of infections returns to its start, so the network has no threshold; "
+                "give --lambda"
+            )
+        # Infection across layers adds to the leading eigenvalue, or offsets healing. So does an
+        # infection at a fixed rate.
+        others, recovery = network.layers - 1, 1 / infectious
+        eigenvalue += others * (spec.eta_ratio or 0)
+        offset = others * (spec.eta or 0) + unaided * recovery * eigenvalue
+        onset = max(recovery - offset, recovery / 4) / eigenvalue
+        cycle = sum(model.stays(values, model.states[1:]).values())
+        immunity = max(float(cycle) * model.recovery_rate(values), 1)
+        chain = (6 if model.shares_rate else 3) * recovery * immunity / weak
+        reached = None if network.is_plain else sustainable(network)
+        # Rounded, because the last digits of an eigenvalue depend on the machine.
+        return cls(rounded(onset), rounded(recovery * bulk), chain, network.sites, reached)
+
+
+def _infectious_time(model: Model, values: Values) -> tuple[float, float]:
+    """A site's attempts on one neighbour before it recovers: over lambda, and at other rates."""
+    stays, attempts = model.stays(values, model.active), [0.0, 0.0]
+    for move in model.infections:
+        fixed = move.rate != "lambda"
+        attempts[fixed] += float(stays.get(move.by or "", 0)) * (move.value(values) if fixed else 1)
+    return attempts[0], attempts[1]
+
+
+def _contacts(network: Network, model: Model, values: Values) -> tuple[float, float, float]:
+    """The leading eigenvalue, the heterogeneous mean-field threshold, and a weak arc's factor."""
+    if network.is_plain and model.shares_rate:
+        return 1, 1, 1
+    if network.is_plain:
+        layers = [t for t in mean_field_thresholds(network) if math.isfinite(t.quenched)]
+        return 1 / min(t.quenched for t in layers), max(t.heterogeneous for t in layers), 1
+    order, (healing, _, infectivity) = site_order_of(network), network.vertex_rates
+    sending = np.ones(network.vertices) if healing is None else _longer(model, values, healing)
+    if model.shares_rate:
+        whole = row_sums(order, Contacts(order.weights, None))
+        sending /= np.where(whole, whole, 1)
+    strength = row_sums(order, Contacts(order.weights, order.site_rates.susceptibility))
+    strength = order.site_map.by_layer(strength) * sending
+    strength *= 1 if infectivity is None else infectivity
+    if not strength.any():
+        return 0, 0, 0
+    each = strength[strength > 0] / (1 if model.shares_rate else network.degree[strength > 0])
+    return (
+        max(spectral_radius(network, sending, layer) for layer in range(network.layers)),
+        max(float(own.sum() / (own**2).sum()) for own in strength if own.any()),
+        float(np.quantile(each, _WEAK)),
+    )
+
+
+def _longer(model: Model, values: Values, healing: Floats) -> Floats:
+    """Each vertex's infectious time, over that without a factor of healing."""
+    factors = np.geomspace(healing.min(), healing.max(), _HEALINGS)
+    times = [_infectious_time(model, {**values, "mu": values["mu"] * own})[0] for own in factors]
+    logarithms = np.interp(np.log(healing), np.log(factors), np.log(times))
+    return np.exp(logarithms) / _infectious_time(model, values)[0]
