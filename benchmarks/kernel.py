@@ -15,6 +15,7 @@ from benchmarks.report import Target, heading, judge, row
 from benchmarks.workloads import LARGE, SMALL, WORKLOADS, Workload
 from qscli.simulation.chain import Chain
 from qscli.simulation.site_order import site_order_of
+from qscli.types.network import Network
 from qscli.types.orders import Measure
 from qscli.types.point_spec import PointSpec
 from tests.tiny import finish
@@ -28,9 +29,8 @@ class Timed:
     """A relaxed point's kernel, recording all that it does in an average. The analysis between
     blocks is left out, since its share vanishes in a long run; benchmarks.command includes it."""
 
-    def __init__(self, workload: Workload, method: str) -> None:
-        spec = spec_of(workload, 1, method=method)
-        self.chain = Chain(site_order_of(workload.network), spec, Measure("average"))
+    def __init__(self, network: Network, spec: PointSpec) -> None:
+        self.chain = Chain(site_order_of(network), spec, Measure("average"))
         while self.chain.timeline is None:
             self.chain.step(SLICE)
         kernel = self.chain.kernel
@@ -48,7 +48,8 @@ class Timed:
 
     @property
     def mean_active(self) -> float:
-        return (self.chain.kernel.healings - self.start[1]) / (self.chain.now - self.start[2])
+        lifetimes = (self.chain.now - self.start[2]) * self.chain.spec.recovery_rate
+        return (self.chain.kernel.healings - self.start[1]) / lifetimes
 
 
 def spec_of(workload: Workload, seed: int, **options) -> PointSpec:
@@ -71,9 +72,11 @@ def compare(workload: Workload, peer: Peer) -> tuple[float, float, float]:
 
 
 def measure(workload: Workload, folder: Path) -> tuple[dict[str, Timed], list[Peer]]:
-    ours = {method: Timed(workload, method) for method in METHODS}
+    ours = {
+        method: Timed(workload.network, spec_of(workload, 1, method=method)) for method in METHODS
+    }
     if workload is LARGE and SMALL.available:
-        ours["small"] = Timed(SMALL, "rat")
+        ours["small"] = Timed(SMALL.network, spec_of(SMALL, 1))
     kinds = [kind for kind in PEERS if workload.peer_times and kind.runs_on(workload)]
     peers = [kind(workload, folder) for kind in kinds]
     for _ in range(ROUNDS):

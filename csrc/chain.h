@@ -142,7 +142,7 @@ typedef struct {
     /* A table of transitions only: see table.h. */
     struct qs_table *table; /* NULL in a tuned loop */
     uint64_t changes;
-    uint32_t last_site, last_state; /* of the latest change, before it */
+    uint32_t last_site, last_state; /* the last to be active, and its state then */
     double area;                    /* the integral of n over the ticks */
 
     /* Random numbers: two words a step from `words`, anything irregular from `rng`. */

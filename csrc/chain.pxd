@@ -6,7 +6,8 @@ from rng cimport qs_rng
 cdef extern from "dispatch.h" nogil:
     enum:
         QS_SIS, QS_MULTIPLEX, QS_CP, QS_SIRS, QS_TABLE
-        QS_LISTS, QS_STATES, QS_BARRED, QS_NOTHING, QS_DRAWN
+        QS_LISTS, QS_STATES, QS_BIN_SHIFT, QS_NOTHING, QS_DRAWN
+        QS_BY_SITE, QS_BY_RUN, QS_BY_CELL
         QS_CLASSES, QS_IMMUNE, QS_BATCH, QS_LANES, QS_GRAIN
         QS_PLAIN, QS_ATTEMPTS, QS_DEFERRED, QS_INFECTIONS, QS_WORTH_BITS
 
@@ -44,13 +45,15 @@ cdef extern from "dispatch.h" nogil:
         const double *sending
         const double *susceptibility
         const float *strength
+        int grain
         double scale
         uint32_t *alias
+        uint32_t site_bits
 
     ctypedef struct qs_state:
-        double fixed, healing, crossing, attempting
+        double fixed, healing, crossing, attempting, least
         int8_t exit
-        int8_t[17] effect
+        int8_t[16] effect
         uint8_t listed, infects
         double[16] fixed_to, healing_to
         double[16][16] chance
@@ -58,9 +61,12 @@ cdef extern from "dispatch.h" nogil:
     ctypedef struct qs_spans:
         pass
 
+    ctypedef struct qs_totals:
+        uint64_t total
+
     ctypedef struct qs_table:
-        const uint8_t *class_of
-        uint8_t *state_of
+        qs_totals totals
+        const uint8_t *class_of_bin
         uint32_t *member_of
         qs_spans *spans
         const double *healing
@@ -128,7 +134,7 @@ cdef extern from "dispatch.h" nogil:
     void qs_reflect(qs_chain *chain)
     void qs_clear(qs_chain *chain, bint all)
     void qs_table_add(qs_chain *chain, uint32_t site, uint32_t state)
-    void qs_shape_list(qs_chain *chain, int index, uint32_t first, uint64_t weight)
+    void qs_shape_list(qs_chain *chain, int index, uint32_t first, uint64_t weight, double tick)
     double qs_arc_factor(const qs_contacts *contacts, uint32_t slot)
     void qs_fill_alias(const qs_contacts *contacts, uint32_t site, uint32_t row, uint32_t degree,
                        uint64_t *units, uint32_t *stack)

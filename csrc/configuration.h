@@ -3,7 +3,6 @@
 #ifndef QSIM_CONFIGURATION_H
 #define QSIM_CONFIGURATION_H
 
-#include "loop.h"
 #include "table.h"
 
 /* The classes that have members. */
@@ -15,8 +14,8 @@ QS_INLINE uint32_t qs_state_at(const qs_chain *chain, int index, uint32_t place)
 }
 
 QS_INLINE int qs_is_active(const qs_chain *chain, uint32_t site) {
-    if (!chain->table) return qs_is_infected(chain, site);
-    return qs_is_active_state(chain, chain->table->state_of[QS_INDEX(site, chain->sites)]);
+    if (!chain->table || !chain->table->member_of) return qs_is_infected(chain, site);
+    return qs_is_active_state(chain, qs_state_of(chain, site));
 }
 
 /* An active state for a site that is not active, or any other for one that rests. A site that is
@@ -26,8 +25,8 @@ QS_INLINE void qs_put(qs_chain *chain, uint32_t site, uint32_t state) {
     if (!table) {
         state == 1 ? qs_infect(chain, site) : qs_add_immune(chain, site);
     } else if (qs_factor(table->contacts.susceptibility, site) || !qs_is_active_state(chain, state)) {
-        uint32_t from = table->state_of[QS_INDEX(site, chain->sites)] % QS_STATES;
-        if (table->states[from].listed) qs_delist(chain, qs_find(chain, site, from));
+        int from = table->member_of ? qs_state_of(chain, site) : 0;
+        if (from != QS_NOTHING && table->states[from].listed) qs_table_remove(chain, qs_find(chain, site));
         qs_table_add(chain, site, state);
     }
 }
@@ -47,16 +46,15 @@ static inline void qs_clear(qs_chain *chain, int all) {
         if (all) qs_clear_immune(chain);
         return;
     }
-    for (int index = 0; index < QS_LISTS && (all ? chain->sums.total : chain->infected); index++) {
+    for (int index = 0; index < QS_LISTS && (all ? chain->table->totals.total : chain->infected); index++) {
         qs_class *kind = chain->classes + index;
         for (uint32_t place = kind->count; place--;) {
             uint32_t site = kind->first[place].site, state = qs_state_at(chain, index, place);
             if (all ? !state : !qs_is_active_state(chain, state)) continue;
-            qs_delist(chain, (qs_pick){kind, kind->first + place});
+            qs_table_remove(chain, (qs_pick){kind, kind->first + place});
             qs_table_add(chain, site, 0);
         }
     }
-    chain->infected = 0;
 }
 
 /* The sites that do not rest, class after class, and their states. Returns their number. */
@@ -80,9 +78,10 @@ QS_INLINE uint32_t qs_count_members(const qs_chain *chain) {
 
 /* After a restart: choose who acts next, and account for the stay in the new configuration. */
 QS_INLINE void qs_settle(qs_chain *chain) {
+    const qs_totals *totals = chain->table ? &chain->table->totals : NULL;
     chain->next =
-        chain->table ? qs_table_choose_afresh(chain, 0) : qs_choose_afresh(chain, &chain->sums, 0);
-    double stay = 1.0 / (int64_t)chain->sums.total;
+        totals ? qs_table_choose_afresh(chain, totals, 0) : qs_choose_afresh(chain, &chain->sums, 0);
+    double stay = 1.0 / (int64_t)(totals ? totals->total : chain->sums.total);
     chain->histogram[QS_INDEX(chain->infected, chain->sites + 1)] += stay;
     chain->clock += stay;
     if (chain->table) chain->area += stay * chain->infected;
@@ -93,7 +92,7 @@ QS_INLINE void qs_settle(qs_chain *chain) {
 static void qs_seed_any_mark(qs_chain *chain) {
     if (!chain->table) qs_seed_mark(chain, &chain->sums);
     for (int tries = 0; !chain->marks && tries < 64; tries++) {
-        uint32_t site = qs_table_choose_afresh(chain, 0).member->site;
+        uint32_t site = qs_table_choose_afresh(chain, &chain->table->totals, 0).member->site;
         if (qs_is_active(chain, site)) qs_set_mark(chain, site, 1);
     }
     for (uint32_t site = 0; !chain->marks; site++)

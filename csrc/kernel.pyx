@@ -8,7 +8,6 @@ cimport cython
 from libc.stdint cimport int32_t, uint32_t, uint64_t
 
 from chain cimport (
-    QS_BARRED,
     QS_BATCH,
     QS_CLASSES,
     QS_CP,
@@ -131,8 +130,9 @@ cdef class Kernel:
         their states, and so do the inactive ones that are not among them."""
         states = None
         if sites is not None and self.chain.active_states > 1:
-            states = self.arrays["state_of"][sites].astype(np.uint32)
-            states[states - 1 >= self.chain.active_states] = 1
+            states, (others, theirs) = np.ones(self.chain.sites, np.uint32), self.configuration()
+            states[others] = np.where(theirs <= self.chain.active_states, theirs, 1)
+            states = states[sites]
         self.arrange(sites, states, False)
 
     def set_configuration(self, sites, states):
@@ -201,9 +201,12 @@ cdef class Kernel:
 
     def confine(self):
         """Let no site be infected from now on that is not infected now. `state` forgets this."""
+        if self.chain.table and self.chain.table.states[0].listed:
+            return  # resting sites have transitions of their own
+        if "member_of" in self.arrays:
+            blocked = np.unpackbits(self.arrays["blocked"].view(np.uint8), bitorder="little")
+            self.arrays["member_of"][blocked[:self.chain.sites] == 0] = ~0u  # QS_BARRED
         self.arrays["blocked"][:] = ~(<uint64_t>0)
-        if self.chain.table:
-            self.arrays["state_of"][self.arrays["state_of"] == 0] = QS_BARRED
 
     def couple(self, sites=None):
         """Mark these infected sites, or else any one, and so begin a coupled trial (chain.h)."""
@@ -518,8 +521,8 @@ cdef class Kernel:
             "blocked": self.arrays["blocked"],
             "immune_place": self.arrays["immune_place"],
             "cumulative": [self.chain.sums.cumulative[index] for index in range(QS_CLASSES)],
-            **{name: self.arrays.get(name) for name in ("state_of", "member_of", "spans")},
-            "total": self.chain.sums.total,
+            **{name: self.arrays.get(name) for name in ("member_of", "spans")},
+            "total": self.chain.table.totals.total if self.chain.table else self.chain.sums.total,
             "mode": (self.chain.mode.phi, self.chain.mode.reach),
         }
 

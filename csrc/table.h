@@ -7,43 +7,51 @@
 #ifndef QSIM_TABLE_H
 #define QSIM_TABLE_H
 
-#include "chain.h"
 #include "contacts.h"
+#include "loop.h"
 
 enum {
     QS_STATES = 16,
-    QS_BARRED = QS_STATES, /* a resting site that no attempt changes */
-    QS_NOTHING = -1,       /* this and the next stand in place of a new state */
+    QS_NOTHING = -1, /* this and the next stand in place of a new state */
     QS_DRAWN = -2,
+    QS_BIN_SHIFT = 48,      /* a rate's bin is the leading bits of its double */
+    QS_BARRED = UINT32_MAX, /* in `member_of`: a resting site that no attempt changes */
     QS_QUADS = QS_LISTS / 4,
 };
 
-/* Rates are per tick. */
 typedef struct {
-    double fixed, healing; /* of a site's own transitions: the second times its healing factor */
+    double fixed, healing; /* rates of a site's own transitions: the second times its factor */
     double crossing;       /* of attempts on its other layers, times its `self_contact` */
     double attempting;     /* times its strength */
-    int8_t exit;           /* what its own transition leads to */
-    int8_t effect[QS_STATES + 1]; /* what an attempt makes of a site in each state */
+    double least;          /* total rate that it is classed by */
+    int8_t exit;              /* what its own transition leads to */
+    int8_t effect[QS_STATES]; /* what an attempt makes of a site in each state */
     uint8_t listed, infects;
     double fixed_to[QS_STATES], healing_to[QS_STATES];
     double chance[QS_STATES][QS_STATES]; /* that an attempt takes its target from, to */
 } qs_state;
 
 /* Beside each member. A step draws 63 bits: below `own` the site makes a transition of its own,
- * and up to `busy` an attempt. The lowest bits of `busy` hold its state. */
+ * and up to `busy` an attempt. Their lowest four bits hold its class and its state. */
 typedef struct {
     uint64_t own, busy;
 } qs_spans;
 
+/* What changes at every event. The loop keeps a copy of it in registers. */
+typedef struct {
+    qs_quad cumulative[QS_QUADS]; /* of weight * count over the classes */
+    uint64_t total;               /* the last of these */
+} qs_totals;
+
+/* The chain's `blocked` has a bit for each site that does not rest. */
 typedef struct qs_table {
-    qs_quad cumulative[QS_QUADS]; /* of weight * count; `sums.total` is the last */
+    qs_totals totals;
     qs_quad increment[QS_LISTS][QS_QUADS];
     uint64_t weight[QS_LISTS];
-    double span[QS_LISTS];   /* of a rate of 1 */
-    const uint8_t *class_of; /* by state * sites + site */
-    uint8_t *state_of;
-    uint32_t *member_of; /* a listed site's place in `members`; NULL if only its own steps move it */
+    double span[QS_LISTS]; /* of a rate of 1 */
+    const uint8_t *class_of_bin;
+    /* A listed site's place in `members`. NULL if all members are active, and no attempt changes one. */
+    uint32_t *member_of;
     qs_spans *spans;
     const double *healing, *self_contact; /* by site; NULL for ones */
     qs_contacts contacts;
@@ -58,72 +66,110 @@ QS_INLINE qs_spans *qs_spans_of(const qs_chain *chain, const qs_member *member) 
     return chain->table->spans + (QS_MEMBER(chain, member) - chain->members);
 }
 
-QS_INLINE double qs_factor(const double *factors, uint32_t site) { return factors ? factors[site] : 1; }
+QS_INLINE double qs_factor(const double *factors, uint32_t site) {
+    return factors ? factors[site] : 1;
+}
 
-QS_INLINE qs_pick qs_enlist(qs_chain *chain, uint32_t site, uint32_t state, uint64_t bits) {
+/* With `member_of` only. */
+QS_INLINE int qs_state_of(const qs_chain *chain, uint32_t site) {
+    if (!qs_is_blocked(chain, site)) return 0;
+    uint32_t place = chain->table->member_of[site];
+    if (place == QS_BARRED) return QS_NOTHING;
+    return qs_spans_of(chain, chain->members + place)->busy % QS_STATES;
+}
+
+QS_INLINE qs_pick qs_find(qs_chain *chain, uint32_t site) {
+    qs_member *member = chain->members + chain->table->member_of[site];
+    return (qs_pick){chain->classes + qs_spans_of(chain, member)->own % QS_LISTS, member};
+}
+
+/* Fix the column of the member's next attempt now, as qs_aim does. */
+QS_INLINE void qs_table_aim(const qs_chain *chain, qs_member *member, uint64_t *bits) {
+    const uint32_t *alias = chain->table->contacts.alias;
+    uint32_t slot = member->slot = member->row + (uint32_t)qs_consume(bits, member->degree);
+    __builtin_prefetch(chain->neighbours + slot);
+    if (alias) __builtin_prefetch(alias + slot);
+}
+
+/* simulation/table_rates.py works out the same bins, to give each class its room. */
+QS_INLINE qs_pick qs_enlist(qs_chain *chain, qs_totals *totals, uint32_t site, uint32_t state,
+                            uint64_t bits, int tracks) {
     qs_table *table = chain->table;
     const qs_state *rates = table->states + QS_INDEX(state, QS_STATES);
-    uint32_t index = table->class_of[(uint64_t)state * chain->sites + QS_INDEX(site, chain->sites)];
-    qs_class *kind = chain->classes + QS_INDEX(index, QS_LISTS);
-    for (int at = 0; at < QS_QUADS; at++) table->cumulative[at] += table->increment[index][at];
-    chain->sums.total += table->weight[index];
-    qs_member *member = kind->first + kind->count++;
     double own = rates->fixed + rates->healing * qs_factor(table->healing, site);
     if (chain->layers > 1) own += rates->crossing * qs_factor(table->self_contact, site);
-    double busy = own + rates->attempting * table->contacts.strength[site], span = table->span[index];
-    *qs_spans_of(chain, member) =
-        (qs_spans){(int64_t)(own * span), ((int64_t)(busy * span) & -QS_STATES) | state};
     const qs_run *run = qs_run_of(chain, site);
-    uint32_t row = run->origin + site * run->degree;
-    *member = (qs_member){site, row + (uint32_t)qs_scale(bits, run->degree), row, run->degree};
-    if (table->member_of) table->member_of[site] = (uint32_t)(member - chain->members);
+    int grain = table->contacts.grain;
+    uint64_t at = grain == QS_BY_CELL ? qs_cell(site) : grain == QS_BY_RUN ? (uint64_t)(run - chain->runs) : site;
+    double busy = own + rates->attempting * table->contacts.strength[at];
+    double rate = busy > rates->least ? busy : rates->least;
+    uint64_t bin;
+    memcpy(&bin, &rate, sizeof bin);
+    uint64_t index = table->class_of_bin[bin >> QS_BIN_SHIFT];
+    qs_class *kind = chain->classes + QS_INDEX(index, QS_LISTS);
+    for (int at = 0; at < QS_QUADS; at++) totals->cumulative[at] += table->increment[index][at];
+    totals->total += table->weight[index];
+    qs_member *member = kind->first + kind->count++;
+    double span = table->span[index];
+    *qs_spans_of(chain, member) = (qs_spans){((int64_t)(own * span) & -QS_LISTS) | index,
+                                             ((int64_t)(busy * span) & -QS_STATES) | state};
+    *member = (qs_member){site, 0, run->origin + site * run->degree, run->degree};
+    qs_table_aim(chain, member, &bits);
+    if (tracks) table->member_of[site] = (uint32_t)(member - chain->members);
     return (qs_pick){kind, member};
 }
 
 /* The class's last member takes the place of the one that leaves. Returns the vacant place. */
-QS_INLINE qs_member *qs_delist(qs_chain *chain, qs_pick pick) {
+QS_INLINE qs_member *qs_delist(qs_chain *chain, qs_totals *totals, qs_pick pick, int tracks) {
     qs_table *table = chain->table;
     uint64_t index = pick.kind - chain->classes;
-    for (int at = 0; at < QS_QUADS; at++) table->cumulative[at] -= table->increment[index][at];
-    chain->sums.total -= table->weight[index];
+    for (int at = 0; at < QS_QUADS; at++) totals->cumulative[at] -= table->increment[index][at];
+    totals->total -= table->weight[index];
     qs_member *last = pick.kind->first + --pick.kind->count;
     *qs_spans_of(chain, pick.member) = *qs_spans_of(chain, last);
     *pick.member = *last;
-    if (table->member_of) table->member_of[last->site] = (uint32_t)(pick.member - chain->members);
+    if (tracks) table->member_of[last->site] = (uint32_t)(pick.member - chain->members);
     return last;
 }
 
-QS_INLINE qs_pick qs_find(qs_chain *chain, uint32_t site, uint32_t state) {
-    const qs_table *table = chain->table;
-    uint32_t index = table->class_of[(uint64_t)state * chain->sites + site];
-    return (qs_pick){chain->classes + index, chain->members + table->member_of[site]};
-}
-
-/* A class by `choice`, and a member of it by `bits`, in which a uniform fraction is left. */
-QS_INLINE qs_pick qs_table_choose(qs_chain *chain, uint64_t choice, uint64_t *bits, int wide) {
-    double value = (double)(int64_t)qs_scale(choice, chain->sums.total);
-    uint32_t index = qs_quads_not_above(chain->table->cumulative, value, wide);
+/* A class by weight, then one of its members. A uniform fraction is left in `bits`. */
+QS_INLINE qs_pick qs_table_choose(qs_chain *chain, const qs_totals *totals, uint64_t *bits, int wide) {
+    double value = (double)(int64_t)qs_scale(*bits, totals->total);
+    uint32_t index = qs_quads_not_above(totals->cumulative, value, wide);
     qs_class *kind = chain->classes + QS_INDEX(index, QS_LISTS);
+    *bits = qs_respread(*bits);
     return (qs_pick){kind, kind->first + qs_consume(bits, kind->count)};
 }
 
-QS_INLINE qs_pick qs_table_choose_afresh(qs_chain *chain, int wide) {
-    uint64_t choice = qs_next(&chain->rng), bits = qs_next(&chain->rng);
-    return qs_table_choose(chain, choice, &bits, wide);
+QS_INLINE qs_pick qs_table_choose_afresh(qs_chain *chain, const qs_totals *totals, int wide) {
+    uint64_t bits = qs_next(&chain->rng);
+    return qs_table_choose(chain, totals, &bits, wide);
 }
 
-/* Give this state to a site that is in no class. */
+/* For the restart rules: take a member out of its class. */
+static inline void qs_table_remove(qs_chain *chain, qs_pick pick) {
+    qs_table *table = chain->table;
+    uint32_t state = qs_spans_of(chain, pick.member)->busy % QS_STATES;
+    if (state) qs_flip(chain, pick.member->site);
+    chain->infected -= qs_is_active_state(chain, state);
+    qs_delist(chain, &table->totals, pick, table->member_of != NULL);
+}
+
+/* The same: give this state to a site that is in no class. */
 static inline void qs_table_add(qs_chain *chain, uint32_t site, uint32_t state) {
-    chain->table->state_of[QS_INDEX(site, chain->sites)] = state;
-    if (chain->table->states[state].listed) qs_enlist(chain, site, state, qs_next(&chain->rng));
+    qs_table *table = chain->table;
+    if (state) QS_BLOCKED_WORD(chain, site) |= (uint64_t)1 << (site & 63);
+    if (table->states[state].listed)
+        qs_enlist(chain, &table->totals, site, state, qs_next(&chain->rng), table->member_of != NULL);
     chain->infected += qs_is_active_state(chain, state);
 }
 
-static inline void qs_shape_list(qs_chain *chain, int index, uint32_t first, uint64_t weight) {
+static inline void qs_shape_list(qs_chain *chain, int index, uint32_t first, uint64_t weight,
+                                 double tick) {
     qs_table *table = chain->table;
     chain->classes[index].first = chain->members + first;
     table->weight[index] = weight;
-    table->span[index] = weight ? 0x1p63 / (double)weight : 0;
+    table->span[index] = weight ? 0x1p63 * (tick / (double)weight) : 0;
     for (int lane = 0; lane < QS_LISTS; lane++)
         table->increment[index][lane / 4][lane % 4] = lane >= index ? (double)weight : 0;
 }

@@ -1,9 +1,12 @@
 # Sets up the tables of table.h and contacts.h from what simulation/ has worked out.
 
 from chain cimport (
+    QS_BIN_SHIFT,
+    QS_BY_CELL,
+    QS_BY_RUN,
+    QS_BY_SITE,
     QS_DRAWN,
     QS_NOTHING,
-    QS_STATES,
     qs_arc_factor,
     qs_contacts,
     qs_fill_alias,
@@ -12,6 +15,9 @@ from chain cimport (
     qs_state,
     qs_table,
 )
+
+BIN_SHIFT = QS_BIN_SHIFT
+GRAINS = {"site": QS_BY_SITE, "run": QS_BY_RUN, "cell": QS_BY_CELL}
 
 
 cdef void *address(array) except? NULL:
@@ -27,7 +33,8 @@ cdef qs_contacts view_contacts(layout, contacts) except *:
     return qs_contacts(
         <int32_t *>address(layout.neighbours), <float *>address(contacts.weights),
         <double *>address(contacts.sending), <double *>address(contacts.susceptibility),
-        <float *>address(contacts.strength), contacts.scale, <uint32_t *>address(contacts.alias),
+        <float *>address(contacts.strength), GRAINS[contacts.grain], contacts.scale,
+        <uint32_t *>address(contacts.alias), (layout.sites - 1).bit_length(),
     )
 
 
@@ -46,6 +53,15 @@ def row_sums(layout, contacts):
     return np.asarray(sums)
 
 
+def cell_sizes(uint32_t sites):
+    """The number of sites in each cell: see qs_cell."""
+    cdef Py_ssize_t[::1] sizes = np.zeros(qs_cell(sites - 1) + 1, np.intp)
+    cdef uint32_t site
+    for site in range(sites):
+        sizes[qs_cell(site)] += 1
+    return np.asarray(sizes)
+
+
 def fill_alias(layout, contacts):
     cdef qs_contacts view = view_contacts(layout, contacts)
     cdef uint64_t[::1] units = np.empty(layout.run_degree[0] + 1, np.uint64)
@@ -54,7 +70,7 @@ def fill_alias(layout, contacts):
     for end, degree in zip(layout.run_end.tolist(), layout.run_degree.tolist()):
         with nogil:
             while site < end:
-                if view.strength[site]:
+                if view.strength[qs_cell(site) if view.grain == QS_BY_CELL else site]:
                     qs_fill_alias(&view, site, row, degree, &units[0], &stack[0])
                 site, row = site + 1, row + degree
 
@@ -75,22 +91,20 @@ cdef attach_table(Kernel kernel, layout, rates):
     table.contacts = view_contacts(layout, rates.contacts)
     table.healing = <double *>address(rates.healing)
     table.self_contact = <double *>address(rates.contacts.self_contact)
-    table.class_of = <uint8_t *>address(rates.class_of)
-    table.state_of = <uint8_t *>kernel.hold("state_of", zeros(chain.sites, np.uint8))
+    table.class_of_bin = <uint8_t *>address(rates.class_of_bin)
     spans = kernel.reserve_members("spans", np.uint64, 2)
     table.spans = <qs_spans *>address(spans)
     if rates.tracks_members:
         table.member_of = <uint32_t *>kernel.hold("member_of", zeros(chain.sites, np.uint32))
     for index, kind in enumerate(rates.classes):
-        qs_shape_list(chain, index, kind.first, kind.weight)
+        qs_shape_list(chain, index, kind.first, kind.weight, rates.tick)
         chain.classes[index].healing = kind.healing
     for index, state in enumerate(rates.states):
         own = &table.states[index]
         own.fixed, own.healing = state.fixed.sum(), state.healing.sum()
         own.crossing, own.attempting = state.crossing, state.attempting
-        own.listed, own.infects = state.listed, state.infects
+        own.least, own.listed, own.infects = state.least, state.listed, state.infects
         own.exit = outcome(state.fixed + state.healing, not state.crossing)
-        own.effect[QS_STATES] = QS_NOTHING
         for first in range(chain.states):
             own.fixed_to[first], own.healing_to[first] = state.fixed[first], state.healing[first]
             own.effect[first] = outcome(state.chance[first], state.chance[first].max() == 1)

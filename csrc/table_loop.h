@@ -30,109 +30,123 @@ static int qs_draw_effect(qs_chain *chain, const double *chance) {
     return QS_NOTHING;
 }
 
-/* Take a site, whose `place` is empty if it has none, from one state to another, and correct the
- * choice of who acts next. `bits` aims it, and `share` is a uniform fraction. */
-QS_INLINE void qs_move(qs_chain *chain, uint32_t site, qs_pick place, uint32_t from, uint32_t to,
-                       qs_pick *next, uint64_t bits, uint64_t share, int wide, int coupled) {
-    qs_table *table = chain->table;
-    table->state_of[site] = to;
-    chain->changes++;
-    chain->infected += qs_is_active_state(chain, to) - qs_is_active_state(chain, from);
-    chain->last_site = site;
-    chain->last_state = from;
-    if (place.member && QS_RARELY(qs_delist(chain, place) == next->member) && chain->sums.total)
-        *next = qs_table_choose_afresh(chain, wide);
-    if (table->states[to].listed) {
-        uint64_t before = chain->sums.total;
-        qs_pick added = qs_enlist(chain, site, to, bits);
-        if (QS_RARELY(qs_scale(share, chain->sums.total) >= before)) {
-            __asm__ volatile("");
-            *next = added;
-        }
+/* What the loop keeps in registers. */
+typedef struct {
+    qs_totals totals;
+    qs_pick next;
+    uint64_t share; /* the fraction that the choice of `next` has left */
+    uint32_t infected;
+} qs_cursor;
+
+/* A site that is in no class takes this state, and the choice of who acts next is corrected. */
+QS_INLINE void qs_enter(qs_chain *chain, qs_cursor *now, uint32_t site, uint32_t state,
+                        uint64_t bits, int tracks) {
+    uint64_t before = now->totals.total;
+    qs_pick added = qs_enlist(chain, &now->totals, site, state, bits, tracks);
+    if (QS_RARELY(qs_scale(now->share, now->totals.total) >= before)) {
+        __asm__ volatile("");
+        now->next = added;
     }
-    if (coupled && chain->infected && !qs_is_active_state(chain, to)) {
+}
+
+/* A member goes from one state to another. */
+QS_INLINE void qs_move(qs_chain *chain, qs_cursor *now, qs_pick place, uint32_t from, uint32_t to,
+                       uint64_t bits, int wide, int tracks, int coupled) {
+    uint32_t site = place.member->site;
+    if (QS_RARELY(qs_delist(chain, &now->totals, place, tracks) == now->next.member) &&
+        now->totals.total)
+        now->next = qs_table_choose_afresh(chain, &now->totals, wide);
+    if (!to || (tracks && !from)) qs_flip(chain, site);
+    if (tracks ? chain->table->states[to].listed : to) qs_enter(chain, now, site, to, bits, tracks);
+    now->infected += tracks ? qs_is_active_state(chain, to) - qs_is_active_state(chain, from) : -!to;
+    if (QS_RARELY(!now->infected)) {
+        chain->last_site = site;
+        chain->last_state = from;
+    } else if (coupled && !qs_is_active_state(chain, to)) {
+        chain->table->totals = now->totals;
         qs_set_mark(chain, site, 0);
         qs_seed_any_mark(chain);
     }
 }
 
-QS_INLINE void qs_fetch_target(const qs_chain *chain, const qs_member *member) {
-    const uint32_t *alias = chain->table->contacts.alias;
-    __builtin_prefetch(chain->neighbours + member->slot);
-    if (alias) __builtin_prefetch(alias + member->slot);
-}
-
+/* `tracks` says whether the table has `member_of`. */
 QS_INLINE void qs_table_steps(qs_chain *restrict chain, uint32_t limit, double deadline,
-                              const int wide, const int coupled) {
-    qs_table *table = chain->table;
+                              const int wide, const int tracks, const int coupled) {
+    qs_table *restrict table = chain->table;
+    qs_cursor now = {table->totals, chain->next, 0, chain->infected};
     double clock = chain->clock, area = chain->area;
-    qs_pick next = chain->next;
     uint32_t *log = chain->log + chain->logged;
     const uint64_t *word = chain->words + 2 * chain->used, *end = chain->words + 2 * limit;
 
     do {
-        const qs_pick actor = next;
+        const qs_pick actor = now.next;
         qs_member *member = actor.member;
         const qs_spans spans = *qs_spans_of(chain, member);
         const uint32_t site = member->site, state = spans.busy % QS_STATES;
         const qs_state *rates = table->states + state;
-        uint64_t choice = word[0], action = word[1] >> 1, bits = qs_respread(word[1]);
-        uint64_t share = qs_next(&chain->rng);
+        uint64_t action = word[1] >> 1 | (QS_STATES - 1), bits = qs_respread(word[1]);
+        now.share = word[0];
         word += 2;
-        next = qs_table_choose(chain, choice, &share, wide);
-        qs_fetch_target(chain, next.member);
+        now.next = qs_table_choose(chain, &now.totals, &now.share, wide);
 
-        uint32_t logged = (action < actor.kind->healing) & qs_is_active_state(chain, state);
+        uint32_t logged = (action < actor.kind->healing) & (!tracks || qs_is_active_state(chain, state));
         *QS_WITHIN(log, chain->log, chain->log_room) = site << chain->state_bits | (state - 1);
         log += logged;
-        chain->healing_sizes += chain->infected & -logged;
+        chain->healing_sizes += now.infected & -logged;
         if (coupled) chain->difference[site] += logged && !qs_is_marked(chain, site);
 
-        uint32_t target;
+        uint32_t target = site;
         if (action < spans.own) {
-            int to = rates->exit == QS_DRAWN ? qs_draw_exit(chain, rates, site) : rates->exit;
+            int to = QS_RARELY(rates->exit == QS_DRAWN) ? qs_draw_exit(chain, rates, site) : rates->exit;
             if (!QS_RARELY(to == QS_NOTHING)) {
-                qs_move(chain, site, actor, state, to, &next, bits, share, wide, coupled);
+                chain->changes++;
+                qs_move(chain, &now, actor, state, to, bits, wide, tracks, coupled);
                 goto hold;
             }
             target = qs_twin(chain, site);
-        } else {
-            uint32_t slot = action < (spans.busy & -QS_STATES) ? member->slot : QS_NO_SLOT;
-            if (!QS_RARELY(slot == QS_NO_SLOT)) {
-                member->slot = member->row + (uint32_t)qs_consume(&bits, member->degree);
-                if (table->contacts.alias)
-                    slot = qs_alias_slot(&table->contacts, &chain->rng, site, member->row,
-                                         member->degree, slot, qs_respread(choice) >> 32);
+        } else if (!QS_RARELY(action >= spans.busy)) {
+            uint32_t slot = QS_INDEX(member->slot, chain->slots);
+            qs_table_aim(chain, member, &bits);
+            if (table->contacts.alias) {
+                target = qs_alias_target(&table->contacts, &chain->rng, site, member->degree, slot,
+                                         bits >> 32);
+                bits <<= 32 - table->contacts.site_bits;
+            } else {
+                target = chain->neighbours[slot];
             }
-            if (QS_RARELY(slot == QS_NO_SLOT)) {
-                chain->phantoms += !logged; /* so that steps go by even if nothing can happen */
-                goto hold;
-            }
-            target = chain->neighbours[QS_INDEX(slot, chain->slots)];
         }
-        {
-            uint32_t from = table->state_of[QS_INDEX(target, chain->sites)];
-            int to = rates->effect[from];
-            if (QS_RARELY(to == QS_DRAWN)) to = qs_draw_effect(chain, rates->chance[from]);
-            if (to != QS_NOTHING) {
-                qs_pick place = {NULL, NULL};
-                if (table->states[from].listed) place = qs_find(chain, target, from);
-                qs_move(chain, target, place, from, to, &next, bits, share, wide, coupled);
-            }
-            if (coupled && rates->infects && qs_is_marked(chain, site) && qs_is_active(chain, target))
-                qs_set_mark(chain, target, 1);
+        if (QS_RARELY(target == site)) {
+            chain->phantoms += !logged; /* so that steps go by even if nothing can happen */
+            goto hold;
         }
+        int from = tracks ? qs_state_of(chain, target) : -qs_is_blocked(chain, target);
+        int to = QS_RARELY(from == QS_NOTHING) ? QS_NOTHING : rates->effect[from];
+        if (QS_RARELY(to == QS_DRAWN)) to = qs_draw_effect(chain, rates->chance[from]);
+        if (to != QS_NOTHING) {
+            chain->changes++;
+            if (tracks && table->states[from].listed) {
+                qs_move(chain, &now, qs_find(chain, target), from, to, bits, wide, tracks, coupled);
+            } else {
+                qs_flip(chain, target);
+                qs_enter(chain, &now, target, to, bits, tracks);
+                now.infected += !tracks || qs_is_active_state(chain, to);
+            }
+        }
+        if (coupled && rates->infects && qs_is_marked(chain, site) && qs_is_active(chain, target))
+            qs_set_mark(chain, target, 1);
     hold:
-        if (QS_RARELY(chain->infected == 0)) break;
-        double stay = 1.0 / (int64_t)chain->sums.total;
-        chain->histogram[QS_INDEX(chain->infected, chain->sites + 1)] += stay;
+        if (QS_RARELY(now.infected == 0)) break;
+        double stay = 1.0 / (int64_t)now.totals.total;
+        chain->histogram[QS_INDEX(now.infected, chain->sites + 1)] += stay;
         clock += stay;
-        area += stay * (int32_t)chain->infected;
-    } while (word < end && clock < deadline && !(coupled && chain->marks == chain->infected));
+        area += stay * (int32_t)now.infected;
+    } while (word < end && clock < deadline && !(coupled && chain->marks == now.infected));
 
+    table->totals = now.totals;
+    chain->infected = now.infected;
     chain->clock = clock;
     chain->area = area;
-    chain->next = next;
+    chain->next = now.next;
     chain->healings += log - chain->log - chain->logged;
     chain->logged = log - chain->log;
     chain->used = (uint32_t)(word - chain->words) / 2;

@@ -14,15 +14,23 @@ from tests.test_kernel import Rig, assert_same, chunks
 from tests.tiny import network_from, spec_of
 
 
+def states_of(rig, kernel):
+    sites, states = kernel.configuration()
+    return np.bincount(sites, states, rig.network.sites).astype(int)
+
+
 def check(rig, kernel):
     inside, rates, state = kernel.internals(), rig.rates, kernel.state()
     degree = np.repeat(rig.layout.run_degree, rig.layout.run_size)
     listed = np.array([own.listed for own in rates.states])
+    state_of = states_of(rig, kernel)
+    blocked = np.unpackbits(inside["blocked"].view(np.uint8), bitorder="little")
+    assert np.array_equal(np.flatnonzero(blocked), np.flatnonzero(state_of))
+    ends = [kind.first for kind in rates.classes[1:]] + [rates.members]
     for index, (table, kind) in enumerate(zip(inside["members"], rates.classes, strict=True)):
         site, slot, row, edges = table.T.astype(int)
-        states = state[f"states/{index}"]
-        assert np.array_equal(states, inside["state_of"][site])
-        assert np.all(rates.class_of[states, site] == index)
+        assert np.array_equal(state[f"states/{index}"], state_of[site])
+        assert kind.first + len(site) <= ends[index]
         assert np.array_equal(edges, degree[site]) and np.all(
             row == (degree.cumsum() - degree)[site]
         )
@@ -32,8 +40,8 @@ def check(rig, kernel):
         if inside["member_of"] is not None:
             assert np.array_equal(inside["member_of"][site], places)
     sites = np.sort(np.concatenate(inside["members"])[:, 0])
-    assert np.array_equal(sites, np.flatnonzero(listed[inside["state_of"]]))
-    active = np.isin(inside["state_of"], 1 + np.arange(len(rates.model.active)))
+    assert np.array_equal(sites, np.flatnonzero(listed[state_of]))
+    active = np.isin(state_of, 1 + np.arange(len(rates.model.active)))
     assert np.array_equal(np.sort(kernel.infected_sites()), np.flatnonzero(active))
     assert 1 <= kernel.infected == active.sum()
     if (susceptibility := rig.layout.site_rates.susceptibility) is not None:
@@ -93,13 +101,13 @@ def test_invariants_hold_and_chunks_restoring_and_instruction_set_change_nothing
 def test_a_configuration_can_be_put_back(rig):
     kernel = rig.kernel()
     kernel.advance(300, np.inf)
-    before, configuration = kernel.internals()["state_of"].copy(), kernel.configuration()
+    before, configuration = states_of(rig, kernel), kernel.configuration()
     kernel.set_infected(kernel.infected_sites())
-    assert np.array_equal(kernel.internals()["state_of"], before)
+    assert np.array_equal(states_of(rig, kernel), before)
     kernel.advance(300, np.inf)
     kernel.set_configuration(*configuration)
     check(rig, kernel)
-    assert np.array_equal(kernel.internals()["state_of"], before)
+    assert np.array_equal(states_of(rig, kernel), before)
 
 
 def broadcast(weights):
@@ -113,10 +121,10 @@ def broadcast(weights):
 @pytest.mark.parametrize("leaves", [1, 2, 3, 64, 1000, 100_000])
 def test_an_alias_table_gives_each_arc_its_units_over_six_decades(leaves):
     network = broadcast(10 ** np.random.default_rng(leaves).uniform(-3, 3, leaves))
-    contacts, bits = site_order_of(network).contacts(False), (leaves - 1).bit_length()
+    contacts, bits = site_order_of(network).contacts(False), leaves.bit_length()
     column, own = 2 ** (32 - bits), (contacts.alias.astype(int) >> bits) + 1
     other = contacts.alias.astype(int) % 2**bits
-    lent = np.bincount(other, (column - own) * (other != np.arange(leaves)), leaves)
+    lent = np.bincount(other, column - own, leaves + 1)[1:]
     unit = float(contacts.strength[0]) * contacts.scale / (leaves * column)
     assert np.array_equal(own + lent, np.floor(network.weights.astype(float) / unit) + 1)
     assert network.weights.sum(dtype=float) > 0.9999 * unit * leaves * column

@@ -1,4 +1,4 @@
-"""The value of --model: the name of a built-in model, a YAML file, or a mapping like that file's."""
+"""The value of --model: the name of a built-in model, a YAML file, or such a mapping."""
 
 import os
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -33,7 +33,7 @@ def model(value: Any) -> Model:
     path = values.path(value)
     entries = {key: own for key, (own, _) in read_config(path, "").items()}
     if entries.keys() == {"model"} and isinstance(entries["model"], Mapping):
-        entries = entries["model"]
+        entries = dict(entries["model"])
     try:
         return _from_mapping(entries, f"./{path.name}" if path.name in MODELS else path.name)
     except ValueError as error:

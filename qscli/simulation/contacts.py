@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qscli._core.kernel import fill_alias, row_sums, zeros
+from qscli._core.kernel import cell_sizes, fill_alias, row_sums, zeros
 from qscli.types.arrays import Floats
 
 if TYPE_CHECKING:
     from qscli.simulation.site_order import SiteOrder
 
 _SPARE = 1 + 1e-6  # more than a single's rounding, so that a row's units cover its arcs
+_MOST_UNUSED = 0.03  # share of the attempts that may be given up for a strength by cell
 
 
 class Contacts(NamedTuple):
@@ -20,6 +21,8 @@ class Contacts(NamedTuple):
     sending: Floats | None = None
     self_contact: Floats | None = None  # between the layers of a vertex
     strength: NDArray[np.float32] | None = None
+    grain: str = "site"
+    sizes: NDArray[np.int64] | int = 1  # the sites that each strength is for
     scale: float = 1.0
     alias: NDArray[np.uint32] | None = None
 
@@ -39,14 +42,35 @@ def contacts_of(order: "SiteOrder", shares_rate: bool) -> Contacts:
         strength *= sending
     uneven = order.weights is not None or susceptibility is not None
     if uneven:
-        column = 2.0 ** (32 - np.frexp(np.maximum(order.run_degree, 1) - 1)[1])
-        strength *= np.repeat(_SPARE * column / (column - 1), order.run_size)
+        column = 2 ** (32 - (order.sites - 1).bit_length())
+        strength *= _SPARE * column / (column - 1)
+    grain, sizes, strength = _coarsest(order, strength, uneven)
     # A power of two, which rounds nothing, brings the strengths into the range of a single.
     scale = 2.0 ** int(np.frexp(strength.max())[1] - 100)
     least = np.where(strength, np.finfo(np.float32).tiny, 0)
-    single = np.maximum(strength / scale, least).astype(np.float32)
-    contacts = contacts._replace(sending=sending, strength=single, scale=scale)
+    single = zeros(len(strength), np.float32)
+    single[:] = np.maximum(strength / scale, least)
+    contacts = contacts._replace(
+        sending=sending, strength=single, grain=grain, sizes=sizes, scale=scale
+    )
     if uneven:
         contacts = contacts._replace(alias=zeros(len(order.neighbours), np.uint32))
         fill_alias(order, contacts)
     return contacts
+
+
+def _coarsest(
+    order: "SiteOrder", strength: Floats, uneven: bool
+) -> tuple[str, NDArray[np.int64] | int, Floats]:
+    """An alias table can leave units unused, so its rows need only a bound on their strengths."""
+    grain, sizes = ("cell", cell_sizes(order.sites)) if uneven else ("run", order.run_size)
+    highest = np.maximum.reduceat(strength, np.cumsum(sizes) - sizes)
+    excess = np.repeat(highest, sizes) - strength
+    # Far above the threshold all sites are active, and near it the strong ones.
+    presences = (1.0, strength / (strength.max() or 1))
+    unused = [np.sum(own * excess) > _MOST_UNUSED * np.sum(own * strength) for own in presences]
+    return (
+        ("site", 1, strength)
+        if (any(unused) if uneven else excess.any())
+        else (grain, sizes, highest)
+    )

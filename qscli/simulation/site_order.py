@@ -130,8 +130,8 @@ def _multiplex(network: Network) -> SiteOrder:
         if weights is not None and network.weights is not None:
             weights[slots] = network.weights[old_slots]
     rates = VertexRates(*(own if own is None else own[vertex] for own in network.vertex_rates))
-    places_and_rates = site_of, place_of, network.is_plain, weights, rates
-    return SiteOrder(network.sites, network.layers, neighbours, *_runs(indptr), *places_and_rates)
+    layout = network.sites, network.layers, neighbours, *_runs(indptr), site_of, place_of
+    return SiteOrder(*layout, network.is_plain, weights, rates)
 
 
 def _runs(indptr: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qscli._core.kernel import LISTS
+from qscli._core.kernel import BIN_SHIFT, LISTS
 from qscli.errors import InputError
 from qscli.simulation.classes import RateClass, Rates, partition
 from qscli.simulation.contacts import Contacts
@@ -17,8 +17,7 @@ from qscli.types.counts import chunks
 from qscli.types.point_spec import PointSpec
 
 _TOTAL_WEIGHT = 2.0**52
-_MOST_ENTRIES = 2**31  # of sites times active states, rounded up to a power of two
-_FINE = 48  # the bits that a rate drops for its bin, which leaves sixteen in an octave
+_MOST_SITES = 2**27  # times the states, they are numbered in 31 bits
 _MOST_BINS = 200
 _EVENNESS = 0.1  # of the steps are taken to fall evenly on the bins, in case the guess is wrong
 
@@ -31,18 +30,15 @@ class StateRates(NamedTuple):
     crossing: float
     attempting: float
     chance: Floats
+    least: float
     listed: bool
     infects: bool
-
-    def per_tick(self, tick: float) -> "StateRates":
-        names = ("fixed", "healing", "crossing", "attempting")
-        return self._replace(**{name: getattr(self, name) * tick for name in names})
 
 
 @dataclass(frozen=True)
 class TableRates(Rates):
     states: tuple[StateRates, ...]
-    class_of: NDArray[np.uint8]  # states x sites
+    class_of_bin: NDArray[np.uint8]
     contacts: Contacts
     healing: Floats | None
     tracks_members: bool
@@ -50,31 +46,31 @@ class TableRates(Rates):
 
 def table_rates(order: SiteOrder, spec: PointSpec) -> TableRates:
     model, recovery, healing = spec.model, spec.recovery_rate, order.site_rates.healing
-    if order.sites << model.state_bits > _MOST_ENTRIES:
-        most = _MOST_ENTRIES >> model.state_bits
+    if order.sites > _MOST_SITES:
         raise InputError(
-            f"a model with {len(model.active)} active states takes {most:,} sites at most"
+            f"weights, directions, vertex rates and model files take {_MOST_SITES:,} sites at most"
         )
     contacts = order.contacts(model.shares_rate)
     states = [_state_rates(spec, name, contacts.scale, order.layers) for name in model.numbered]
-    bins = np.zeros((len(states), order.sites), np.uint16)
-    highest, count, presence = np.zeros((3, 1 << 63 - _FINE))
+    highest, count, presence = np.zeros((3, 1 << 63 - BIN_SHIFT))
     assert contacts.strength is not None
-    usual = contacts.strength.mean(dtype=np.float64) or 1
-    for name, state, own_bins in zip(model.numbered, states, bins, strict=True):
-        # An active site has to act often enough to be logged, and any other only to be in a class.
-        least = recovery if name in model.active else recovery * 1e-6
-        for part in chunks(order.sites) if state.listed else ():
-            strength = contacts.strength[part].astype(np.float64)
+    sizes = np.broadcast_to(contacts.sizes, len(contacts.strength))
+    strengths = contacts.strength
+    if healing is not None or contacts.self_contact is not None:
+        strengths, sizes = np.repeat(strengths, sizes), np.broadcast_to(1, order.sites)
+    usual = np.sum(strengths.astype(np.float64) * sizes) / order.sites or 1
+    for state in states:
+        for part in chunks(len(strengths)) if state.listed else ():
+            strength = strengths[part].astype(np.float64)
             leaving = state.fixed.sum() + state.healing.sum() * _factors(healing, part)
             total = leaving + state.crossing * _factors(contacts.self_contact, part)
-            total = np.maximum(total + state.attempting * strength, least)
-            own = total.view(np.int64) >> _FINE
-            own_bins[part] = own
+            total = np.maximum(total + state.attempting * strength, state.least)
+            own = total.view(np.int64) >> BIN_SHIFT
             np.maximum.at(highest, own, total)
-            np.add.at(count, own, 1.0)
+            np.add.at(count, own, size := sizes[part].astype(np.float64))
             # A guess of its time in the state: strong sites are infected more, and slow ones stay.
-            np.add.at(presence, own, (1 + strength / usual) / np.where(leaving, leaving, recovery))
+            stay = 1 / np.where(leaving, leaving, recovery)
+            np.add.at(presence, own, size * (1 + strength / usual) * stay)
     bound, class_of_bin = _classes(highest, presence)
 
     room = np.minimum(np.bincount(class_of_bin, count, len(bound)), order.sites).astype(np.int64)
@@ -102,8 +98,8 @@ def table_rates(order: SiteOrder, spec: PointSpec) -> TableRates:
         tuple(classes),
         int(room.sum()),
         even_exits=len(model.active) == 1 and alike and model.active[0] not in induced,
-        states=tuple(state.per_tick(tick) for state in states),
-        class_of=class_of_bin[bins],
+        states=tuple(states),
+        class_of_bin=class_of_bin,
         contacts=contacts,
         healing=healing,
         tracks_members=bool(listed & induced or listed - set(model.active)),
@@ -133,7 +129,9 @@ def _state_rates(spec: PointSpec, name: str, scale: float, layers: int) -> State
     if crossing:
         chance[0, 1] = 1  # a multiplex takes only SIS, and lambda may be 0
     listed = bool(number[name] or attempting or fixed.any() or healing.any())
-    return StateRates(fixed, healing, crossing, attempting * scale, chance, listed, infects)
+    # An active site has to act often enough to be logged, and any other only to be in a class.
+    least = spec.recovery_rate * (1 if name in model.active else 1e-6)
+    return StateRates(fixed, healing, crossing, attempting * scale, chance, least, listed, infects)
 
 
 def _classes(highest: Floats, presence: Floats) -> tuple[Floats, NDArray[np.uint8]]:
