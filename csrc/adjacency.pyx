@@ -137,8 +137,10 @@ cdef inline void unite(int32_t *parent, int32_t a, int32_t b) noexcept nogil:
     parent[max(a, b)] = min(a, b)
 
 
-def components(const uint32_t[::1] indptr, const int32_t[::1] indices, int64_t vertices):
-    """For each vertex, the first vertex of its component in the union of the layers."""
+def components(
+    const uint32_t[::1] indptr, const int32_t[::1] indices, int64_t vertices, bint directed=False
+):
+    """For each vertex, the first vertex of its weak component in the union of the layers."""
     result = np.arange(vertices, dtype=np.int32)
     cdef int32_t[::1] view = result
     cdef int32_t *parent = &view[0]
@@ -151,7 +153,7 @@ def components(const uint32_t[::1] indptr, const int32_t[::1] indices, int64_t v
                 for i in range(indptr[row], indptr[row + 1]):
                     # Once joined to vertex 0 a row has no more to tell: a neighbour that
                     # is not yet joined has the same edge in its own row.
-                    if find(parent, vertex) == 0:
+                    if not directed and find(parent, vertex) == 0:
                         break
                     unite(parent, vertex, indices[i])
         for vertex in range(vertices):
@@ -166,11 +168,14 @@ def renumber(
     const int32_t[::1] rank,
     uint32_t[::1] cursor,
     int32_t[::1] renumbered,
+    const float[::1] weights=None,
+    float[::1] moved_weights=None,
 ):
-    """Write one layer with vertex order[r] as r, each new row r starting at cursor[r].
+    """Write a layer's transpose with vertex order[r] as r, each new row r starting at cursor[r].
 
-    `order` holds whole components. Writing the transpose makes every row ascend.
+    `order` holds whole components. Transposing makes every row ascend.
     """
+    cdef bint weighted = weights is not None
     cdef int64_t new, i, count = order.shape[0]
     cdef int32_t neighbour
     with nogil:
@@ -183,14 +188,22 @@ def renumber(
             for i in range(indptr[order[new]], indptr[order[new] + 1]):
                 neighbour = rank[indices[i]]
                 renumbered[cursor[neighbour]] = new
+                if weighted:
+                    moved_weights[cursor[neighbour]] = weights[i]
                 cursor[neighbour] += 1
 
 
-def neighbour_sums(const uint32_t[::1] indptr, const int32_t[::1] indices, const double[::1] value):
+def neighbour_sums(
+    const uint32_t[::1] indptr,
+    const int32_t[::1] indices,
+    const double[::1] value,
+    const float[::1] weights=None,
+):
     """The adjacency matrix times a vector, without the 8 bytes an entry that SciPy would add."""
     result = np.empty(value.shape[0])
     cdef double[::1] sums = result
     cdef double total
+    cdef bint weighted = weights is not None
     cdef int64_t vertex, i
     with nogil:
         for vertex in range(value.shape[0]):
@@ -199,7 +212,7 @@ def neighbour_sums(const uint32_t[::1] indptr, const int32_t[::1] indices, const
             for i in range(indptr[vertex], indptr[vertex + 1]):
                 if i + 2 * AHEAD < indices.shape[0]:
                     prefetch(&value[indices[i + 2 * AHEAD]])
-                total += value[indices[i]]
+                total += weights[i] * value[indices[i]] if weighted else value[indices[i]]
             sums[vertex] = total
     return result
 
@@ -209,13 +222,22 @@ cdef inline uint64_t scramble(uint64_t key) noexcept nogil:
     return (key ^ (key >> 29)) * 0xD6E8FEB86659FD93ULL
 
 
-def find_flaw(const uint32_t[::1] indptr, const int32_t[::1] indices, int64_t vertices):
-    """What keeps untrusted rows from being simple, undirected and by falling degree, or None."""
+def find_flaw(
+    const uint32_t[::1] indptr,
+    const int32_t[::1] indices,
+    int64_t vertices,
+    bint directed=False,
+    const uint32_t[::1] weight_bits=None,
+):
+    """What keeps untrusted rows from being simple, by falling degree and symmetric, or None."""
+    cdef bint weighted = weight_bits is not None
     cdef int64_t rows = indptr.shape[0] - 1
     cdef int64_t row, vertex, layer, i, neighbour, previous, degree, last_degree = 1LL << 62
     cdef uint64_t balance, mark
     if indptr[0] != 0 or indptr[rows] != indices.shape[0]:
         return "the row offsets do not span the neighbours"
+    if weighted and weight_bits.shape[0] != indices.shape[0]:
+        return "the weights do not match the neighbours"
     for row in range(rows):
         if indptr[row] > indptr[row + 1]:
             return "the row offsets do not ascend"
@@ -239,8 +261,10 @@ def find_flaw(const uint32_t[::1] indptr, const int32_t[::1] indices, int64_t ve
                 if neighbour <= previous or neighbour >= vertices or neighbour == vertex:
                     return "a row of neighbours is out of range or out of order"
                 mark = scramble(min(vertex, neighbour) << 32 | max(vertex, neighbour))
+                if weighted:
+                    mark = scramble(mark + weight_bits[i])
                 balance += mark if vertex < neighbour else -mark
                 previous = neighbour
-        if balance:
-            return "an edge is stored at only one of its ends"
+        if balance and not directed:
+            return "an edge is stored at only one of its ends" + ", or with two weights" * weighted
     return None

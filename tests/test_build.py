@@ -62,7 +62,7 @@ def test_one_notice_counts_all_that_is_dropped():
     build_network([source], notify=notices.append)
     assert notices == [
         "a.txt as an edge list; dropped 1 self-loop, 2 repeated edges, 1 reverse duplicate, "
-        "6 edge directions, 7 edge weights, "
+        "6 edge directions (--directed keeps them), 7 edge weights (--weighted keeps them), "
         "2 smaller components (3 vertices, 1 edge; --component all keeps them)"
     ]
 

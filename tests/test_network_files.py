@@ -111,7 +111,7 @@ def test_wrong_arrays_with_right_checksums(tmp_path, name, values, message):
     [
         ({}, "not a saved network"),
         ({"format": [1, 2]}, "not a saved network"),
-        ({"format": np.bytes_("qsim network"), "format_version": 2}, "upgrade"),
+        ({"format": np.bytes_("qsim network"), "format_version": 3}, "upgrade"),
         ({"format": np.bytes_("qsim network"), "format_version": 1}, "damaged"),
     ],
 )

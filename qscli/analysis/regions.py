@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from qscli._core import adjacency
 from qscli.analysis.curve import is_stuck
 from qscli.networks.build import layer_rows
+from qscli.networks.contacts import contact_matrix
 from qscli.types.arrays import Floats
 from qscli.types.network import Network
 from qscli.types.results import Point, Row
@@ -101,8 +102,19 @@ def _noise(point: Point, activity: Floats) -> float:
 
 def _smoothed(activity: Floats, network: Network) -> Floats:
     """Per edge, the mean over a site and its neighbours. A profile like the degree's stays."""
+    if not network.is_plain:
+        return np.array([_by_rates(own, network, layer) for layer, own in enumerate(activity)])
     layers = []
     for layer, (own, degree) in enumerate(zip(activity, network.degree, strict=True)):
         around = adjacency.neighbour_sums(*layer_rows(network, layer), own / np.maximum(degree, 1))
         layers.append((own + degree * around) / (1 + degree))
     return np.array(layers)
+
+
+def _by_rates(activity: Floats, network: Network, layer: int) -> Floats:
+    """The same over those who can infect a site, with its rate of infection for its degree."""
+    incoming = contact_matrix(network, layer=layer).T.tocsr()
+    degree, exposure = np.diff(incoming.indptr), incoming.sum(axis=1)
+    healing = 1 if network.vertex_rates.healing is None else network.vertex_rates.healing
+    share = np.divide(activity * healing, exposure, out=np.zeros(len(degree)), where=degree > 0)
+    return (activity + degree * (incoming @ share) / healing) / (1 + degree)

@@ -1,7 +1,8 @@
 """Mean-field theories: each one's threshold, and its stationary activity of every site.
 
 Rates are in units of mu here. In every theory a site that is infected at rate s is active for a
-share s / (1 + s) of the time; immunity divides that by 1 + mu / alpha.
+share s / (1 + s) of the time; immunity divides that by 1 + mu / alpha. A site's
+factor of healing multiplies its mu.
 """
 
 from collections.abc import Callable
@@ -10,13 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.sparse import csr_array
+from scipy.sparse import block_diag, csr_array, diags_array, eye_array, kron
 from scipy.sparse.linalg import LinearOperator, bicgstab, gmres
 
 from qscli._core import adjacency
 from qscli.errors import NotConverged
 from qscli.networks import spectrum
 from qscli.networks.build import Rows, layer_rows
+from qscli.networks.contacts import contact_matrix, fed_by_cycles, spectral_radius
+from qscli.networks.perron import perron_root
 from qscli.types.arrays import Floats
 from qscli.types.network import Network
 
@@ -39,6 +42,7 @@ class Theory:
 
     models: tuple[str, ...] = ("sis",)
     takes_layers = False
+    takes_factors = False  # weights, directions and vertex rates
     has_activity = True
 
     def __init__(self, network: Network, process: Process) -> None:
@@ -51,6 +55,8 @@ class Theory:
         """Why it does not apply, if so."""
         if self.process.model not in self.models:
             return f"does not apply to {self.process.model}"
+        if self.network.extras and not self.takes_factors:
+            return f"does not apply to {' or '.join(self.network.extras)}"
         return "does not apply to a multiplex" * (self.network.layers > 1 and not self.takes_layers)
 
     @cached_property
@@ -60,11 +66,22 @@ class Theory:
 
     def activity(self, infection_rate: float) -> Floats:
         """Shape (layers, vertices)."""
-        mu, alpha, threshold = self.process.mu, self.process.alpha, self.threshold
+        threshold = self.threshold
         if threshold is None or (threshold and infection_rate <= _AT_THRESHOLD * threshold):
             return np.zeros(self.network.degree.shape)
-        activity = self._activity(infection_rate / mu) / (1 + mu / alpha if alpha else 1)
+        activity = self._activity(infection_rate / self.process.mu) / self._immunity
         return activity.reshape(self.network.degree.shape)
+
+    @cached_property
+    def _healing(self) -> Floats | float:
+        healing = self.network.vertex_rates.healing
+        return 1.0 if healing is None else np.tile(healing, self.network.layers)
+
+    @cached_property
+    def _immunity(self) -> Floats | float:
+        """The time that a site is infected or immune, over the time that it is infected."""
+        mu, alpha = self.process.mu, self.process.alpha
+        return 1 + self._healing * mu / alpha if alpha else 1.0
 
     def _threshold(self) -> float | None:
         raise NotImplementedError
@@ -113,7 +130,7 @@ class Quenched(Theory):
         layers = self.network.layers
         return np.tile(values.reshape(layers, -1).sum(axis=0), layers)
 
-    def _threshold(self) -> float:
+    def _threshold(self) -> float | None:
         if self.process.model == "cp":
             return 1.0
         layers, eta = self.network.layers, self.process.eta / self.process.mu
@@ -145,7 +162,82 @@ class Quenched(Theory):
             return own * slope - activity, lambda step: step - slope**2 * infection(step)
 
         # The map is concave, so Newton's steps fall from above onto its largest fixed point.
-        return _newton(linearized, np.ones(self.network.sites))
+        return _newton(linearized, self._start(eta))
+
+    def _start(self, eta: float) -> Floats:
+        return np.ones(self.network.sites)
+
+
+class QuenchedWithFactors(Quenched):
+    """The same, on matrices of rates: entry (i, j) is the factor with which site i infects j."""
+
+    takes_factors = True
+
+    @cached_property
+    def _sending(self) -> Floats:
+        if self.process.model != "cp":
+            return np.ones(self.network.vertices)
+        ones = np.ones(self.network.vertices)
+        total = adjacency.neighbour_sums(*self.rows, ones, self.network.weights)
+        return 1 / np.where(total > 0, total, 1)
+
+    @cached_property
+    def _within(self) -> csr_array:
+        layers = range(self.network.layers)
+        parts = [contact_matrix(self.network, self._sending, layer) for layer in layers]
+        return csr_array(block_diag(parts, "csr")) if len(parts) > 1 else parts[0]
+
+    @cached_property
+    def _coupling(self) -> Floats:
+        """Of each site with the others of its vertex."""
+        coupling, rates = np.ones(self.network.vertices), self.network.vertex_rates
+        for factors in (rates.infectivity, rates.susceptibility):
+            coupling *= 1 if factors is None else factors
+        return np.tile(coupling, self.network.layers)
+
+    @cached_property
+    def _same_vertex(self) -> csr_array:
+        layers = np.ones((self.network.layers,) * 2)
+        return csr_array(kron(layers, eye_array(self.network.vertices), "csr"))
+
+    def _rates(self, eta: float) -> csr_array:
+        """At lambda 1."""
+        if not eta:
+            return self._within
+        across = self._same_vertex - eye_array(self.network.sites)
+        return self._within + diags_array(eta * self._coupling) @ across
+
+    def _threshold(self) -> float | None:
+        others, eta = self.network.layers - 1, self.process.eta / self.process.mu * self._coupling
+        if not others:
+            radius = spectral_radius(self.network, self._sending / self._healing)
+            return 1 / radius if radius else None
+        if (eta * others >= self._healing).any():
+            return 0.0  # a vertex keeps itself infected
+        # The time that one infection makes each site of its vertex spend infected.
+        own = 1 / (self._healing + eta)
+        shared = diags_array(own * eta / (self._healing - eta * others)) @ self._same_vertex
+        matrix = self._rates(self.process.eta_ratio) @ (diags_array(own) + shared)
+        matrix.eliminate_zeros()
+        radius = float(f"{perron_root(matrix):.9g}")
+        return 1 / radius if radius else None
+
+    def _infection(self, rate: float, eta: float, activity: Floats) -> Floats:
+        activity = activity / self._immunity
+        infection = rate * (self._within.T @ activity)
+        if eta:
+            infection += eta * self._coupling * (self._of_vertex(activity) - activity)
+        return infection * self._immunity / self._healing
+
+    def _start(self, eta: float) -> Floats:
+        """Newton's steps would only approach the zeros."""
+        matrix = self._rates(eta).copy()
+        matrix.eliminate_zeros()
+        return fed_by_cycles(matrix).astype(np.float64)
+
+
+def _quenched(network: Network, process: Process) -> Theory:
+    return (Quenched if network.is_plain else QuenchedWithFactors)(network, process)
 
 
 class PairQuenched(Theory):
@@ -195,9 +287,9 @@ class NonBacktracking(Theory):
         return spectrum.nonbacktracking_threshold(self.rows)
 
 
-THEORIES: dict[str, type[Theory]] = {
+THEORIES: dict[str, Callable[[Network, Process], Theory]] = {
     "hmf": Heterogeneous,
-    "qmf": Quenched,
+    "qmf": _quenched,
     "pqmf": PairQuenched,
     "nonbacktracking": NonBacktracking,
 }

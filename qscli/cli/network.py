@@ -17,9 +17,10 @@ if TYPE_CHECKING:
 _ANNOUNCE_SLOW = 10**6
 _SKIP_SLOW = 2 * 10**7
 
-_COLUMNS = options_of("run")["columns"]
+_SHARED = options_of("run")
 _TITLES = {
     "edges": "edges",
+    "arcs": "arcs",
     "mean_degree": "mean degree <k>",
     "mean_square_degree": "mean square degree <k^2>",
     "min_degree": "smallest degree",
@@ -51,12 +52,19 @@ def network() -> None:
     """Describe or save a network: a file, or a generator written family:key=value,..."""
 
 
+def _shared_option(key: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    option = _SHARED[key]
+    if option.metavar is None:
+        return click.option(f"--{key}", is_flag=True, help=option.help)
+    return click.option(f"--{key}", metavar=option.metavar, help=option.help)
+
+
 def _source_options(command: Callable[..., None]) -> Callable[..., None]:
     for option in reversed(
         [
             click.argument("sources", nargs=-1, required=True, metavar="SOURCE..."),
             click.option("--format", metavar="NAME", help="Format to read. [default: guessed]"),
-            click.option("--columns", metavar=_COLUMNS.metavar, help=_COLUMNS.help),
+            *map(_shared_option, ("columns", "weighted", "directed", "vertex-rates")),
             click.option(
                 "--component",
                 type=click.Choice(["largest", "all"], case_sensitive=False),
@@ -78,6 +86,7 @@ def _source_options(command: Callable[..., None]) -> Callable[..., None]:
     epilog="""\b
 Examples:
   qsim network info edges.txt --json
+  qsim network info flights.csv --weighted --directed
   qsim network info ucm:n=1e4,gamma=2.3 ucm:n=1e4,gamma=2.9 --seed 1"""
 )
 @_source_options
@@ -107,13 +116,17 @@ def info(as_json: bool, quick: bool | None, **options: Any) -> None:
         tables.print_strict_json({**summary, "seed": seed, "checksum": graph.checksum})
         return
     columns = [summary, *(summary["per_layer"] if graph.layers > 1 else [])]
+    counts = ["vertices", "layers", "components"]
+    counts += ["strong_components", "largest_strong_component"] * graph.directed
     lines: list[list[Any]] = [
-        [name, summary[name], *[""] * (len(columns) - 1)]
-        for name in ("vertices", "layers", "components")
+        [name.replace("_", " "), summary[name], *[""] * (len(columns) - 1)] for name in counts
     ]
     if graph.layers > 1:
         lines.append(["", "union", *(f"layer {name}" for name in graph.layer_names)])
-    lines += [[title, *(column[name] for column in columns)] for name, title in _TITLES.items()]
+    for name, title in _TITLES.items():
+        if graph.directed or name != "arcs":
+            title = title.replace("degree", "out-degree") if graph.directed else title
+            lines.append([title, *(column[name] for column in columns)])
     tables.print_aligned([[tables.cell(value) for value in line] for line in lines])
 
 
@@ -149,8 +162,8 @@ def save(output: str, force: bool, as_json: bool, **options: Any) -> None:
     graph, seed = _load(**options)
     origin = ["qsim", "network", "save", *map(describe, options["sources"])]
     for name, value in {**options, "seed": seed}.items():
-        if name in ("format", "columns", "component", "seed") and value is not None:
-            origin += [f"--{name}", str(value)]
+        if name not in ("sources", "quiet") and value is not None and value is not False:
+            origin += [f"--{name.replace('_', '-')}", *[str(value)] * (value is not True)]
     save_network(path, graph, printable(shlex.join(origin)))
     size = {"vertices": graph.vertices, "layers": graph.layers}
     if as_json:
@@ -158,13 +171,18 @@ def save(output: str, force: bool, as_json: bool, **options: Any) -> None:
         tables.print_strict_json(saved)
     elif not options["quiet"]:
         layers = f" in {graph.layers} layers" if graph.layers > 1 else ""
-        tell(f"wrote {path}: {graph.vertices} vertices, {len(graph.indices) // 2} edges{layers}")
+        arcs = len(graph.indices)
+        links = f"{arcs} arcs" if graph.directed else f"{arcs // 2} edges"
+        tell(f"wrote {path}: {graph.vertices} vertices, {links}{layers}")
 
 
 def _load(
     sources: tuple[str, ...],
     format: str | None,
     columns: str | None,
+    weighted: bool,
+    directed: bool,
+    vertex_rates: str | None,
     component: str,
     seed: str | None,
     quiet: bool,
@@ -185,10 +203,16 @@ def _load(
             raise InputError(
                 f"{flag} says how to read a file, and the network is generated; leave it out"
             )
+    rates = (
+        None if vertex_rates is None else values.parsed("--vertex-rates", values.path, vertex_rates)
+    )
     graph = load_network(
         sources,
         format=format,
         columns=() if columns is None else values.parsed("--columns", values.columns, columns),
+        weighted=weighted,
+        directed=directed,
+        vertex_rates=rates,
         component=component,
         seed=number,
         notify=silent if quiet else tell,

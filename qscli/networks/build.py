@@ -1,8 +1,9 @@
 """From what the sources hold to the canonical network that is simulated."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +13,16 @@ from qscli.config.options import COMPONENTS
 from qscli.errors import InputError
 from qscli.networks.labels import label_order, match_labels, narrowed
 from qscli.networks.limits import check_size
-from qscli.types.network import Labels, Network, RawNetwork
+from qscli.networks.vertex_rates import RatesTable, of_vertices
+from qscli.networks.weights import edge_named
+from qscli.types.network import MAX_FACTOR, Labels, Network, RawNetwork, VertexRates
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 Notify = Callable[[str], None]
 _SMALL_SHARES = 0.1, 0.5  # of the rows and of the vertices that a file gave
+_BYTES_PER_EDGE = 24, 80  # at the peak: plain, and with weights or directions
 
 
 class Rows(NamedTuple):
@@ -23,6 +30,18 @@ class Rows(NamedTuple):
 
     indptr: NDArray[np.uint32]
     indices: NDArray[np.int32]
+
+
+class _Incoming(NamedTuple):
+    """One simple layer whose rows hold those who can infect each vertex."""
+
+    rows: Rows
+    weights: NDArray[np.float32] | None = None
+
+    @staticmethod
+    def of(matrix: "csr_array", weighted: bool) -> "_Incoming":
+        rows = Rows(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.int32, copy=False))
+        return _Incoming(rows, matrix.data if weighted else None)
 
 
 def silent(message: str) -> None:
@@ -34,68 +53,133 @@ def build_network(
     component: str = "largest",
     notify: Notify = silent,
     warn: Notify = silent,
+    *,
+    weighted: bool = False,
+    directed: bool = False,
+    rates: RatesTable | None = None,
 ) -> Network:
     """Match the layers by label, simplify them, and keep the chosen components of their union.
 
-    One notice says how the sources were read and counts all that was dropped.
+    One notice says how the sources were read and counts all that was dropped. If `weighted`, each
+    source must have passed `check_weights`.
     """
     check_component(component)
     labels, positions = match_labels([raw.labels for raw in raws])
     readings = [raw.reading for raw in raws if raw.reading]
     given = sum(len(edges) for raw in raws for edges in raw.layers)
     sites = len(labels) * sum(len(raw.layers) for raw in raws)
-    check_size("the network", sites, given, 24 * given + 16 * sites + 32 * len(labels))
+    memory = _BYTES_PER_EDGE[weighted or directed] * given + 16 * sites + 32 * len(labels)
+    check_size("the network", sites, given, memory)
 
-    layers: list[Rows] = []
-    dropped: Counter[str] = Counter()
+    layers: list[_Incoming] = []
+    tally: Counter[str] = Counter()
     for raw, position in zip(raws, positions, strict=True):
-        for edges in raw.layers:
-            ends = np.ascontiguousarray(edges, np.int32).reshape(-1)
-            indptr, indices, loops, repeats, reverses = adjacency.simple_rows(
-                position[ends] if len(raws) > 1 else ends, len(labels)
-            )
-            layers.append(Rows(indptr, indices))
-            dropped["self-loop"] += loops
-            dropped["repeated edge"] += repeats
-            dropped["reverse duplicate"] += reverses
-            dropped["edge direction"] += len(edges) - loops if raw.directed else 0
-        dropped["edge weight"] += raw.weighted
-        dropped["zero-weight edge"] += raw.zeros
-    if not any(len(rows.indices) for rows in layers) and (component != "all" or not sites):
+        placed = [position[edges] for edges in raw.layers] if len(raws) > 1 else raw.layers
+        loops = tally["loops"]
+        layers += _simple(replace(raw, labels=labels, layers=placed), weighted, directed, tally)
+        if raw.directed and not directed:
+            tally["directions"] += sum(map(len, placed)) - (tally["loops"] - loops)
+        tally.update(weights=0 if weighted else raw.weighted, zeros=raw.zeros)
+    if not any(len(own.rows.indices) for own in layers) and (component != "all" or not sites):
         raise _no_edges(readings, len(labels))
 
-    losses = [_counted(count, noun) for noun, count in dropped.items() if count]
-    network = _canonical(layers, labels, _layer_names(raws), component, losses)
-    _report(readings, losses, notify)
+    losses = _losses(tally, weighted, directed)
+    factors = rates.on(labels) if rates else VertexRates()
+    network = _canonical(layers, labels, _layer_names(raws), directed, factors, component, losses)
+    added = f"added the weights of {_counted(tally['repeats'], 'repeated edge')}"
+    _report(readings + [added] * bool(weighted and tally["repeats"]), losses, notify)
     for message in (message for raw in raws for message in raw.warnings):
         warn(message)
+    if tally["opposites"]:
+        _warn_of_opposites(tally, directed, warn)
     if readings:
-        _check_shares(network, given + dropped["zero-weight edge"], len(labels), warn)
+        _check_shares(network, given + tally["zeros"], len(labels), warn)
     return network
 
 
+def _simple(
+    raw: RawNetwork, weighted: bool, directed: bool, tally: Counter[str]
+) -> Iterator[_Incoming]:
+    vertices, start = len(raw.labels), 0
+    for given in raw.layers:
+        edges = np.ascontiguousarray(given, np.int32).reshape(-1, 2)
+        own, start = slice(start, start + len(edges)), start + len(edges)
+        mutual = raw.mutual if isinstance(raw.mutual, bool) else raw.mutual[own]
+        if not weighted and (not directed or np.all(mutual)):
+            indptr, indices, *counts = adjacency.simple_rows(edges.reshape(-1), vertices)
+            tally.update(dict(zip(("loops", "repeats", "reverses"), counts, strict=True)))
+            yield _Incoming(Rows(indptr, indices))
+            continue
+        from qscli.networks.merging import incoming_arcs
+
+        weights = raw.weights[own] if weighted and raw.weights is not None else None
+        matrix = incoming_arcs(edges, weights, mutual if directed else True, vertices, tally)
+        if matrix.data.max(initial=0) > MAX_FACTOR:
+            at = int(matrix.data.argmax())
+            ends = matrix.indices[at], np.searchsorted(matrix.indptr, at, "right") - 1
+            raise InputError(
+                f"the weights of {edge_named(raw.labels, ends)} add up to more than "
+                f"{MAX_FACTOR:g}; give them in a larger unit"
+            )
+        yield _Incoming.of(matrix, weighted)
+
+
+def _losses(tally: Counter[str], weighted: bool, directed: bool) -> list[str]:
+    kinds = {
+        "loops": ("self-loop", ""),
+        "repeats": ("repeated arc" if directed else "repeated edge", ""),
+        "reverses": ("reverse duplicate", ""),
+        "directions": ("edge direction", " (--directed keeps them)"),
+        "weights": ("edge weight", " (--weighted keeps them)"),
+        "zeros": ("zero-weight edge", ""),
+    }
+    return [
+        _counted(tally[kind], noun) + remedy
+        for kind, (noun, remedy) in kinds.items()
+        if tally[kind] and not (weighted and kind == "repeats")
+    ]
+
+
+def _warn_of_opposites(tally: Counter[str], directed: bool, warn: Notify) -> None:
+    equal = f", but not of {tally['reverses']} with equal ones" * bool(tally["reverses"])
+    remedy = "check the source" if directed else "--directed keeps the directions apart"
+    warn(
+        "the two directions of an edge differ in weight, so the weights of "
+        f"{_counted(tally['opposites'], 'pair')} listed both ways are added{equal}; {remedy}"
+    )
+
+
 def _check_shares(network: Network, rows: int, vertices: int, warn: Notify) -> None:
-    edges = len(network.indices) // 2
+    edges, noun = _links(len(network.indices), network.directed)
     if edges < _SMALL_SHARES[0] * rows or network.vertices < _SMALL_SHARES[1] * vertices:
         warn(
-            f"the network keeps only {edges:,} edges of {rows:,} rows, and {network.vertices:,} of "
-            f"{vertices:,} vertices; check that the file was read as you meant"
+            f"the network keeps only {edges:,} {noun}s of {rows:,} rows, and {network.vertices:,} "
+            f"of {vertices:,} vertices; check that the file was read as you meant"
         )
 
 
 def keep_component(network: Network, component: str, notify: Notify, reading: str = "") -> Network:
-    """`build_network` for a network that is canonical already; copies only if it must."""
+    """`build_network` for rows that are canonical already; copies only if it must."""
     check_component(component)
     losses: list[str] = []
     readings = [reading] if reading else []
+    directed, rates = network.directed, of_vertices(network.vertex_rates, slice(None))
+    network = replace(network, vertex_rates=rates)
     if component == "largest":
         if not len(network.indices):
             raise _no_edges(readings, network.vertices)
-        if adjacency.components(network.indptr, network.indices, network.vertices).any():
-            layers = [layer_rows(network, layer) for layer in range(network.layers)]
-            network = _canonical(layers, network.labels, network.layer_names, component, losses)
+        if adjacency.components(network.indptr, network.indices, network.vertices, directed).any():
+            layers = [_incoming(network, layer) for layer in range(network.layers)]
+            labels, names = network.labels, network.layer_names
+            network = _canonical(layers, labels, names, directed, rates, component, losses)
     _report(readings, losses, notify)
     return network
+
+
+def _incoming(network: Network, layer: int) -> _Incoming:
+    if network.directed:
+        return _Incoming.of(layer_matrix(network, layer).T.tocsr(), network.weights is not None)
+    return _Incoming(layer_rows(network, layer), network.weights_of(layer))
 
 
 def check_component(component: str) -> None:
@@ -108,22 +192,51 @@ def layer_rows(network: Network, layer: int) -> Rows:
     return Rows(indptr - indptr[0] if layer else indptr, network.indices[indptr[0] : indptr[-1]])
 
 
-def edges_of(rows: Rows) -> NDArray[np.int32]:
-    """Shape (edges, 2): each edge once, its smaller end first."""
+def layer_matrix(network: Network, layer: int) -> "csr_array":
+    """The weights, or ones. It shares the network's arrays, and so must not be changed."""
+    from scipy.sparse import csr_array
+
+    (indptr, indices), weights = layer_rows(network, layer), network.weights_of(layer)
+    values = np.ones(len(indices), np.float32) if weights is None else weights
+    starts = indptr.astype(np.int32 if len(indices) < 2**31 else np.int64)
+    return csr_array((values, indices, starts), (network.vertices,) * 2)
+
+
+def edges_of(rows: Rows, directed: bool = False) -> NDArray[np.int32]:
+    """Shape (edges, 2): each edge once, its smaller end first; or else each arc."""
     owners = stubs.list_stubs(rows.indptr)
-    forward = owners < rows.indices
+    forward = slice(None) if directed else owners < rows.indices
     return np.column_stack([owners[forward], rows.indices[forward]])
 
 
+def edge_weights(network: Network, layer: int) -> NDArray[np.float32] | None:
+    """Beside the layer's `edges_of`."""
+    rows, weights = layer_rows(network, layer), network.weights_of(layer)
+    if weights is None or network.directed:
+        return weights
+    return weights[stubs.list_stubs(rows.indptr) < rows.indices]
+
+
 def _canonical(
-    layers: list[Rows], labels: Labels, names: tuple[str, ...], component: str, losses: list[str]
+    layers: list[_Incoming],
+    labels: Labels,
+    names: tuple[str, ...],
+    directed: bool,
+    rates: VertexRates,
+    component: str,
+    losses: list[str],
 ) -> Network:
+    def out_degree(rows: Rows) -> NDArray[np.integer]:
+        return (
+            np.bincount(rows.indices, minlength=len(labels)) if directed else np.diff(rows.indptr)
+        )
+
     degree = np.zeros(len(labels), np.int64)
-    for rows in layers:
-        degree += np.diff(rows.indptr)
+    for own in layers:
+        degree += out_degree(own.rows)
     kept = np.arange(len(labels), dtype=np.int32)
     if component == "largest":
-        kept = _largest_component(layers, labels, degree, losses)
+        kept = _largest_component([own.rows for own in layers], labels, degree, directed, losses)
     kept_labels = narrowed(labels[kept])
     by_label = label_order(kept_labels)
     by_degree = by_label[_falling_order(degree[kept[by_label]])]
@@ -131,12 +244,14 @@ def _canonical(
     rank = np.empty(len(labels), np.int32)
     rank[order] = np.arange(len(order), dtype=np.int32)
 
-    indptr = offsets([np.diff(rows.indptr)[order] for rows in layers])
+    indptr = offsets([out_degree(own.rows)[order] for own in layers])
     indices = np.empty(indptr[-1], np.int32)
-    for layer, rows in enumerate(layers):
+    weights = None if layers[0].weights is None else np.empty(indptr[-1], np.float32)
+    for layer, own in enumerate(layers):
         starts = indptr[layer * len(order) : (layer + 1) * len(order)].copy()
-        adjacency.renumber(*rows, order, rank, starts, indices)
-    return Network(indptr, indices, kept_labels[by_degree], names)
+        adjacency.renumber(*own.rows, order, rank, starts, indices, own.weights, weights)
+    rates = of_vertices(rates, order)
+    return Network(indptr, indices, kept_labels[by_degree], names, weights, directed, rates)
 
 
 def offsets(degrees: Sequence[NDArray[np.integer]]) -> NDArray[np.uint32]:
@@ -152,14 +267,14 @@ def _falling_order(degree: NDArray[np.int64]) -> NDArray[np.intp]:
 
 
 def _largest_component(
-    layers: list[Rows], labels: Labels, degree: NDArray[np.int64], losses: list[str]
+    layers: list[Rows], labels: Labels, degree: NDArray[np.int64], directed: bool, losses: list[str]
 ) -> NDArray[np.int32]:
     """The vertices of the component with most vertices, then most edges, then the first label."""
     union = layers[0]
     if len(layers) > 1:
         indptr = offsets([np.diff(rows.indptr) for rows in layers])
         union = Rows(indptr, np.concatenate([rows.indices for rows in layers]))
-    root = adjacency.components(*union, len(labels))
+    root = adjacency.components(*union, len(labels), directed)
     size = np.bincount(root)
     volume = np.bincount(root, degree)
     best = size == size.max()
@@ -170,7 +285,7 @@ def _largest_component(
         winner = root[tied[label_order(labels[tied])[0]]]
     if others := int(np.count_nonzero(size)) - 1:
         vertices = _counted(len(labels) - size[winner], "vertex", "vertices")
-        edges = _counted(int(volume.sum() - volume[winner]) // 2, "edge")
+        edges = _counted(*_links(int(volume.sum() - volume[winner]), directed))
         losses.append(
             f"{_counted(others, 'smaller component')} "
             f"({vertices}, {edges}; --component all keeps them)"
@@ -203,6 +318,10 @@ def _report(readings: list[str], losses: list[str], notify: Notify) -> None:
     parts = [*readings, f"dropped {', '.join(losses)}"] if losses else readings
     if parts:
         notify("; ".join(parts))
+
+
+def _links(arcs: int, directed: bool) -> tuple[int, str]:
+    return (arcs, "arc") if directed else (arcs // 2, "edge")
 
 
 def _counted(count: int, noun: str, plural: str = "") -> str:

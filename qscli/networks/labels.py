@@ -6,7 +6,10 @@ import numpy as np
 from numpy.dtypes import StringDType
 from numpy.typing import NDArray
 
+from qscli.config.values import nearest
 from qscli.types.network import Labels
+
+_MOST_COMPARED = 500  # labels that begin alike, and as many that end alike
 
 
 def narrowed(labels: Labels) -> Labels:
@@ -51,6 +54,25 @@ def match_labels(label_sets: Sequence[Labels]) -> tuple[Labels, list[NDArray[np.
         for labels in label_sets
     ]
     return np.array(list(place), StringDType()), positions
+
+
+def nearest_label(word: str, labels: Labels) -> str | None:
+    """Of many labels, only those that share its longest beginning or ending are compared."""
+    spelled, word = labels.astype(StringDType()), word[:200].lower()
+    folded, chosen = spelled if labels.dtype.kind == "i" else np.strings.lower(spelled), []
+    for shares, parts in (
+        (np.strings.startswith, [word[: size + 1] for size in range(len(word))]),
+        (np.strings.endswith, [word[-size - 1 :] for size in range(len(word))]),
+    ):
+        left, texts = np.arange(len(labels)), folded
+        for part in parts:
+            if len(left) <= _MOST_COMPARED or not (alike := shares(texts, part)).any():
+                break
+            if not alike.all():
+                left, texts = left[alike], texts[alike]
+        chosen += left[:_MOST_COMPARED].tolist()
+    found = {str(folded[at]): str(spelled[at]) for at in chosen}
+    return found.get(nearest(word, found) or "")
 
 
 def first_labels(known: Labels, count: int) -> Labels:

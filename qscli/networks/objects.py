@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from qscli.errors import InputError
 from qscli.networks.igraph_bridge import edge_array
 from qscli.networks.limits import check_size
+from qscli.networks.weights import real_weights, weighed
 from qscli.types.network import Labels, RawNetwork
 
 
@@ -32,19 +33,28 @@ def _from_igraph(graph: Any) -> RawNetwork:
     named = [key for key in ("name", "_nx_name") if key in graph.vs.attributes()]
     labels = _labels(graph.vs[named[0]]) if named else np.arange(graph.vcount())
     weights = graph.es["weight"] if graph.is_weighted() else [None] * graph.ecount()
-    network = RawNetwork(labels, [edge_array(graph)], directed=graph.is_directed())
-    return network.weighed(_weights(weights))
+    return _graph(labels, edge_array(graph), graph.is_directed(), weights)
 
 
 def _from_networkx(graph: Any) -> RawNetwork:
     position = {node: place for place, node in enumerate(graph)}
     ends = np.fromiter((position[end] for edge in graph.edges() for end in edge), np.int32)
-    network = RawNetwork(_labels(graph), [ends.reshape(-1, 2)], directed=graph.is_directed())
-    return network.weighed(_weights(weight for _, _, weight in graph.edges(data="weight")))
+    weights = (weight for _, _, weight in graph.edges(data="weight"))
+    return _graph(_labels(graph), ends.reshape(-1, 2), graph.is_directed(), weights)
 
 
-def _weights(given: Iterable[Any]) -> NDArray[np.float64]:
-    return np.array([np.nan if weight is None else float(weight != 0) for weight in given])
+def _graph(
+    labels: Labels, edges: NDArray[np.int32], directed: bool, weights: Iterable[Any]
+) -> RawNetwork:
+    network = RawNetwork(labels, [edges], directed=directed, mutual=not directed)
+    return weighed(network, np.fromiter(map(_number, weights), np.float64))
+
+
+def _number(weight: Any) -> float:
+    try:
+        return np.nan if weight is None or isinstance(weight, str | bytes) else float(weight)
+    except (TypeError, ValueError, OverflowError):
+        return np.nan
 
 
 def _from_sparse(matrix: Any) -> RawNetwork:
@@ -54,13 +64,14 @@ def _from_sparse(matrix: Any) -> RawNetwork:
     check_size("the matrix", vertices, matrix.nnz / 2, 48 * matrix.nnz + 48 * vertices)
     values = matrix.tocoo(copy=True).tocsr()
     values.eliminate_zeros()
-    present = values.astype(bool)
-    directed = bool((present != present.T).nnz)
+    directed = bool((values != values.T).nnz)
     entries = values.tocoo()
     listed = slice(None) if directed else entries.row <= entries.col
     edges = np.stack([entries.row[listed], entries.col[listed]], axis=1, dtype=np.int32)
-    weighted = len(edges) if np.any(entries.data != 1) else 0
-    return RawNetwork(np.arange(vertices), [edges], directed=directed, weighted=weighted)
+    network = RawNetwork(np.arange(vertices), [edges], directed=directed, mutual=not directed)
+    return weighed(
+        network, real_weights(entries.data[listed]), implied=not (entries.data != 1).any()
+    )
 
 
 def _labels(names: Iterable[Any]) -> Labels:

@@ -1,4 +1,4 @@
-"""What a set of vertices is, in the terms of the network's structure."""
+"""What a set of vertices is, in the terms of the network's undirected, unweighted edges."""
 
 from functools import cached_property
 from typing import Any
@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qscli._core import adjacency
-from qscli.networks.build import Rows, edges_of, layer_rows, offsets
-from qscli.networks.statistics import union_of
+from qscli.networks.build import Rows, edges_of, offsets
+from qscli.networks.contacts import skeleton
 from qscli.types.network import Network
 
 Vertices = NDArray[np.int32]
@@ -31,11 +31,6 @@ def induced(rows: Rows, vertices: NDArray[Any]) -> Rows:
     return Rows(offsets([np.bincount(owners, minlength=len(vertices))]), ends[ends >= 0])
 
 
-def all_edges(network: Network) -> Rows:
-    layers = [layer_rows(network, layer) for layer in range(network.layers)]
-    return union_of(layers) if len(layers) > 1 else layers[0]
-
-
 class Shapes:
     def __init__(self, network: Network) -> None:
         self.network = network
@@ -47,8 +42,7 @@ class Shapes:
         within = int(sites.argmax()) if sites.max() >= _MOST * len(layer) else None
         members = np.unique(vertex if within is None else vertex[layer == within])
         if within not in self._graphs:
-            rows = all_edges(network) if within is None else layer_rows(network, within)
-            self._graphs[within] = _Graph(rows)
+            self._graphs[within] = _Graph(skeleton(network, within))
         shape = self._graphs[within].shape_of(members, network.labels)
         if network.layers == 1 or within is None:
             return shape | {"layer": None}

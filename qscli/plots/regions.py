@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from qscli._core import adjacency
 from qscli.networks.build import Rows, edges_of
+from qscli.networks.contacts import skeleton
 from qscli.networks.igraph_bridge import seeded_igraph
-from qscli.networks.shapes import all_edges, induced
+from qscli.networks.shapes import induced
 from qscli.plots.marks import Drawing, Marks, Panel, Series
 from qscli.plots.sources import Source
 from qscli.types.arrays import Arrays, Floats
@@ -61,7 +62,7 @@ def network(sources: Mapping[int, Source]) -> Panel:
     curve, found = _regions_of(source)
     if not found:
         return Panel("", "", [])
-    rows = all_edges(source.network_of(curve[0].network))
+    rows = skeleton(source.network_of(curve[0].network))
     members = [own["vertex"] for _, _, own in found]
     first = np.full(len(rows.indptr) - 1, len(found))
     for number, vertices in reversed(list(enumerate(members))):

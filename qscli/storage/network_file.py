@@ -14,11 +14,12 @@ from qscli._core import adjacency
 from qscli._version import __version__
 from qscli.errors import InputError
 from qscli.networks.limits import check_size
+from qscli.networks.weights import in_range
 from qscli.storage.atomic import replacing
-from qscli.types.network import Network
+from qscli.types.network import Network, VertexRates
 
 FORMAT = "qsim network"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # a plain network is written as version 1, which older releases read
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SLAB = 2**22  # items moved at a time, so that Ctrl-C is heard
@@ -56,6 +57,7 @@ def write_network_file(path: str | Path, network: Network, origin: str = "") -> 
     import h5py
 
     arrays: dict[str, NDArray[Any]] = {"indptr": network.indptr, "indices": network.indices}
+    arrays |= network.factors
     arrays |= _packed("layer_names", network.layer_names)
     if network.labels.dtype.kind == "i":
         arrays["labels"] = network.labels
@@ -70,7 +72,10 @@ def write_network_file(path: str | Path, network: Network, origin: str = "") -> 
         h5py.File(stream, "w", libver=("v108", "v108")) as file,
     ):
         file.attrs["format"] = np.bytes_(FORMAT)
-        file.attrs["format_version"] = FORMAT_VERSION
+        file.attrs["format_version"] = 1 if network.is_plain else FORMAT_VERSION
+        if not network.is_plain:
+            file.attrs["directed"] = int(network.directed)
+            file.attrs["factors"] = np.bytes_(" ".join(network.factors) or "none")
         file.attrs["qsim_version"] = np.bytes_(__version__)
         for name, array in arrays.items():
             dataset = file.create_dataset(name, array.shape, array.dtype)
@@ -110,15 +115,21 @@ def _check_format(file: Any, path: str | Path) -> None:
             f"{path} {kind}, not a saved network; give a file written by qsim network save"
         )
     version = int(file.attrs["format_version"])
-    if version != FORMAT_VERSION:
+    if not 1 <= version <= FORMAT_VERSION:
         raise InputError(
             f"{path} is a saved network of format version {version}, and this qsim reads "
-            f"version {FORMAT_VERSION}; upgrade qsim"
+            f"up to version {FORMAT_VERSION}; upgrade qsim"
         )
 
 
 def _read_network(file: Any, path: str | Path) -> Network:
-    memory = sum(file[name].nbytes for name in ("indptr", "indices", "labels"))
+    directed, factors = False, []
+    if int(file.attrs["format_version"]) > 1:
+        directed = bool(int(file.attrs["directed"]))
+        factors = [own for own in bytes(file.attrs["factors"]).decode().split() if own != "none"]
+    if not set(factors) <= {"weights", *VertexRates._fields}:
+        raise _Damaged("it lists factors of an unknown kind")
+    memory = sum(file[name].nbytes for name in ("indptr", "indices", "labels", *factors))
     check_size(str(path), file["indptr"].size - 1, file["indices"].size / 2, memory)
     names = tuple(_unpacked(file, "layer_names"))
     if "labels_ends" in file:
@@ -129,9 +140,25 @@ def _read_network(file: Any, path: str | Path) -> Network:
     if len(indptr) < 2 or len(indptr) != len(names) * len(labels) + 1:
         raise _Damaged("its rows do not match its labels and layers")
     indices = _read_array(file, "indices", np.int32)
-    if flaw := adjacency.find_flaw(indptr, indices, len(labels)):
+    weights = _read_array(file, "weights", np.float32) if "weights" in factors else None
+    bits = None if weights is None else weights.view(np.uint32)
+    if flaw := adjacency.find_flaw(indptr, indices, len(labels), directed, bits):
         raise _Damaged(flaw)
-    return Network(indptr, indices, labels, names)
+    if weights is not None and not in_range(weights).all():
+        raise _Damaged("a weight is out of range")
+    rates = {name: _read_rates(file, name, len(labels)) for name in factors if name != "weights"}
+    return Network(indptr, indices, labels, names, weights, directed, VertexRates(**rates))
+
+
+def _read_rates(file: Any, name: str, vertices: int) -> NDArray[np.float64]:
+    factors = _read_array(file, name, np.float64)
+    if len(factors) != vertices:
+        raise _Damaged(f"{name} does not match its labels")
+    if not (in_range(factors) | (factors == 0) & (name != "healing")).all():
+        raise _Damaged(f"a factor of {name} is out of range")
+    if name == "susceptibility" and not factors.any():
+        raise _Damaged("every vertex is immunized")
+    return factors
 
 
 def _read_array(file: Any, name: str, *kinds: type) -> NDArray[Any]:

@@ -1,7 +1,7 @@
 """From the user's sources, one per layer or per multiplex, to the network that is simulated."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,14 +15,18 @@ from qscli.networks.build import (
     Rows,
     build_network,
     check_component,
+    edge_weights,
     edges_of,
     keep_component,
     layer_rows,
     silent,
 )
+from qscli.networks.contacts import strong_components
 from qscli.networks.generators import generate, generate_layer
 from qscli.networks.labels import first_labels, match_labels
 from qscli.networks.objects import from_object
+from qscli.networks.vertex_rates import RatesTable, are_equal
+from qscli.networks.weights import check_weights
 from qscli.storage.network_file import is_hdf5, read_network_file
 from qscli.types.network import Network, RawNetwork
 
@@ -40,7 +44,10 @@ def load_network(
     notify: Notify = silent,
     warn: Notify = silent,
 ) -> Network:
-    """Read or generate each source, and join them as layers."""
+    """Read or generate each source, and join them as layers.
+
+    `vertex_rates` is the path of a table, or an object whose `keys()` name its columns.
+    """
     check_component(component)
     if not sources:
         raise InputError("no network is given; name a file or a generator with --network")
@@ -49,50 +56,165 @@ def load_network(
     recipes = {
         at: parse_recipe(source) for at, source in enumerate(sources) if is_generated(source)
     }
+    if weighted and recipes:
+        raise InputError(
+            f"--weighted needs weights, and the generator {next(iter(recipes.values()))} gives "
+            "none; leave it out, or read the network from a file"
+        )
+    rates = None
+    if vertex_rates is not None:
+        from qscli.networks.readers.rates import read_rates
+
+        rates = read_rates(vertex_rates)
+    saved = {
+        at: read_network_file(own)
+        for at, own in enumerate(sources)
+        if at not in recipes and _is_saved(own)
+    }
+    weighted, directed = _as_saved(sources, saved, weighted, directed)
 
     if len(sources) == 1 and recipes:
-        return _generated(recipes[0], component, seed, notify)
-    if len(sources) == 1 and _is_saved(sources[0]):
-        reading = _saved_reading(sources[0])
-        return keep_component(read_network_file(sources[0]), component, notify, reading)
+        network = _generated(recipes[0], component, seed, notify, directed, rates)
+    elif len(sources) == 1 and saved:
+        network = _saved(saved.pop(0), sources[0], component, notify, rates)
+    else:
+        raws = {at: _raw(own, sources[at]) for at, own in saved.items()}
+        for at, own in enumerate(sources):
+            if at not in recipes and at not in saved:
+                raws[at] = _read(own, format, columns, weighted, directed)
+        if recipes:
+            # A generated layer has no labels of its own: it is laid on the others' vertices.
+            known, _ = match_labels([raws[at].labels for at in sorted(raws)] or [np.arange(0)])
+            for at, recipe in recipes.items():
+                labels = first_labels(known, int(recipe.settings["n"]))
+                raws[at] = RawNetwork(labels, [generate_layer(recipe, seed, at)], mutual=True)
+        layers, rates = [raws[at] for at in sorted(raws)], rates or _saved_rates(saved.values())
+        network = build_network(
+            layers, component, notify, warn, weighted=weighted, directed=directed, rates=rates
+        )
+    if network.directed and warn is not silent:
+        _check_strength(network, warn)
+    return network
 
-    raws = {at: _read(own, format, columns) for at, own in enumerate(sources) if at not in recipes}
-    if recipes:
-        # A generated layer has no labels of its own: it is laid on the others' vertices.
-        known, _ = match_labels([raw.labels for raw in raws.values()] or [np.arange(0)])
-        for at, recipe in recipes.items():
-            edges = generate_layer(recipe, seed, at)
-            raws[at] = RawNetwork(first_labels(known, int(recipe.settings["n"])), [edges])
-    return build_network([raws[at] for at in sorted(raws)], component, notify, warn)
+
+def _check_strength(network: Network, warn: Notify) -> None:
+    sizes = strong_components(network)
+    if len(sizes) > 1:
+        warn(
+            f"the network is not strongly connected: it has {len(sizes):,} strong components, the "
+            f"largest with {sizes.max():,} of {network.vertices:,} vertices. The quasistationary "
+            "state lives in the one where the epidemic lasts longest and in those downstream of "
+            "it; vertices upstream stay uninfected, though they count in rho, and --method rbc "
+            "can end stuck at a vertex that infects nobody"
+        )
 
 
-def _generated(recipe: Recipe, component: str, seed: int, notify: Notify) -> Network:
+def _generated(
+    recipe: Recipe,
+    component: str,
+    seed: int,
+    notify: Notify,
+    directed: bool,
+    rates: RatesTable | None,
+) -> Network:
     graph = generate(recipe, seed)
     labels = np.arange(int(recipe.settings["n"]), dtype=np.int32)
     if isinstance(graph, Rows):
-        return keep_component(Network(*graph, labels), component, notify)
-    return build_network([RawNetwork(labels, [graph])], component, notify)
+        network = Network(*graph, labels, directed=directed)
+        network = replace(network, vertex_rates=rates.on(labels)) if rates else network
+        return keep_component(network, component, notify)
+    raw = RawNetwork(labels, [graph], mutual=True)
+    return build_network([raw], component, notify, directed=directed, rates=rates)
 
 
-def _read(source: Any, format: str | None, columns: Sequence[str]) -> RawNetwork:
-    if _is_saved(source):
-        saved = read_network_file(source)
-        layers = [edges_of(layer_rows(saved, layer)) for layer in range(saved.layers)]
-        names = [] if saved.layer_names == Network.layer_names else list(saved.layer_names)
-        return RawNetwork(saved.labels, layers, names, reading=_saved_reading(source))
-    if isinstance(source, str | os.PathLike):
-        from qscli.networks.readers import read_network
+def _as_saved(
+    sources: Sequence[Any], saved: dict[int, Network], weighted: bool, directed: bool
+) -> tuple[bool, bool]:
+    """The two flags, which a saved network implies unless that would change another source."""
+    flags = {"weighted": weighted, "directed": directed}
+    for at, network in saved.items():
+        for flag, kept in zip(flags, (network.weights is not None, network.directed), strict=True):
+            if kept and not flags[flag] and len(saved) < len(sources):
+                raise InputError(
+                    f"{sources[at]} was saved with --{flag}; give --{flag}, which then applies to "
+                    "the other layers too"
+                )
+            flags[flag] |= kept
+    for at, network in saved.items():
+        if flags["weighted"] and network.weights is None:
+            raise InputError(
+                f"{sources[at]} was saved without weights, which --weighted and a weighted "
+                "multiplex need; save it again with --weighted"
+            )
+    return flags["weighted"], flags["directed"]
 
-        raw = read_network(source if isinstance(source, str) else Path(source), format, columns)
-        name = "standard input" if source == "-" else source
-        warnings = tuple(f"{name}: {message}" for message in raw.warnings)
-        return replace(raw, reading=f"read {name}: {raw.reading}", warnings=warnings)
-    return from_object(source)
+
+def _saved(
+    network: Network, path: Any, component: str, notify: Notify, rates: RatesTable | None
+) -> Network:
+    reading, own = _saved_reading(path, network), network.vertex_rates
+    # The table that it was saved with may name vertices that were dropped then.
+    if rates and not (own.given() and are_equal(rates.on(network.labels, strict=False), own)):
+        network = replace(network, vertex_rates=rates.on(network.labels))
+        reading += ", whose vertex rates give way to --vertex-rates" * bool(own.given())
+    return keep_component(network, component, notify, reading)
+
+
+def _saved_rates(networks: Iterable[Network]) -> RatesTable | None:
+    """Those of the saved layers of a multiplex."""
+    tables = [
+        RatesTable(own.labels, own.labels, own.vertex_rates, str)
+        for own in networks
+        if own.vertex_rates.given()
+    ]
+    if len(tables) > 1:
+        labels, _ = match_labels([table.labels for table in tables])
+        first, *others = (table.on(labels) for table in tables)
+        if not all(are_equal(first, other) for other in others):
+            raise InputError(
+                "the layers were saved with different vertex rates; give --vertex-rates for all"
+            )
+    return next(iter(tables), None)
+
+
+def _raw(saved: Network, path: Any) -> RawNetwork:
+    layers = range(saved.layers)
+    weights = [own for layer in layers if (own := edge_weights(saved, layer)) is not None]
+    return RawNetwork(
+        saved.labels,
+        [edges_of(layer_rows(saved, layer), saved.directed) for layer in layers],
+        [] if saved.layer_names == Network.layer_names else list(saved.layer_names),
+        reading=_saved_reading(path, saved),
+        mutual=not saved.directed,
+        weights=np.concatenate(weights, dtype=np.float64) if weights else None,
+    )
+
+
+def _read(
+    source: Any, format: str | None, columns: Sequence[str], weighted: bool, directed: bool
+) -> RawNetwork:
+    if not isinstance(source, str | os.PathLike):
+        raw = from_object(source)
+        try:
+            if weighted:
+                check_weights(raw)
+        except InputError as error:
+            raise InputError(f"the {type(source).__name__}: {error}") from None
+        return raw
+    from qscli.networks.readers import read_network
+
+    path = source if isinstance(source, str) else Path(source)
+    raw = read_network(path, format, columns, weighted)
+    name = "standard input" if source == "-" else source
+    warnings = tuple(f"{name}: {message}" for message in raw.warnings)
+    note = "; its undirected edges give both arcs" * bool(directed and np.any(raw.mutual))
+    return replace(raw, reading=f"read {name}: {raw.reading}{note}", warnings=warnings)
 
 
 def _is_saved(source: Any) -> bool:
     return isinstance(source, str | os.PathLike) and source != "-" and is_hdf5(Path(source))
 
 
-def _saved_reading(path: str | Path) -> str:
-    return f"read {path}: saved network"
+def _saved_reading(path: str | Path, network: Network) -> str:
+    kept = network.extras
+    return f"read {path}: saved network" + f" with {' and '.join(kept)}" * bool(kept)

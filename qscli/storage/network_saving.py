@@ -11,9 +11,10 @@ from typing import IO, Any
 
 import numpy as np
 from numpy.dtypes import StringDType
+from numpy.typing import NDArray
 
 from qscli.errors import InputError
-from qscli.networks.build import build_network, edges_of, layer_rows
+from qscli.networks.build import build_network, edge_weights, edges_of, layer_rows
 from qscli.networks.labels import label_order, narrowed
 from qscli.networks.readers import read_network
 from qscli.storage.atomic import check_writable, replacing
@@ -55,6 +56,8 @@ def save_network(path: Path, network: Network, origin: str = "") -> None:
     if suffix in _HDF5:
         write_network_file(path, network, origin)
         return
+    if network.vertex_rates.given():
+        raise InputError(f"an edge list such as {path} cannot hold vertex rates; save them as .h5")
     if suffix in _DELIMITERS:
         _refuse_formulas(path, network)
     with replacing(path) as temporary:
@@ -90,12 +93,14 @@ def _refuse_formulas(path: Path, network: Network) -> None:
 def _spellings(network: Network, delimiter: str | None, origin: str) -> Iterator[Iterator[str]]:
     """The text in the form that most programs read, then in less ambiguous ones."""
     comment = f"# {origin}\n" if origin and not delimiter else ""
+    comment += "# Directed\n" * (network.directed and not delimiter)
+    weight = ["weight"] * (network.weights is not None)
     if not delimiter and network.layers == 1:
-        yield _lines(network, f"{comment}# source target\n", " ")
+        yield _lines(network, f"{comment}{' '.join(['# source target', *weight])}\n", " ")
     delimiter = delimiter or "\t"
     # An edge between vertices called source and target would pass for a repeated header.
     for ends in (["source", "target"], ["from", "to"]):
-        header = delimiter.join(ends + ["layer"] * (network.layers > 1))
+        header = delimiter.join(ends + weight + ["layer"] * (network.layers > 1))
         yield _lines(network, f"{comment}{header}\n", delimiter)
 
 
@@ -105,18 +110,34 @@ def _lines(network: Network, head: str, delimiter: str) -> Iterator[str]:
     if labels.dtype.kind != "i":
         labels = np.array([_quoted(label) for label in labels.tolist()], object)
     # A self-loop declares a vertex or a layer that has no edge, and is dropped on reading.
-    isolated = np.flatnonzero(~network.degree.any(axis=0))
+    joined = network.degree.sum(axis=0) > 0
+    if network.directed:
+        joined[network.indices] = True
+    isolated = np.flatnonzero(~joined)
     for layer, name in enumerate(_layer_labels(network)):
-        edges = edges_of(layer_rows(network, layer))
+        edges = edges_of(layer_rows(network, layer), network.directed)
+        weights = edge_weights(network, layer)
         loops = isolated if layer == 0 else isolated[:0]
         if not len(edges) + len(loops):
             loops = np.arange(1)
         ending = delimiter + _quoted(name).replace("%", "%%") if network.layers > 1 else ""
-        line = f"%s{delimiter}%s{ending}\n"
-        for pairs in (edges, np.column_stack([loops, loops])):
+        line = delimiter.join(["%s"] * (2 if weights is None else 3)) + f"{ending}\n"
+        ones = None if weights is None else np.ones(len(loops), np.float32)
+        for pairs, values in ((edges, weights), (np.column_stack([loops, loops]), ones)):
             for start in range(0, len(pairs), _LINES_AT_ONCE):
-                batch = labels[pairs[start : start + _LINES_AT_ONCE]]
+                own = slice(start, start + _LINES_AT_ONCE)
+                batch = labels[pairs[own]]
+                if values is not None:
+                    batch = np.column_stack([batch.astype(object), _spelled(values[own])])
                 yield line * len(batch) % tuple(batch.ravel().tolist())
+
+
+def _spelled(weights: NDArray[np.float32]) -> NDArray[Any]:
+    """With the fewest digits, unless rounding those twice on reading would give another weight."""
+    texts = weights.astype(StringDType())
+    lost = texts.astype(np.float64).astype(np.float32) != weights
+    texts[lost] = weights[lost].astype(np.float64).astype(StringDType())
+    return texts.astype(object)
 
 
 def _layer_labels(network: Network) -> list[str]:
@@ -135,7 +156,9 @@ def _reads_back(path: Path, network: Network) -> bool:
     if network.labels.dtype.kind == "i" and len(network.indices) > 2 * _SURELY_EDGES:
         return True
     try:
-        copy = build_network([read_network(path)], "all")
+        weighted = network.weights is not None
+        raw = read_network(path, weighted=weighted)
+        copy = build_network([raw], "all", weighted=weighted, directed=network.directed)
     except InputError:
         return False
     return copy.checksum == network.checksum and copy.labels.tolist() == network.labels.tolist()

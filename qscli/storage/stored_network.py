@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from qscli.config.options import COMPONENTS
 from qscli.config.resolve import stored_spec
@@ -11,7 +14,7 @@ from qscli.config.spec import is_file
 from qscli.errors import InputError
 from qscli.storage.network_loading import load_network
 from qscli.types.arrays import Arrays
-from qscli.types.network import Network
+from qscli.types.network import Network, VertexRates
 from qscli.types.results import NetworkRecord, Results
 
 _MOST_KEPT_EDGES = 10**6
@@ -19,17 +22,25 @@ _MOST_KEPT_EDGES = 10**6
 
 def arrays_of(network: Network, sources: Sequence[Any]) -> Arrays:
     """What a result keeps. A file may be gone by the time that the result is drawn."""
-    arrays = {"labels": network.labels, "degree": network.degree}
+    arrays = {"labels": network.labels, "degree": network.degree, **network.vertex_rates.given()}
+    flags = {"weighted": network.weights is not None, "directed": network.directed}
+    arrays |= {flag: np.ones(1, np.uint8) for flag in flags if flags[flag]}
     if all(map(is_generated, sources)) or len(network.indices) > 2 * _MOST_KEPT_EDGES:
         return arrays
-    return arrays | {"indptr": network.indptr, "indices": network.indices}
+    return arrays | {"indptr": network.indptr, "indices": network.indices} | network.factors
 
 
 def network_of(record: NetworkRecord, results: Results, sources: Sequence[str] = ()) -> Network:
     """`sources` say where its files are now."""
     arrays, names = record.arrays, record.layer_names
+    rates = VertexRates(*(arrays.get(name) for name in VertexRates._fields))
+    weighted, directed = "weighted" in arrays, "directed" in arrays
     if "indices" in arrays:
-        return Network(arrays["indptr"], arrays["indices"], record.labels, names)
+        rows, weights = (
+            (arrays["indptr"], arrays["indices"]),
+            arrays["weights"] if weighted else None,
+        )
+        return Network(*rows, record.labels, names, weights, directed, rates)
     spec = stored_spec(results.command, results.config, str(results.path))
     if not sources:
         sources = spec.sources if len(spec.sources) == 1 and not spec.sizes else ()
@@ -40,15 +51,12 @@ def network_of(record: NetworkRecord, results: Results, sources: Sequence[str] =
             raise InputError("it came from standard input")
         # A fit of finished sweeps does not know which they kept.
         for component in COMPONENTS if spec.sweeps else [spec.component]:
-            network = load_network(
-                sources,
-                format=spec.format,
-                columns=spec.columns,
-                component=component,
-                seed=record.seed,
-            )
+            loading: dict[str, Any] = spec.loading | {"weighted": weighted, "directed": directed}
+            loading |= {"component": component, "vertex_rates": None}  # the result has those
+            network = load_network(sources, **loading, seed=record.seed)
+            network = replace(network, vertex_rates=rates)
             if network.checksum == record.checksum:
-                return Network(network.indptr, network.indices, record.labels, names)
+                return replace(network, labels=record.labels, layer_names=names)
     except InputError as error:
         problem = str(error).split("; ")[0]
     raise InputError(

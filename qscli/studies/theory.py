@@ -99,9 +99,7 @@ def predict(spec: Spec) -> Predictions:
     seed = secrets.randbits(32) if spec.seed is None else spec.seed
     network = load_network(
         spec.sources,
-        format=spec.format,
-        columns=spec.columns,
-        component=spec.component,
+        **spec.loading,
         seed=seed,
         notify=silent if spec.quiet else tell,
         warn=warn,

@@ -1,8 +1,9 @@
 """The two shapes of a network: as a source gives it, and as the simulation needs it."""
 
 import hashlib
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 MAX_SITES = 2**29
 MAX_ADJACENCY = 2**32 - 2**20  # twice the edges, over all layers: row offsets have 32 bits
+MIN_FACTOR, MAX_FACTOR = 1e-30, 1e30  # of a weight or a vertex's rate, unless it is 0
 
 # Integers where every label is the plain spelling of one, else numpy.dtypes.StringDType.
 Labels = NDArray[Any]
@@ -27,15 +29,10 @@ class RawNetwork:
     reading: str = ""  # how the source was understood, for the notice on stderr
     warnings: tuple[str, ...] = ()
     zeros: int = 0  # edges that were left out for their weight
-
-    def weighed(self, weights: NDArray[np.float64]) -> "RawNetwork":
-        """Of one layer, with NaN for an edge that has no weight. A weight of 0 is no edge."""
-        (edges,), kept = self.layers, weights != 0
-        zeros = len(kept) - int(np.count_nonzero(kept))
-        weighted = int(np.count_nonzero(~np.isnan(weights))) - zeros
-        return replace(
-            self, layers=[edges[kept] if zeros else edges], weighted=weighted, zeros=zeros
-        )
+    # These two run over the edges of all layers in turn.
+    mutual: NDArray[np.bool_] | bool = False  # declared undirected: both arcs under --directed
+    weights: NDArray[np.float64] | None = None
+    weight_flaw: str = ""  # why the weights cannot be kept, with the place
 
 
 class VertexRates(NamedTuple):
@@ -44,6 +41,9 @@ class VertexRates(NamedTuple):
     healing: NDArray[np.float64] | None = None
     susceptibility: NDArray[np.float64] | None = None
     infectivity: NDArray[np.float64] | None = None
+
+    def given(self) -> dict[str, NDArray[np.float64]]:
+        return {name: own for name, own in self._asdict().items() if own is not None}
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +67,13 @@ class Network:
     @property
     def is_plain(self) -> bool:
         """Undirected, with every edge and every vertex alike."""
-        alike = all(factors is None for factors in self.vertex_rates)
-        return alike and self.weights is None and not self.directed
+        return not self.extras
+
+    @property
+    def extras(self) -> list[str]:
+        """What it has beyond a plain network, in words."""
+        has = (self.weights is not None, self.directed, bool(self.vertex_rates.given()))
+        return list(compress(("weights", "directions", "vertex rates"), has))
 
     @property
     def vertices(self) -> int:
@@ -88,13 +93,28 @@ class Network:
         return np.diff(self.indptr).view(np.int32).reshape(self.layers, self.vertices)
 
     @property
+    def factors(self) -> dict[str, NDArray[Any]]:
+        """The weights and the vertex rates that it has, by name."""
+        weights = {} if self.weights is None else {"weights": self.weights}
+        return {**weights, **self.vertex_rates.given()}
+
+    def weights_of(self, layer: int) -> NDArray[np.float32] | None:
+        start, end = self.indptr[[layer * self.vertices, (layer + 1) * self.vertices]]
+        return None if self.weights is None else self.weights[start:end]
+
+    @property
     def nbytes(self) -> int:
-        return self.indptr.nbytes + self.indices.nbytes + self.labels.nbytes
+        arrays = (self.indptr, self.indices, self.labels, *self.factors.values())
+        return sum(array.nbytes for array in arrays)
 
     @cached_property
     def checksum(self) -> str:
-        """SHA-256 of the structure, which is all that a simulation depends on."""
+        """SHA-256 of the structure and the factors: all that a simulation depends on."""
         digest = hashlib.sha256(f"{self.layers} {self.vertices}".encode())
         digest.update(self.indptr.data)
         digest.update(self.indices.data)
+        digest.update(b"directed" * self.directed)
+        for name, factors in self.factors.items():
+            digest.update(name.encode())
+            digest.update(np.ascontiguousarray(factors).data)
         return digest.hexdigest()

@@ -10,6 +10,7 @@ from qscli.networks.readers.messages import NoEdges, described, shown
 from qscli.networks.readers.source import load
 from qscli.networks.readers.table import Table
 from qscli.networks.readers.text import decode
+from qscli.networks.weights import check_weights
 from qscli.types.network import RawNetwork
 
 __all__ = ["FORMATS", "read_network"]
@@ -18,14 +19,20 @@ FORMATS: tuple[str, ...] = tuple(sorted({*formats.FILES, *formats.LAYOUTS}))
 
 
 def read_network(
-    source: str | Path, format: str | None = None, columns: Sequence[str] = ()
+    source: str | Path,
+    format: str | None = None,
+    columns: Sequence[str] = (),
+    weighted: bool = False,
 ) -> RawNetwork:
-    """Read a file, or standard input for "-". Without `format`, the content decides."""
+    """Read a file, or standard input for "-". Without `format`, the content decides.
+
+    If `weighted`, every edge must have a weight that can be kept.
+    """
     if format is not None and format.lower() not in FORMATS:
         raise InputError(f"unknown --format {shown(format)}; choose from {', '.join(FORMATS)}")
     name = "standard input" if str(source) == "-" else source
     try:
-        return _read(source, (format or "").lower(), columns)
+        return _read(source, (format or "").lower(), columns, weighted)
     except Doubt as doubt:
         raise Doubt(f"{name}: {doubt.problem}", doubt.readings, doubt.rows) from None
     except InputError as error:
@@ -34,7 +41,7 @@ def read_network(
         raise InputError(f"{name}: it does not fit in memory; use a larger machine") from None
 
 
-def _read(source: str | Path, format_: str, columns: Sequence[str]) -> RawNetwork:
+def _read(source: str | Path, format_: str, columns: Sequence[str], weighted: bool) -> RawNetwork:
     content = load(source)
     data, name, wrappers, encoding = content.data, content.name, content.wrappers, ""
     del content  # so that decoding frees the original bytes
@@ -45,11 +52,15 @@ def _read(source: str | Path, format_: str, columns: Sequence[str]) -> RawNetwor
     layout = format_ if format_ in formats.LAYOUTS else kind
     found = formats.read_file(data, kind, columns)
     if isinstance(found, Table):
-        found = formats.read_table(found, layout, columns, name)
+        found = formats.read_table(found, layout, columns, name, weighted)
     elif columns or layout not in (kind, "matrix", "adjlist"):
         option = "--columns" if columns else f"--format {layout}"
         raise InputError(f"{option} is for tables, and this is {found.reading}; leave it out")
     if not len(found.labels):
         raise NoEdges
+    if weighted:
+        check_weights(found)
+    else:
+        found = replace(found, weights=None)
     unpacked = f"unpacked from {', '.join(wrappers)}" if wrappers else ""
     return replace(found, reading=described(found.reading, encoding, unpacked))

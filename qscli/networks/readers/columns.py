@@ -22,6 +22,7 @@ class Columns:
     weight: int | None = None
     layers: tuple[int, ...] = ()  # one column, or one for each end
     asked: bool = False  # by --columns
+    weighted: bool = False  # the weights are to be kept
 
     @property
     def option(self) -> str:
@@ -56,18 +57,19 @@ def assumed(body: Body, ends: Ends | None = None) -> Columns:
     return _with_header(body, ends or next(iter(_named(body)), None) or _first_two(body))
 
 
-def chosen(body: Body, name: str) -> Columns:
+def chosen(body: Body, name: str, weighted: bool = False) -> Columns:
     """The one plausible reading. The file's name only breaks a tie."""
+    with_ties = (lambda _, columns: columns) if weighted else _with_ties
     table, named = body.table, _named(body)
     if named and named[0] == names.named_ends(body.header):
-        return _with_ties(body, _with_header(body, named[0]))
+        return with_ties(body, _with_header(body, named[0]))
     _refuse_nominations(body)
     first = named[0] if named else _first_two(body)
     if table.widths.max() < 3:
         return _with_header(body, first)
     possible = _possible(body, named)
     if possible == sorted(first):
-        return _with_ties(body, _with_header(body, first))
+        return with_ties(body, _with_header(body, first))
     columns = evidence.profile(body.sure, sorted({*possible, *first}))
     if not body.header and (layered := _layer_of_each_end(body, columns)):
         return layered
@@ -87,7 +89,7 @@ def chosen(body: Body, name: str) -> Columns:
         others = [Pair(columns, ends) for ends in zip(possible, possible[1:], strict=False)]
         offers = _offers(body, readings if rivals else [*readings, Pair(columns, first), *others])
         raise Doubt("its columns can be read in several ways", offers, body.preview())
-    return _with_ties(body, _with_header(body, best.ends))
+    return with_ties(body, _with_header(body, best.ends))
 
 
 def plausible(body: Body) -> dict[str, str]:

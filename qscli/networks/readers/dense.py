@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from qscli.errors import InputError
 from qscli.networks.readers.labels import as_labels, numbered, sides, two_sided
 from qscli.networks.readers.messages import ambiguous, described, shown
-from qscli.networks.readers.sparse import from_entries
+from qscli.networks.readers.sparse import Entries, from_entries
 from qscli.networks.readers.table import EMPTY, Table
 from qscli.types.network import Labels, RawNetwork
 
@@ -191,7 +191,8 @@ def matrix(table: Table, *, bipartite: bool | None = False) -> RawNetwork:
     kind = f"dense {height} x {width} {'biadjacency' if bipartite else 'adjacency'} matrix"
     kind = table.described(kind) if table.dialect.name else kind
     title = f"title above line {table.lines[grid.titles]}" if grid.titles else ""
-    return from_entries(labels, row, column, values, described(kind, title), not bipartite)
+    entries = Entries(row, column, values, rows.lines[row])
+    return from_entries(labels, entries, described(kind, title), not bipartite)
 
 
 def _are_alike(rows: list[str], columns: list[str]) -> bool:

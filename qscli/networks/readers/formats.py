@@ -6,7 +6,16 @@ from dataclasses import dataclass, replace
 
 from qscli.errors import InputError
 from qscli.networks.readers import columns as roles
-from qscli.networks.readers import dense, layouts, lists, neighbours, numbered, sections, sparse
+from qscli.networks.readers import (
+    dense,
+    layouts,
+    lists,
+    neighbours,
+    numbered,
+    sections,
+    sparse,
+    weight_column,
+)
 from qscli.networks.readers.columns import Columns
 from qscli.networks.readers.dialect import split_table
 from qscli.networks.readers.gml import gml
@@ -118,15 +127,18 @@ def read_file(data: bytes, kind: str, columns: Sequence[str]) -> RawNetwork | Ta
     return format_.read(data, columns) if format_.tabular else format_.read(data)
 
 
-def read_table(table: Table, layout: str, columns: Sequence[str], name: str) -> RawNetwork:
+def read_table(
+    table: Table, layout: str, columns: Sequence[str], name: str, weighted: bool
+) -> RawNetwork:
     if not len(table):
         raise NoEdges
     known = LAYOUTS.get(layout)
     if known is None and not columns:
-        return layouts.guess(table, name)
+        return layouts.guess(table, name, weighted)
+    settled = weight_column.settled if weighted else lambda _, chosen: chosen
     if known is None:
         body = find_body(table, columns)
-        return lists.edge_list(body, roles.given(body, columns), skip=True)
+        return lists.edge_list(body, settled(body, roles.given(body, columns)), skip=True)
     if not isinstance(known, Edges):
         if columns:
             raise InputError(f"--format {layout} has no columns to choose; leave one of them out")
@@ -140,8 +152,9 @@ def read_table(table: Table, layout: str, columns: Sequence[str], name: str) -> 
             others = [at for at in range(5) if at not in (*chosen.ends, chosen.weight)]
             layers = tuple(others[: len(usual.layers)])
             chosen = replace(chosen, layers=layers) if columns else usual
-        return lists.edge_list(body, chosen, skip=bool(columns))
-    return known.read(body, replace(chosen or usual or roles.assumed(body), layers=()))
+        return lists.edge_list(body, settled(body, chosen), skip=bool(columns))
+    chosen = settled(body, chosen or usual or roles.assumed(body))
+    return known.read(body, replace(chosen, layers=()))
 
 
 def _found(signature: bytes, head: bytes) -> bool:

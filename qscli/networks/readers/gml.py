@@ -31,8 +31,11 @@ def gml(data: bytes) -> RawNetwork:
     first_use: dict[str, int] = {}
     graphs = start = 0
 
+    def line_at(place: int) -> int:
+        return text.count("\n", 0, place) + 1
+
     def error(place: int, problem: str) -> InputError:
-        return broken(text.count("\n", 0, place) + 1, problem)
+        return broken(line_at(place), problem)
 
     for item in ITEM.finditer(text):
         kind = item.lastgroup
@@ -63,7 +66,7 @@ def gml(data: bytes) -> RawNetwork:
                     if end not in declared:
                         first_use.setdefault(end, start)
                 weight = values.get("weight", values.get("value"))
-                graph.edge(values["source"], values["target"], weight)
+                graph.edge(values["source"], values["target"], weight, start)
             path.pop()
         elif kind and len(path) == 2:
             values[item["key"].lower()] = ENTITY.sub(_character, item[kind])
@@ -76,7 +79,8 @@ def gml(data: bytes) -> RawNetwork:
     for id_, place in first_use.items():
         if declared and id_ not in declared:
             raise error(place, f"the edge ends at {shown(id_)}, which is no node's id; correct it")
-    return graph.network("GML")
+    graph.mutual = not graph.directed
+    return graph.network("GML", line_at)
 
 
 def _character(entity: re.Match[str]) -> str:

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from qscli.errors import InputError
@@ -17,7 +18,10 @@ _WRAPPERS = ("elements", "graph", "graphs", "network", "data", "records", "rows"
 
 
 def read_json(data: bytes, columns: Sequence[str]) -> RawNetwork | Table:
-    document = _unwrapped(_parsed(data))
+    outer = _parsed(data)
+    document = _unwrapped(outer)
+    if isinstance(outer, dict) and _links(document) is not None and _is_mutual(outer):
+        document = {"directed": False} | document  # networkx's Cytoscape data says it outside
     if isinstance(document, list):
         return _table(document)
     if not isinstance(document, dict) or not document:
@@ -38,7 +42,7 @@ def read_json(data: bytes, columns: Sequence[str]) -> RawNetwork | Table:
         graph.vertex(source := _text(key, "a key"))
         for other in own:
             _join(graph, source, other, own[other] if isinstance(own, dict) else None)
-    return graph.network("JSON lists of neighbours")
+    return graph.network("JSON lists of neighbours", None)
 
 
 def _parsed(data: bytes) -> Any:
@@ -123,7 +127,8 @@ def _node_link(document: dict[str, Any], columns: Sequence[str]) -> RawNetwork |
     keys = _keys(links[0]) if links else []
     ends = names.named_ends(keys)
     if columns or (keys and not ends):
-        return _table(links)
+        table = _table(links)
+        return replace(table, dialect=replace(table.dialect, mutual=bool(_is_mutual(document))))
     for index, node in enumerate(map(_record, _keys(nodes) or _listed(nodes))):
         # Without ids, D3's links count positions in the list of nodes.
         id_ = node.get("id", node.get("key", str(index))) if isinstance(node, dict) else node
@@ -151,7 +156,17 @@ def _node_link(document: dict[str, Any], columns: Sequence[str]) -> RawNetwork |
             for other in _listed(others):
                 _join(graph, id_, other, None)
     graph.directed = document.get("directed") is True
-    return graph.network("node-link JSON")
+    graph.mutual = _is_mutual(document) or False
+    return graph.network("node-link JSON", None)
+
+
+def _is_mutual(record: dict[str, Any]) -> bool | None:
+    """What a graph or a link says of itself, in the words of networkx, JSON Graph or graphology."""
+    options = record.get("options")
+    kind = options.get("type") if isinstance(options, dict) else None
+    if record.get("undirected") is True or kind == "undirected":
+        return True
+    return not record["directed"] if isinstance(record.get("directed"), bool) else None
 
 
 def _join(graph: Collector, source: str, other: Any, weight: Any) -> None:
@@ -160,9 +175,10 @@ def _join(graph: Collector, source: str, other: Any, weight: Any) -> None:
         other, weight = other.get("id", other.get("target")), other
     elif isinstance(other, list) and len(other) == 2:
         other, weight = other
+    mutual = _is_mutual(weight) if isinstance(weight, dict) else None
     if isinstance(weight, dict):
         weight = weight.get("weight", weight.get("value"))
-    graph.edge(source, _text(other, f"a neighbour of {source[:60]!r}"), weight)
+    graph.edge(source, _text(other, f"a neighbour of {source[:60]!r}"), weight, 0, mutual)
 
 
 def _text(id_: Any, place: str) -> str:

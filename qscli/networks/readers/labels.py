@@ -4,6 +4,7 @@ import math
 import re
 from array import array
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,14 @@ from qscli.errors import InputError
 from qscli.networks.readers import limits
 from qscli.networks.readers.messages import described, shown
 from qscli.networks.readers.table import Cells, Table
+from qscli.networks.weights import LineOf, weighed
 from qscli.types.network import Labels, RawNetwork
 
 INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 # How NumPy, pandas, R and Fortran print whole numbers. 1e3 and 007 are not among them.
 FLOAT = re.compile(r"-?(0|[1-9][0-9]*)(\.0+|,0|([.,][0-9]+)?[eED]\+[0-9]+)")
 SERIAL = re.compile(r"n?[0-9]+(\.0)?")
-WEIGHT_IN_DICTIONARY = re.compile(r"""['"]weight['"]: ([-+.\de]+)""")  # as networkx writes it
+WEIGHT_IN_DICTIONARY = re.compile(r"""['"]weight['"]: (?:np\.\w+\()?([-+.\de]+)""")  # networkx's
 SHEET_ERRORS = ("#N/A", "#DIV/0!", "#REF!", "#VALUE!", "#NAME?", "#NUM!")
 MISSING = {"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "<NA>", "\\N"}
 MISSING.update(SHEET_ERRORS)
@@ -100,19 +102,23 @@ def _whole_numbers(
     return [str(int(value)) for value in values], f"ids like {shown(example)} taken as integers"
 
 
-def by_layer(
-    edges: NDArray[np.int32], names: Labels, layer: NDArray[Any]
-) -> tuple[list[NDArray[np.int32]], list[str]]:
+def by_layer(network: RawNetwork, names: Labels, layer: NDArray[Any]) -> RawNetwork:
     """Split edges by their position in `names`. Sorting makes the order of lines irrelevant."""
     if len(names) > limits.MAX_LAYERS:
         raise InputError(
             f"it has {len(names):,} layers, past the limit of {limits.MAX_LAYERS:,}; "
             "check which column holds the layer"
         )
-    ends = np.cumsum(np.bincount(layer, minlength=len(names)))
-    parts = np.split(edges[np.argsort(layer, kind="stable")], ends[:-1])
     order = np.argsort(names)
-    return [parts[index] for index in order], [str(names[index]) for index in order]
+    rank = np.argsort(order).astype(np.int16)[layer]
+    moved, ends = np.argsort(rank, kind="stable"), np.cumsum(np.bincount(rank, None, len(names)))
+    return replace(
+        network,
+        layers=np.split(network.layers[0][moved], ends[:-1]),
+        layer_names=[str(names[index]) for index in order],
+        mutual=network.mutual if isinstance(network.mutual, bool) else network.mutual[moved],
+        weights=None if network.weights is None else network.weights[moved],
+    )
 
 
 class Collector:
@@ -121,23 +127,49 @@ class Collector:
     def __init__(self) -> None:
         self.positions: dict[str, int] = {}
         self.names: dict[int, str] = {}
-        self.weights = array("d")  # of each edge; NaN for none
-        self.directed = False
+        self.directed = False  # some edge is declared so
+        self.mutual = False  # of the edges that do not say it themselves
+        self.default_weight = math.nan
+        self.optional_weights = False
         self._ends = array("i")
+        self._weights = array("d")
+        self._stated = array("b")
+        self._own_mutual = array("b")  # -1 where the edge does not say
+        self._places = array("q")
 
     def vertex(self, id_: str) -> int:
         return self.positions.setdefault(id_, len(self.positions))
 
-    def edge(self, source: str, target: str, weight: object = None) -> None:
+    def edge(
+        self,
+        source: str,
+        target: str,
+        weight: object = None,
+        place: int = 0,
+        mutual: bool | None = None,
+    ) -> None:
+        """`place` is its line, or what the reader can find its line from."""
         self._ends.extend((self.vertex(source), self.vertex(target)))
-        self.weights.append(as_weight(weight))
+        self._weights.append(as_weight(weight))
+        self._stated.append(weight is not None)
+        self._own_mutual.append(-1 if mutual is None else mutual)
+        self._places.append(place)
 
-    def network(self, kind: str) -> RawNetwork:
+    def weigh_last(self, weight: object) -> None:
+        if self._weights:
+            self._weights[-1], self._stated[-1] = as_weight(weight), True
+
+    def network(self, kind: str, line_at: LineOf | None = int) -> RawNetwork:
         """Ids that are more than serial numbers are already the vertices' names."""
         ids, edges = list(self.positions), np.array(self._ends, np.int32).reshape(-1, 2)
         labels, note = displayed(ids, self.names if all(map(SERIAL.fullmatch, ids)) else {})
-        network = RawNetwork(labels, [edges], [], self.directed, reading=described(kind, note))
-        return network.weighed(np.array(self.weights))
+        own, reading = np.array(self._own_mutual), described(kind, note)
+        mutual = np.where(own < 0, self.mutual, own > 0)
+        network = RawNetwork(labels, [edges], [], self.directed, reading=reading, mutual=mutual)
+        implied = np.array(self._stated) == 0
+        weights = np.where(implied, self.default_weight or math.nan, self._weights)
+        line_of = (lambda edge: line_at(self._places[edge])) if line_at else None
+        return weighed(network, weights, line_of, implied, self.optional_weights)
 
 
 def as_weight(given: Any) -> float:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qscli.errors import Doubt
-from qscli.networks.readers import columns, dense, lists, names, neighbours
+from qscli.networks.readers import columns, dense, lists, names, neighbours, weight_column
 from qscli.networks.readers.dialect import leading_comments
 from qscli.networks.readers.labels import MISSING
 from qscli.networks.readers.messages import ambiguous
@@ -14,28 +14,43 @@ from qscli.types.network import RawNetwork
 
 EDGES = "an edge in the first two columns of each line"
 NEIGHBOURS = "a vertex and its neighbours on each line"
-ARROWS = {"-", "--", "->", "-->", "<->", "=>", "→"}
+ARROWS = {*neighbours.MUTUAL_ARROWS, "->", "-->", "=>", "→"}
 
 
-def guess(table: Table, name: str = "") -> RawNetwork:
+def guess(table: Table, name: str = "", weighted: bool = False) -> RawNetwork:
     """The file's name only breaks ties."""
     try:
-        if not table.dialect.headed and (network := _without_edge_rows(table, name)):
+        triples = weighted and _are_triples(table)
+        if not (table.dialect.headed or triples) and (network := _without_edge_rows(table, name)):
             return network
     except Doubt as doubt:
         body = Body(table)
         readings = doubt.readings | columns.plausible(body)
         raise Doubt(doubt.problem, readings, body.preview()) from None
     body = find_body(table)
+    settled = weight_column.settled if weighted else lambda _, chosen: chosen
     if body.bipartite:
-        return lists.bipartite(body, columns.assumed(body))
+        return lists.bipartite(body, settled(body, columns.assumed(body)))
     rows = body.table
-    if not body.header and len(rows) < len(table) and _lists_neighbours(rows, name):
+    triples = weighted and not body.header and _are_triples(rows)
+    if not (body.header or triples) and len(rows) < len(table) and _lists_neighbours(rows, name):
         return neighbours.adjacency_list(rows, body.note)
-    chosen = columns.chosen(body, name)
+    try:
+        chosen = columns.chosen(body, name, weighted)
+    except Doubt:
+        if not triples:
+            raise
+        chosen = columns.Columns((0, 1))
     if not body.header and chosen.ends == (0, 1):
         _check_widths(body)
-    return lists.edge_list(body, chosen, strict=True)
+    return lists.edge_list(body, settled(body, chosen), strict=True)
+
+
+def _are_triples(table: Table) -> bool:
+    """Whether the rows can go `u v weight`. No other reading of them would have weights."""
+    if table.ragged or table.width != 3 or table.dialect.listed:
+        return False
+    return bool(table.numeric(table[:1000].column(2)).all()) and not dense.is_matrix(table)
 
 
 def _without_edge_rows(table: Table, name: str) -> RawNetwork | None:

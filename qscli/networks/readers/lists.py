@@ -21,7 +21,8 @@ from qscli.networks.readers.labels import (
 )
 from qscli.networks.readers.messages import broken, described, shown
 from qscli.networks.readers.preamble import Body
-from qscli.networks.readers.table import EMPTY, Table
+from qscli.networks.readers.table import EMPTY, GROUPED, Table
+from qscli.networks.weights import weighed
 from qscli.types.network import RawNetwork
 
 TIGHT_COMMENT = re.compile(rb"\n(#[^\s#].*)")
@@ -69,15 +70,15 @@ def edge_list(
     kind = kind or ("multiplex edge list" if columns.layers else "edge list")
     wide = max(table.widths.max(), len(body.header)) > 2
     reading = described(table.described(kind), body.note, ", ".join(used * int(wide)), spelling)
-    network = RawNetwork(labels, [edges], [], _directed(body), 0, reading, tuple(warnings))
-    network = network.weighed(weights)
+    directed, mutual = _directions(body)
+    network = RawNetwork(labels, [edges], [], directed, 0, reading, tuple(warnings), mutual=mutual)
+    network = weighed(network, weights, table.lines.item)
     if not columns.layers:
         return network
     cells = table.columns(columns.layers[0])
     table.refuse(cells == EMPTY, "needs a layer and two vertices; correct or delete the line")
     layer_labels, layer, _ = label_cells(table, cells)
-    layers, layer_names = by_layer(network.layers[0], layer_labels, layer[weights != 0, 0])
-    return replace(network, layers=layers, layer_names=layer_names)
+    return by_layer(network, layer_labels, layer[weights != 0, 0])
 
 
 def _within_layers(body: Body, columns: Columns) -> Body:
@@ -107,6 +108,7 @@ def bipartite(body: Body, columns: Columns, kind: str = "bipartite edge list") -
         flat,
         labels=two_sided(flat.labels[left[0]], flat.labels[right[0]]),
         layers=[np.column_stack([left[1], right[1] + len(left[0])]).astype(np.int32)],
+        mutual=True,
         reading=described(flat.reading, "the two sides are labelled r... and c..."),
     )
 
@@ -123,7 +125,8 @@ def konect(body: Body, columns: Columns) -> RawNetwork:
     if structure.lower().startswith("bip"):
         return bipartite(body, columns, "bipartite KONECT edge list")
     network = edge_list(body, columns, "KONECT edge list")
-    return replace(network, directed=structure.lower().startswith("asym"))
+    directed, mutual = (structure.lower().startswith(word) for word in ("asym", "sym"))
+    return replace(network, directed=directed, mutual=mutual)
 
 
 def _check_gaps(
@@ -175,19 +178,27 @@ def _check_text_labels(table: Table, labels: set[str]) -> None:
             )
 
 
-def _directed(body: Body) -> bool:
+def _directions(body: Body) -> tuple[bool, NDArray[np.bool_] | bool]:
+    """Whether Gephi's column or a comment declares any edge directed, and which are undirected."""
     table = body.table
+    if table.dialect.mutual:
+        return False, True
     for column in names.columns_named(body.header, re.compile("type")):
-        kinds, _ = table.distinct(table.column(column))
-        return "directed" in map(str.lower, table.texts(kinds[:100]))
-    return any(line.lower().startswith("directed") for line in leading_comments(table.data))
+        kinds, positions = table.distinct(table.column(column))
+        words = [word.lower() for word in table.texts(kinds[:100])]
+        mutual = [at for at, word in enumerate(words) if word in ("undirected", "mutual")]
+        return "directed" in words, np.isin(positions, mutual) if mutual else False
+    comments = [line.lower() for line in leading_comments(table.data)]
+    directed = any(line.startswith("directed") for line in comments)
+    return directed, not directed and any(line.startswith("undirected") for line in comments)
 
 
 def _weights(body: Body, columns: Columns) -> NDArray[np.float64]:
     """NaN where a row has none. A column that merely follows the ends is counted, as ones."""
     table = body.table
     column = max(columns.ends) + 1 if columns.weight is None else columns.weight
-    if column >= table.widths.max() or (body.header and columns.weight is None):
+    unused = columns.weight is None and (body.header or columns.weighted)
+    if column >= table.widths.max() or unused:
         return np.broadcast_to(np.nan, len(table))
     cells = table.column(column)
     if table.texts(cells[:1])[0].startswith("{"):
@@ -196,10 +207,16 @@ def _weights(body: Body, columns: Columns) -> NDArray[np.float64]:
     values = table.weights(cells)
     if columns.weight is None:
         return np.where(np.isnan(values), np.nan, 1.0)
+    if columns.weighted:
+        table.refuse(table.grouped(cells), f"has a weight that {GROUPED}")
     absent = np.flatnonzero(np.isnan(values))
     words = [text not in MISSING for text in table.texts(cells[absent])]
-    if any(words) and columns.asked:
+    if any(words) and (columns.asked or columns.weighted):
         raise table.broken(absent[words][0], "has a weight that is no number; correct it")
-    if (values == 0).any() and np.isin(np.delete(values, absent), (0, 1)).all():
+    if (
+        not columns.weighted
+        and (values == 0).any()
+        and np.isin(np.delete(values, absent), (0, 1)).all()
+    ):
         values[absent[np.logical_not(words)]] = 0  # a tie that is not known is no edge
     return values

@@ -10,6 +10,8 @@ from qscli.networks.readers.messages import broken, shown
 from qscli.types.network import RawNetwork
 
 ROOTS = {"graphml": "GraphML", "gexf": "GEXF", "graph": "XGMML"}
+_MUTUAL = dict.fromkeys(("undirected", "mutual", "false", "0"), True)
+_MUTUAL |= dict.fromkeys(("directed", "true", "1"), False)
 
 
 def markup(data: bytes) -> RawNetwork:
@@ -19,6 +21,8 @@ def markup(data: bytes) -> RawNetwork:
     except expat.ExpatError as error:
         problem = f"the XML is broken ({expat.ErrorString(error.code)}); correct it"
         raise broken(error.lineno + document.blank_lines, problem) from None
+    if document.kind == "GEXF" and document.has_weights:
+        document.graph.default_weight = 1  # which Gephi leaves out
     return document.graph.network(document.kind)
 
 
@@ -28,6 +32,9 @@ class _Document:
         self.graph = Collector()
         self.kind = ""
         self.graphs = 0
+        self.mutual: list[bool] = []  # the defaults of the open <graph> elements
+        self.has_weights = False
+        self.weighs_edges = False  # of the last <key>
         self.path: list[str] = []
         self.nodes: list[int] = []  # the open <node> elements, which may nest
         self.declared: set[str] = set()
@@ -39,8 +46,12 @@ class _Document:
         self.parser.CharacterDataHandler = self.characters
         self.parser.EntityDeclHandler = self.entity
 
+    @property
+    def line(self) -> int:
+        return self.parser.CurrentLineNumber + self.blank_lines
+
     def refuse(self, problem: str) -> NoReturn:
-        raise broken(self.parser.CurrentLineNumber + self.blank_lines, problem)
+        raise broken(self.line, problem)
 
     def entity(self, *_: object) -> None:
         self.refuse("XML entities are never expanded; remove the <!ENTITY> and write its text out")
@@ -70,12 +81,22 @@ class _Document:
         elif tag == "key":
             key = attributes.get("id", "")
             self.keys[key] = attributes.get("attr.name", key).lower()
+            self.weighs_edges = self.keys[key] == "weight" and attributes.get("for") != "node"
+        elif tag == "default" and parent == "key" and self.weighs_edges:
+            self.name = []
+        elif tag == "att" and parent == "edge" and attributes.get("name", "").lower() == "weight":
+            self.graph.weigh_last(attributes.get("value"))
+            self.graph.optional_weights = True
         elif tag == "graph":
             self.graphs += len(self.path) == 2
             if self.graphs > 1:
                 self.refuse("a second graph begins; keep one in each file")
             default = attributes.get("edgedefault") or attributes.get("defaultedgetype", "")
             self.graph.directed |= default.lower() == "directed"
+            # Only GraphML has no default, and only XGMML says it by a number.
+            usual = self.kind != "GraphML" and attributes.get("directed") not in ("1", "true")
+            inherited = self.mutual[-1] if self.mutual else usual
+            self.mutual.append(_MUTUAL.get(default.lower(), inherited))
         elif tag == "hyperedge":
             self.refuse("a hyperedge is no pair of vertices; replace it by edges")
 
@@ -92,7 +113,10 @@ class _Document:
         source, target = attributes.get("source", "").strip(), attributes.get("target", "").strip()
         if not source or not target:
             self.refuse("an edge needs a source and a target; correct it")
-        self.graph.edge(source, target, attributes.get("weight"))
+        said = attributes.get("type") or attributes.get("directed") or attributes.get("cy:directed")
+        mutual = _MUTUAL.get((said or "").lower(), self.mutual[-1] if self.mutual else False)
+        self.graph.edge(source, target, attributes.get("weight"), self.line, mutual)
+        self.has_weights |= "weight" in attributes
         if attributes.get("type") == "directed" or attributes.get("directed") == "true":
             self.graph.directed = True
 
@@ -103,10 +127,14 @@ class _Document:
     def end(self, _: str) -> None:
         tag = self.path.pop()
         if tag == "data" and self.name is not None:
-            if self.path[-1] == "edge" and self.graph.weights:
-                self.graph.weights[-1] = as_weight("".join(self.name))
+            if self.path[-1] == "edge":
+                self.graph.weigh_last("".join(self.name))
             elif self.nodes:
                 self.graph.names.setdefault(self.nodes[-1], "".join(self.name))
             self.name = None
+        elif tag == "default" and self.name is not None and self.path[-1] == "key":
+            self.graph.default_weight, self.name = as_weight("".join(self.name)), None
+        elif tag == "graph":
+            self.mutual.pop()
         elif tag == "node" and self.path[-1] in ("graph", "nodes"):
             self.nodes.pop()

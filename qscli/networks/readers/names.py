@@ -29,6 +29,10 @@ MEASURE = re.compile(
     r"time|timestamp|timestep|step|date|datetime|year|month|week|day|hour|minute|duration|distance"
     r"|dist|age|weight|score|type|rssi|lat|latitude|lon|lng|longitude"
 )
+_NO_WEIGHT = re.compile(
+    rf"{NUMBERING.pattern}|time|timestamp|timestep|step|date|datetime|year|month|week|day|hour|age"
+    r"|type|class|key|label|layer|lat|latitude|lon|lng|longitude"
+)
 VERTEX_TABLE = re.compile(r"(node|vertex|layer|)(id|index) \1(label|name)")
 
 
@@ -74,9 +78,20 @@ def series(names: Sequence[str]) -> list[int]:
 
 def is_measure(name: str) -> bool:
     """Whether it names a weight, a time or another property of an edge."""
-    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+", name[:200]) or [""]
+    words = _words(name)
     found = any(MEASURE.fullmatch(word.lower()) for word in (words[0], words[-1]))
     return found or bool(columns_named([name], WEIGHT) or columns_named([name], LAYER))
+
+
+def may_weigh(name: str) -> bool:
+    """Whether a column of numbers may be a weight, and is not called a time, a class or an id."""
+    return bool(name) and not any(
+        _NO_WEIGHT.fullmatch(word.lower()) for word in [*plain([name]), *_words(name)]
+    )
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[A-Z]?[a-z]+|[A-Z]+", name[:200]) or [""]
 
 
 def columns_named(names: Sequence[str], pattern: re.Pattern[str]) -> list[int]:

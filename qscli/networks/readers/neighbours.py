@@ -4,17 +4,23 @@ import re
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qscli.networks.readers.evidence import nominations
 from qscli.networks.readers.labels import MISSING, as_weight, label_cells, missing_labels
 from qscli.networks.readers.messages import described
 from qscli.networks.readers.table import EMPTY, Table
+from qscli.networks.weights import weighed
 from qscli.types.network import RawNetwork
 
+MUTUAL_ARROWS = ("-", "--", "<->")
 _WEIGHTED = re.compile(r"(\S+)[:,]([-+]?[\d.]+(?:[eE][-+]?\d+)?)")
 
 
-def adjacency_list(table: Table, note: str = "") -> RawNetwork:
+def adjacency_list(
+    table: Table, note: str = "", mutual: NDArray[np.bool_] | None = None
+) -> RawNetwork:
+    """`mutual` marks the rows whose edges are declared undirected."""
     if has_header(table):
         header = table.row(0)
         note, table = described(note, f"header on line {table.lines[0]}"), table[1:]
@@ -29,17 +35,23 @@ def adjacency_list(table: Table, note: str = "") -> RawNetwork:
     pairs = table.head_pairs()
     reading = described(table.described("adjacency list"), note, spelling)
     network = RawNetwork(labels, [found[pairs, 0]], reading=reading)
+    if mutual is not None:
+        network = replace(network, mutual=np.repeat(mutual[-len(table) :], table.widths - 1))
     if table is given:
         return network
     texts = given.texts(given.cells[pairs[:, 1]])
-    return network.weighed(np.array([as_weight(re.split("[:,]", own)[-1]) for own in texts]))
+    weights = np.array([as_weight(re.split("[:,]", own)[-1]) for own in texts])
+    return weighed(network, weights, lambda edge: table.lines[table.row_of(pairs[edge, 1])])
 
 
 def interactions(table: Table) -> RawNetwork:
     """Cytoscape's SIF: rows of a vertex, a relation and its neighbours."""
     table.refuse(table.widths == 2, "has a relation and no neighbour; correct it")
-    network = adjacency_list(table.keeping(table.places() != 1))
-    return replace(network, reading="rows of a vertex, a relation and its neighbours (SIF)")
+    reading = "rows of a vertex, a relation and its neighbours (SIF)"
+    rows = table.keeping(table.places() != 1)
+    kinds, relation = table.distinct(table.column(1))
+    mutual = np.isin(table.texts(kinds), MUTUAL_ARROWS)[relation]
+    return replace(adjacency_list(rows, "", mutual), reading=reading)
 
 
 def without_padding(table: Table) -> Table:

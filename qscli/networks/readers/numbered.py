@@ -5,10 +5,11 @@ import re
 import numpy as np
 
 from qscli.errors import InputError
-from qscli.networks.readers.labels import displayed, numbered
+from qscli.networks.readers.labels import as_weight, displayed, numbered
 from qscli.networks.readers.messages import NoEdges, broken, described
 from qscli.networks.readers.sparse import is_asymmetric
 from qscli.networks.readers.table import Table, split
+from qscli.networks.weights import weighed
 from qscli.types.network import RawNetwork
 
 
@@ -27,8 +28,9 @@ def dimacs(data: bytes) -> RawNetwork:
     if len(rows) not in (sizes[1], 2 * sizes[1], sizes[1] / 2):  # writers count both directions
         raise InputError(f"it declares {sizes[1]} edges, but has {len(rows)}; get the whole file")
     edges = rows.vertex_numbers(rows.columns(1, 2), len(labels))
-    network = RawNetwork(labels, [edges], [], bool((letters == "a").any()), reading="DIMACS")
-    return network.weighed(rows.numbers(rows.column(3)))
+    mutual = letters[letters != "n"] == "e"
+    network = RawNetwork(labels, [edges], [], not mutual.all(), reading="DIMACS", mutual=mutual)
+    return weighed(network, rows.numbers(rows.column(3)), rows.lines.item)
 
 
 def metis_if_sound(table: Table) -> RawNetwork | None:
@@ -73,9 +75,9 @@ def _metis(table: Table) -> RawNetwork:
     ends = each.where((places >= 0) & (places % (1 + weighted) == 0))
     neighbours = ends.vertex_numbers(ends.cells, len(labels))
     edges = np.column_stack([np.repeat(vertex, counts), neighbours]).astype(np.int32)
-    network = RawNetwork(labels, [edges], reading="METIS")
+    network = RawNetwork(labels, [edges], reading="METIS", mutual=True)
     weights = each.cells[(places >= 0) & (places % 2 == 1)]
-    return network.weighed(each.numbers(weights)) if weighted else network
+    return weighed(network, each.numbers(weights), ends.lines.item) if weighted else network
 
 
 def leda(data: bytes) -> RawNetwork:
@@ -93,14 +95,17 @@ def leda(data: bytes) -> RawNetwork:
         raise broken(rest[0][0], "this comes after the last edge; correct the count of edges")
     names = {i: text.removeprefix("|{").removesuffix("}|") for i, (_, text) in enumerate(vertices)}
     labels, note = displayed([str(i + 1) for i in names], names)
-    edges = []
+    edges, weights = [], []
     for number, text in links:
         ends = re.match(r"([0-9]{1,10})\s+([0-9]{1,10})\b", text)
         if not ends or not all(1 <= int(end) <= len(labels) for end in ends.groups()):
             raise broken(number, f"an edge needs two vertices from 1 to {len(labels)}; correct it")
         edges.append((int(ends[1]) - 1, int(ends[2]) - 1))
+        weights.append(as_weight(text.partition("|{")[2].removesuffix("}|")))
     layer = np.array(edges, np.int32).reshape(-1, 2)
-    return RawNetwork(labels, [layer], directed=directed, reading=described("LEDA", note))
+    reading = described("LEDA", note)
+    network = RawNetwork(labels, [layer], directed=directed, reading=reading, mutual=not directed)
+    return weighed(network, np.array(weights), lambda edge: links[edge][0], optional=True)
 
 
 Lines = list[tuple[int, str]]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from qscli.networks.readers.labels import displayed, numbered
 from qscli.networks.readers.messages import described
 from qscli.networks.readers.sparse import is_asymmetric
 from qscli.networks.readers.table import Table, split
+from qscli.networks.weights import weighed
 from qscli.types.network import Labels, RawNetwork
 
 # Each of these is followed by a *Vertices section of its own, which holds no network.
@@ -19,13 +21,22 @@ DESCRIPTION = re.compile(rb"(?im)^[ \t]*\*(description|info|date|author)\b.*")
 RELATION = re.compile(rb"(?m)^[ \t]*([0-9]{1,9})[ \t]*:")  # before an edge
 
 
+class _Links(NamedTuple):
+    """Of one section. A weight that it does not state is 1."""
+
+    edges: NDArray[np.int32]
+    lines: NDArray[np.int64]
+    weights: NDArray[np.float64]
+    stated: NDArray[np.bool_]
+
+
 def pajek(data: bytes) -> RawNetwork:
     labels: Labels | None = None
-    parts = [np.empty((0, 2), np.int32)]
+    parts = [_unweighted(np.empty((0, 2), np.int32), np.empty(0, np.int64))]
     relations: set[str] = set()
-    weights = [np.empty(0)]
+    mutual = [False]  # of each part
     note, base, first_mode = "", 1, 0
-    directed = annotation = False
+    directed = annotation = matrices = False
     data = DESCRIPTION.sub(b"", re.sub(rb"\*[ \t]+(?=[A-Za-z])", b"*", data))
     inline = {f":{int(number)}" for number in RELATION.findall(data)} if b":" in data else set()
     for name, heading, rows in _sections(split(RELATION.sub(b"", data) if inline else data)):
@@ -49,25 +60,44 @@ def pajek(data: bytes) -> RawNetwork:
         elif len(rows):
             directed |= name.startswith("arcs")
             relations.update(heading.row(0)[1:2])
+            mutual.append(name.startswith("edges") or (name == "matrix" and first_mode > 0))
             if name == "matrix":
+                matrices = True
                 parts.append(_matrix(heading, rows, len(labels), first_mode))
-                directed |= not first_mode and is_asymmetric(parts[-1][:, 0], parts[-1][:, 1])
-            elif name.endswith("list"):
-                each = rows.one_per_row()
-                parts.append(each.vertex_numbers(each.cells, len(labels), base)[rows.head_pairs()])
+                directed |= not first_mode and is_asymmetric(*parts[-1].edges.T)
             else:
-                parts.append(rows.vertex_numbers(rows.columns(0, 1), len(labels), base))
-            plain = name in ("arcs", "edges")
-            weights.append(
-                rows.numbers(rows.column(2)) if plain else np.full(len(parts[-1]), np.nan)
-            )
+                read = _lists if name.endswith("list") else _pairs
+                parts.append(read(rows, len(labels), base))
     if labels is None:
         raise InputError("it has no *Vertices line; add one, or leave out --format")
     relations |= inline
     merged = f"{len(relations)} relations merged" if len(relations) > 1 else ""
     reading = described("Pajek", note, merged)
-    network = RawNetwork(labels, [np.concatenate(parts)], [], directed, reading=reading)
-    return network.weighed(np.concatenate(weights))
+    edges, lines, weights, stated = map(np.concatenate, zip(*parts, strict=True))
+    marks = np.repeat(mutual, [len(part.edges) for part in parts])
+    network = RawNetwork(labels, [edges], [], directed, reading=reading, mutual=marks)
+    if not stated.any():
+        return network
+    return weighed(network, weights, lines.item, ~stated | (matrices and (weights == 1).all()))
+
+
+def _unweighted(edges: NDArray[np.int32], lines: NDArray[np.int64]) -> _Links:
+    return _Links(edges, lines, np.ones(len(edges)), np.zeros(len(edges), bool))
+
+
+def _lists(rows: Table, count: int, base: int) -> _Links:
+    each, pairs = rows.one_per_row(), rows.head_pairs()
+    return _unweighted(each.vertex_numbers(each.cells, count, base)[pairs], each.lines[pairs[:, 1]])
+
+
+def _pairs(rows: Table, count: int, base: int) -> _Links:
+    edges, weights = (
+        rows.vertex_numbers(rows.columns(0, 1), count, base),
+        rows.numbers(rows.column(2)),
+    )
+    # Drawing options, such as `c Red`, come as a word and its value.
+    stated = ~np.isnan(weights) | (rows.widths == 3)
+    return _Links(edges, rows.lines, np.where(stated, weights, 1), stated)
 
 
 def _sections(table: Table) -> Iterator[tuple[str, Table, Table]]:
@@ -91,7 +121,7 @@ def _vertices(rows: Table, count: int, base: int) -> tuple[Labels, str]:
     return displayed([str(number) for number in numbers.tolist()], names)
 
 
-def _matrix(heading: Table, rows: Table, count: int, first_mode: int) -> NDArray[np.int32]:
+def _matrix(heading: Table, rows: Table, count: int, first_mode: int) -> _Links:
     """A two-mode network has a row for each vertex of one mode and a column for the other's."""
     each = rows.one_per_row()
     values = each.numbers(each.cells)
@@ -99,5 +129,7 @@ def _matrix(heading: Table, rows: Table, count: int, first_mode: int) -> NDArray
     height, width = first_mode or count, count - first_mode
     if len(values) != height * width:
         raise heading.broken(0, f"needs {height} x {width} entries, not {len(values)}; correct it")
-    row, column = divmod(np.flatnonzero(values), width)
-    return np.column_stack([row, column + first_mode]).astype(np.int32)
+    kept = np.flatnonzero(values)
+    row, column = divmod(kept, width)
+    edges = np.column_stack([row, column + first_mode]).astype(np.int32)
+    return _Links(edges, each.lines[kept], values[kept], np.ones(len(kept), bool))

@@ -3,7 +3,6 @@
 import csv
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -28,8 +27,11 @@ def _lines(data: bytes) -> Iterator[tuple[int, str]]:
 
 def mpx(data: bytes) -> RawNetwork:
     graph = Collector()
+    graph.optional_weights = True
     layers: dict[str, int] = {}
     layer_of_edge = []
+    directed: set[str] = set()
+    attributes: dict[str | None, list[str]] = {}  # of the edges of a layer, or of all
     section, multilayer, couplings = "EDGES", False, 0
     heading = re.compile(MPX_HEADING, re.IGNORECASE)
     for number, line in _lines(data):
@@ -47,7 +49,13 @@ def mpx(data: bytes) -> RawNetwork:
             multilayer = row[0].lower() == "multilayer"
         elif section == "LAYERS":
             layers.setdefault(row[0], len(layers))
-            graph.directed |= "DIRECTED" in map(str.upper, row[1:])
+            if "DIRECTED" in map(str.upper, row[1:]):
+                graph.directed = True
+                # A line for two layers is about the links between them.
+                if row[1].upper() == "DIRECTED" or row[1] == row[0]:
+                    directed.add(row[0])
+        elif section == "EDGE ATTRIBUTES" and len(row) > 1:
+            attributes.setdefault(row[0] if len(row) > 2 else None, []).append(row[-2].lower())
         elif section in ("ACTORS", "VERTICES", "NODES"):
             graph.vertex(row[0])
         elif section == "EDGES":
@@ -57,7 +65,9 @@ def mpx(data: bytes) -> RawNetwork:
                 raise broken(number, f"{shown(line)} is not `{form}`; correct it")
             source, target, layer = (row[0], row[2], row[1]) if multilayer else row[:3]
             if not multilayer or layer == row[3]:
-                graph.edge(source, target)
+                named = [*attributes.get(layer, ()), *attributes.get(None, ())]
+                weight = dict(zip(named, row[needed:], strict=False)).get("weight")
+                graph.edge(source, target, weight, number, layer not in directed)
                 layer_of_edge.append(layers.setdefault(layer, len(layers)))
             elif source == target:
                 couplings += 1
@@ -69,8 +79,7 @@ def mpx(data: bytes) -> RawNetwork:
         raise NoEdges
     note = f"{couplings} couplings between layers left to --eta" if couplings else ""
     network = graph.network(described("multinet multiplex", note))
-    parts, names = by_layer(network.layers[0], as_labels(list(layers)), np.array(layer_of_edge))
-    return replace(network, layers=parts, layer_names=names)
+    return by_layer(network, as_labels(list(layers)), np.array(layer_of_edge))
 
 
 def is_lgl(head: bytes, name: str) -> bool:
@@ -101,7 +110,7 @@ def lgl(data: bytes) -> RawNetwork:
         elif source is None or line.startswith("#") or len(words) > 2:
             raise broken(number, f"{shown(line)} is not `# vertex` or `neighbour weight`; fix it")
         else:
-            graph.edge(source, *words)
+            graph.edge(source, words[0], (*words, None)[1], number)
     return graph.network("LGL")
 
 
@@ -117,7 +126,7 @@ def multiline(data: bytes) -> RawNetwork:
             raise broken(number, f"{shown(line)} is not `{wanted}`; correct it")
         if left:
             weight = WEIGHT_IN_DICTIONARY.search(match[2] or "")
-            graph.edge(source, match[1], weight and weight[1])
+            graph.edge(source, match[1], weight and weight[1], number)
             left -= 1
         else:
             source, left = match[1], int(match[2])

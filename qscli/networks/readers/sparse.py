@@ -4,7 +4,7 @@ import io
 import re
 from collections.abc import Sequence
 from tokenize import TokenError
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,25 +15,33 @@ from qscli.networks.readers.labels import numbered, two_sided
 from qscli.networks.readers.messages import NoEdges, described, shown
 from qscli.networks.readers.source import DAMAGE, NPY, ZIP
 from qscli.networks.readers.table import Table, split
+from qscli.networks.weights import real_weights, weighed
 from qscli.types.network import Labels, RawNetwork
 
 BANNER = re.compile(rb"(?im)^[ \t%]*Matrix ?Market[ \t,]+matrix\b.*")
 
 
+class Entries(NamedTuple):
+    row: NDArray[Any]
+    column: NDArray[Any]
+    values: NDArray[Any]
+    lines: NDArray[Any] | None = None
+    unstated: NDArray[np.bool_] | bool = False  # the file gives no value, and 1 stands in
+
+
 def from_entries(
-    labels: Labels,
-    row: NDArray[Any],
-    column: NDArray[Any],
-    values: NDArray[Any],
-    reading: str,
-    oriented: bool = True,
+    labels: Labels, entries: Entries, reading: str, oriented: bool = True
 ) -> RawNetwork:
-    """In a matrix a one is no weight. It is `oriented` unless it is a triangle or has two modes."""
+    """Entry (i, j) leads from i to j, unless the matrix is a triangle or has two modes."""
+    row, column, values, lines, unstated = entries
     kept = values != 0
-    directed = oriented and is_asymmetric(row[kept], column[kept], values[kept])
+    sizes = np.abs(values) if values.dtype.kind == "c" else values
+    directed = oriented and is_asymmetric(row[kept], column[kept], sizes[kept])
     edges = np.column_stack([row, column]).astype(np.int32)
-    weights = np.abs(values) * 1.0 if (values[kept] != 1).any() else np.where(kept, np.nan, 0)
-    return RawNetwork(labels, [edges], directed=directed, reading=reading).weighed(weights)
+    network = RawNetwork(labels, [edges], directed=directed, reading=reading, mutual=not oriented)
+    weights = np.where(unstated, np.nan, real_weights(values))
+    only_ones = not (values[kept] != 1).any()
+    return weighed(network, weights, None if lines is None else lines.item, only_ones)
 
 
 def is_asymmetric(row: NDArray[Any], column: NDArray[Any], values: Any = None) -> bool:
@@ -45,16 +53,19 @@ def is_asymmetric(row: NDArray[Any], column: NDArray[Any], values: Any = None) -
 
 
 def _numbered_matrix(
-    shape: tuple[int, int], base: int, entries: tuple[Any, Any, Any], kind: str, banner: bytes = b""
+    shape: tuple[int, int], base: int, entries: Entries, kind: str, banner: bytes = b""
 ) -> RawNetwork:
-    (height, width), (row, column, values) = shape, entries
+    height, width = shape
+    if b"skew" in banner:  # each entry stands for a negative one, or is one
+        entries = entries._replace(values=-np.abs(entries.values))
     if height == width:
         whole = not re.search(rb"symmetric|hermitian", banner)
-        return from_entries(numbered(height, base), row, column, values, kind, whole)
+        return from_entries(numbered(height, base), entries, kind, whole)
     limits.check_vertices(height + width)
     labels = two_sided(numbered(height, base), numbered(width, base))
     note = f"{height} x {width}, so bipartite, with rows labelled r... and columns c..."
-    return from_entries(labels, row, column + height, values, described(kind, note), False)
+    entries = entries._replace(column=entries.column + height)
+    return from_entries(labels, entries, described(kind, note), False)
 
 
 def matrix_market(data: bytes) -> RawNetwork:
@@ -90,8 +101,13 @@ def matrix_market(data: bytes) -> RawNetwork:
     values = np.where(body.widths > 2, body.numbers(body.column(2)), 1)
     body.refuse(np.isnan(values), "has a value that is no number; correct it")
     if b"complex" in banner:
-        values = np.hypot(values, np.nan_to_num(body.numbers(body.column(3))))
-    return _numbered_matrix((height, width), base, (row, column, values), "Matrix Market", banner)
+        values = _complex(values, np.nan_to_num(body.numbers(body.column(3))))
+    entries = Entries(row, column, values, body.lines, body.widths < 3)
+    return _numbered_matrix((height, width), base, entries, "Matrix Market", banner)
+
+
+def _complex(real: NDArray[Any], imaginary: NDArray[Any]) -> NDArray[Any]:
+    return np.column_stack([real, imaginary]).view(np.complex128)[:, 0]
 
 
 def _array(table: Table, banner: bytes) -> RawNetwork:
@@ -103,16 +119,16 @@ def _array(table: Table, banner: bytes) -> RawNetwork:
     triangle = height == width and (b"symmetric" in banner or b"hermitian" in banner)
     skew = int(b"skew" in banner)
     count = (height - skew) * (height - skew + 1) // 2 if triangle else height * width
-    values = body.numbers(body.cells)
+    values, lines = body.numbers(body.cells), body.one_per_row().lines
     if np.isnan(values).any():
         raise body.broken(body.row_of(np.isnan(values).argmax()), "is no number; correct it")
     if b"complex" in banner and len(values) == 2 * count:
-        values = np.hypot(values[::2], values[1::2])
+        values, lines = _complex(values[::2], values[1::2]), lines[::2]
     if len(values) != count:
         raise InputError(f"the matrix needs {count} entries, not {len(values)}; get the whole file")
     column, row = np.triu_indices(height, skew) if triangle else divmod(np.arange(count), height)
     kept = values != 0
-    entries = (row[kept], column[kept], values[kept])
+    entries = Entries(row[kept], column[kept], values[kept], lines[kept])
     return _numbered_matrix((height, width), 1, entries, "Matrix Market array", banner)
 
 
@@ -148,7 +164,9 @@ def _from_scipy(data: bytes, shape: list[int], kind: str) -> RawNetwork:
         if (np.diff(matrix.indptr) < 0).any():
             raise ValueError("row offsets must not fall")
     entries = matrix.tocoo()
-    return _numbered_matrix((height, width), 0, (entries.row, entries.col, entries.data), kind)
+    return _numbered_matrix(
+        (height, width), 0, Entries(entries.row, entries.col, entries.data), kind
+    )
 
 
 def _from_array(array: NDArray[Any], columns: Sequence[str], kind: str) -> RawNetwork | Table:
@@ -164,4 +182,6 @@ def _from_array(array: NDArray[Any], columns: Sequence[str], kind: str) -> RawNe
         sideways = height < width and (height == 2 != width or height == 3 and array.max() > 1)
         return Table.of_array(array.T if sideways else array, kind)
     row, column = np.nonzero(array := np.nan_to_num(array))
-    return from_entries(numbered(height, 0), row, column, array[row, column], f"matrix in {kind}")
+    return from_entries(
+        numbered(height, 0), Entries(row, column, array[row, column]), f"matrix in {kind}"
+    )

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,6 +19,8 @@ Cells = NDArray[np.int64]
 EMPTY = fields.EMPTY
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}  # ties: the earlier
 _TRUTHS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+_SAMPLE = 10_000  # numbers that show how a column is written
+GROUPED = "may have a decimal mark or a thousands separator; remove it, or add a decimal"
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Dialect:
     listed: bool = False  # marks set each row's first field apart from the others
     name: str = ""  # of a table that was no text
     headed: bool | None = None  # whether the first row is a header, where the source says
+    mutual: bool = False  # the source declares the edges undirected
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,6 +154,19 @@ class Table:
         if any(word.lower() in _TRUTHS for word in self.texts(cells[words[:100]])):
             values[words] = [_TRUTHS.get(word.lower(), np.nan) for word in self.texts(cells[words])]
         return values
+
+    def grouped(self, cells: Cells) -> NDArray[np.bool_]:
+        """The numbers such as 1,234, if no other number of the column shows what its mark means.
+
+        A point is in doubt only between semicolons, as the countries that group by points write.
+        """
+        places = np.flatnonzero((cells < 0) & (cells != EMPTY))[:_SAMPLE]
+        texts, doubtful = self.texts(cells[places]), np.zeros(len(cells), bool)
+        for mark in ",." if self.dialect.delimiter == ";" else ",":
+            marked = [at for at, text in enumerate(texts) if mark in text]
+            if all(re.fullmatch(r"[1-9][0-9]{0,2}[,.][0-9]{3}", texts[at]) for at in marked):
+                doubtful[places[marked]] = True
+        return doubtful
 
     def numeric(self, cells: Cells) -> NDArray[np.bool_]:
         plain = cells >= 0

@@ -6,8 +6,9 @@ import numpy as np
 
 from qscli.errors import InputError
 from qscli.networks.readers.labels import as_labels, label_cells, numbered, sides
-from qscli.networks.readers.sparse import from_entries
+from qscli.networks.readers.sparse import Entries, from_entries
 from qscli.networks.readers.table import Dialect, Table, split
+from qscli.networks.weights import weighed
 from qscli.types.network import Labels, RawNetwork
 
 LAYOUTS = {
@@ -50,7 +51,7 @@ def dl(data: bytes) -> RawNetwork:
 
     if found[0] == "edges":
         rows.refuse(rows.widths < 2, "lacks one end of an edge; correct it")
-    each, weights = rows.one_per_row(), rows.numbers(rows.column(2))
+    each = rows.one_per_row()
     pairs = rows.starts[:-1, None] + np.arange(2) if found[0] == "edges" else rows.head_pairs()
     groups = [rows.starts[:-1], pairs[:, 1]]
     positions, labels = np.zeros(len(each), np.int32), []
@@ -64,8 +65,11 @@ def dl(data: bytes) -> RawNetwork:
             labels.append(_labels(known[side], shape[side]))
             positions[used] = own.vertex_numbers(own.cells, shape[side]) + side * len(labels[0])
     joined = sides(*labels) if two_modes else labels[0]
-    network = RawNetwork(joined, [positions[pairs]], reading=_kind(two_modes))
-    return network.weighed(weights) if found[0] == "edges" else network
+    network = RawNetwork(joined, [positions[pairs]], reading=_kind(two_modes), mutual=two_modes)
+    if found[0] != "edges" or (implied := rows.widths < 3).all():
+        return network
+    weights = np.where(implied, 1, rows.numbers(rows.column(2)))
+    return weighed(network, weights, rows.lines.item, implied)
 
 
 def _kind(two_modes: bool) -> str:
@@ -102,5 +106,5 @@ def _matrix(
         labels, column = sides(*map(_labels, known, shape)), column + height
     else:
         labels, two_modes = _labels(known[0] or known[1], height), False
-    entries = row, column, values[values != 0]
-    return from_entries(labels, *entries, _kind(two_modes), oriented=not two_modes)
+    entries = Entries(row, column, values[values != 0], each.lines[values != 0])
+    return from_entries(labels, entries, _kind(two_modes), oriented=not two_modes)

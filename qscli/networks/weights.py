@@ -1,0 +1,82 @@
+"""The weights that a source gives its edges, and what keeps them from being used."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qscli.config.values import quoted
+from qscli.errors import InputError
+from qscli.types.arrays import Floats
+from qscli.types.network import MAX_FACTOR, MIN_FACTOR, Labels, RawNetwork
+
+RANGE = f"from {MIN_FACTOR:g} to {MAX_FACTOR:g}".replace("+", "")
+LineOf = Callable[[int], Any]  # the line of the source on which an edge stands
+
+
+def in_range(factors: NDArray[Any]) -> NDArray[np.bool_]:
+    return (factors >= MIN_FACTOR) & (factors <= MAX_FACTOR)
+
+
+def weighed(
+    network: RawNetwork,
+    weights: Floats,
+    line_of: LineOf | None = None,
+    implied: NDArray[np.bool_] | bool = False,
+    optional: bool = False,
+) -> RawNetwork:
+    """Of one layer, with NaN for an edge that has no number. A weight of 0 is no edge.
+
+    `implied` marks the weights that are the format's default, whose loss is not worth a notice.
+    A bad weight is only noted, since it does no harm unless the weights are kept. If they
+    are `optional`, a mere attribute to the format, so does a 0: its edge goes only then.
+    """
+    absent = np.isnan(weights)
+    if len(weights) and absent.all():
+        return network
+    (edges,), mutual, kept = network.layers, network.mutual, weights != 0
+    flaw = ""
+    if (bad := kept & ~in_range(weights)).any():
+        first = int(bad.argmax())
+        line = f"line {line_of(first)}: " if line_of else ""
+        flaw = f"{line}{edge_named(network.labels, edges[first])} {_problem(weights[first])}"
+    stated = int(np.count_nonzero(kept & ~(absent | implied)))
+    if zeros := 0 if optional else len(kept) - int(np.count_nonzero(kept)):
+        edges, weights = edges[kept], weights[kept]
+        mutual = mutual if isinstance(mutual, bool) else mutual[kept]
+    return replace(
+        network,
+        layers=[edges],
+        mutual=mutual,
+        weights=weights,
+        weight_flaw=flaw,
+        weighted=stated,
+        zeros=zeros,
+    )
+
+
+def real_weights(values: NDArray[Any]) -> Floats:
+    """The entries of a matrix of any type; NaN for a complex one."""
+    if values.dtype.kind == "c":
+        values = np.where(values.imag == 0, values.real, np.nan)
+    return values.astype(np.float64, copy=False)
+
+
+def check_weights(network: RawNetwork) -> None:
+    if network.weights is None:
+        raise InputError("--weighted needs weights, and it has none; add them, or leave it out")
+    if network.weight_flaw:
+        raise InputError(network.weight_flaw)
+
+
+def edge_named(labels: Labels, ends: Any) -> str:
+    return "the edge from {} to {}".format(*map(quoted, labels[np.asarray(ends)].tolist()))
+
+
+def _problem(weight: float) -> str:
+    if np.isnan(weight):
+        return "has a weight that is missing or no finite number; correct it"
+    kind = "negative " if weight < 0 else "infinite " * bool(np.isinf(weight))
+    return f"has the {kind}weight {weight:g}; give a number {RANGE}, or 0 for no edge"
