@@ -11,6 +11,7 @@ from qscli.storage.network_loading import load_network
 from qscli.storage.network_saving import save_network
 
 FIXTURE = Path(__file__).parent / "fixtures" / "network-v1.h5"
+FIXTURE_2 = FIXTURE.with_name("network-v2.h5")
 ODD = ["a b", "#c", "%d", 'e"f', "g,h", "i\tj", "ü;", "007", "7", "source", "target", "k\\", "'l'"]
 SOURCES = {
     "numbers": ["ucm:n=200,gamma=2.5"],
@@ -120,3 +121,73 @@ def test_foreign_files(tmp_path, attributes, message):
         file.attrs.update(attributes)
     with pytest.raises(InputError, match=message):
         load_network([tmp_path / "n.h5"])
+
+
+ARCS = nx.DiGraph()
+ARCS.add_weighted_edges_from(
+    [("a", "b", 0.1), ("b", "a", 1e30), ("b", "ç", 1e-30), ("d", "b", 1234), ("x", "y", 1.125)]
+)
+ARCS.add_node("alone")
+RATES = {"label": ["a", "d", "x"], "healing": [2, 1, 3], "susceptibility": [1, 0, 1]}
+FLAGS = [{"weighted": True}, {"directed": True}, {"weighted": True, "directed": True}]
+
+
+@pytest.mark.parametrize("name", ["n.h5", "n.txt", "n.csv.gz"])
+@pytest.mark.parametrize("flags", FLAGS)
+@pytest.mark.parametrize("layers", [1, 2])
+def test_weights_and_directions_read_back(tmp_path, name, flags, layers):
+    sources = [ARCS, nx.DiGraph([("y", "x", {"weight": 7.038531e-26})])][:layers]
+    save_network(tmp_path / name, load_network(sources, component="all", **flags), "origin")
+    for component in ("all", "largest"):
+        expected = content(load_network(sources, component=component, **flags))
+        assert content(load_network([tmp_path / name], component=component, **flags)) == expected
+        if name == "n.h5":
+            assert content(load_network([tmp_path / name], component=component)) == expected
+
+
+def test_version_2_is_simulated_as_it_was_saved(tmp_path):
+    expected = load_network([ARCS], vertex_rates=RATES, **FLAGS[2])
+    for options in ({}, {"vertex_rates": RATES, **FLAGS[2]}):
+        assert content(load_network([FIXTURE_2], **options)) == content(expected)
+    doubled = load_network([ARCS, ARCS], vertex_rates=RATES, **FLAGS[2])
+    assert content(load_network([FIXTURE_2] * 2)) == content(doubled)
+    other = load_network([FIXTURE_2], vertex_rates={"label": ["b"], "infectivity": [2]})
+    assert list(other.factors) == ["weights", "infectivity"]
+    with pytest.raises(InputError, match="saved with --weighted"):
+        load_network([FIXTURE_2, ARCS])
+    with pytest.raises(InputError, match="saved without weights"):
+        load_network([FIXTURE], weighted=True)
+    with pytest.raises(InputError, match=r"vertex rates.*\.h5"):
+        save_network(tmp_path / "n.csv", expected)
+
+
+def test_only_a_network_that_needs_it_is_saved_as_version_2(tmp_path):
+    for directed, version in ((False, 1), (True, 2)):
+        save_network(tmp_path / "n.h5", load_network(["star:n=3"], directed=directed))
+        with h5py.File(tmp_path / "n.h5") as file:
+            assert file.attrs["format_version"] == version
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "message"),
+    [
+        ("weights", [1, 1, 1], "do not match"),
+        ("weights", [1, 1, 1, np.nan], "out of range"),
+        ("weights", [1, 1, 1, 0], "out of range"),
+        ("weights", [1, 1, 2, 1, 1, 1], "two weights"),
+        ("indices", [1, 4, 0, 0], "out of range"),
+        ("healing", [1, 1, 1, 0], "out of range"),
+        ("healing", [1, 1, 1], "does not match"),
+        ("susceptibility", [1, 1, -1, 1], "out of range"),
+        ("susceptibility", [0, 0, 0, 0], "immunized"),
+    ],
+)
+def test_wrong_factors_with_right_checksums(tmp_path, name, values, message):
+    path, directed = tmp_path / "n.h5", message != "two weights"
+    save_network(path, load_network([ARCS], vertex_rates=RATES, weighted=True, directed=directed))
+    with h5py.File(path, "r+") as file:
+        array = np.array(values, file[name].dtype)
+        del file[name]
+        file.create_dataset(name, data=array).attrs["crc32"] = zlib.crc32(array)
+    with pytest.raises(InputError, match=message):
+        load_network([path])

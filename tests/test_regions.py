@@ -5,21 +5,26 @@ import io
 import itertools
 import math
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import networkx
 import numpy as np
 import pytest
+from scipy import sparse
 
 import qscli
 from qscli.analysis.localization import Participation
 from qscli.analysis.regions import awakened
-from qscli.networks.build import layer_rows
+from qscli.networks.build import edges_of, layer_rows
+from qscli.networks.contacts import skeleton
 from qscli.networks.shapes import Shapes, _Graph
 from qscli.plots.plan import Request, plan
 from qscli.plots.sources import Source
 from qscli.storage import stored_network
 from qscli.storage.network_loading import load_network
+from qscli.types.keys import NetworkKey
+from qscli.types.results import NetworkRecord, Point, Results
 from tests.command import in_empty_folder, qsim  # noqa: F401
 from tests.modular import clique, two_cliques
 from tests.tiny import CASES
@@ -127,6 +132,56 @@ def test_few_counts_still_show_that_the_whole_network_awakens():
     network = stored_network.network_of(below.network, results)
     assert len(awakened(below, above, None, None).vertex) < 0.8 * 20_000
     assert len(awakened(below, above, None, network).vertex) > 0.9 * 20_000
+
+
+def made_up(network, activity, **summary):
+    record = NetworkRecord(
+        NetworkKey(0, None),
+        "",
+        0,
+        network.checksum,
+        "",
+        network.vertices,
+        network.layer_names,
+        {"labels": network.labels, "degree": network.degree},
+    )
+    return Point({"t_avg": 1.0, "absorptions": 1} | summary, {"activity_time": activity}, record)
+
+
+def test_noisy_activity_is_pooled_over_those_who_infect_a_site():
+    draw, size = np.random.default_rng(0), 3000
+    arcs = draw.integers(0, size, (2, 8 * size))
+    rates = {"label": range(300), "susceptibility": [0] * 300}
+    matrix = sparse.coo_array((draw.uniform(1, 2, 8 * size), tuple(arcs)))
+    network = load_network([matrix], weighted=True, directed=True, vertex_rates=rates)
+    exposed = network.labels >= 300
+    counts = draw.poisson(1.5 * exposed)[None] / 100
+    below, above = (made_up(network, own * counts, ipr=1 / exposed.sum()) for own in (1e-3, 1))
+    bare, pooled = (awakened(below, above, None, own).vertex for own in (None, network))
+    assert exposed[pooled].all() and len(bare) < 0.8 * exposed.sum() < len(pooled)
+
+
+def test_shapes_and_drawings_take_an_arc_either_way_for_an_edge():
+    graph = networkx.DiGraph([*((leaf, 0) for leaf in range(1, 30)), (0, 30)])
+    networkx.add_path(graph, range(30, 90))
+    network = load_network([graph], directed=True)
+    star = np.flatnonzero(network.labels <= 30).astype(np.int32)
+    assert Shapes(network).of(star, 0 * star)["description"] == "the hub 0 and its 30 neighbours"
+    drawn = network.labels[edges_of(skeleton(network))].tolist()
+    assert sorted(map(sorted, drawn)) == sorted(map(sorted, graph.edges))
+
+
+@pytest.mark.parametrize("most", [0, 100])
+def test_a_result_gives_back_weights_directions_and_vertex_rates(monkeypatch, most):
+    monkeypatch.setattr(stored_network, "_MOST_KEPT_EDGES", most)
+    Path("n.txt").write_text("a b 2\nb c 4\nc a 8\n")
+    flags = {"weighted": True, "directed": True}
+    network = load_network(["n.txt"], vertex_rates={"label": ["b"], "healing": [3]}, **flags)
+    arrays = stored_network.arrays_of(network, ["n.txt"])
+    record = replace(made_up(network, None).network, arrays=arrays)
+    config = "network: n.txt\nlambda: 1\nweighted: true\ndirected: true\nvertex-rates: <table>\n"
+    again = stored_network.network_of(record, Results("run", config, [], [record], {}))
+    assert again.checksum == network.checksum and ("indices" in arrays) == bool(most)
 
 
 def test_each_layer_of_a_multiplex_is_a_region():

@@ -8,11 +8,14 @@ import networkx
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.linalg import block_diag
 from scipy.optimize import brentq
 
 import qscli
 from qscli.analysis import theories
 from qscli.networks import spectrum
+from qscli.studies.theory import Predictions
+from tests.arcs import matrix_of, random_network, rates_of
 from tests.command import in_empty_folder, qsim  # noqa: F401
 
 GRAPHS = {
@@ -155,6 +158,59 @@ def test_a_multiplex_has_the_quenched_theory_of_its_supra_adjacency(coupling):
     assert found.notes == dict.fromkeys(
         ("hmf", "pqmf", "nonbacktracking"), "does not apply to a multiplex"
     )
+
+
+@pytest.mark.parametrize("directed", [True, False])
+@pytest.mark.parametrize(
+    ("process", "layers"),
+    [
+        (theories.Process(mu=2), 1),
+        (theories.Process("cp", mu=2), 1),
+        (theories.Process("sirs", mu=2, alpha=0.7), 1),
+        (theories.Process(mu=2, eta=0.1), 3),
+        (theories.Process(mu=2, eta_ratio=5), 2),
+    ],
+)
+def test_quenched_theory_with_weights_directions_and_vertex_rates(process, layers, directed):
+    network = random_network(2, 25, 2.5, 2, directed, layers)
+    found, (healing, susceptibility, infectivity) = (
+        Predictions(network, process),
+        network.vertex_rates,
+    )
+    healing = np.tile(process.mu * healing, layers)
+    within = block_diag(*(rates_of(network, layer) for layer in range(layers)))
+    if process.model == "cp":
+        within /= np.maximum(matrix_of(network).sum(axis=1, keepdims=True), 1)
+    across = np.kron(1 - np.eye(layers), np.diag(susceptibility * infectivity))
+
+    def contact(rate):
+        return rate * within + (process.eta + process.eta_ratio * rate) * across
+
+    def growth(rate):
+        return np.linalg.eigvals(contact(rate) - np.diag(healing)).real.max()
+
+    def change(_, state):
+        rho, immune = state.reshape(2, -1)
+        waning = healing * rho - process.alpha * immune if process.alpha else 0 * rho
+        return np.concatenate([(1 - rho - immune) * (rho @ strong) - healing * rho, waning])
+
+    threshold = brentq(growth, 1e-6, 100)
+    assert found.thresholds["qmf"] == pytest.approx(threshold, rel=1e-6)
+    strong = contact(3 * threshold)
+    expected = settled(change, np.repeat([0.5, 0], 25 * layers))[: 25 * layers]
+    assert found.activity("qmf", 3 * threshold).ravel() == pytest.approx(expected, abs=1e-7)
+    assert list(found.solvable) == ["qmf"] and found.thresholds["hmf"] is None
+
+
+def test_the_command_takes_the_flags(tmp_path):
+    (tmp_path / "n.txt").write_text("a b 2\nb c 4\nc a 8\n")
+    (tmp_path / "r.csv").write_text("label,healing\na,8\n")
+    line = "theory --network n.txt --weighted --directed --json --vertex-rates r.csv"
+    document = qsim(line).json()
+    assert document["thresholds"]["qmf"] == pytest.approx(0.5)
+    assert document["notes"]["pqmf"] == "does not apply to weights or directions or vertex rates"
+    (tmp_path / "n.txt").write_text("a b 2\nb c 4\n")
+    assert qsim(line).json()["notes"]["qmf"] == "predicts no lasting activity on this network"
 
 
 @pytest.mark.parametrize("name", GRAPHS)

@@ -30,8 +30,8 @@ def weighed(
     """Of one layer, with NaN for an edge that has no number. A weight of 0 is no edge.
 
     `implied` marks the weights that are the format's default, whose loss is not worth a notice.
-    A bad weight is only noted, since it does no harm unless the weights are kept. If they
-    are `optional`, a mere attribute to the format, so does a 0: its edge goes only then.
+    A bad weight is only noted, since it does no harm unless the weights are kept. Where
+    they are `optional`, a mere attribute to the format, an edge of weight 0 too stays until then.
     """
     absent = np.isnan(weights)
     if len(weights) and absent.all():

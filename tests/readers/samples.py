@@ -23,10 +23,10 @@ def pairs(text):
     return {tuple(sorted(pair.replace("_", " ").split("-"))) for pair in text.split()}
 
 
-def read(folder, content, format=None, name="network", columns=()):
+def read(folder, content, format=None, name="network", columns=(), weighted=False):
     path = folder / name
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_network(path, format, columns)
+    return read_network(path, format, columns, weighted)
 
 
 def workbook_of(**sheets):

@@ -10,8 +10,13 @@ import numpy as np
 import pytest
 import scipy.sparse
 
+from qscli._core import adjacency
 from qscli.errors import InputError
+from qscli.networks.build import build_network
 from qscli.networks.readers import FORMATS
+from qscli.storage.network_loading import load_network
+from tests import test_vertex_rates
+from tests.readers import test_weights
 from tests.readers.random_tables import random_table
 from tests.readers.samples import SAMPLES, matlab_of, read, workbook_of
 from tests.readers.test_sources import PACKED, zipped
@@ -58,22 +63,59 @@ def mutated(draw, samples):
     return b"".join(parts)
 
 
+def check_built(raw, flags):
+    network = build_network([raw], "all", **flags)
+    rows = network.indptr, network.indices
+    assert adjacency.find_flaw(*rows, network.vertices, network.directed) is None
+    assert (network.weights is not None) == flags["weighted"]
+    if flags["weighted"]:
+        assert ((network.weights >= 1e-30) & (network.weights <= 1e30)).all()
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_damaged_vertex_rates(tmp_path):
+    draw, path, opened = random.Random(ROUNDS), tmp_path / "rates", 0
+    samples = [test_vertex_rates.CSV.replace(",", gap).encode() for gap in ",;\t"]
+    samples += [b"# label healing\nana 2\nbo 1e-3\n", b'{"label": ["bo"], "infectivity": [0]}']
+    for _ in range(ROUNDS // 4):
+        path.write_bytes(data := mutated(draw, samples))
+        try:
+            network = load_network([test_vertex_rates.GRAPH], vertex_rates=path)
+        except InputError:
+            continue
+        except Exception as error:
+            raise AssertionError(repr(data)) from error
+        opened += 1
+        for factors in network.factors.values():
+            assert len(factors) == 4 and ((factors >= 0) & (factors <= 1e30)).all(), data
+    assert opened > ROUNDS / 40
+
+
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_damaged_files(tmp_path):
     draw = random.Random(ROUNDS)
     texts = [text for text, _ in SAMPLES.values()] + [random_table(s).text for s in range(40)]
     samples = [text.encode() for text in texts] + binary_samples()
+    weighted = [
+        *test_weights.AS_LISTED.values(),
+        *test_weights.UNDIRECTED.values(),
+        test_weights.GRAPHML,
+    ]
+    samples += [text.encode() for text in weighted if isinstance(text, str)] * 2
     opened = 0
     for _ in range(ROUNDS):
         data = mutated(draw, samples) if draw.random() < 0.95 else damaged_inside(draw)
         columns = draw.sample(COLUMNS, draw.choice([2, 3])) if draw.random() < 0.2 else ()
         format = draw.choice(FORMATS) if draw.random() < 0.3 else None
+        flags = {"weighted": draw.random() < 0.3, "directed": draw.random() < 0.5}
         try:
-            network = read(tmp_path, data, format, columns=columns)
+            network = read(tmp_path, data, format, columns=columns, weighted=flags["weighted"])
+            if len(network.labels) < 1000:
+                check_built(network, flags)
         except InputError:
             continue
         except Exception as error:
-            raise AssertionError(f"{data!r} as {format}, {columns}") from error
+            raise AssertionError(f"{data!r} as {format}, {columns}, {flags}") from error
         opened += 1
         assert len(set(network.labels.tolist())) == len(network.labels), data
         for edges in network.layers:

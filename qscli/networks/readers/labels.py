@@ -21,7 +21,8 @@ INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 # How NumPy, pandas, R and Fortran print whole numbers. 1e3 and 007 are not among them.
 FLOAT = re.compile(r"-?(0|[1-9][0-9]*)(\.0+|,0|([.,][0-9]+)?[eED]\+[0-9]+)")
 SERIAL = re.compile(r"n?[0-9]+(\.0)?")
-WEIGHT_IN_DICTIONARY = re.compile(r"""['"]weight['"]: (?:np\.\w+\()?([-+.\de]+)""")  # networkx's
+# As networkx writes it. A zero wrapped in NumPy's type removes its edge only under --weighted.
+WEIGHT_IN_DICTIONARY = re.compile(r"""['"]weight['"]: (?P<type>np\.\w+\()?(?P<value>[-+.\de]+)""")
 SHEET_ERRORS = ("#N/A", "#DIV/0!", "#REF!", "#VALUE!", "#NAME?", "#NUM!")
 MISSING = {"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "<NA>", "\\N"}
 MISSING.update(SHEET_ERRORS)

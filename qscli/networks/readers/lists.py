@@ -203,7 +203,8 @@ def _weights(body: Body, columns: Columns) -> NDArray[np.float64]:
     cells = table.column(column)
     if table.texts(cells[:1])[0].startswith("{"):
         found = map(WEIGHT_IN_DICTIONARY.search, table.texts(cells))
-        return np.array([as_weight(match and match[1]) for match in found])
+        taken = (own if own and (columns.weighted or not own["type"]) else None for own in found)
+        return np.array([as_weight(own and own["value"]) for own in taken])
     values = table.weights(cells)
     if columns.weight is None:
         return np.where(np.isnan(values), np.nan, 1.0)

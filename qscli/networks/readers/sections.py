@@ -126,7 +126,8 @@ def multiline(data: bytes) -> RawNetwork:
             raise broken(number, f"{shown(line)} is not `{wanted}`; correct it")
         if left:
             weight = WEIGHT_IN_DICTIONARY.search(match[2] or "")
-            graph.edge(source, match[1], weight and weight[1], number)
+            graph.edge(source, match[1], weight and weight["value"], number)
+            graph.optional_weights |= bool(weight and weight["type"])
             left -= 1
         else:
             source, left = match[1], int(match[2])
