@@ -94,12 +94,25 @@ def test_spectral_radius_agrees_with_dense_algebra(
     monkeypatch, eliminates, degree, decades, directed
 ):
     if not eliminates:
-        monkeypatch.setattr(perron, "_is_thin", lambda matrix: matrix.shape[0] < 42)
+        monkeypatch.setattr(perron, "_elimination_cost", lambda own: 1e12 * (own.shape[0] > 41))
     for seed in range(2):
         network = random_network(seed, 120, degree, decades, directed, layers=2)
         sending = np.linspace(0, 3, 120)
         expected = radius(sending[:, None] * rates_of(network, 1))
         assert spectral_radius(network, sending, 1) == pytest.approx(expected, rel=2e-8)
+
+
+def test_elimination_takes_over_where_arnoldi_gives_up(monkeypatch):
+    monkeypatch.setattr(perron, "_CHEAP_ELIMINATION", (0, 0))
+    monkeypatch.setattr(perron, "_RESTARTS", 1)
+    chain = sparse.diags_array([2.0, 0.5], offsets=[1, -1], shape=(30, 30))
+    lattice = directed(sparse.kronsum(chain, chain))
+    assert spectral_radius(lattice) == pytest.approx(4 * math.cos(math.pi / 31), rel=1e-8)
+    monkeypatch.setattr(perron, "_DEAREST_ELIMINATION", 0)
+    monkeypatch.setattr(perron, "_COARSE", perron._FINE)
+    warnings = []
+    assert summarize(lattice, warn=warnings.append)["leading_eigenvalue"] is None
+    assert "did not converge" in warnings[0]
 
 
 def directed(matrix):

@@ -18,7 +18,8 @@ _TOLERANCE = 1e-11
 _POWER_STEPS = 50
 _LEAST_COMPONENT = 1e-150  # of a vector, so that products with it do not underflow
 _CHEAP_ELIMINATION = 3e7, 200  # operations: in all, or else for each vertex
-_ARNOLDI = ((20, _TOLERANCE), (40, 1e-6))  # ARPACK's vectors and residual, in the order tried
+_DEAREST_ELIMINATION = 1e11
+_FINE, _COARSE = (20, _TOLERANCE), (40, 1e-6)  # ARPACK's vectors and residual
 _RESTARTS = 150
 
 
@@ -44,11 +45,23 @@ def perron_root(matrix: csr_array) -> float:
             break
         own = slice(starts[block], starts[block] + sizes[block])
         part = matrix[own, own] if len(starts) > 1 else matrix
-        if _is_thin(part):
-            best = _by_elimination(part, best, upper[block])
-        else:
-            best = max(best, _by_arnoldi(part, vector[own], lower[block], upper[block]))
+        best = max(best, _of_component(part, vector[own], max(best, lower[block]), upper[block]))
     return float(best * scale)
+
+
+def _of_component(matrix: csr_array, guess: Floats, lower: float, upper: float) -> float:
+    """Its root, or any number up to `lower` if the root is below that.
+
+    Chains, rings and one-way lattices defeat Arnoldi's method, and are cheap to eliminate.
+    """
+    cost, (in_all, for_each) = _elimination_cost(matrix), _CHEAP_ELIMINATION
+    if cost > max(in_all, for_each * len(guess)):
+        for settings in [_FINE] if cost <= _DEAREST_ELIMINATION else [_FINE, _COARSE]:
+            if root := _by_arnoldi(matrix, guess, upper, *settings):
+                return root
+        if cost > _DEAREST_ELIMINATION:
+            raise NotConverged("the leading eigenvalue did not converge")
+    return _by_elimination(matrix, lower, upper)
 
 
 def _strong_blocks(matrix: csr_array) -> tuple[csr_array, np.ndarray]:
@@ -64,15 +77,14 @@ def _strong_blocks(matrix: csr_array) -> tuple[csr_array, np.ndarray]:
     return inner[order][:, order], np.flatnonzero(np.diff(component[order], prepend=-1))
 
 
-def _is_thin(matrix: csr_array) -> bool:
-    """Whether elimination is cheap, as on the chains and rings that defeat Arnoldi's method."""
+def _elimination_cost(matrix: csr_array) -> float:
+    """An upper bound, from the envelope in Cuthill and McKee's order."""
     size, pattern = matrix.shape[0], matrix.astype(bool)
-    budget = max(_CHEAP_ELIMINATION[0], _CHEAP_ELIMINATION[1] * size)
     pattern = pattern + pattern.T
     place = np.empty(size, np.int32)
     place[reverse_cuthill_mckee(pattern, symmetric_mode=True)] = np.arange(size)
     reach = place - np.minimum.reduceat(place[pattern.indices], pattern.indptr[:-1])
-    return bool(np.sum(np.maximum(reach, 0.0) ** 2) <= budget)
+    return float(np.sum(np.maximum(reach, 0.0) ** 2))
 
 
 def _similar(matrix: csr_array, logarithms: Floats) -> csr_array:
@@ -106,17 +118,18 @@ def _by_elimination(matrix: csr_array, lower: float, upper: float) -> float:
     return upper
 
 
-def _by_arnoldi(matrix: csr_array, guess: Floats, lower: float, upper: float) -> float:
+def _by_arnoldi(
+    matrix: csr_array, guess: Floats, upper: float, basis: int, residual: float
+) -> float | None:
     balanced = _similar(matrix, np.log(guess))
     balanced.data /= upper
     start = np.ones(len(guess))
-    for basis, residual in _ARNOLDI:
-        try:
-            (value,), _ = eigs(
-                balanced, 1, which="LR", v0=start, ncv=basis, maxiter=_RESTARTS, tol=residual
-            )
-        except ArpackError:
-            continue
-        if abs(value.imag) <= residual and lower / upper - residual <= value.real <= 1 + residual:
-            return float(value.real * upper)
-    raise NotConverged("the leading eigenvalue did not converge")
+    try:
+        (value,), _ = eigs(
+            balanced, 1, which="LR", v0=start, ncv=basis, maxiter=_RESTARTS, tol=residual
+        )
+    except ArpackError:
+        return None
+    least = balanced.sum(axis=1).min()
+    sound = abs(value.imag) <= residual and least - residual <= value.real <= 1 + residual
+    return float(value.real * upper) if sound else None
