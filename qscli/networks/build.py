@@ -239,6 +239,11 @@ def _canonical(
         kept = _largest_component([own.rows for own in layers], labels, degree, directed, losses)
     kept_labels = narrowed(labels[kept])
     by_label = label_order(kept_labels)
+    if layers[0].weights is not None:
+        strength = sum(np.bincount(own.rows.indices, own.weights, len(labels)) for own in layers)
+        # Rounded, since the last digits of a sum depend on the order of the file's lines.
+        strength = np.asarray(strength)[kept[by_label]].clip(max=MAX_FACTOR).astype(np.float32)
+        by_label = by_label[np.argsort(-strength, kind="stable")]
     by_degree = by_label[_falling_order(degree[kept[by_label]])]
     order = kept[by_degree]
     rank = np.empty(len(labels), np.int32)

@@ -21,6 +21,7 @@ _STEPS_PER_SEED = 1000
 _LOOKS = 64  # at the configuration, while watching
 _POOL = 16  # of those, just below the median, from which a descent begins
 _LEVELS = 40
+_LEAST_FALL = 1000  # steps a site; after so many, n may be stuck for good
 _HUB_SHARE = 3  # a hub is next to at least one in so many of the sites
 # Of a descent without such a hub and with one: the chains that have to reach each level, and its
 # steps, in those of the order.
@@ -85,14 +86,14 @@ def _descend(
     By multilevel splitting: each level is tried from the configurations that have reached the one
     above. Also whether the steps have sufficed; if not, it is the chance of getting so far.
     """
-    last_step, stride = kernel.steps + steps, 2 + usual // 6
+    last_step = kernel.steps + steps
     log_chance = variance = 0.0
     for level in np.unique(np.linspace(0, usual, _LEVELS, endpoint=False, dtype=int))[::-1]:
         reached: list[_Configuration] = []
         tries = 0
         while len(reached) < descendants and kernel.steps < last_step:
             for start in pool:  # each equally often
-                if (end := _fall(kernel, start, level, usual, stride)) is not None:
+                if (end := _fall(kernel, start, level, usual, last_step)) is not None:
                     reached.append(end)
             tries += len(pool)
         if len(reached) < descendants:
@@ -105,15 +106,17 @@ def _descend(
 
 
 def _fall(
-    kernel: Kernel, start: _Configuration, level: int, usual: int, stride: int
+    kernel: Kernel, start: _Configuration, level: int, usual: int, last_step: int
 ) -> _Configuration | None:
     """The configuration in which n is down to `level`, unless it gets above `usual` first."""
     if start.infected <= level:
         return start
     kernel.set_configuration(start.sites, start.states)
-    before = kernel.absorptions
-    while level < kernel.infected <= usual and kernel.absorptions == before:
-        kernel.advance(stride, math.inf)
+    before, limit = kernel.absorptions, max(last_step, kernel.steps + _LEAST_FALL * usual)
+    while (
+        level < kernel.infected <= usual and kernel.absorptions == before and kernel.steps < limit
+    ):
+        kernel.advance(2 + usual // 6, math.inf)
     if kernel.absorptions > before:
         return start._replace(infected=0)
     return _configuration(kernel) if kernel.infected <= level else None

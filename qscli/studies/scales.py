@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from qscli._core.kernel import row_sums
 from qscli.config.spec import Spec
-from qscli.errors import InputError
+from qscli.errors import InputError, NotConverged
 from qscli.networks.contacts import spectral_radius, sustainable
 from qscli.networks.statistics import mean_field_thresholds
 from qscli.simulation.contacts import Contacts
@@ -39,7 +39,10 @@ class Scales:
         infectious, unaided = _infectious_time(model, values)
         if not infectious:
             raise InputError(f"no infection in {model.name} has the rate lambda; give --lambda")
-        eigenvalue, bulk, weak = _contacts(network, model, values)
+        try:
+            eigenvalue, bulk, weak = _contacts(network, model, values)
+        except NotConverged as error:
+            raise InputError(f"no rates can be chosen, since {error}; give --lambda") from None
         if not eigenvalue:
             raise InputError(
                 "no chain of infections returns to its start, so the network has no threshold; "

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from qscli.analysis.theories import THEORIES, Process, Theory
-from qscli.config.rules import check_layers
+from qscli.config.rules import check_network
 from qscli.config.sources import is_random
 from qscli.config.spec import Spec
 from qscli.errors import InputError, NotConverged
@@ -104,7 +104,7 @@ def predict(spec: Spec) -> Predictions:
         notify=silent if spec.quiet else tell,
         warn=warn,
     )
-    check_layers(spec, network.layers)
+    check_network(spec, network)
     random = any(map(is_random, spec.sources))
     if random and spec.seed is None:
         tell(f"seed {seed} (--seed {seed} gives this network again)")

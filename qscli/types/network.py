@@ -51,8 +51,8 @@ class Network:
     """Simple layers over one set of vertices, in compressed sparse rows.
 
     The form is canonical, so equal graphs give equal arrays and equal simulations: vertices
-    are ordered by falling degree (summed over layers), then by label, and each row ascends.
-    The kernel needs falling degrees, and so runs on a single layer without copying it.
+    are ordered by falling degree (summed over layers), then by falling weight, then by label, and
+    each row ascends. The kernel needs that order, and so runs on a single layer without copying it.
     A row holds those whom its vertex can infect, so a directed network's degree is the out-degree.
     """
 
