@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+MAX_GROUP = 2**16 - 1  # members
 MAX_SITES = 2**29
 MAX_ADJACENCY = 2**32 - 2**20  # twice the edges, over all layers: row offsets have 32 bits
 MIN_FACTOR, MAX_FACTOR = 1e-30, 1e30  # of a weight or a vertex's rate, unless it is 0
@@ -46,6 +47,17 @@ class VertexRates(NamedTuple):
         return {name: own for name, own in self._asdict().items() if own is not None}
 
 
+class Groups(NamedTuple):
+    """Distinct sets of two or more vertices, by falling size and then by their members."""
+
+    indptr: NDArray[np.uint32]
+    members: NDArray[np.int32]  # ascending within each group
+
+    @property
+    def sizes(self) -> NDArray[np.int32]:
+        return np.diff(self.indptr).view(np.int32)
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     """Simple layers over one set of vertices, in compressed sparse rows.
@@ -63,11 +75,12 @@ class Network:
     weights: NDArray[np.float32] | None = None  # beside `indices`; positive
     directed: bool = False
     vertex_rates: VertexRates = VertexRates()
+    groups: Groups | None = None  # if given, a vertex's row holds its groups, not its neighbours
 
     @property
     def is_plain(self) -> bool:
-        """Undirected, with every edge and every vertex alike."""
-        return not self.extras
+        """Undirected edges, with every edge and every vertex alike."""
+        return not self.extras and self.groups is None
 
     @property
     def extras(self) -> list[str]:
