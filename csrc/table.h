@@ -111,6 +111,7 @@ QS_INLINE qs_pick qs_enlist(qs_chain *chain, qs_totals *totals, uint32_t site, u
     totals->total += table->weight[index];
     qs_member *member = kind->first + kind->count++;
     double span = table->span[index];
+    if (!run->degree) busy = own; /* it may share its cell with sites that have arcs */
     *qs_spans_of(chain, member) = (qs_spans){((int64_t)(own * span) & -QS_LISTS) | index,
                                              ((int64_t)(busy * span) & -QS_STATES) | state};
     *member = (qs_member){site, 0, run->origin + site * run->degree, run->degree};

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.sparse import coo_array
 
 from qscli.simulation.site_order import site_order_of
+from qscli.storage.network_loading import load_network
 from qscli.types.network import Network
 from qscli.types.point_spec import METHODS
 from tests.oracle import SIS
@@ -147,6 +149,35 @@ def test_arcs_of_less_than_a_unit_keep_their_rates():
         assert (
             abs(counts[weights == weight].sum() - expected) < 4 * expected**0.5 + 0.001 * expected
         )
+
+
+def test_sites_that_share_a_bound_on_their_strengths_keep_their_own_rates():
+    """Sources stay infected, and each has three leaves of its own."""
+    sources, time = 20_001, 30
+    weights = np.random.default_rng(1).lognormal(-1, 0.7, 3 * sources)
+    arcs = np.repeat(np.arange(sources), 3), sources + np.arange(3 * sources)
+    lasting = {"label": list(range(sources)), "healing": [1e-12] * sources}
+    matrix = coo_array((weights, arcs), (4 * sources,) * 2)
+    network = load_network(
+        [matrix], weighted=True, directed=True, vertex_rates=lasting, component="all"
+    )
+    rig = Rig(network, spec_of(1.0, 1, method="rbc"))
+    assert rig.rates.contacts.grain == "cell"
+    kernel = rig.kernel()
+    kernel.advance(10**9, 5 / rig.rates.tick)
+    kernel.healing_counts()[:] = 0
+    kernel.advance(10**9, (5 + time) / rig.rates.tick)
+    counts = kernel.healing_counts()[np.argsort(network.labels)][sources:]
+    for part in np.array_split(np.argsort(weights), 5):
+        expected = time * np.sum(weights[part] / (1 + weights[part]))
+        assert abs(counts[part].sum() - expected) < 4 * expected**0.5
+    leaves = np.concatenate(kernel.internals()["members"])[:, 3] == 0
+    places = [
+        own.first + np.arange(len(m))
+        for own, m in zip(rig.rates.classes, kernel.internals()["members"], strict=True)
+    ]
+    own, busy = kernel.internals()["spans"][np.concatenate(places)[leaves]].T >> 4
+    assert np.array_equal(own, busy)
 
 
 @pytest.mark.parametrize("spread", ["weights", "healing", "infectivity"])
