@@ -1,5 +1,5 @@
 # chain.h states what each field holds.
-from libc.stdint cimport int8_t, int32_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int8_t, int32_t, uint8_t, uint16_t, uint32_t, uint64_t
 from rng cimport qs_rng
 
 
@@ -7,7 +7,7 @@ cdef extern from "dispatch.h" nogil:
     enum:
         QS_SIS, QS_MULTIPLEX, QS_CP, QS_SIRS, QS_TABLE
         QS_LISTS, QS_STATES, QS_BIN_SHIFT, QS_NOTHING, QS_DRAWN
-        QS_BY_SITE, QS_BY_RUN, QS_BY_CELL
+        QS_BY_SITE, QS_BY_RUN, QS_BY_CELL, QS_SMALL
         QS_CLASSES, QS_IMMUNE, QS_BATCH, QS_LANES, QS_GRAIN
         QS_PLAIN, QS_ATTEMPTS, QS_DEFERRED, QS_INFECTIONS, QS_WORTH_BITS
 
@@ -64,7 +64,20 @@ cdef extern from "dispatch.h" nogil:
     ctypedef struct qs_totals:
         uint64_t total
 
+    ctypedef struct qs_groups:
+        uint32_t count, large
+        const uint32_t *indptr
+        const int32_t *members
+        uint16_t *infected
+        const double *coefficient
+        const double *power
+        const uint32_t *least
+        const double *chance
+
     ctypedef struct qs_table:
+        qs_groups groups
+        int confined
+        const double *susceptibility
         qs_totals totals
         const uint8_t *class_of_bin
         uint32_t *member_of
@@ -137,7 +150,8 @@ cdef extern from "dispatch.h" nogil:
     void qs_shape_list(qs_chain *chain, int index, uint32_t first, uint64_t weight, double tick)
     double qs_arc_factor(const qs_contacts *contacts, uint32_t slot)
     void qs_fill_alias(const qs_contacts *contacts, uint32_t site, uint32_t row, uint32_t degree,
-                       uint64_t *units, uint32_t *stack)
+                       uint32_t nobody, uint64_t *units, uint32_t *stack)
+    bint qs_place_group(qs_chain *chain, qs_totals *totals, uint32_t group)
     void qs_set_mark(qs_chain *chain, uint32_t site, int mark)
     void qs_seed_any_mark(qs_chain *chain)
     const qs_run *qs_run_of(const qs_chain *chain, uint32_t site)

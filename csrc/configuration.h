@@ -3,7 +3,7 @@
 #ifndef QSIM_CONFIGURATION_H
 #define QSIM_CONFIGURATION_H
 
-#include "table.h"
+#include "groups.h"
 
 /* The classes that have members. */
 QS_INLINE int qs_lists(const qs_chain *chain) { return chain->table ? QS_LISTS : QS_CLASSES; }
@@ -18,13 +18,33 @@ QS_INLINE int qs_is_active(const qs_chain *chain, uint32_t site) {
     return qs_is_active_state(chain, qs_state_of(chain, site));
 }
 
+/* Take a member of a table out of its class. */
+static inline void qs_table_remove(qs_chain *chain, qs_pick pick) {
+    qs_table *table = chain->table;
+    uint32_t site = pick.member->site, state = qs_spans_of(chain, pick.member)->busy % QS_STATES;
+    if (state) qs_flip(chain, site);
+    chain->infected -= qs_is_active_state(chain, state);
+    qs_delist(chain, &table->totals, pick, table->member_of != NULL);
+    if (state) qs_recount(chain, &table->totals, site, -1);
+}
+
+/* Give this state to a site that is in no class. */
+static inline void qs_table_add(qs_chain *chain, uint32_t site, uint32_t state) {
+    qs_table *table = chain->table;
+    if (state) QS_BLOCKED_WORD(chain, site) |= (uint64_t)1 << (site & 63);
+    if (table->states[state].listed)
+        qs_enlist(chain, &table->totals, site, state, qs_next(&chain->rng), table->member_of != NULL);
+    chain->infected += qs_is_active_state(chain, state);
+    if (state) qs_recount(chain, &table->totals, site, 1);
+}
+
 /* An active state for a site that is not active, or any other for one that rests. A site that is
  * immunized stays inactive. */
 QS_INLINE void qs_put(qs_chain *chain, uint32_t site, uint32_t state) {
     const qs_table *table = chain->table;
     if (!table) {
         state == 1 ? qs_infect(chain, site) : qs_add_immune(chain, site);
-    } else if (qs_factor(table->contacts.susceptibility, site) || !qs_is_active_state(chain, state)) {
+    } else if (qs_factor(table->susceptibility, site) || !qs_is_active_state(chain, state)) {
         int from = table->member_of ? qs_state_of(chain, site) : 0;
         if (from != QS_NOTHING && table->states[from].listed) qs_table_remove(chain, qs_find(chain, site));
         qs_table_add(chain, site, state);
@@ -49,6 +69,7 @@ static inline void qs_clear(qs_chain *chain, int all) {
     for (int index = 0; index < QS_LISTS && (all ? chain->table->totals.total : chain->infected); index++) {
         qs_class *kind = chain->classes + index;
         for (uint32_t place = kind->count; place--;) {
+            if (place >= kind->count) continue; /* groups have left with a site */
             uint32_t site = kind->first[place].site, state = qs_state_at(chain, index, place);
             if (all ? !state : !qs_is_active_state(chain, state)) continue;
             qs_table_remove(chain, (qs_pick){kind, kind->first + place});
@@ -93,7 +114,7 @@ static void qs_seed_any_mark(qs_chain *chain) {
     if (!chain->table) qs_seed_mark(chain, &chain->sums);
     for (int tries = 0; !chain->marks && tries < 64; tries++) {
         uint32_t site = qs_table_choose_afresh(chain, &chain->table->totals, 0).member->site;
-        if (qs_is_active(chain, site)) qs_set_mark(chain, site, 1);
+        if (site < chain->sites && qs_is_active(chain, site)) qs_set_mark(chain, site, 1);
     }
     for (uint32_t site = 0; !chain->marks; site++)
         if (qs_is_active(chain, site)) qs_set_mark(chain, site, 1);

@@ -24,7 +24,7 @@ typedef struct {
     enum { QS_BY_SITE, QS_BY_RUN, QS_BY_CELL } grain;
     double scale;
     /* By slot: the last unit of the column's own arc, and in the low b bits the site whose arc has
-     * the rest. If that is the row's own site, the rest is unused. NULL where each row is even. */
+     * the rest. If that is `nobody`, the rest is unused. NULL where each row is even. */
     uint32_t *alias;
     uint32_t site_bits;
 } qs_contacts;
@@ -43,22 +43,23 @@ static inline double qs_units(const qs_contacts *contacts, uint32_t site, uint32
     return units * (share / contacts->strength[contacts->grain == QS_BY_CELL ? qs_cell(site) : site]);
 }
 
-/* Whom a uniform `coin` gives in the column `slot`: `site` itself for an unused unit. */
+/* Whom a uniform `coin` gives in the column `slot`. */
 QS_INLINE uint32_t qs_alias_target(const qs_contacts *contacts, qs_rng *rng, uint32_t site,
-                                   uint32_t degree, uint32_t slot, uint32_t coin) {
+                                   uint32_t degree, uint32_t slot, uint32_t coin,
+                                   uint32_t nobody) {
     uint32_t entry = contacts->alias[slot], mask = (1u << contacts->site_bits) - 1;
     uint32_t own = contacts->neighbours[slot], other = entry & mask, last = entry | mask;
     coin |= mask;
     if (__builtin_expect(coin == last, 0)) {
         double units = qs_units(contacts, site, degree, slot);
-        return qs_uniform(rng) < units - floor(units) ? own : site;
+        return qs_uniform(rng) < units - floor(units) ? own : nobody;
     }
     return other ^ ((other ^ own) & -(uint32_t)(coin < last));
 }
 
 /* Vose's construction, in whole units. `units` and `stack` have room for the row. */
 static inline void qs_fill_alias(const qs_contacts *contacts, uint32_t site, uint32_t row,
-                                 uint32_t degree, uint64_t *units, uint32_t *stack) {
+                                 uint32_t degree, uint32_t nobody, uint64_t *units, uint32_t *stack) {
     int bits = contacts->site_bits;
     uint64_t column = (uint64_t)1 << (32 - bits);
     uint32_t short_end = 0, long_start = degree; /* the two ends of `stack` */
@@ -67,7 +68,7 @@ static inline void qs_fill_alias(const qs_contacts *contacts, uint32_t site, uin
         stack[units[at] > column ? --long_start : short_end++] = at;
     }
     while (short_end) {
-        uint32_t own = stack[--short_end], target = site;
+        uint32_t own = stack[--short_end], target = nobody;
         if (long_start < degree) {
             uint32_t other = stack[long_start];
             target = contacts->neighbours[row + other];

@@ -3,7 +3,7 @@
 #ifndef QSIM_DISPATCH_H
 #define QSIM_DISPATCH_H
 
-#include "table_loop.h"
+#include "group_loop.h"
 
 typedef struct {
     void (*refill)(qs_chain *);
@@ -35,7 +35,9 @@ typedef struct {
 #define QS_DEFINE_SET(set, wide)                                                                 \
     QS_TARGET_##set static void qs_refill_##set(qs_chain *chain) { qs_refill(chain); }           \
     QS_TARGET_##set static void qs_table_##set(qs_chain *chain, uint32_t limit, double deadline) { \
-        if (chain->table->member_of)                                                             \
+        if (chain->table->groups.count)                                                          \
+            qs_group_steps(chain, limit, deadline, wide, 0);                                     \
+        else if (chain->table->member_of)                                                        \
             qs_table_steps(chain, limit, deadline, wide, 1, 0);                                  \
         else                                                                                     \
             qs_table_steps(chain, limit, deadline, wide, 0, 0);                                  \
@@ -52,7 +54,9 @@ QS_DEFINE_SET(avx2, 1)
 
 /* Coupled trials are a small part of the work, so one loop serves every model and processor. */
 static void qs_steps_coupled(qs_chain *chain, uint32_t limit, double deadline) {
-    if (chain->table)
+    if (chain->table && chain->table->groups.count)
+        qs_group_steps(chain, limit, deadline, 0, 1);
+    else if (chain->table)
         qs_table_steps(chain, limit, deadline, 0, chain->table->member_of != NULL, 1);
     else
         qs_steps(chain, limit, deadline, chain->model, chain->crowded, 0, 1, 0);

@@ -205,7 +205,8 @@ cdef class Kernel:
             return  # resting sites have transitions of their own
         if "member_of" in self.arrays:
             blocked = np.unpackbits(self.arrays["blocked"].view(np.uint8), bitorder="little")
-            self.arrays["member_of"][blocked[:self.chain.sites] == 0] = ~0u  # QS_BARRED
+            resting = np.flatnonzero(blocked[:self.chain.sites] == 0)
+            self.arrays["member_of"][resting], self.chain.table.confined = ~0u, True  # QS_BARRED
         self.arrays["blocked"][:] = ~(<uint64_t>0)
 
     def couple(self, sites=None):
@@ -234,8 +235,10 @@ cdef class Kernel:
         other neighbours get too. The remaining sites have 0."""
         cdef uint32_t[::1] labels = zeros(self.chain.sites, np.uint32)
         cdef uint32_t[::1] stack = zeros(self.chain.sites, np.uint32)
+        cdef uint8_t[::1] entered = unentered(self.chain)
         with nogil:
-            label_clusters(self.chain, &counts[0], least, across_layers, &labels[0], &stack[0])
+            label_clusters(self.chain, &counts[0], least, across_layers, &labels[0], &stack[0],
+                           &entered[0])
         return np.asarray(labels)
 
     def distances(self, const uint32_t[::1] sites, uint8_t farthest):
@@ -243,8 +246,9 @@ cdef class Kernel:
         cdef uint8_t[::1] distance = np.full(self.chain.sites, farthest, np.uint8)
         cdef uint32_t[::1] queue = zeros(self.chain.sites, np.uint32)
         np.asarray(distance)[sites], queue[:len(sites)] = 0, sites
+        cdef uint8_t[::1] entered = unentered(self.chain)
         with nogil:
-            lower_distances(self.chain, &distance[0], &queue[0], sites.shape[0])
+            lower_distances(self.chain, &distance[0], &queue[0], sites.shape[0], &entered[0])
         return np.asarray(distance)
 
     cdef void *hold(self, name, array) except NULL:
@@ -449,17 +453,13 @@ cdef class Kernel:
 
     cdef restore(self, state):
         cdef qs_chain *chain = self.chain
-        seen = np.zeros(chain.sites, np.uint8)
-        for index in range(qs_lists(chain)):
-            members = np.asarray(state[f"members/{index}"], np.uint32)
-            if chain.table:
-                states = np.asarray(state[f"states/{index}"], np.uint8)
-            else:
-                states = np.full(len(members), qs_state_at(chain, index, 0), np.uint8)
-            self.restore_class(index, members, states, seen)
         if chain.table:
-            require(seen.all() or not chain.table.states[0].listed, "site")
-            chain.changes, chain.area = int(state["changes"]), state["area"]
+            restore_table(self, state)
+        seen = np.zeros(chain.sites, np.uint8)
+        for index in range(0 if chain.table else QS_CLASSES):
+            members = np.asarray(state[f"members/{index}"], np.uint32)
+            states = np.full(len(members), qs_state_at(chain, index, 0), np.uint8)
+            self.restore_class(index, members, states, seen)
         require(chain.infected, "configuration")
         np.asarray(<uint64_t[:4]>chain.rng.s)[:] = state["rng"]
         np.asarray(<uint64_t[:4 * QS_LANES]>chain.lanes)[:] = state["lanes"]
@@ -502,9 +502,11 @@ cdef class Kernel:
         require(len(states) == len(members), "class")
         for at in range(members.shape[0]):
             site, state = members[at, 0], states[at]
-            require(site < chain.sites and not seen[site] and state < chain.states, "site")
+            require(site < len(seen) and not seen[site] and state < chain.states, "site")
             seen[site] = True
-            if chain.table:
+            if site >= chain.sites:
+                qs_place_group(chain, &chain.table.totals, site - chain.sites)
+            elif chain.table:
                 qs_table_add(chain, site, state)
             else:
                 qs_put(chain, site, state)
@@ -521,7 +523,7 @@ cdef class Kernel:
             "blocked": self.arrays["blocked"],
             "immune_place": self.arrays["immune_place"],
             "cumulative": [self.chain.sums.cumulative[index] for index in range(QS_CLASSES)],
-            **{name: self.arrays.get(name) for name in ("member_of", "spans")},
+            **{name: self.arrays.get(name) for name in ("member_of", "spans", "group_infected")},
             "total": self.chain.table.totals.total if self.chain.table else self.chain.sums.total,
             "mode": (self.chain.mode.phi, self.chain.mode.reach),
         }

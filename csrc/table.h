@@ -16,6 +16,7 @@ enum {
     QS_DRAWN = -2,
     QS_BIN_SHIFT = 48,      /* a rate's bin is the leading bits of its double */
     QS_BARRED = UINT32_MAX, /* in `member_of`: a resting site that no attempt changes */
+    QS_SMALL = 5,           /* members of a group that keeps no count */
     QS_QUADS = QS_LISTS / 4,
 };
 
@@ -37,6 +38,17 @@ typedef struct {
     uint64_t own, busy;
 } qs_spans;
 
+/* See groups.h. A group infects at coefficient[size] * power[infected], from least[size] on. */
+typedef struct {
+    uint32_t count, large; /* the first `large` of them keep their numbers of infected */
+    const uint32_t *indptr;
+    const int32_t *members;
+    uint16_t *infected;
+    const double *coefficient, *power;
+    const uint32_t *least;
+    const double *chance; /* that an attempt in a small group counts, by size and infected */
+} qs_groups;
+
 /* What changes at every event. The loop keeps a copy of it in registers. */
 typedef struct {
     qs_quad cumulative[QS_QUADS]; /* of weight * count over the classes */
@@ -53,8 +65,10 @@ typedef struct qs_table {
     /* A listed site's place in `members`. NULL if all members are active, and no attempt changes one. */
     uint32_t *member_of;
     qs_spans *spans;
-    const double *healing, *self_contact; /* by site; NULL for ones */
+    const double *healing, *susceptibility, *self_contact; /* by site; NULL for ones */
     qs_contacts contacts;
+    qs_groups groups; /* none in a network of edges */
+    int confined;     /* some sites are QS_BARRED */
     qs_state states[QS_STATES];
 } qs_table;
 
@@ -92,6 +106,20 @@ QS_INLINE void qs_table_aim(const qs_chain *chain, qs_member *member, uint64_t *
 }
 
 /* simulation/table_rates.py works out the same bins, to give each class its room. */
+QS_INLINE uint64_t qs_class_of(const qs_table *table, double rate) {
+    uint64_t bin;
+    memcpy(&bin, &rate, sizeof bin);
+    return QS_INDEX(table->class_of_bin[bin >> QS_BIN_SHIFT], QS_LISTS);
+}
+
+QS_INLINE qs_pick qs_join_list(qs_chain *chain, qs_totals *totals, uint64_t index) {
+    const qs_table *table = chain->table;
+    qs_class *kind = chain->classes + index;
+    for (int at = 0; at < QS_QUADS; at++) totals->cumulative[at] += table->increment[index][at];
+    totals->total += table->weight[index];
+    return (qs_pick){kind, kind->first + kind->count++};
+}
+
 QS_INLINE qs_pick qs_enlist(qs_chain *chain, qs_totals *totals, uint32_t site, uint32_t state,
                             uint64_t bits, int tracks) {
     qs_table *table = chain->table;
@@ -102,14 +130,9 @@ QS_INLINE qs_pick qs_enlist(qs_chain *chain, qs_totals *totals, uint32_t site, u
     int grain = table->contacts.grain;
     uint64_t at = grain == QS_BY_CELL ? qs_cell(site) : grain == QS_BY_RUN ? (uint64_t)(run - chain->runs) : site;
     double busy = own + rates->attempting * table->contacts.strength[at];
-    double rate = busy > rates->least ? busy : rates->least;
-    uint64_t bin;
-    memcpy(&bin, &rate, sizeof bin);
-    uint64_t index = table->class_of_bin[bin >> QS_BIN_SHIFT];
-    qs_class *kind = chain->classes + QS_INDEX(index, QS_LISTS);
-    for (int at = 0; at < QS_QUADS; at++) totals->cumulative[at] += table->increment[index][at];
-    totals->total += table->weight[index];
-    qs_member *member = kind->first + kind->count++;
+    uint64_t index = qs_class_of(table, busy > rates->least ? busy : rates->least);
+    qs_pick added = qs_join_list(chain, totals, index);
+    qs_member *member = added.member;
     double span = table->span[index];
     if (!run->degree) busy = own; /* it may share its cell with sites that have arcs */
     *qs_spans_of(chain, member) = (qs_spans){((int64_t)(own * span) & -QS_LISTS) | index,
@@ -117,7 +140,7 @@ QS_INLINE qs_pick qs_enlist(qs_chain *chain, qs_totals *totals, uint32_t site, u
     *member = (qs_member){site, 0, run->origin + site * run->degree, run->degree};
     qs_table_aim(chain, member, &bits);
     if (tracks) table->member_of[site] = (uint32_t)(member - chain->members);
-    return (qs_pick){kind, member};
+    return added;
 }
 
 /* The class's last member takes the place of the one that leaves. Returns the vacant place. */
@@ -145,24 +168,6 @@ QS_INLINE qs_pick qs_table_choose(qs_chain *chain, const qs_totals *totals, uint
 QS_INLINE qs_pick qs_table_choose_afresh(qs_chain *chain, const qs_totals *totals, int wide) {
     uint64_t bits = qs_next(&chain->rng);
     return qs_table_choose(chain, totals, &bits, wide);
-}
-
-/* For the restart rules: take a member out of its class. */
-static inline void qs_table_remove(qs_chain *chain, qs_pick pick) {
-    qs_table *table = chain->table;
-    uint32_t state = qs_spans_of(chain, pick.member)->busy % QS_STATES;
-    if (state) qs_flip(chain, pick.member->site);
-    chain->infected -= qs_is_active_state(chain, state);
-    qs_delist(chain, &table->totals, pick, table->member_of != NULL);
-}
-
-/* The same: give this state to a site that is in no class. */
-static inline void qs_table_add(qs_chain *chain, uint32_t site, uint32_t state) {
-    qs_table *table = chain->table;
-    if (state) QS_BLOCKED_WORD(chain, site) |= (uint64_t)1 << (site & 63);
-    if (table->states[state].listed)
-        qs_enlist(chain, &table->totals, site, state, qs_next(&chain->rng), table->member_of != NULL);
-    chain->infected += qs_is_active_state(chain, state);
 }
 
 static inline void qs_shape_list(qs_chain *chain, int index, uint32_t first, uint64_t weight,

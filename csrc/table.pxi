@@ -1,5 +1,7 @@
 # Sets up the tables of table.h and contacts.h from what simulation/ has worked out.
 
+from libc.stdint cimport uint16_t
+
 from chain cimport (
     QS_BIN_SHIFT,
     QS_BY_CELL,
@@ -7,16 +9,19 @@ from chain cimport (
     QS_BY_SITE,
     QS_DRAWN,
     QS_NOTHING,
+    QS_SMALL,
     qs_arc_factor,
     qs_contacts,
     qs_fill_alias,
+    qs_groups,
+    qs_place_group,
     qs_shape_list,
     qs_spans,
     qs_state,
     qs_table,
 )
 
-BIN_SHIFT = QS_BIN_SHIFT
+BIN_SHIFT, SMALL_GROUP = QS_BIN_SHIFT, QS_SMALL
 GRAINS = {"site": QS_BY_SITE, "run": QS_BY_RUN, "cell": QS_BY_CELL}
 
 
@@ -34,7 +39,7 @@ cdef qs_contacts view_contacts(layout, contacts) except *:
         <int32_t *>address(layout.neighbours), <float *>address(contacts.weights),
         <double *>address(contacts.sending), <double *>address(contacts.susceptibility),
         <float *>address(contacts.strength), GRAINS[contacts.grain], contacts.scale,
-        <uint32_t *>address(contacts.alias), (layout.sites - 1).bit_length(),
+        <uint32_t *>address(contacts.alias), layout.target_bits,
     )
 
 
@@ -66,12 +71,14 @@ def fill_alias(layout, contacts):
     cdef qs_contacts view = view_contacts(layout, contacts)
     cdef uint64_t[::1] units = np.empty(layout.run_degree[0] + 1, np.uint64)
     cdef uint32_t[::1] stack = np.empty(layout.run_degree[0] + 1, np.uint32)
-    cdef uint32_t site = 0, row = 0, end, degree
+    cdef uint32_t site = 0, row = 0, end, degree, nobody
+    cdef bint of_groups = layout.groups is not None
     for end, degree in zip(layout.run_end.tolist(), layout.run_degree.tolist()):
         with nogil:
             while site < end:
                 if view.strength[qs_cell(site) if view.grain == QS_BY_CELL else site]:
-                    qs_fill_alias(&view, site, row, degree, &units[0], &stack[0])
+                    nobody = (1u << view.site_bits) - 1 if of_groups else site
+                    qs_fill_alias(&view, site, row, degree, nobody, &units[0], &stack[0])
                 site, row = site + 1, row + degree
 
 
@@ -90,12 +97,24 @@ cdef attach_table(Kernel kernel, layout, rates):
     chain.table, kernel.arrays["rates"] = table, rates
     table.contacts = view_contacts(layout, rates.contacts)
     table.healing = <double *>address(rates.healing)
+    table.susceptibility = <double *>address(layout.site_rates.susceptibility)
     table.self_contact = <double *>address(rates.contacts.self_contact)
     table.class_of_bin = <uint8_t *>address(rates.class_of_bin)
     spans = kernel.reserve_members("spans", np.uint64, 2)
     table.spans = <qs_spans *>address(spans)
+    if rates.groups is not None:
+        table.groups = qs_groups(
+            len(layout.groups.sizes), rates.groups.large,
+            <uint32_t *>kernel.hold("group_indptr", layout.groups.indptr),
+            <int32_t *>kernel.hold("group_members", layout.groups.members),
+            <uint16_t *>kernel.hold("group_infected", zeros(rates.groups.large, np.uint16)),
+            <double *>address(rates.groups.coefficient), <double *>address(rates.groups.power),
+            <uint32_t *>address(rates.groups.least), <double *>address(rates.groups.chance),
+        )
     if rates.tracks_members:
-        table.member_of = <uint32_t *>kernel.hold("member_of", zeros(chain.sites, np.uint32))
+        places = zeros(chain.sites + table.groups.large, np.uint32)
+        places[chain.sites:] = ~0u  # QS_BARRED
+        table.member_of = <uint32_t *>kernel.hold("member_of", places)
     for index, kind in enumerate(rates.classes):
         qs_shape_list(chain, index, kind.first, kind.weight, rates.tick)
         chain.classes[index].healing = kind.healing
@@ -110,3 +129,22 @@ cdef attach_table(Kernel kernel, layout, rates):
             own.effect[first] = outcome(state.chance[first], state.chance[first].max() == 1)
             for second in range(chain.states):
                 own.chance[first][second] = state.chance[first, second]
+
+
+cdef restore_table(Kernel kernel, state):
+    """The large groups must have their counts before any is put in its place."""
+    cdef qs_chain *chain = kernel.chain
+    cdef qs_table *table = chain.table
+    cdef uint32_t large = table.groups.large
+    seen = np.zeros(chain.sites + large, np.uint8)
+    lists = [np.asarray(state[f"members/{index}"], np.uint32) for index in range(QS_LISTS)]
+    if large:
+        indptr, members = kernel.arrays["group_indptr"], kernel.arrays["group_members"]
+        infected = np.isin(members[:indptr[large]], np.concatenate(lists)[:, 0])
+        kernel.arrays["group_infected"][:] = np.add.reduceat(infected, indptr[:large], dtype=int)
+    table.groups.large = 0
+    for index, members in enumerate(lists):
+        kernel.restore_class(index, members, np.asarray(state[f"states/{index}"], np.uint8), seen)
+    table.groups.large = large
+    require(seen.all() or not table.states[0].listed, "site")
+    chain.changes, chain.area = int(state["changes"]), state["area"]

@@ -36,7 +36,44 @@ typedef struct {
     qs_pick next;
     uint64_t share; /* the fraction that the choice of `next` has left */
     uint32_t infected;
+    double clock, area;
+    uint32_t *log;
 } qs_cursor;
+
+QS_INLINE qs_cursor qs_begin_steps(const qs_chain *chain) {
+    return (qs_cursor){chain->table->totals, chain->next, 0, chain->infected,
+                       chain->clock, chain->area, chain->log + chain->logged};
+}
+
+QS_INLINE void qs_end_steps(qs_chain *chain, const qs_cursor *now, const uint64_t *word) {
+    chain->table->totals = now->totals;
+    chain->infected = now->infected;
+    chain->clock = now->clock;
+    chain->area = now->area;
+    chain->next = now->next;
+    chain->healings += now->log - chain->log - chain->logged;
+    chain->logged = now->log - chain->log;
+    chain->used = (uint32_t)(word - chain->words) / 2;
+}
+
+/* If `logged`, and without a branch. */
+QS_INLINE void qs_log(qs_chain *chain, qs_cursor *now, uint32_t site, uint32_t state,
+                      uint32_t logged, int coupled) {
+    *QS_WITHIN(now->log, chain->log, chain->log_room) = site << chain->state_bits | (state - 1);
+    now->log += logged;
+    chain->healing_sizes += now->infected & -logged;
+    if (coupled) chain->difference[site] += logged && !qs_is_marked(chain, site);
+}
+
+/* Account for the stay after a step. False if the chain has died out, or met its lower one. */
+QS_INLINE int qs_hold(qs_chain *chain, qs_cursor *now, int coupled) {
+    if (QS_RARELY(now->infected == 0)) return 0;
+    double stay = 1.0 / (int64_t)now->totals.total;
+    chain->histogram[QS_INDEX(now->infected, chain->sites + 1)] += stay;
+    now->clock += stay;
+    now->area += stay * (int32_t)now->infected;
+    return !(coupled && chain->marks == now->infected);
+}
 
 /* A site that is in no class takes this state, and the choice of who acts next is corrected. */
 QS_INLINE void qs_enter(qs_chain *chain, qs_cursor *now, uint32_t site, uint32_t state,
@@ -73,9 +110,7 @@ QS_INLINE void qs_move(qs_chain *chain, qs_cursor *now, qs_pick place, uint32_t 
 QS_INLINE void qs_table_steps(qs_chain *restrict chain, uint32_t limit, double deadline,
                               const int wide, const int tracks, const int coupled) {
     qs_table *restrict table = chain->table;
-    qs_cursor now = {table->totals, chain->next, 0, chain->infected};
-    double clock = chain->clock, area = chain->area;
-    uint32_t *log = chain->log + chain->logged;
+    qs_cursor now = qs_begin_steps(chain);
     const uint64_t *word = chain->words + 2 * chain->used, *end = chain->words + 2 * limit;
 
     do {
@@ -90,10 +125,7 @@ QS_INLINE void qs_table_steps(qs_chain *restrict chain, uint32_t limit, double d
         now.next = qs_table_choose(chain, &now.totals, &now.share, wide);
 
         uint32_t logged = (action < actor.kind->healing) & (!tracks || qs_is_active_state(chain, state));
-        *QS_WITHIN(log, chain->log, chain->log_room) = site << chain->state_bits | (state - 1);
-        log += logged;
-        chain->healing_sizes += now.infected & -logged;
-        if (coupled) chain->difference[site] += logged && !qs_is_marked(chain, site);
+        qs_log(chain, &now, site, state, logged, coupled);
 
         uint32_t target = site;
         if (action < spans.own) {
@@ -101,7 +133,7 @@ QS_INLINE void qs_table_steps(qs_chain *restrict chain, uint32_t limit, double d
             if (!QS_RARELY(to == QS_NOTHING)) {
                 chain->changes++;
                 qs_move(chain, &now, actor, state, to, bits, wide, tracks, coupled);
-                goto hold;
+                continue;
             }
             target = qs_twin(chain, site);
         } else if (!QS_RARELY(action >= spans.busy)) {
@@ -109,7 +141,7 @@ QS_INLINE void qs_table_steps(qs_chain *restrict chain, uint32_t limit, double d
             qs_table_aim(chain, member, &bits);
             if (table->contacts.alias) {
                 target = qs_alias_target(&table->contacts, &chain->rng, site, member->degree, slot,
-                                         bits >> 32);
+                                         bits >> 32, site);
                 bits <<= 32 - table->contacts.site_bits;
             } else {
                 target = chain->neighbours[slot];
@@ -117,7 +149,7 @@ QS_INLINE void qs_table_steps(qs_chain *restrict chain, uint32_t limit, double d
         }
         if (QS_RARELY(target == site)) {
             chain->phantoms += !logged; /* so that steps go by even if nothing can happen */
-            goto hold;
+            continue;
         }
         int from = tracks ? qs_state_of(chain, target) : -qs_is_blocked(chain, target);
         int to = QS_RARELY(from == QS_NOTHING) ? QS_NOTHING : rates->effect[from];
@@ -134,22 +166,8 @@ QS_INLINE void qs_table_steps(qs_chain *restrict chain, uint32_t limit, double d
         }
         if (coupled && rates->infects && qs_is_marked(chain, site) && qs_is_active(chain, target))
             qs_set_mark(chain, target, 1);
-    hold:
-        if (QS_RARELY(now.infected == 0)) break;
-        double stay = 1.0 / (int64_t)now.totals.total;
-        chain->histogram[QS_INDEX(now.infected, chain->sites + 1)] += stay;
-        clock += stay;
-        area += stay * (int32_t)now.infected;
-    } while (word < end && clock < deadline && !(coupled && chain->marks == now.infected));
-
-    table->totals = now.totals;
-    chain->infected = now.infected;
-    chain->clock = clock;
-    chain->area = area;
-    chain->next = now.next;
-    chain->healings += log - chain->log - chain->logged;
-    chain->logged = log - chain->log;
-    chain->used = (uint32_t)(word - chain->words) / 2;
+    } while (qs_hold(chain, &now, coupled) && word < end && now.clock < deadline);
+    qs_end_steps(chain, &now, word);
 }
 
 #endif

@@ -12,6 +12,7 @@ from qscli.simulation.site_order import SiteOrder
 CLASSES: int
 LISTS: int
 BIN_SHIFT: int
+SMALL_GROUP: int
 SEED_WORDS: int
 FARTHEST: int
 

@@ -13,7 +13,7 @@ from qscli.config.rules import check_spec
 from qscli.config.spec import METHOD_OF, Spec, is_file
 from qscli.config.yaml_file import canonical_key, parse_config, read_config
 from qscli.errors import InputError
-from qscli.types.models import PARAMETERS
+from qscli.types.models import GROUP_OPTIONS, PARAMETERS
 
 _INPUTS = ("network", "sweeps", "vertex-rates")
 
@@ -63,6 +63,7 @@ def _not_overridden(
         overridden.update(key for key, method in METHOD_OF.items() if method not in chosen.methods)
     if "model" in flags:
         overridden.update(name for name in PARAMETERS if not chosen.model.uses(name))
+        overridden.update(GROUP_OPTIONS.keys() - chosen.model.group_options)
     return {
         key: (value, place)
         for key, (value, place) in entries.items()

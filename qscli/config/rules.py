@@ -8,7 +8,7 @@ from qscli.config.options import EXCLUSIVE
 from qscli.config.sources import is_generated, is_random
 from qscli.config.spec import FITTING, METHOD_OF, Spec, is_file
 from qscli.errors import InputError
-from qscli.types.models import SIS
+from qscli.types.models import GROUP_OPTIONS, SIS
 
 if TYPE_CHECKING:
     from qscli.types.network import Network
@@ -43,6 +43,11 @@ def check_spec(spec: Spec, names: Mapping[str, str], model_file: str | Path | No
 
 def check_network(spec: Spec, network: "Network") -> None:
     check_layers(spec, network.layers)
+    if network.groups and not spec.model.group_options:
+        raise InputError(
+            f"the network consists of groups, which --model {spec.model} does not take; use "
+            "--model critical-mass or nonlinear (with --nu 1, SIS between all members)"
+        )
     if network.vertex_rates.healing is None:
         return
     model = spec.model
@@ -138,6 +143,11 @@ def _check_physics(spec: Spec, names: Mapping[str, str]) -> None:
         raise InputError(
             f"{names['alpha']} applies only to --model sirs, or a model with that rate; remove it"
         )
+    for key, owner in GROUP_OPTIONS.items():
+        if key in names and key not in model.group_options:
+            raise InputError(f"{names[key]} applies only to --model {owner}; remove it")
+    if "nu" in model.group_options and "nu" not in names:
+        raise InputError(f"--model {model} needs --nu, the power of a group's infected members")
     if spec.mu != 1 and not model.uses("mu"):
         raise InputError(
             f"{names['mu']} does nothing, since {model.name} has no rate mu; remove it"

@@ -19,7 +19,7 @@ from pydantic import (
 from qscli.config import model_file, values
 from qscli.config.options import COMPONENTS, PEAKS, RANGES, THEORIES, THEORY_TABLES, options_of
 from qscli.config.sources import describe, is_generated
-from qscli.types.models import SIS, Model
+from qscli.types.models import GROUP_OPTIONS, SIS, GroupRule, Model
 from qscli.types.point_spec import (
     DEFAULT_PRECISION,
     ESTIMATORS,
@@ -99,6 +99,9 @@ class Spec(BaseModel):
     eta: Real | None = None
     eta_ratio: Real | None = None
     alpha: Real | None = None
+    theta: Real = 0.0
+    group_gain: Real = 0.0
+    nu: Real = 0.0
     n_conf: Count = PointSpec.n_conf
     p_rep: Real = PointSpec.p_rep
     rat_history: Annotated[str, BeforeValidator(values.choice(RAT_HISTORIES))] = "window"
@@ -150,7 +153,11 @@ class Spec(BaseModel):
     def loading(self) -> dict[str, Any]:
         """The options that make a network of the sources, as keywords of `load_network`."""
         names = ("format", "columns", "weighted", "directed", "vertex_rates", "component")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in names} | {"groups": bool(self.model.group_options)}
+
+    @property
+    def group_rule(self) -> GroupRule:
+        return GroupRule(self.group_gain, self.theta, self.nu)
 
     def settings(self) -> dict[str, Any]:
         """Every option that applies and shapes the result, as plain values under its key."""
@@ -162,6 +169,8 @@ class Spec(BaseModel):
             if key == "config" or key in OPERATIONAL or value is None or value == ():
                 continue
             if key in METHOD_OF and METHOD_OF[key] not in self.methods:
+                continue
+            if key in GROUP_OPTIONS and key not in self.model.group_options:
                 continue
             if self.sweeps and not (key in FITTING and self.given(key)):
                 continue

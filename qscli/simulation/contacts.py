@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qscli._core.kernel import cell_sizes, fill_alias, row_sums, zeros
+from qscli.simulation.group_rates import attempt_factors
 from qscli.types.arrays import Floats
+from qscli.types.models import GroupRule
 
 if TYPE_CHECKING:
     from qscli.simulation.site_order import SiteOrder
@@ -27,14 +29,18 @@ class Contacts(NamedTuple):
     alias: NDArray[np.uint32] | None = None
 
 
-def contacts_of(order: "SiteOrder", shares_rate: bool) -> Contacts:
-    """With `shares_rate`, the weights of each row count as fractions of their sum."""
+def contacts_of(order: "SiteOrder", rule: bool | GroupRule) -> Contacts:
+    """With True, the weights of each row count as fractions of their sum. A row of groups is drawn
+    from as if each were a site, whose susceptibility is its rate."""
     _, susceptibility, sending = order.site_rates
+    if isinstance(rule, GroupRule):
+        assert order.groups is not None
+        susceptibility = attempt_factors(order.groups, rule)
     contacts = Contacts(order.weights, susceptibility)
     if order.layers > 1:
         given = [factors for factors in (sending, susceptibility) if factors is not None]
         contacts = contacts._replace(self_contact=np.prod(given, axis=0) if given else None)
-    if shares_rate:
+    if rule is True:
         whole = row_sums(order, Contacts(order.weights, None))
         sending = (1 if sending is None else sending) / np.where(whole, whole, 1)
     strength = row_sums(order, contacts)
@@ -42,7 +48,7 @@ def contacts_of(order: "SiteOrder", shares_rate: bool) -> Contacts:
         strength *= sending
     uneven = order.weights is not None or susceptibility is not None
     if uneven:
-        column = 2 ** (32 - (order.sites - 1).bit_length())
+        column = 2 ** (32 - order.target_bits)
         strength *= _SPARE * column / (column - 1)
     grain, sizes, strength = _coarsest(order, strength, uneven)
     # A power of two, which rounds nothing, brings the strengths into the range of a single.

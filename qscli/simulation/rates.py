@@ -27,6 +27,8 @@ def rates_of(order: SiteOrder, spec: PointSpec) -> Rates:
         raise InputError(
             f"--model {spec.model.name} needs a single layer; a multiplex takes only sis"
         )
+    if bool(spec.model.group_options) != (order.groups is not None):
+        raise ValueError("a group model needs groups, and no other takes them")
     return _tuned_rates(order, spec) if is_tuned(order, spec) else table_rates(order, spec)
 
 

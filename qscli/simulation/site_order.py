@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from qscli._core.kernel import WORTH_BITS, add_row_worths, row_sums, zeros
 from qscli.simulation.contacts import Contacts, contacts_of
-from qscli.types.network import Network, VertexRates
+from qscli.types.models import GroupRule
+from qscli.types.network import Groups, Network, VertexRates
 from qscli.types.records import Hub, SiteMap
 
 _SATURATION = 16  # times the degree at the end of an edge; a larger hub is mostly infected anyway
@@ -33,13 +34,20 @@ class SiteOrder:
     is_plain: bool  # this and the next two as in Network, but by slot and by site
     weights: NDArray[np.float32] | None
     site_rates: VertexRates
-    _contacts: dict[bool, Contacts] = field(default_factory=dict)
+    groups: Groups | None = None  # if given, `neighbours` holds each site's groups
+    _contacts: dict[bool | GroupRule, Contacts] = field(default_factory=dict)
 
-    def contacts(self, shares_rate: bool) -> Contacts:
+    def contacts(self, rule: bool | GroupRule) -> Contacts:
+        """For a model's `shares_rate`, or its rule in groups."""
         with _lock:
-            if shares_rate not in self._contacts:
-                self._contacts[shares_rate] = contacts_of(self, shares_rate)
-            return self._contacts[shares_rate]
+            if rule not in self._contacts:
+                self._contacts[rule] = contacts_of(self, rule)
+            return self._contacts[rule]
+
+    @property
+    def target_bits(self) -> int:
+        """Those that number what a row can hold, and for groups one more that stands for none."""
+        return (self.sites - 1 if self.groups is None else len(self.groups.indptr) - 1).bit_length()
 
     @property
     def run_size(self) -> NDArray[np.int64]:
@@ -71,11 +79,12 @@ class SiteOrder:
     @cached_property
     def site_map(self) -> SiteMap:
         degree = int(self.run_degree[0])
-        hub = Hub(0, degree, 1.0) if self.is_plain else self._strongest()
+        hub = Hub(0, degree, 1.0) if self.is_plain or self.groups else self._strongest()
         alike, healing = self.is_plain and degree == self.run_degree[-1], self.site_rates.healing
         scale = 1.0 if healing is None else float(f"{1 / np.mean(1 / healing):.6g}")
+        largest = int(self.groups.sizes[:1].max(initial=2)) if self.groups else 2
         return SiteMap(
-            self.sites, self.layers, hub, bool(alike), scale, self.site_of, self.place_of
+            self.sites, self.layers, hub, bool(alike), scale, largest, self.site_of, self.place_of
         )
 
     def _strongest(self) -> Hub:
@@ -106,7 +115,7 @@ def site_order_of(network: Network) -> SiteOrder:
 
 def _single(network: Network) -> SiteOrder:
     none = np.empty(0, np.uint32)
-    rates = network.is_plain, network.weights, network.vertex_rates
+    rates = network.is_plain, network.weights, network.vertex_rates, network.groups
     return SiteOrder(network.sites, 1, network.indices, *_runs(network.indptr), none, none, *rates)
 
 

@@ -11,6 +11,7 @@ from qscli._core.kernel import BIN_SHIFT, LISTS
 from qscli.errors import InputError
 from qscli.simulation.classes import RateClass, Rates, partition
 from qscli.simulation.contacts import Contacts
+from qscli.simulation.group_rates import GroupRates, group_rates
 from qscli.simulation.site_order import SiteOrder
 from qscli.types.arrays import Floats
 from qscli.types.counts import chunks
@@ -42,15 +43,18 @@ class TableRates(Rates):
     contacts: Contacts
     healing: Floats | None
     tracks_members: bool
+    groups: GroupRates | None
 
 
 def table_rates(order: SiteOrder, spec: PointSpec) -> TableRates:
     model, recovery, healing = spec.model, spec.recovery_rate, order.site_rates.healing
-    if order.sites > _MOST_SITES:
+    if max(order.sites, 2 ** (order.target_bits - 1) + 1) > _MOST_SITES:
         raise InputError(
-            f"weights, directions, vertex rates and model files take {_MOST_SITES:,} sites at most"
+            "weights, directions, vertex rates, model files and groups take at most "
+            f"{_MOST_SITES:,} sites, and as many groups"
         )
-    contacts = order.contacts(model.shares_rate)
+    groups = order.groups and group_rates(order.groups, spec.group_rule, spec.infection_rate)
+    contacts = order.contacts(spec.group_rule if groups else model.shares_rate)
     states = [_state_rates(spec, name, contacts.scale, order.layers) for name in model.numbered]
     highest, count, presence = np.zeros((3, 1 << 63 - BIN_SHIFT))
     assert contacts.strength is not None
@@ -71,9 +75,16 @@ def table_rates(order: SiteOrder, spec: PointSpec) -> TableRates:
             # A guess of its time in the state: strong sites are infected more, and slow ones stay.
             stay = 1 / np.where(leaving, leaving, recovery)
             np.add.at(presence, own, size * (1 + strength / usual) * stay)
+    of_groups = np.zeros(len(highest), bool)
+    for total, number in groups.of_large(order.groups) if groups and order.groups else ():
+        own = total.view(np.int64) >> BIN_SHIFT
+        np.maximum.at(highest, own, total)
+        np.add.at(presence, own, number / (recovery * max(len(total), 1)))
+        of_groups[own] = True
     bound, class_of_bin = _classes(highest, presence)
 
     room = np.minimum(np.bincount(class_of_bin, count, len(bound)), order.sites).astype(np.int64)
+    room[np.unique(class_of_bin[of_groups])] += groups.large if groups else 0
     tick = _TOTAL_WEIGHT / math.fsum(room * bound)
     if not recovery * tick >= 1:
         raise InputError(
@@ -102,7 +113,8 @@ def table_rates(order: SiteOrder, spec: PointSpec) -> TableRates:
         class_of_bin=class_of_bin,
         contacts=contacts,
         healing=healing,
-        tracks_members=bool(listed & induced or listed - set(model.active)),
+        tracks_members=bool(listed & induced or listed - set(model.active) or groups),
+        groups=groups,
     )
 
 

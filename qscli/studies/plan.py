@@ -59,6 +59,7 @@ def point_spec(spec: Spec, key: PointKey) -> PointSpec:
         healing_rate=spec.mu,
         interlayer_rate=spec.eta or canonical_rate((spec.eta_ratio or 0) * key.infection_rate),
         waning_rate=spec.alpha or 0.0,
+        group_rule=spec.group_rule,
         n_conf=spec.n_conf,
         p_rep=spec.p_rep,
         rat_history=spec.rat_history,

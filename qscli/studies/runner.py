@@ -251,6 +251,8 @@ class Runner:
             summary["eta"] = spec.interlayer_rate
         if spec.model.uses("alpha"):
             summary["alpha"] = spec.waning_rate
+        for name in (option.replace("-", "_") for option in spec.model.group_options):
+            summary[name] = getattr(self.spec, name)
         if key.size:
             summary["size"] = key.size
         summary.update(sample=key.sample, vertices=network.vertices, qsim_version=__version__)

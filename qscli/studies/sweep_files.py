@@ -20,10 +20,11 @@ from qscli.storage.stored_network import network_if_at_hand
 from qscli.terminal import tell
 from qscli.types.arrays import Arrays
 from qscli.types.keys import NetworkKey, PointKey
+from qscli.types.models import GROUP_OPTIONS
 from qscli.types.network import Network
 from qscli.types.results import NetworkRecord, Point, Results, Row
 
-_PHYSICS = ("model", "mu", "eta", "eta-ratio", "alpha", "rat-history", "weighted", "directed")
+_PHYSICS = ("model", "mu", "eta", "eta-ratio", "alpha", "rat-history", "weighted", "directed", *GROUP_OPTIONS)
 _NUMERICS = ("n-conf", "p-rep", "component", "vertex-rates")  # a difference gets a warning
 _MAY_FOLLOW_SIZE = {"kmax", "hub", "er p", "er m"}  # keys of generators
 

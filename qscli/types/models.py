@@ -1,5 +1,6 @@
 """A model is a table of transitions between the states of a site. Nothing heavy is imported."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -20,6 +21,23 @@ class Transition(NamedTuple):
         return values[self.rate] if isinstance(self.rate, str) else self.rate
 
 
+class GroupRule(NamedTuple):
+    """A group of m + 1 members, i of them infected, infects each susceptible one at the rate
+    lambda (1 + gain (m - 1)) i^nu, if i is at least 1 + (m - 1) theta."""
+
+    gain: float = 0.0
+    theta: float = 0.0
+    nu: float = 0.0
+
+    def least(self, size: int) -> int:
+        """Theta counts as the decimal that it is written as."""
+        return math.ceil(1 + (size - 2) * Fraction(repr(self.theta)))
+
+    def is_cooperative(self, size: int) -> bool:
+        """Whether infected members do more together than apart, without which there is one branch."""
+        return size > 2 and (self.theta > 0 or self.nu > 1)
+
+
 @dataclass(frozen=True)
 class Model:
     name: str = field(compare=False)
@@ -28,6 +46,7 @@ class Model:
     transitions: tuple[Transition, ...]
     shares_rate: bool = False  # a site divides its rate among its neighbours
     tuned: bool = False  # the kernel has a loop of this name, for plain networks
+    group_options: tuple[str, ...] = ()  # if it spreads in groups, those that set its GroupRule
 
     def __str__(self) -> str:
         return self.name
@@ -113,6 +132,9 @@ MODELS = {
         Model("sis", *_SIS, tuned=True),
         Model("cp", *_SIS, shares_rate=True, tuned=True),
         Model("sirs", ("S", "I", "R"), ("I",), _SIRS, tuned=True),
+        Model("critical-mass", *_SIS, group_options=("group-gain", "theta")),
+        Model("nonlinear", *_SIS, group_options=("nu",)),
     )
 }
 SIS = MODELS["sis"]
+GROUP_OPTIONS = {key: name for name, model in MODELS.items() for key in model.group_options}

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from qscli.types.models import SIS, Model, Values
+from qscli.types.models import SIS, GroupRule, Model, Values
 
 METHODS = ("rat", "sqs", "rbc", "hub", "uniform")
 RAT_HISTORIES = ("window", "full")
@@ -50,7 +50,14 @@ class PointSpec:
     if_slow: Allowance | None = None  # once a slow region is found to matter
     if_dear: Allowance | None = None  # otherwise
     estimator: str = "controlled"
-    healing_scale: float = 1.0  # the network's: see SiteMap
+    group_rule: GroupRule = GroupRule()
+    # The network's: see SiteMap.
+    healing_scale: float = 1.0
+    largest_group: int = 2
+
+    @property
+    def may_be_bistable(self) -> bool:
+        return self.group_rule.is_cooperative(self.largest_group)
 
     @property
     def values(self) -> Values:

@@ -200,6 +200,7 @@ class SiteMap:
     hub: Hub
     alike: bool  # all have one degree, and the same rates
     healing_scale: float  # the harmonic mean of their factors of healing
+    largest_group: int  # 2 in a network of edges
     # Between a site and vertex * layers + layer. Empty for one layer, where sites are vertices.
     site_of: Sites
     place_of: Sites

@@ -1,0 +1,78 @@
+/* The event loop for contagion in groups: see groups.h, and table_loop.h for the rest. */
+#ifndef QSIM_GROUP_LOOP_H
+#define QSIM_GROUP_LOOP_H
+
+#include "table_loop.h"
+
+QS_INLINE void qs_group_steps(qs_chain *restrict chain, uint32_t limit, double deadline,
+                              const int wide, const int coupled) {
+    qs_table *restrict table = chain->table;
+    const qs_groups *groups = &table->groups;
+    const uint32_t nobody = (1u << table->contacts.site_bits) - 1;
+    qs_cursor now = qs_begin_steps(chain);
+    const uint64_t *word = chain->words + 2 * chain->used, *end = chain->words + 2 * limit;
+
+    do {
+        const qs_pick actor = now.next;
+        qs_member *member = actor.member;
+        const qs_spans spans = *qs_spans_of(chain, member);
+        uint64_t action = word[1] >> 1 | (QS_STATES - 1), bits = qs_respread(word[1]);
+        now.share = word[0];
+        word += 2;
+        now.next = qs_table_choose(chain, &now.totals, &now.share, wide);
+        uint32_t site = member->site, target, size, infected;
+        const int32_t *members;
+
+        if (action < spans.own) {
+            qs_log(chain, &now, site, 1, 1, coupled);
+            chain->changes++;
+            qs_move(chain, &now, actor, 1, 0, bits, wide, 1, coupled);
+            if (qs_recount(chain, &now.totals, site, -1) && now.infected)
+                now.next = qs_table_choose_afresh(chain, &now.totals, wide);
+            continue;
+        }
+        if (QS_RARELY(action >= spans.busy)) {
+            chain->phantoms++;
+            continue;
+        }
+        if (site >= chain->sites) {
+            members = groups->members + member->row, size = member->degree;
+            target = members[qs_consume(&bits, size)];
+            infected = groups->infected[site - chain->sites];
+        } else {
+            uint32_t slot = QS_INDEX(member->slot, chain->slots);
+            qs_table_aim(chain, member, &bits);
+            uint32_t group = qs_alias_target(&table->contacts, &chain->rng, site, member->degree,
+                                             slot, bits >> 32, nobody);
+            if (QS_RARELY(group == nobody)) {
+                chain->phantoms++;
+                continue;
+            }
+            members = groups->members + groups->indptr[group], size = qs_size_of(groups, group);
+            bits = qs_next(&chain->rng);
+            uint32_t other = (uint32_t)qs_consume(&bits, size - 1);
+            target = members[other + ((uint32_t)members[other] >= site)];
+            if (!coupled && qs_is_blocked(chain, target)) continue;
+            infected = qs_count_in(chain, members, size, 0) - (coupled && qs_is_active(chain, target));
+            double chance = groups->chance[QS_INDEX(size, QS_SMALL + 1) * QS_SMALL + infected];
+            if ((double)(int64_t)qs_consume(&bits, (uint64_t)1 << 40) >= chance * 0x1p40) continue;
+        }
+        if (!qs_is_blocked(chain, target)) {
+            chain->changes++;
+            qs_flip(chain, target);
+            qs_enter(chain, &now, target, 1, qs_next(&chain->rng), 1);
+            now.infected++;
+            if (qs_recount(chain, &now.totals, target, 1))
+                now.next = qs_table_choose_afresh(chain, &now.totals, wide);
+        }
+        /* The lower chain takes the share of the group's rate that its own members make. */
+        if (coupled && !qs_is_marked(chain, target)) {
+            double lower = qs_group_rate(groups, size, qs_count_in(chain, members, size, 1));
+            if (qs_uniform(&chain->rng) * qs_group_rate(groups, size, infected) < lower)
+                qs_set_mark(chain, target, 1);
+        }
+    } while (qs_hold(chain, &now, coupled) && word < end && now.clock < deadline);
+    qs_end_steps(chain, &now, word);
+}
+
+#endif

@@ -1,0 +1,61 @@
+"""The rates of a group model, as the kernel needs them: see csrc/groups.h."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qscli._core.kernel import SMALL_GROUP
+from qscli.types.arrays import Floats
+from qscli.types.models import GroupRule
+from qscli.types.network import Groups
+
+
+class GroupRates(NamedTuple):
+    """See qs_groups."""
+
+    large: int
+    coefficient: Floats
+    least: NDArray[np.uint32]
+    power: Floats
+    chance: Floats
+
+    def of_size(self, size: int) -> Floats:
+        """On each susceptible member, by the number of infected ones."""
+        infected = np.arange(size + 1)
+        return (infected >= self.least[size]) * (self.coefficient[size] * self.power[infected])
+
+    def share(self, size: int) -> Floats:
+        """The same for each infected member, from one of them to all but one."""
+        return self.of_size(size)[1:size] / np.arange(1, size)
+
+    def of_large(self, groups: Groups) -> Iterator[tuple[Floats, int]]:
+        """For each size: the rates of all attempts that a group can have, and how many groups."""
+        for size, count in zip(*np.unique(groups.sizes[: self.large], return_counts=True), strict=True):
+            rates = self.of_size(size) * size
+            yield rates[rates > 0], int(count)
+
+
+def group_rates(groups: Groups, rule: GroupRule, infection_rate: float = 1.0) -> GroupRates:
+    largest = max(int(groups.sizes[:1].max(initial=0)), SMALL_GROUP)
+    sizes = np.arange(largest + 1)
+    least = np.ones(largest + 1, np.uint32)
+    present = np.union1d(groups.sizes[np.flatnonzero(np.diff(groups.sizes, prepend=0))], sizes[2 : SMALL_GROUP + 1])
+    least[present] = [rule.least(size) for size in present.tolist()]
+    # Rounded, because the last digits of a power depend on the machine.
+    power = np.array([0, *(float(f"{count**rule.nu:.13g}") for count in range(1, largest + 1))])
+    large = int(np.count_nonzero(groups.sizes > SMALL_GROUP))
+    chance = np.zeros((SMALL_GROUP + 1, SMALL_GROUP))
+    rates = GroupRates(large, 1 + rule.gain * np.maximum(sizes - 2.0, 0), least, power, chance)
+    for size in range(2, SMALL_GROUP + 1):
+        chance[size, 1:size] = rates.share(size) / rates.share(size).max()
+    return rates._replace(coefficient=infection_rate * rates.coefficient)
+
+
+def attempt_factors(groups: Groups, rule: GroupRule) -> Floats:
+    """By group: the rate of an infected member's attempts on all others, over lambda."""
+    rates, factors = group_rates(groups, rule), np.zeros(SMALL_GROUP + 2)
+    for size in range(2, SMALL_GROUP + 1):
+        factors[size] = (size - 1) * rates.share(size).max()
+    return factors[np.minimum(groups.sizes, SMALL_GROUP + 1)]
