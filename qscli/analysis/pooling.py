@@ -18,6 +18,8 @@ def pooled(runs: Sequence[Point]) -> Point:
     """Each counts by its averaging time: weights from the errors would favour a run that has
     missed the rare bursts. What cannot be added up is that of the longest."""
     longest = max(runs, key=lambda run: run["t_avg"])
+    # An average over two branches would be neither's.
+    runs = [run for run in runs if run.summary.get("branch") == longest.summary.get("branch")]
     total = sum(run["t_avg"] for run in runs)
     if len(runs) == 1 or not total:
         return longest

@@ -14,6 +14,7 @@ from typing import Literal
 
 import numpy as np
 
+from qscli.analysis.branches import highest_of, mean_of
 from qscli.analysis.errors import Estimate, fast_time
 from qscli.analysis.extinction import MISSED_EPISODES, greatest_p_one, greatest_rate
 from qscli.analysis.localization import overlap
@@ -34,6 +35,7 @@ _BRIEF = 10  # autocorrelation times: a shorter state is a fluctuation like any 
 REACTIVATION_STEPS = 4 * 10**6  # they bound the reactivation time, in lifetimes of an infection
 _FROM_ONE_SITE = ("rbc", "hub", "uniform")
 _SAME_REGION = 0.5  # least overlap of two patterns of activity
+_OUT_OF_REACH = 2  # times the highest n seen
 _MORE_ACTIVE = 1.05  # RAT and SQS differ by about this much anyway
 
 
@@ -99,7 +101,7 @@ def episodes(seen: Evidence) -> Iterator[SlowState]:
         ended = region.endings and seen.records.trials.trials >= _SOME_TRIALS
         if longest < (meeting if taking_off else brief) or (taking_off and ended):
             continue
-        if _comes_and_goes(seen, region):
+        if _comes_and_goes(seen, region) or is_other_branch(seen.spec, seen.chains, region):
             continue
         if free or not is_held(seen.records, region):
             state = _switching(seen, number, region)
@@ -123,6 +125,12 @@ def activity(chains: Sequence[ChainRecord], sites: int) -> Floats:
         for read in chain.counts:
             read().add_to(total)
     return total
+
+
+def is_other_branch(spec: PointSpec, chains: Sequence[ChainRecord], region: SlowRegion) -> bool:
+    """Whether it is an upper branch that the chains have never come near. A result then says that
+    it is of the lower one."""
+    return spec.may_be_bistable and region.mean_active > _OUT_OF_REACH * highest_of(chains)
 
 
 def _is_everything(seen: Evidence, region: SlowRegion) -> bool:
@@ -232,8 +240,7 @@ def _straying(seen: Evidence) -> Iterator[SlowState]:
 def _trap(seen: Evidence, rat: ChainRecord) -> Iterator[SlowState]:
     """RAT keeps some weight on every region, so it finds the one that SQS's store has lost."""
     rat = rat.without(len(rat.droppable))
-    histogram, sites = rat.histogram, seen.records.site_map.sites
-    mean = float((histogram.n * histogram.time).sum() / histogram.time.sum())
+    mean, sites = mean_of(rat), seen.records.site_map.sites
     if rat.limit or rat.relaxation_limit or mean < _MORE_ACTIVE * seen.mean:
         return
     if overlap(activity(seen.chains, sites), activity([rat], sites)) < _SAME_REGION:

@@ -104,6 +104,12 @@ def judge(records: PointRecords, spec: PointSpec, may_drop: bool) -> Verdict:
     return _allow_for(states, verdict, spec)
 
 
+def judge_branch(records: PointRecords, chains: Sequence[ChainRecord], spec: PointSpec) -> Verdict:
+    """Of the chains on one branch of a bistable point, as if there were no other."""
+    verdict = _steady_part(records, chains, spec, spec.t_relax is None and not spec.fixed_length, 0)
+    return _allow_for([], verdict, spec) if verdict.measured else verdict
+
+
 def judge_held(records: PointRecords, spec: PointSpec) -> Verdict | None:
     """Of the held chains, or None if they do not show two states that mix at two rates."""
     off, on = (

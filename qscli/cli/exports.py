@@ -17,8 +17,11 @@ _ROWS_AT_ONCE = 2**16
 
 
 def _p_qs(point: Point) -> dict[str, Any]:
-    p_qs = point.p_qs
-    return {"n": range(len(p_qs)), "p_qs": p_qs}
+    columns = {"p_qs": point.p_qs}
+    if "bistable" in point.summary:
+        lower = point.lower_branch.p_qs if point.lower_branch else np.full(len(point.p_qs), np.nan)
+        columns["lower_p_qs"] = np.pad(lower, (0, max(len(point.p_qs) - len(lower), 0)))
+    return {"n": range(len(point.p_qs)), **columns}
 
 
 def _n_a(point: Point) -> dict[str, Any]:

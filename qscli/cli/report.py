@@ -15,6 +15,7 @@ _MIXING = ("converged", "chains", "r_hat", "slow_time")
 _FIT = ("method", "quantity", "form", "exponent", "lambda_c", "chi_square", "dof", "p_value")
 _CRITICAL = ("method", "lambda_c", "nu", "beta_over_nu", "z", "moment_ratio", "collapse", "quality")
 _SHOWN = {"fits": _FIT, "critical": (*_CRITICAL, "vertices")}
+_PARAMETERS = ("lambda", "mu", "eta", "alpha", "theta", "group_gain", "nu")
 _MAX_WARNINGS = 10
 _FIRST_LABELS = 5
 
@@ -29,9 +30,17 @@ def _layers(point: Point) -> list[Row]:
     return [dict(zip(names, row, strict=True)) for row in zip(*plain(columns), strict=True)]
 
 
+def _branches(point: Point) -> list[Row]:
+    """The lower and the upper, or none."""
+    names = ["branch", *(name + end for name in OBSERVABLES for end in ("", "_err"))]
+    names += ["lasted", "t_avg", "r_hat"]
+    both = [point.lower_branch, point] if point.lower_branch else []
+    return [{name: own[name] for name in names} for own in filter(None, both)]
+
+
 def print_json(results: Results) -> None:
     rows = [
-        {**row, "warnings": point.warnings}
+        {**row, **({"branches": _branches(point)} if "bistable" in row else {}), "warnings": point.warnings}
         for row, point in zip(results.rows, results.points, strict=True)
     ]
     document: dict[str, Any]
@@ -93,18 +102,24 @@ def _region(peak: Row) -> Row:
 
 def _print_point(point: Point) -> None:
     row, network = point.summary, point.network
-    rates = [f"{name} {row[name]:.12g}" for name in ("lambda", "mu", "eta", "alpha") if name in row]
+    rates = [f"{name} {row[name]:.12g}" for name in _PARAMETERS if name in row]
     observables = dict.fromkeys(("mean_active", "rho", *OBSERVABLES))
     layers = len(network.layer_names)
     size = f"{network.vertices} vertices" + (f" in {layers} layers" if layers > 1 else "")
     model = row["model"].upper() if row["model"] in MODELS else printable(row["model"])
     print(f"{model} on {printable(network.source)} ({size})")
     print(f"method {row['method']}, {', '.join(rates)}, seed {row['seed']}\n")
+    rows = [row]
+    if lower := point.lower_branch:
+        print("Bistable: the chains from a high and a low start stayed apart.\n")
+        rows = [lower.summary, row]
+    told = ("branch", "lasted") if row.get("branch") else ()
     print_aligned(
         [
-            *((name, with_error(row[name], row[f"{name}_err"])) for name in observables),
-            ("", ""),
-            *((name, cell(row[name])) for name in (*_MIXING, *_EFFORT)),
+            *((name, *(cell(own[name]) for own in rows)) for name in told),
+            *((name, *(with_error(own[name], own[f"{name}_err"]) for own in rows)) for name in observables),
+            ("",) * (1 + len(rows)),
+            *((name, *(cell(own[name]) for own in rows)) for name in (*_MIXING, *_EFFORT)),
         ]
     )
     if layers > 1:
@@ -119,7 +134,9 @@ def _print_curve(results: Results) -> None:
     rows = results.rows
     print(f"{rows[0]['model'].upper()}, {len(rows)} points, seed {rows[0]['seed']}\n")
     samples = ("sample",) if any(row["sample"] for row in rows) else ()
-    print_table(rows, ("size", *samples, *_CURVE))
+    branch = ("branch", "lasted") if any(row.get("branch") for row in rows) else ()
+    each = [own.summary for point in results.points for own in (point.lower_branch, point) if own]
+    print_table(each, ("size", *samples, *_CURVE[:2], *branch, *_CURVE[2:]))
 
 
 def print_warnings(results: Results) -> None:

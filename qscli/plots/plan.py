@@ -99,6 +99,8 @@ def _suitable(source: Source) -> tuple[str, ...]:
         return ("p_qs", "activity", "n_a", "degree")
     if fits := source.tables.get("critical"):
         return OF_CRITICAL if any(fit["collapse"] for fit in fits) else ("crossings", "rho")
+    if source.tables.get("bistable"):
+        return ("rho", "chi", *["bistable"] * (source.command == "fss"))
     if not source.tables.get("scaling"):
         return ("chi", "rho", *OF_REGIONS)
     if source.tables.get("peaks"):
@@ -121,6 +123,8 @@ def _files_for(name: str, sources: Sequence[Source]) -> tuple[int, ...]:
 def _build(name: str, sources: Mapping[int, Source]) -> Panel:
     if name in CURVES:
         return studies.curves(name, sources)
+    if name == "bistable":
+        return studies.bistable(sources)
     if name in FITS:
         return studies.scaling(name.removesuffix("_fit"), sources)
     if name in COLLAPSES:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from qscli.analysis.branches import falling_curve, rising_curve
 from qscli.analysis.fits import FINITE_THRESHOLD
 from qscli.plots.marks import Marks, Panel, Role, Series, column, measured_text
 from qscli.plots.sources import Source
@@ -27,11 +28,16 @@ def curves(name: str, sources: Mapping[int, Source]) -> Panel:
         begun = set()
         for key, points in source.curves().items():
             series = Series(key.method, file, source.label, key.size)
-            rows = [point.summary for point in points]
-            groups: dict[Role, list[Row]] = {
-                "curve": rows,
-                "unconverged": [row for row in rows if not row["converged"]],
-            }
+            rows = [point.summary for point in rising_curve(points)]
+            upper = [point.summary for point in falling_curve(points)]
+            groups: list[tuple[Role, list[Row]]] = [("curve", rows), ("curve", upper)]
+            groups.append(("unconverged", [row for row in rows + upper if not row["converged"]]))
+            # The jumps that close a loop: down from the upper branch, and up from the lower.
+            if upper and (before := [row for row in rows if row["lambda"] < upper[0]["lambda"]]):
+                groups.append(("guide", [before[-1], upper[0]]))
+            if upper and (after := [row for row in upper if row["lambda"] > rows[-1]["lambda"]]):
+                groups.append(("guide", [rows[-1], after[0]]))
+            peaks: dict[Role, list[Row]] = {}
             for peak in source.peaks(key) if name == "chi" else []:
                 if peak["chi"] is None:  # only its range is known
                     inside = [
@@ -40,22 +46,37 @@ def curves(name: str, sources: Mapping[int, Source]) -> Panel:
                         if peak["lambda_min"] <= r["lambda"] <= peak["lambda_max"]
                     ]
                     peak = peak | {"chi": max(inside)}
-                groups.setdefault(_role_of(peak), []).append(peak)
+                peaks.setdefault(_role_of(peak), []).append(peak)
             marks += [
                 Marks(
                     series,
                     role,
                     column(group, "lambda"),
                     column(group, name),
-                    y_err=None if role == "unconverged" else column(group, f"{name}_err"),
+                    y_err=None if role in ("unconverged", "guide") else column(group, f"{name}_err"),
                     x_err=column(group, "lambda_err") if role in ("peak", "unresolved") else None,
                     faint=series in begun,
                 )
-                for role, group in groups.items()
+                for role, group in (*groups, *peaks.items())
                 if group
             ]
             begun.add(series)
-    return Panel(r"$\lambda$", f"${SYMBOLS[name]}$", marks)
+    looped = any(each.role == "guide" for each in marks) and name in ("rho", "mean_active")
+    return Panel(r"$\lambda$", f"${SYMBOLS[name]}$", marks, *["linear"] * (2 * looped))
+
+
+def bistable(sources: Mapping[int, Source]) -> Panel:
+    """The two ends of the bistable range against the size."""
+    marks = []
+    for file, source in sources.items():
+        table = source.tables.get("bistable", [])
+        for method in dict.fromkeys(row["method"] for row in table):
+            rows = [row for row in table if row["method"] == method]
+            for nth, (name, words) in enumerate((("lambda_low", "lower end"), ("lambda_high", "upper end"))):
+                values = column(rows, "vertices"), column(rows, name), column(rows, f"{name}_err")
+                series = Series(method, file, source.label, nth_rate=nth)
+                marks.append(Marks(series, "symbols", *values, remark=words))
+    return Panel("$N$", r"$\lambda$", marks, "log", "linear")
 
 
 def _role_of(peak: Row) -> Role:

@@ -73,8 +73,11 @@ class Chain:
             share = 1 / (1 + _BASELINES[order.purpose]) if order.purpose == "pilot" else 1
             self.status = Status(next_look=round(share * spec.least_steps(self.sites)))
             first = None if order.start is None else configuration_of(order.start)
+            first = np.array([sites.site_map.hub.site], np.uint32) if order.low else first
             self.kernel = make_kernel(sites, rates, spec, start=first, stream=(order.stream,))
-            if order.start:
+            if order.low:
+                METHODS[spec.method].forget_high_start(self.kernel.rule, sites.site_map.hub.site)
+            elif order.start:
                 METHODS[spec.method].prime(self.kernel.rule, order.start, rates)
         else:
             self.status = Status(**from_array(state["status"]))

@@ -44,6 +44,9 @@ class Method:
     def prime(self, rule: Any, start: Start, rates: Rates) -> None:
         """Have a new rule remember the start, as if it were its own past."""
 
+    def forget_high_start(self, rule: Any, site: int) -> None:
+        """The same, for a start from this one site."""
+
     def size(self, spec: PointSpec, sites: int) -> int:
         """Of the rule, in bytes, at most."""
         return 0
@@ -92,6 +95,12 @@ class Sqs(Method):
         grace = max(grace, 1 / spec.recovery_rate)
         shape = sites, len(spec.model.states), spec.n_conf
         return Store(*shape, spec.p_rep * tick, grace / tick, self.WARMTH, until / tick)
+
+    def forget_high_start(self, rule: Any, site: int) -> None:
+        state = rule.state()
+        counts = np.minimum(state["counts"], 1)
+        state |= {"counts": counts, "sets/0": np.full(counts.sum(), site, np.uint32)}
+        rule.restore({name: np.asarray(value) for name, value in state.items()})
 
     def _warm_up(self, spec: PointSpec) -> float:
         """The time by which the faster replacement has slowed to `p_rep`."""

@@ -66,6 +66,8 @@ class Ending:
     verdict: Verdict
     spec: PointSpec  # with the precision that the verdict refers to
     gave_up: bool  # before reaching any limit
+    lower: Verdict | None = None  # of a bistable point, whose `verdict` is of the upper branch
+    too_brief: bool = False  # a limit came before the branches had lasted long enough to tell
 
 
 def events_for(verdict: Verdict, times: float) -> float:
@@ -275,7 +277,7 @@ class Controller:
     def _may_be_trapped(self, records: PointRecords, verdict: Verdict) -> bool:
         """If SQS was confined, and a check costs seconds or no more than the point did."""
         site_map, events = records.site_map, events_for(verdict, 1)
-        if self.spec.method != "sqs" or not verdict.measured:
+        if self.spec.method != "sqs" or self.spec.may_be_bistable or not verdict.measured:
             return False
         # With one degree, as on a lattice, no region is taken to be better than another.
         dear = _CROSS_CHECK_EVENTS_PER_SITE * site_map.sites > max(events, _CHEAP_EVENTS)

@@ -10,6 +10,7 @@ from qscli.config.spec import Spec
 from qscli.resources import available_memory
 from qscli.studies import plan
 from qscli.studies.executor import Executor, Task
+from qscli.studies.loop_search import LoopSearch
 from qscli.studies.runner import Runner, executor_for
 from qscli.studies.scales import Scales
 from qscli.studies.search import Guess, Search
@@ -62,7 +63,8 @@ class Explorer(Runner):
                 scales = Scales.of(networks[key], self.spec)
                 for method in self.spec.methods:
                     trail = trails.setdefault((key.sample, method), [])
-                    searches[key, method] = Search(scales, goal, _predict(trail, scales, goal))
+                    kind = LoopSearch if scales.may_be_bistable else Search
+                    searches[key, method] = kind(scales, goal, _predict(trail, scales, goal))
             self._follow(searches)
             for (key, method), search in searches.items():
                 points += search.points.values()

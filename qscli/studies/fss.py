@@ -18,7 +18,7 @@ from qscli.studies.critical import biases, critical_tables, short_memory
 from qscli.studies.critical_search import CriticalSearch
 from qscli.studies.explore import Explorer, exploring
 from qscli.studies.regions import Regions
-from qscli.studies.sweep import hidden_peak_rows, peak_row, peak_rows
+from qscli.studies.sweep import bistable_table, hidden_peak_rows, peak_row, peak_rows
 from qscli.terminal import warn
 from qscli.types.keys import NetworkKey
 from qscli.types.results import Point, Results, Row, plain
@@ -31,7 +31,7 @@ def fss(spec: Spec) -> Results:
         _warn_of_biases({point["method"] for point in points}, origins.sources)
         regions = Regions(origins.network_of)
         tables, shortfalls = _analyse(points, spec, regions)
-        if not (spec.critical or tables["fits"]):
+        if not (spec.critical or tables["fits"] or "bistable" in tables):
             raise InputError(shortfalls[0])
         memory = origins.memory
         results = sweep_files.combined(spec, points, plain(tables), regions.members)
@@ -39,7 +39,7 @@ def fss(spec: Spec) -> Results:
         _check(spec)
         with exploring(spec) as explorer:
             _warn_of_biases(spec.methods, spec.sources)
-            if (finished := explorer.finished()) and (finished.fits or finished.critical):
+            if (finished := explorer.finished()) and (finished.fits or finished.critical or finished.bistable):
                 return finished
             # The fits are those of the configuration that the file will hold.
             explorer.spec = explorer.widened
@@ -49,7 +49,7 @@ def fss(spec: Spec) -> Results:
             chosen = spec.chooses_precision and not spec.given("p-rep")
             memory = math.inf if chosen else spec.n_conf / spec.p_rep
             results = explorer.finish(regions.members, **tables)
-        if not (spec.critical or results.fits or results.failures):
+        if not (spec.critical or results.fits or results.bistable or results.failures):
             raise QsimError(
                 shortfalls[0] + (f" ({spec.output} keeps the points)" * bool(spec.output))
             )
@@ -108,6 +108,9 @@ def _analyse(
                 curves.setdefault(point.network.key, []).append(point)
         found, missed = [], []
         for key, curve in curves.items():
+            if at_peak and (ranges := bistable_table([curve])):
+                tables.setdefault("bistable", []).extend(ranges["bistable"])
+                continue
             row = {"method": method, "size": key.size, "sample": key.sample}
             row["vertices"] = curve[0].network.vertices
             if not at_peak:
@@ -140,7 +143,7 @@ def _analyse(
             count = len({row["vertices"] for row in usable})
             if count >= fits.MIN_SIZES:
                 tables["fits"].append({"method": method, "quantity": quantity} | _fit(usable, name))
-            elif len(scaling) >= fits.MIN_SIZES or not missed:
+            elif len(scaling) >= fits.MIN_SIZES or not (missed or "bistable" in tables):
                 shortfalls.append(
                     f"no fit of {quantity} for {method}: it was measured at {count} sizes and a "
                     f"fit needs {fits.MIN_SIZES}; add sizes or lower --precision"

@@ -14,9 +14,11 @@ from qscli.types.records import Work
 # whole epidemic's extinction.
 PILOT, TRIALS, REACTIVATION, CROSS_CHECK = "pilot", "trials", "reactivation", "cross-check"
 CHAIN, HELD, EXTINCTION = "chain-", "held-", "extinction-"
+BRANCHES = "branches"  # a stage: see BranchController
 
 _DEFAULT_EVENTS_PER_SITE = 500
 _CROSS_CHECK_PRECISION = 0.05
+_SURVEY = 10**6  # the first stream of the stage BRANCHES
 TRIALS_SHARE = 0.12  # of the chains' steps
 
 
@@ -24,7 +26,7 @@ TRIALS_SHARE = 0.12  # of the chains' steps
 class Plan:
     """It holds only plain values, and is stored in a checkpoint as JSON."""
 
-    stage: str  # "pilot", "average" or "cross-check"
+    stage: str  # BRANCHES, "pilot", "average" or "cross-check"
     chains: int
     pending: list[str]  # the names of the chains that have yet to carry out their orders
     duration: float = 0.0  # that each of the pending measuring chains is to reach
@@ -43,6 +45,10 @@ class Plan:
     plain: bool = False  # the pilot has shown that control variates would not help
     level: float = 0.0  # <n>, for the probes
     expected_events: float = 0.0  # at the end, by the last verdict; 0 if there is no telling
+    # In the stage BRANCHES, whose rounds `attempts` counts: those of each chain from the high and
+    # from the low start.
+    round_steps: list[int] = field(default_factory=list)
+    low: bool = False  # the upper branch has not lasted, so the point begins with one site infected
 
     def names(self, kind: str) -> list[str]:
         return [f"{kind}{index}" for index in range(self.chains)]
@@ -79,9 +85,8 @@ def measuring_order(
     controlled = spec.estimator == "controlled" and not plan.plain
     if name == PILOT:
         budget = relaxing if spec.fixed_length else relaxing.share(1.5)
-        return Measure(
-            PILOT, plan.duration, relaxing=relaxing, budget=budget, controlled=controlled
-        )
+        order = Measure(PILOT, plan.duration, relaxing=relaxing, budget=budget)
+        return replace(order, controlled=controlled, low=plan.low)
 
     index = int(name.rpartition("-")[2])
     budget = limits(spec, sites, plan, spec.fixed_length).share(1 / chains, Work(*plan.elsewhere))
@@ -89,7 +94,14 @@ def measuring_order(
     if name.startswith(HELD):
         hold = Hold(starts[HELD], plan.hold[0], plan.hold[1], on=index % 2 == 1)
         return replace(order, purpose="held", stream=plan.attempts * chains + index, hold=hold)
-    order = replace(order, controlled=controlled)
+    order = replace(order, controlled=controlled, low=plan.low)
+    if plan.stage == BRANCHES:
+        # A new purpose ends the last round's measurements, and a stream of 0 lets the own go on.
+        order = replace(order, low=index % 2 == 1, stream=0 if plan.attempts else _SURVEY + index)
+        order = replace(order, purpose=f"{PILOT}-{plan.attempts}" if plan.attempts else PILOT)
+        if steps := plan.round_steps[index % 2]:  # the controller keeps them within the limit
+            budget = budget if not plan.attempts else budget._replace(events=math.inf)
+            return replace(order, steps=steps, exact=True, budget=budget)
     if spec.t_avg is not None:
         order = replace(order, duration=spec.t_avg / chains, exact=True)
     elif spec.steps is not None:

@@ -5,15 +5,16 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from qscli.analysis.slow_states import REACTIVATION_STEPS
-from qscli.analysis.summary import summarize
 from qscli.errors import InputError
 from qscli.simulation import probes
 from qscli.simulation.chain import chain_record, infected_sites
 from qscli.simulation.coupling import trials_record
 from qscli.simulation.slices import DAMAGE, Job, Outcome, damaged
 from qscli.studies import checkpoint_format_1
+from qscli.studies.branch_controller import BranchController
 from qscli.studies.controller import Controller, Ending
 from qscli.studies.plan_of_round import (
+    BRANCHES,
     CHAIN,
     CROSS_CHECK,
     EXTINCTION,
@@ -26,7 +27,7 @@ from qscli.studies.plan_of_round import (
     measuring_order,
     trials_order,
 )
-from qscli.studies.point_warnings import warnings_of
+from qscli.studies.point_result import result_of
 from qscli.types.arrays import Arrays, Below, Folders, from_array, to_array
 from qscli.types.estimates import PointResult, Progress
 from qscli.types.orders import Extinguish, Order, Reactivate, Start
@@ -52,7 +53,8 @@ class PointRun:
         if spec.t_avg is not None and spec.t_avg < 1e-9 * (spec.t_relax or 1 / spec.recovery_rate):
             raise InputError("--t-avg is too short to measure anything; raise it")
         self._site_map, self._spec, self._start = site_map, spec, start
-        self._controller = Controller(spec, site_map.sites)
+        kind = BranchController if spec.may_be_bistable else Controller
+        self._controller = kind(spec, site_map.sites)
         self._plan = self._controller.first_plan()
         self._states: dict[str, Arrays] = {}
         self._progress: dict[str, Progress] = {}
@@ -129,8 +131,7 @@ class PointRun:
         records = self._records()
         outcome = self._controller.next_plan(self._plan, records)
         if isinstance(outcome, Ending):
-            summary, arrays = summarize(outcome.verdict, outcome.spec, self._site_map)
-            warnings = () if summary.converged else warnings_of(outcome, records, label_of)
+            summary, arrays, warnings = result_of(outcome, self._plan, records, label_of)
             if self._spec.fixed_length or any(
                 own.closed for own in (*records.chains, *records.held)
             ):
@@ -138,6 +139,8 @@ class PointRun:
             self._plan = replace(self._plan, stage="average")
             return PointResult(summary, arrays, warnings, self.checkpoint())
         regions = records.trials.regions
+        if self._plan.stage == BRANCHES != outcome.stage:
+            self._states, self._progress = {}, {}
         if self._plan.stage == PILOT:
             self._states[_STARTS] = {str(n): regions[n].sites for n in outcome.enclosed}
         if outcome.held is not None and outcome.attempts > self._plan.attempts:

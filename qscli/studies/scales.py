@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,13 +11,15 @@ from qscli._core.kernel import row_sums
 from qscli.config.spec import Spec
 from qscli.errors import InputError, NotConverged
 from qscli.networks.contacts import spectral_radius, sustainable
+from qscli.networks.spectrum import largest_eigenvalue
 from qscli.networks.statistics import mean_field_thresholds
 from qscli.simulation.contacts import Contacts
+from qscli.simulation.group_rates import group_rates
 from qscli.simulation.site_order import site_order_of
 from qscli.studies.rate_ladder import rounded
 from qscli.types.arrays import Floats
 from qscli.types.models import Model, Values
-from qscli.types.network import Network
+from qscli.types.network import Groups, Network
 
 _WEAK = 0.1  # the quantile of the sites' mean weights that stands for the weakest part
 _HEALINGS = 33  # factors at which the infectious time is worked out
@@ -30,11 +33,14 @@ class Scales:
     sites: int
     # Those that an epidemic can reach again and again; None for all that have an edge.
     reached: NDArray[np.bool_] | None = field(default=None, compare=False)
+    may_be_bistable: bool = False
 
     @classmethod
     def of(cls, network: Network, spec: Spec) -> "Scales":
         if not len(network.indices):
             raise InputError("the network has no edge, and so no threshold; give --lambda")
+        if network.groups:
+            return cls._of_groups(network, network.groups, spec)
         model, values = spec.model, {"lambda": spec.mu, "mu": spec.mu, "alpha": spec.alpha or 0.0}
         infectious, unaided = _infectious_time(model, values)
         if not infectious:
@@ -60,6 +66,28 @@ class Scales:
         reached = None if network.is_plain else sustainable(network)
         # Rounded, because the last digits of an eigenvalue depend on the machine.
         return cls(rounded(onset), rounded(recovery * bulk), chain, network.sites, reached)
+
+    @classmethod
+    def _of_groups(cls, network: Network, groups: Groups, spec: Spec) -> "Scales":
+        """No infected member does more than at its best share of a group's rate; and a lone one
+        does what the group's rate for one is."""
+        rates, sizes = group_rates(groups, spec.group_rule), groups.sizes
+        present, kind = np.unique(sizes, return_inverse=True)
+        shares = [rates.share(size) for size in present.tolist()]
+        best, lone = (np.array(own)[kind] for own in zip(*((s.max(), s[0]) for s in shares), strict=True))
+
+        def summed(factors: Floats, values: Floats) -> Floats:
+            """For each vertex: over its groups, their factors times the others' values."""
+            of_members = values[groups.members]
+            others = np.repeat(np.add.reduceat(of_members, groups.indptr[:-1]), sizes) - of_members
+            return np.bincount(groups.members, np.repeat(factors, sizes) * others, len(values))
+
+        eigenvalue = largest_eigenvalue(partial(summed, best), network.sites)
+        reach = summed(lone, np.ones(network.sites))
+        bulk = rounded(spec.mu * reach.sum() / (reach**2).sum()) if reach.any() else math.inf
+        cooperative = spec.group_rule.is_cooperative(int(sizes[0]))
+        chain = 3 * spec.mu / min(float(best.min()), 1)
+        return cls(rounded(spec.mu / eigenvalue), bulk, chain, network.sites, None, cooperative)
 
 
 def _infectious_time(model: Model, values: Values) -> tuple[float, float]:

@@ -37,6 +37,8 @@ class Stage(NamedTuple):
 
 SCANNING = Stage(1.5e7, 0.02, 0.12, 0.2, Allowance(0.03, 0.25, 10**8, 4 * 10**8))
 MEASURING = Stage(1.5e8, 0.005, 0.06, 0.06, Allowance(0.02, 0.15, 3 * 10**8, 10**9))
+# Round a bistable range what counts is the branches' rho, which is then far more precise than chi.
+LOOPING = Stage(5e6, 0.1, 0.2, 0.3, Allowance(0.1, 0.3, 3 * 10**7, 10**8))
 
 
 def neighbours_of(rate: float, points: Mapping[float, Point]) -> list[Point]:
@@ -56,14 +58,14 @@ def effort_at(rate: float, stage: Stage, points: Mapping[float, Point], sites: i
     cost = _DEARER * max(costs, default=0.0)
     if rate >= max(points, default=0):  # it may be that of a network that is active throughout
         cost = max(cost, sites)
-    if stage is SCANNING:
+    if stage is not MEASURING:
         # A cost above that of a transition of the whole network comes from a small part that
         # switches on and off rarely, for which `if_slow` provides.
         cost = min(cost, _DEARER * sites)
     events = max(stage.events, _RELAXATION * sites)
     finest = max(stage.finest, _FINEST_IF_LARGE * (sites > _LARGE))
     precision = float(np.clip(math.sqrt(cost / events), finest, stage.coarsest))
-    relaxation = 300 * sites
+    relaxation = (1500 if stage is LOOPING else 300) * sites
     most = stage.if_slow.max_events + relaxation
     precision = rounded(precision, 2)
     return Effort(

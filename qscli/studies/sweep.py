@@ -1,10 +1,11 @@
 """Curves of chi against lambda, and their peaks."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
+from qscli.analysis.branches import bistable_row, rising_curve
 from qscli.analysis.curve import AT_PEAK, Curve
 from qscli.analysis.fits import sample_mean
 from qscli.analysis.jumps import JumpFinder
@@ -28,16 +29,31 @@ def sweep(spec: Spec) -> Results:
         for (method, sample), curve in curves.items():
             peaks = peak_rows(curve)
             for peak in peaks:
-                region = regions.of(curve, peaks, peak)
+                region = regions.of(rising_curve(curve), peaks, peak)
                 each.append({"method": method, "sample": sample, **peak, "region": region})
         each.sort(key=lambda row: row["method"])
-        if not any(sample for _, sample in curves):
-            return explorer.finish(regions.members, peaks=over_samples(each))
-        return explorer.finish(regions.members, peaks=over_samples(each), sample_peaks=each)
+        tables = {"peaks": over_samples(each)}
+        if any(sample for _, sample in curves):
+            tables["sample_peaks"] = each
+        return explorer.finish(regions.members, **tables, **bistable_table(curves.values()))
+
+
+def bistable_table(curves: Iterable[Sequence[Point]]) -> dict[str, list[Row]]:
+    """Empty unless one of them is bistable."""
+    names = ("method", "size", "sample", "vertices")
+    rows = [
+        {name: curve[0][name] for name in names if curve[0].summary.get(name) is not None} | row
+        for curve in curves
+        if (row := bistable_row(curve))
+    ]
+    return {"bistable": rows} if rows else {}
 
 
 def peak_rows(points: Sequence[Point]) -> list[Row]:
-    """Of one curve, by rate."""
+    """Of one curve, by rate. Chi grows towards the end of a branch, which is no peak."""
+    if any(point.lower_branch for point in points):
+        rising = Curve.of_points(rising_curve(points))
+        return [peak_row(rising, peak) for peak in find_peaks(rising) if peak.resolved]
     curve = Curve.of_points(points)
     peaks = find_peaks(curve)
     rows = [peak_row(curve, peak) for peak in peaks] + hidden_peak_rows(points, curve, peaks)

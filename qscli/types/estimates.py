@@ -1,7 +1,7 @@
 """What a point gives back, while it runs and when it has ended."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import NamedTuple
 
 from qscli.types.arrays import Arrays
@@ -43,12 +43,14 @@ class Summary:
     slow_time: float
     chi_noise: float
     observables: Mapping[str, Measurement]
+    branches: Mapping[str, Scalar] = field(default_factory=dict)  # more columns, for group models
 
     def row(self) -> dict[str, Scalar]:
         """Flat, with None for NaN."""
         row = asdict(self)
         for name, (value, error) in row.pop("observables").items():
             row[name], row[f"{name}_err"] = float(value), float(error)
+        row |= row.pop("branches")
         return {name: value if value == value else None for name, value in row.items()}
 
 

@@ -71,6 +71,7 @@ class Measure:
     hold: Hold | None = None
     controlled: bool = False  # record control variates, if the measuring has yet to begin
     start: Start | None = None  # of a chain that has no state yet
+    low: bool = False  # the same: it begins with the hub alone infected
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,19 @@
 """What run, sweep, fss and load return. Arrays that live in a file are read on each use."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qscli.types.arrays import Arrays
+from qscli.types.arrays import Arrays, Below
 from qscli.types.keys import NetworkKey, PointKey
 from qscli.types.network import Network
 
 Row = dict[str, Any]
+LOWER = "lower_"  # before the columns of a lower branch
 # The summary's columns since format 1, with their values for a point of that format. They come
 # last, so that the others keep their places in a CSV file.
 ADDED_COLUMNS = {
@@ -71,6 +72,19 @@ class Point:
     @property
     def key(self) -> PointKey:
         return PointKey(self.summary["method"], self.summary["lambda"], *self.network.key)
+
+    @property
+    def lower_branch(self) -> "Point | None":
+        """Of a bistable point, whose own values are those of the upper branch."""
+        if not self.summary.get("bistable"):
+            return None
+        own = {
+            name.removeprefix(LOWER): value
+            for name, value in self.summary.items()
+            if name.startswith(LOWER)
+        }
+        summary = self.summary | own | {"bistable": False, "branch": "lower"}
+        return replace(self, summary=summary, arrays=Below(self.arrays, "lower"))
 
     @property
     def recovery_rate(self) -> float:
@@ -184,6 +198,11 @@ class Results:
     @property
     def fits(self) -> list[Row]:
         return self.tables.get("fits", [])
+
+    @property
+    def bistable(self) -> list[Row]:
+        """The ends of the bistable range of each curve that has one."""
+        return self.tables.get("bistable", [])
 
     @property
     def critical(self) -> Row | None:

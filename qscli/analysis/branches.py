@@ -1,0 +1,101 @@
+"""Bistability: chains from a high and a low start that stay apart, and the range where they do."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qscli.types.estimates import Measurement
+from qscli.types.records import ChainRecord
+from qscli.types.results import Point, Row
+
+LEAST_LIFETIMES = 200  # for which both branches must last; a passing plateau seldom does
+_PLACES = 4001  # of an end, between the nearest rates that surely lie on either side
+_WIDTHS = np.geomspace(1e-4, 0.05, 25)  # of the fall in the chance of staying apart, in ln lambda
+_MARGIN = 0.15  # in ln lambda: points so far beyond the doubtful ones say nothing more
+
+
+def mean_of(chain: ChainRecord) -> float:
+    histogram = chain.histogram
+    return float((histogram.n * histogram.time).sum() / histogram.time.sum())
+
+
+def highest_of(chains: Sequence[ChainRecord]) -> int:
+    return max(own.first + len(own.time) - 1 for own in (chain.histogram for chain in chains))
+
+
+def stay_apart(high: Sequence[ChainRecord], low: Sequence[ChainRecord]) -> bool:
+    """No chain from the low start has even touched the level of one from the high start."""
+    return highest_of(low) < min(map(mean_of, high))
+
+
+def lasted(chains: Sequence[ChainRecord], absorption_rate: float = 0.0) -> float:
+    """The least time for which a branch has held. One that dies out is put back by the restart."""
+    return min(*(chain.end for chain in chains), 1 / absorption_rate if absorption_rate else math.inf)
+
+
+def rising_curve(points: Sequence[Point]) -> list[Point]:
+    """What a slowly rising lambda would follow, until the lower branch ends."""
+    last = max((point["lambda"] for point in points if point.lower_branch), default=math.inf)
+    return [point.lower_branch or point for point in points if point["lambda"] <= last]
+
+
+def falling_curve(points: Sequence[Point]) -> list[Point]:
+    """The same from above. Empty without bistability."""
+    first = min((point["lambda"] for point in points if point.lower_branch), default=math.inf)
+    return [point for point in points if point["lambda"] >= first]
+
+
+class End(NamedTuple):
+    """Where chains stay apart in half of the runs."""
+
+    rate: float
+    doubt: float  # of that rate, relative; more points would lower it
+    width: float  # relative, over which that chance changes; a longer wait moves the end so far
+
+    @property
+    def measurement(self) -> Measurement:
+        return Measurement(self.rate, self.rate * math.hypot(self.doubt, self.width))
+
+
+def ends_of(points: Sequence[Point]) -> tuple[End | None, End | None] | None:
+    """The lower and the upper, each None if no point lies beyond it. None without bistability."""
+    place = np.log([point["lambda"] for point in points if point["lambda"]])
+    apart = np.array([bool(point.lower_branch) for point in points if point["lambda"]])
+    if not apart.any():
+        return None
+    middle = np.sort(place[apart])[apart.sum() // 2]
+    below, above = place <= middle, place >= middle
+    return _end(place[below], apart[below], 1), _end(place[above], apart[above], -1)
+
+
+def _end(place: np.ndarray, apart: np.ndarray, sign: int) -> End | None:
+    """The posterior of a logistic step in the chance of staying apart, with flat priors on the
+    logarithms of its place and its width."""
+    if apart.all():
+        return None
+    place = sign * place
+    nearest = place[~apart].max(), place[apart].min()
+    low, high = max(min(nearest) - _MARGIN, place.min()), min(max(nearest) + _MARGIN, place.max())
+    steps = np.linspace(low, high, _PLACES)
+    logarithm = np.zeros((len(_WIDTHS), _PLACES))
+    for own, side in zip(place, np.where(apart, 1, -1), strict=True):
+        logarithm -= np.logaddexp(0, -side * (own - steps) / _WIDTHS[:, None])
+    weight = np.exp(logarithm - logarithm.max())
+    weight /= weight.sum()
+    mean = float((weight * steps).sum())
+    doubt = math.sqrt((weight * (steps - mean) ** 2).sum())
+    return End(math.exp(sign * mean), doubt, float((weight * _WIDTHS[:, None]).sum()))
+
+
+def bistable_row(points: Sequence[Point]) -> Row | None:
+    """Of one curve."""
+    if (ends := ends_of(points)) is None:
+        return None
+    row: Row = {}
+    for name, end in zip(("lambda_low", "lambda_high"), ends, strict=True):
+        row[name], row[f"{name}_err"] = end.measurement if end else (None, None)
+    apart = [point for point in points if point.lower_branch]
+    least = min(min(point["lasted"], point["lower_lasted"]) for point in apart)
+    return row | {"points": len(apart), "lasted": least}
