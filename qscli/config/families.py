@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from qscli.types.network import MAX_GROUP
+
 Setting = int | float | str
 
 
@@ -29,6 +31,7 @@ class Family:
     module: str
     keys: dict[str, Key]
     example: str
+    groups: bool = False
 
     @property
     def random(self) -> bool:
@@ -39,13 +42,14 @@ _SIZE = Key(2, required=True)
 _COUNT = Key(1, required=True)
 _HUB = Key(1, words=("sqrt",))
 _SEED = Key(0)
+_EXPONENT = Key(0, 100, whole=False, required=True)
 
 FAMILIES = {
     "ucm": Family(
         "configuration",
         {
             "n": _SIZE,
-            "gamma": Key(0, 100, whole=False, required=True),
+            "gamma": _EXPONENT,
             "kmin": Key(1, default=3),
             "kmax": Key(1, words=("sqrt", "none"), default="sqrt"),
             "hub": _HUB,
@@ -78,4 +82,31 @@ FAMILIES = {
     "lattice": Family("regular", {"n": _SIZE, "dim": Key(1, 29, required=True)}, "n=1e4,dim=2"),
     "star": Family("regular", {"n": _SIZE}, "n=1000"),
     "complete": Family("regular", {"n": _SIZE}, "n=200"),
+    "hyper": Family(
+        "hypergraphs",
+        {
+            "n": _SIZE,
+            "size": Key(2, MAX_GROUP, required=True),
+            "degree": Key(0, whole=False, required=True),
+            "pairs": Key(0, whole=False),
+            "seed": _SEED,
+        },
+        "n=1e4,size=3,degree=6",
+        groups=True,
+    ),
+    "hyperpl": Family(
+        "hypergraphs",
+        {
+            "n": _SIZE,
+            "gamma": _EXPONENT,
+            "sigma": _EXPONENT,
+            "kmin": Key(1, default=3),
+            "kmax": Key(1, words=("sqrt",), default="sqrt"),
+            "smin": Key(2, MAX_GROUP, default=2),
+            "smax": Key(2, MAX_GROUP, words=("sqrt",), default="sqrt"),
+            "seed": _SEED,
+        },
+        "n=1e4,gamma=2.7,sigma=3",
+        groups=True,
+    ),
 }

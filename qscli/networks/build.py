@@ -86,8 +86,8 @@ def build_network(
     losses = _losses(tally, weighted, directed)
     factors = rates.on(labels) if rates else VertexRates()
     network = _canonical(layers, labels, _layer_names(raws), directed, factors, component, losses)
-    added = f"added the weights of {_counted(tally['repeats'], 'repeated edge')}"
-    _report(readings + [added] * bool(weighted and tally["repeats"]), losses, notify)
+    added = f"added the weights of {counted(tally['repeats'], 'repeated edge')}"
+    report(readings + [added] * bool(weighted and tally["repeats"]), losses, notify)
     for message in (message for raw in raws for message in raw.warnings):
         warn(message)
     if tally["opposites"]:
@@ -134,7 +134,7 @@ def _losses(tally: Counter[str], weighted: bool, directed: bool) -> list[str]:
         "zeros": ("zero-weight edge", ""),
     }
     return [
-        _counted(tally[kind], noun) + remedy
+        counted(tally[kind], noun) + remedy
         for kind, (noun, remedy) in kinds.items()
         if tally[kind] and not (weighted and kind == "repeats")
     ]
@@ -145,7 +145,7 @@ def _warn_of_opposites(tally: Counter[str], directed: bool, warn: Notify) -> Non
     remedy = "check the source" if directed else "--directed keeps the directions apart"
     warn(
         "the two directions of an edge differ in weight, so the weights of "
-        f"{_counted(tally['opposites'], 'pair')} listed both ways are added{equal}; {remedy}"
+        f"{counted(tally['opposites'], 'pair')} listed both ways are added{equal}; {remedy}"
     )
 
 
@@ -172,7 +172,7 @@ def keep_component(network: Network, component: str, notify: Notify, reading: st
             layers = [_incoming(network, layer) for layer in range(network.layers)]
             labels, names = network.labels, network.layer_names
             network = _canonical(layers, labels, names, directed, rates, component, losses)
-    _report(readings, losses, notify)
+    report(readings, losses, notify)
     return network
 
 
@@ -244,7 +244,7 @@ def _canonical(
         # Rounded, since the last digits of a sum depend on the order of the file's lines.
         strength = np.asarray(strength)[kept[by_label]].clip(max=MAX_FACTOR).astype(np.float32)
         by_label = by_label[np.argsort(-strength, kind="stable")]
-    by_degree = by_label[_falling_order(degree[kept[by_label]])]
+    by_degree = by_label[falling_order(degree[kept[by_label]])]
     order = kept[by_degree]
     rank = np.empty(len(labels), np.int32)
     rank[order] = np.arange(len(order), dtype=np.int32)
@@ -265,7 +265,7 @@ def offsets(degrees: Sequence[NDArray[np.integer]]) -> NDArray[np.uint32]:
     return np.cumsum(indptr, out=indptr)
 
 
-def _falling_order(degree: NDArray[np.int64]) -> NDArray[np.intp]:
+def falling_order(degree: NDArray[np.int64]) -> NDArray[np.intp]:
     shortfall = degree.max() - degree
     # numpy's stable sort takes linear time on keys of 16 bits.
     return np.argsort(shortfall.astype(np.min_scalar_type(degree.max())), kind="stable")
@@ -274,12 +274,27 @@ def _falling_order(degree: NDArray[np.int64]) -> NDArray[np.intp]:
 def _largest_component(
     layers: list[Rows], labels: Labels, degree: NDArray[np.int64], directed: bool, losses: list[str]
 ) -> NDArray[np.int32]:
-    """The vertices of the component with most vertices, then most edges, then the first label."""
     union = layers[0]
     if len(layers) > 1:
         indptr = offsets([np.diff(rows.indptr) for rows in layers])
         union = Rows(indptr, np.concatenate([rows.indices for rows in layers]))
     root = adjacency.components(*union, len(labels), directed)
+    inside, others = largest_of(root, labels, degree)
+    if others:
+        vertices = counted(len(labels) - int(inside.sum()), "vertex", "vertices")
+        edges = counted(*_links(int(degree[~inside].sum()), directed))
+        losses.append(
+            f"{counted(others, 'smaller component')} "
+            f"({vertices}, {edges}; --component all keeps them)"
+        )
+    return np.flatnonzero(inside).astype(np.int32)
+
+
+def largest_of(
+    root: NDArray[np.int32], labels: Labels, degree: NDArray[np.int64]
+) -> tuple[NDArray[np.bool_], int]:
+    """Who is in the component with most vertices, then most edges, then the first label; and how
+    many other components there are."""
     size = np.bincount(root)
     volume = np.bincount(root, degree)
     best = size == size.max()
@@ -288,14 +303,7 @@ def _largest_component(
     if best.sum() > 1:
         tied = np.flatnonzero(best[root])
         winner = root[tied[label_order(labels[tied])[0]]]
-    if others := int(np.count_nonzero(size)) - 1:
-        vertices = _counted(len(labels) - size[winner], "vertex", "vertices")
-        edges = _counted(*_links(int(volume.sum() - volume[winner]), directed))
-        losses.append(
-            f"{_counted(others, 'smaller component')} "
-            f"({vertices}, {edges}; --component all keeps them)"
-        )
-    return np.flatnonzero(root == winner).astype(np.int32)
+    return root == winner, int(np.count_nonzero(size)) - 1
 
 
 def _layer_names(raws: Sequence[RawNetwork]) -> tuple[str, ...]:
@@ -319,7 +327,7 @@ def _no_edges(readings: list[str], vertices: int) -> InputError:
     )
 
 
-def _report(readings: list[str], losses: list[str], notify: Notify) -> None:
+def report(readings: list[str], losses: list[str], notify: Notify) -> None:
     parts = [*readings, f"dropped {', '.join(losses)}"] if losses else readings
     if parts:
         notify("; ".join(parts))
@@ -329,5 +337,5 @@ def _links(arcs: int, directed: bool) -> tuple[int, str]:
     return (arcs, "arc") if directed else (arcs // 2, "edge")
 
 
-def _counted(count: int, noun: str, plural: str = "") -> str:
+def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count} {noun if count == 1 else plural or noun + 's'}"

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from qscli.config.families import FAMILIES
 from qscli.config.sources import Recipe, is_generated, parse_recipe
 from qscli.errors import InputError
 from qscli.networks.build import (
@@ -23,12 +24,13 @@ from qscli.networks.build import (
 )
 from qscli.networks.contacts import strong_components
 from qscli.networks.generators import generate, generate_layer
+from qscli.networks.groups import build_groups, memberships_of
 from qscli.networks.labels import first_labels, match_labels
 from qscli.networks.objects import from_object
 from qscli.networks.vertex_rates import RatesTable, are_equal
 from qscli.networks.weights import check_weights
 from qscli.storage.network_file import is_hdf5, read_network_file
-from qscli.types.network import Network, RawNetwork
+from qscli.types.network import Memberships, Network, RawNetwork
 
 
 def load_network(
@@ -39,6 +41,7 @@ def load_network(
     weighted: bool = False,
     directed: bool = False,
     vertex_rates: Any = None,
+    groups: bool = False,
     component: str = "largest",
     seed: int = 0,
     notify: Notify = silent,
@@ -46,7 +49,9 @@ def load_network(
 ) -> Network:
     """Read or generate each source, and join them as layers.
 
-    `vertex_rates` is the path of a table, or an object whose `keys()` name its columns.
+    `vertex_rates` is the path of a table, or an object whose `keys()` name its columns. If
+    `groups`, the network has groups, which are of two where the source has edges. Otherwise it has
+    them only if the source says so.
     """
     check_component(component)
     if not sources:
@@ -56,6 +61,10 @@ def load_network(
     recipes = {
         at: parse_recipe(source) for at, source in enumerate(sources) if is_generated(source)
     }
+    flags = {"weighted": weighted, "directed": directed, "vertex-rates": vertex_rates is not None}
+    groups |= any(FAMILIES[recipe.family].groups for recipe in recipes.values())
+    if groups:
+        _check_for_groups(len(sources), flags)
     if weighted and recipes:
         raise InputError(
             f"--weighted needs weights, and the generator {next(iter(recipes.values()))} gives "
@@ -71,6 +80,16 @@ def load_network(
         for at, own in enumerate(sources)
         if at not in recipes and _is_saved(own)
     }
+    if groups or any(own.groups for own in saved.values()):
+        _check_for_groups(len(sources), flags)
+        if recipes:
+            raw = _generated_groups(recipes[0], seed)
+        elif saved:
+            raw = _saved_groups(saved.pop(0), sources[0])
+        else:
+            raw = _read(sources[0], format, columns, groups=True)
+        _check_for_groups(len(raw.layers), flags)
+        return build_groups(raw, component, notify, warn)
     weighted, directed = _as_saved(sources, saved, weighted, directed)
 
     if len(sources) == 1 and recipes:
@@ -82,6 +101,9 @@ def load_network(
         for at, own in enumerate(sources):
             if at not in recipes and at not in saved:
                 raws[at] = _read(own, format, columns, weighted, directed)
+                if raws[at].memberships:
+                    _check_for_groups(len(sources), flags)
+                    return build_groups(raws[at], component, notify, warn)
         if recipes:
             # A generated layer has no labels of its own: it is laid on the others' vertices.
             known, _ = match_labels([raws[at].labels for at in sorted(raws)] or [np.arange(0)])
@@ -95,6 +117,33 @@ def load_network(
     if network.directed and warn is not silent:
         _check_strength(network, warn)
     return network
+
+
+def _check_for_groups(layers: int, flags: dict[str, bool]) -> None:
+    if layers > 1:
+        raise InputError(f"a network of groups has one layer, and {layers} are given; keep one")
+    for flag in filter(flags.get, flags):
+        raise InputError(f"--{flag} does not apply to a network of groups; leave it out")
+
+
+def _generated_groups(recipe: Recipe, seed: int) -> RawNetwork:
+    graph = generate(recipe, seed)
+    labels = np.arange(int(recipe.settings["n"]), dtype=np.int32)
+    if isinstance(graph, Memberships):
+        return RawNetwork(labels, [], memberships=graph)
+    return RawNetwork(labels, [edges_of(graph) if isinstance(graph, Rows) else graph])
+
+
+def _saved_groups(saved: Network, path: Any) -> RawNetwork:
+    if saved.extras:
+        raise InputError(
+            f"{path} was saved with {' and '.join(saved.extras)}, which do not apply to a network "
+            "of groups; save it again without them"
+        )
+    if saved.groups is None:
+        return _raw(saved, path)
+    reading = f"{_saved_reading(path, saved)} of groups"
+    return RawNetwork(saved.labels, [], reading=reading, memberships=memberships_of(saved.groups))
 
 
 def _check_strength(network: Network, warn: Notify) -> None:
@@ -123,6 +172,7 @@ def _generated(
         network = Network(*graph, labels, directed=directed)
         network = replace(network, vertex_rates=rates.on(labels)) if rates else network
         return keep_component(network, component, notify)
+    assert not isinstance(graph, Memberships)
     raw = RawNetwork(labels, [graph], mutual=True)
     return build_network([raw], component, notify, directed=directed, rates=rates)
 
@@ -191,7 +241,12 @@ def _raw(saved: Network, path: Any) -> RawNetwork:
 
 
 def _read(
-    source: Any, format: str | None, columns: Sequence[str], weighted: bool, directed: bool
+    source: Any,
+    format: str | None,
+    columns: Sequence[str],
+    weighted: bool = False,
+    directed: bool = False,
+    groups: bool = False,
 ) -> RawNetwork:
     if not isinstance(source, str | os.PathLike):
         raw = from_object(source)
@@ -204,7 +259,7 @@ def _read(
     from qscli.networks.readers import read_network
 
     path = source if isinstance(source, str) else Path(source)
-    raw = read_network(path, format, columns, weighted)
+    raw = read_network(path, format, columns, weighted, groups)
     name = "standard input" if source == "-" else source
     warnings = tuple(f"{name}: {message}" for message in raw.warnings)
     note = "; its undirected edges give both arcs" * bool(directed and np.any(raw.mutual))

@@ -18,6 +18,13 @@ MIN_FACTOR, MAX_FACTOR = 1e-30, 1e30  # of a weight or a vertex's rate, unless i
 Labels = NDArray[Any]
 
 
+class Memberships(NamedTuple):
+    """Who is in which group, with any repeats, in any order."""
+
+    vertices: NDArray[np.int32]
+    groups: NDArray[np.int32]  # beside those, numbered from 0
+
+
 @dataclass(frozen=True)
 class RawNetwork:
     """What a source holds, with its loops, repeats and directions, in any order."""
@@ -34,6 +41,7 @@ class RawNetwork:
     mutual: NDArray[np.bool_] | bool = False  # declared undirected: both arcs under --directed
     weights: NDArray[np.float64] | None = None
     weight_flaw: str = ""  # why the weights cannot be kept, with the place
+    memberships: Memberships | None = None  # of a source of groups, which has no layers
 
 
 class VertexRates(NamedTuple):
@@ -117,7 +125,13 @@ class Network:
 
     @property
     def nbytes(self) -> int:
-        arrays = (self.indptr, self.indices, self.labels, *self.factors.values())
+        arrays = (
+            self.indptr,
+            self.indices,
+            self.labels,
+            *self.factors.values(),
+            *(self.groups or ()),
+        )
         return sum(array.nbytes for array in arrays)
 
     @cached_property
@@ -127,6 +141,7 @@ class Network:
         digest.update(self.indptr.data)
         digest.update(self.indices.data)
         digest.update(b"directed" * self.directed)
+        digest.update(b"groups" * (self.groups is not None))  # the rows say who is in each
         for name, factors in self.factors.items():
             digest.update(name.encode())
             digest.update(np.ascontiguousarray(factors).data)

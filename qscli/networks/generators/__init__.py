@@ -11,10 +11,11 @@ from qscli.config.families import FAMILIES
 from qscli.config.sources import Recipe
 from qscli.errors import InputError
 from qscli.networks.build import Rows, edges_of
+from qscli.types.network import Memberships
 
 
-def generate(recipe: Recipe, seed: int, layer: int = 0) -> Rows | NDArray[np.int32]:
-    """A graph on the vertices 0 to n - 1: rows by falling degree, or else an array of edges."""
+def generate(recipe: Recipe, seed: int, layer: int = 0) -> Rows | Memberships | NDArray[np.int32]:
+    """A graph on the vertices 0 to n - 1: rows by falling degree, groups, or an array of edges."""
     family = FAMILIES[recipe.family]
     arguments: dict[str, object] = dict(recipe.settings)
     missing = [name for name, key in family.keys.items() if key.required and name not in arguments]
@@ -34,6 +35,7 @@ def generate(recipe: Recipe, seed: int, layer: int = 0) -> Rows | NDArray[np.int
 def generate_layer(recipe: Recipe, seed: int, layer: int) -> NDArray[np.int32]:
     """The edges of a layer of a multiplex, placed so that its hubs are not the others' hubs."""
     graph = generate(recipe, seed, layer)
+    assert not isinstance(graph, Memberships)
     edges = edges_of(graph) if isinstance(graph, Rows) else graph
     places = np.arange(int(recipe.settings["n"]), dtype=np.int32)
     if FAMILIES[recipe.family].random:

@@ -24,7 +24,7 @@ def ucm(
     _check_degrees(n, kmin=kmin, kmax=cutoff, hub=hub)
     if kmin > cutoff:
         raise InputError(f"kmin={kmin} exceeds the largest degree, {cutoff}; raise kmax or n")
-    check_matching_size(n, n * _mean_degree(gamma, kmin, cutoff))
+    check_matching_size(n, n * power_law_mean(gamma, kmin, cutoff))
     stream = stubs.Stream(seed)
     if kmin == cutoff:
         return random_graph(_regular_degrees(n, kmin, hub), stream)
@@ -33,10 +33,10 @@ def ucm(
     values = np.arange(kmin, cutoff + 1)
     # Without a cutoff a draw may fit no simple graph. Small networks can afford more draws.
     for _ in range(max(2, min(100, 10**6 // n))):
-        counts = _draw_power_law(values, gamma, n - len(planted) - 1, stream)
+        counts = draw_power_law(values, gamma, n - len(planted) - 1, stream)
         # The last vertex draws among the degrees that make the sum even.
         first = (int(counts @ values) + sum(planted) + kmin) % 2
-        counts[first::2] += _draw_power_law(values[first::2], gamma, 1, stream)
+        counts[first::2] += draw_power_law(values[first::2], gamma, 1, stream)
         degree = _falling(np.repeat(values[::-1].astype(np.int32), counts[::-1]), planted)
         if is_graphical(degree):
             return random_graph(degree, stream)
@@ -81,7 +81,7 @@ def _falling(bulk: NDArray[np.int32], planted: list[int]) -> NDArray[np.int32]:
     return bulk
 
 
-def _draw_power_law(
+def draw_power_law(
     values: NDArray[np.int64], gamma: float, draws: int, stream: stubs.Stream
 ) -> NDArray[np.int64]:
     # Summed from the small end, so that rare degrees keep their precision.
@@ -89,7 +89,7 @@ def _draw_power_law(
     return stubs.draw_counts(np.ascontiguousarray(tail), draws, stream)
 
 
-def _mean_degree(gamma: float, kmin: int, kmax: int) -> float:
+def power_law_mean(gamma: float, kmin: int, kmax: int) -> float:
     """Roughly, and at a cost that does not depend on kmax."""
     edges = np.unique(np.round(np.geomspace(float(kmin), float(kmax + 1), 2000)))
     if len(edges) < 2:

@@ -5,7 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from qscli.errors import Doubt, InputError
-from qscli.networks.readers import formats
+from qscli.networks.readers import formats, group_lines
+from qscli.networks.readers.memberships import simplex_pair
 from qscli.networks.readers.messages import NoEdges, described, shown
 from qscli.networks.readers.source import load
 from qscli.networks.readers.table import Table
@@ -23,16 +24,18 @@ def read_network(
     format: str | None = None,
     columns: Sequence[str] = (),
     weighted: bool = False,
+    groups: bool = False,
 ) -> RawNetwork:
     """Read a file, or standard input for "-". Without `format`, the content decides.
 
-    If `weighted`, every edge must have a weight that can be kept.
+    If `weighted`, every edge must have a weight that can be kept. If `groups`, a table has a
+    group in each row, unless it or the options say otherwise.
     """
     if format is not None and format.lower() not in FORMATS:
         raise InputError(f"unknown --format {shown(format)}; choose from {', '.join(FORMATS)}")
     name = "standard input" if str(source) == "-" else source
     try:
-        return _read(source, (format or "").lower(), columns, weighted)
+        return _read(source, (format or "").lower(), columns, weighted, groups)
     except Doubt as doubt:
         raise Doubt(f"{name}: {doubt.problem}", doubt.readings, doubt.rows) from None
     except InputError as error:
@@ -41,7 +44,9 @@ def read_network(
         raise InputError(f"{name}: it does not fit in memory; use a larger machine") from None
 
 
-def _read(source: str | Path, format_: str, columns: Sequence[str], weighted: bool) -> RawNetwork:
+def _read(
+    source: str | Path, format_: str, columns: Sequence[str], weighted: bool, groups: bool
+) -> RawNetwork:
     content = load(source)
     data, name, wrappers, encoding = content.data, content.name, content.wrappers, ""
     del content  # so that decoding frees the original bytes
@@ -50,15 +55,27 @@ def _read(source: str | Path, format_: str, columns: Sequence[str], weighted: bo
         data, encoding = decode(data)
         kind = kind or formats.of_text(data, name, format_)
     layout = format_ if format_ in formats.LAYOUTS else kind
-    found = formats.read_file(data, kind, columns)
+    unsettled = format_ in ("", "csv", "tsv", "xlsx") and not columns
+    if unsettled and not kind and group_lines.declares_groups(data):
+        layout = "groups"
+    guessed = groups and unsettled and layout != "groups" and kind in ("", "json", "xlsx")
+    if guessed or layout == "groups":
+        found = formats.read_group_file(data, kind, sure=not guessed)
+    else:
+        found = formats.read_file(data, kind, columns)
     if isinstance(found, Table):
-        found = formats.read_table(found, layout, columns, name, weighted)
-    elif columns or layout not in (kind, "matrix", "adjlist"):
+        if not (format_ or columns or kind) and (pair := simplex_pair(Path(source), found)):
+            found = pair
+        elif guessed and len(found):
+            found = group_lines.guess(found, name)
+        else:
+            found = formats.read_table(found, layout, columns, name, weighted)
+    elif columns or layout not in (kind, "matrix", "adjlist", found.memberships and "groups"):
         option = "--columns" if columns else f"--format {layout}"
         raise InputError(f"{option} is for tables, and this is {found.reading}; leave it out")
     if not len(found.labels):
         raise NoEdges
-    if weighted:
+    if weighted and not found.memberships:
         check_weights(found)
     else:
         found = replace(found, weights=None)

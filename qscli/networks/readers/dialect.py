@@ -14,6 +14,8 @@ SAMPLE_WIDTH = 2000
 
 SEP_LINE = re.compile(rb'(?i)"?sep=([\t -~])"?[,;\t]*(?=\n)')
 CONTENT = re.compile(rb"(?m)^(?![ \t]*(?:%|//|#[\s#]))[ \t,;]*[^\s,;].*")
+SEVERAL = re.compile(rb"(?m)^(?=[ \t,;]*+[^\s,;|]++[ \t,;|]++\S)" + CONTENT.pattern[5:])
+BRACKETED = re.compile(r"[\[({][^()\[\]{}]*[\])}],?")
 COMMENT = re.compile(rb"\s*[#%](.*)")
 OPAQUE = re.compile(r'"[^"]*"|(?<=[\s,;])\{.*|\s#\s.*')
 NUMBERS = re.compile(r"[-+\d.,eE\s]*")
@@ -49,7 +51,15 @@ def _sets_neighbours_apart(data: bytes) -> bool:
     return listed and any("[" in line or line.count(",") > 1 for line in lines)
 
 
-def split_table(data: bytes) -> Table:
+def split_groups(data: bytes) -> Table:
+    """Lines may be sets in brackets, and lone members have no say in the separator."""
+    if (lines := _sample(data)) and all(BRACKETED.fullmatch(line.strip()) for line in lines):
+        data = re.sub(rb"(?m)^[ \t]*[\[({]|[\])}],?[ \t]*$", b"", data)
+    return split_table(data, SEVERAL)
+
+
+def split_table(data: bytes, telling: re.Pattern[bytes] = CONTENT) -> Table:
+    """The lines that match `telling` show the separator."""
     delimiter = None
     if declared := SEP_LINE.match(data):
         delimiter, data = declared[1].decode().strip(" "), data[declared.end() :]
@@ -63,6 +73,8 @@ def split_table(data: bytes) -> Table:
             data = re.sub(marks, b"", data)
             lines = _sample(data)
     quote = "'" if _most([re.match(r"\s*'[^']+'[\s,;]", line) for line in lines]) else '"'
+    if telling is not CONTENT:
+        lines = _sample(data, telling)
     if quote == "'":
         lines = [line.replace("'", '"') for line in lines]
     bare = [OPAQUE.sub("x", line) for line in lines]
@@ -79,8 +91,8 @@ def split_table(data: bytes) -> Table:
     return table
 
 
-def _sample(data: bytes) -> list[str]:
-    found = islice(CONTENT.finditer(data), SAMPLE_LINES)
+def _sample(data: bytes, content: re.Pattern[bytes] = CONTENT) -> list[str]:
+    found = islice(content.finditer(data), SAMPLE_LINES)
     lines = [match[0][:SAMPLE_WIDTH].decode("utf-8", "replace") for match in found]
     return [line for line in lines if not line.lstrip().startswith("#")] or lines
 

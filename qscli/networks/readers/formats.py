@@ -8,6 +8,7 @@ from qscli.errors import InputError
 from qscli.networks.readers import columns as roles
 from qscli.networks.readers import (
     dense,
+    group_lines,
     layouts,
     lists,
     neighbours,
@@ -17,11 +18,12 @@ from qscli.networks.readers import (
     weight_column,
 )
 from qscli.networks.readers.columns import Columns
-from qscli.networks.readers.dialect import split_table
+from qscli.networks.readers.dialect import split_groups, split_table
 from qscli.networks.readers.gml import gml
-from qscli.networks.readers.json_forms import read_json
+from qscli.networks.readers.json_forms import read_hif, read_json, read_json_groups
 from qscli.networks.readers.markup import markup
 from qscli.networks.readers.matlab import matlab
+from qscli.networks.readers.memberships import membership_table
 from qscli.networks.readers.messages import NoEdges
 from qscli.networks.readers.pajek import pajek
 from qscli.networks.readers.preamble import Body, below_header, find_body
@@ -49,6 +51,7 @@ FILES = {
     "graphml": Format(markup, rb"\A\s*<(\?xml|!|(\w+:)?(graphml|gexf|graph|html)[\s>])"),
     "gexf": Format(markup),
     "json": Format(read_json, rb'\A\s*(//.*\n\s*)*(\{\s*["}]|\[\s*[\[{])', tabular=True),
+    "hif": Format(read_hif),
     "mtx": Format(sparse.matrix_market, sparse.BANNER.pattern.removeprefix(b"(?im)")),
     "konect": Format(split_table, rb"\A\s*%[ \t]*(sym|asym|bip)([ \t]+\w+)?\s*$"),
     "pajek": Format(pajek, rb"^[ \t]*\*[ \t]*vertices\b"),
@@ -92,6 +95,8 @@ LAYOUTS: dict[str, Edges | Callable[[Table], RawNetwork] | None] = {
     "sif": neighbours.interactions,
     "matrix": dense.matrix,
     "biadjacency": lambda table: dense.matrix(table, bipartite=True),
+    "groups": group_lines.group_lines,
+    "memberships": membership_table,
 }
 
 # Text that would otherwise pass for a list of labelled edges.
@@ -127,11 +132,20 @@ def read_file(data: bytes, kind: str, columns: Sequence[str]) -> RawNetwork | Ta
     return format_.read(data, columns) if format_.tabular else format_.read(data)
 
 
+def read_group_file(data: bytes, kind: str, sure: bool) -> RawNetwork | Table:
+    """`read_file`, where the rows of a table are groups: surely, or unless they show otherwise."""
+    if kind == "json":
+        return read_json_groups(data, sure)
+    return read_file(data, kind, ()) if kind else split_groups(data)
+
+
 def read_table(
     table: Table, layout: str, columns: Sequence[str], name: str, weighted: bool
 ) -> RawNetwork:
     if not len(table):
         raise NoEdges
+    if layout == "memberships":
+        return membership_table(table, columns)
     known = LAYOUTS.get(layout)
     if known is None and not columns:
         return layouts.guess(table, name, weighted)

@@ -8,8 +8,9 @@ from typing import Any
 
 from qscli.errors import InputError
 from qscli.networks.readers import names
-from qscli.networks.readers.labels import Collector
-from qscli.networks.readers.messages import NoEdges, broken
+from qscli.networks.readers.hif import hif, named_groups
+from qscli.networks.readers.labels import Collector, json_id
+from qscli.networks.readers.messages import NoEdges, ambiguous, broken
 from qscli.networks.readers.table import Table
 from qscli.types.network import RawNetwork
 
@@ -18,7 +19,32 @@ _WRAPPERS = ("elements", "graph", "graphs", "network", "data", "records", "rows"
 
 
 def read_json(data: bytes, columns: Sequence[str]) -> RawNetwork | Table:
-    outer = _parsed(data)
+    return _read(_parsed(data), columns)
+
+
+def read_hif(data: bytes) -> RawNetwork:
+    return hif(_parsed(data))
+
+
+def read_json_groups(data: bytes, sure: bool) -> RawNetwork | Table:
+    """Where groups are asked for, lists hold members. Unless `sure`, they may hold neighbours."""
+    document = _unwrapped(outer := _parsed(data))
+    if isinstance(document, list) and all(isinstance(row, list) for row in document):
+        return Table.of_rows(document, "JSON")
+    if isinstance(document, dict) and isinstance(groups := document.get("edge-dict"), dict):
+        return named_groups(groups, _keys(document.get("node-data")))  # XGI's own
+    known = {*_LINKS, "adjacency", "columns", "incidences"}
+    if isinstance(document, dict) and document and not known & set(document):
+        if sure:
+            return named_groups(document)
+        if not isinstance(found := _read(outer, ()), Table):
+            readings = {"groups": "a group under each key", "json": "a vertex's neighbours"}
+            raise ambiguous("its lists may hold members or neighbours", readings)
+        return found
+    return _read(outer, ())
+
+
+def _read(outer: Any, columns: Sequence[str]) -> RawNetwork | Table:
     document = _unwrapped(outer)
     if isinstance(outer, dict) and _links(document) is not None and _is_mutual(outer):
         document = {"directed": False} | document  # networkx's Cytoscape data says it outside
@@ -27,7 +53,7 @@ def read_json(data: bytes, columns: Sequence[str]) -> RawNetwork | Table:
     if not isinstance(document, dict) or not document:
         raise NoEdges
     if "incidences" in document:
-        raise InputError("it is a hypergraph, whose groups are no pairs; export a list of edges")
+        return hif(document)
     if isinstance(document.get("adjacency"), list) or _links(document) is not None:
         return _node_link(document, columns)
     if isinstance(header := document.get("columns"), list) and "data" in document:
@@ -39,7 +65,7 @@ def read_json(data: bytes, columns: Sequence[str]) -> RawNetwork | Table:
         return Table.of_rows([list(document), *zip(*members, strict=True)], "JSON", True)
     graph = Collector()
     for key, own in document.items():
-        graph.vertex(source := _text(key, "a key"))
+        graph.vertex(source := json_id(key, "a key"))
         for other in own:
             _join(graph, source, other, own[other] if isinstance(own, dict) else None)
     return graph.network("JSON lists of neighbours", None)
@@ -132,9 +158,9 @@ def _node_link(document: dict[str, Any], columns: Sequence[str]) -> RawNetwork |
     for index, node in enumerate(map(_record, _keys(nodes) or _listed(nodes))):
         # Without ids, D3's links count positions in the list of nodes.
         id_ = node.get("id", node.get("key", str(index))) if isinstance(node, dict) else node
-        position = graph.vertex(_text(id_, f"node {index + 1}"))
+        position = graph.vertex(json_id(id_, f"node {index + 1}"))
         if isinstance(node, dict) and "id" not in node and "name" in node:
-            graph.names[position] = _text(node["name"], f"node {index + 1}")
+            graph.names[position] = json_id(node["name"], f"node {index + 1}")
     ids = list(graph.positions)
     by_name = {name: ids[position] for position, name in graph.names.items()}
     source, target = (keys[at] for at in ends) if ends else ("source", "target")
@@ -143,7 +169,7 @@ def _node_link(document: dict[str, Any], columns: Sequence[str]) -> RawNetwork |
             link = [link.get(source, link.get("from")), link.get(target, link.get("to")), link]
         if not (isinstance(link, list) and len(link) in (2, 3)):
             raise InputError(f"link {index} needs a source and a target; correct it")
-        pair = [_text(end, f"link {index}") for end in link[:2]]
+        pair = [json_id(end, f"link {index}") for end in link[:2]]
         one, other = (end if end in graph.positions else by_name.get(end, end) for end in pair)
         _join(graph, one, other, (*link, None)[2])
         if ids and len(graph.positions) > len(ids):
@@ -178,10 +204,4 @@ def _join(graph: Collector, source: str, other: Any, weight: Any) -> None:
     mutual = _is_mutual(weight) if isinstance(weight, dict) else None
     if isinstance(weight, dict):
         weight = weight.get("weight", weight.get("value"))
-    graph.edge(source, _text(other, f"a neighbour of {source[:60]!r}"), weight, 0, mutual)
-
-
-def _text(id_: Any, place: str) -> str:
-    if not isinstance(id_, str) or not id_:
-        raise InputError(f"{place} needs a number or a text for each id; correct it")
-    return id_.encode("utf-8", "replace").decode()  # JSON can spell half a surrogate pair
+    graph.edge(source, json_id(other, f"a neighbour of {source[:60]!r}"), weight, 0, mutual)

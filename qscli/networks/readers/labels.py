@@ -178,3 +178,9 @@ def as_weight(given: Any) -> float:
         return math.nan if given is None else float(given)
     except (TypeError, ValueError):
         return math.nan
+
+
+def json_id(id_: Any, place: str) -> str:
+    if not isinstance(id_, str) or not id_:
+        raise InputError(f"{place} needs a number or a text for each id; correct it")
+    return id_.encode("utf-8", "replace").decode()  # JSON can spell half a surrogate pair

@@ -46,6 +46,16 @@ def guess(table: Table, name: str = "", weighted: bool = False) -> RawNetwork:
     return lists.edge_list(body, settled(body, chosen), strict=True)
 
 
+def other_than_groups(table: Table, name: str) -> dict[str, str]:
+    """The option for lines of any width that show a layout of edges, if they do."""
+    listed = table.dialect.listed or name.endswith((".adjlist", ".adj"))
+    if listed or _written_as_adjacency_list(table) or _lists_both_directions(table):
+        return {"--format adjlist": NEIGHBOURS}
+    if name.endswith(".sif") or set(table.texts(table.column(1)[:1000])) <= ARROWS:
+        return {"--format sif": "rows of `u relation v`"}
+    return {"--format metis": "the neighbours of 1, 2, ..."} if metis_if_sound(table) else {}
+
+
 def _are_triples(table: Table) -> bool:
     """Whether the rows can go `u v weight`. No other reading of them would have weights."""
     if table.ragged or table.width != 3 or table.dialect.listed:

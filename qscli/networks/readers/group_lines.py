@@ -1,0 +1,242 @@
+"""A group on each line, and telling such a table from the others. docs/formats.md has the rules."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qscli.errors import Doubt
+from qscli.networks.readers import layouts, names
+from qscli.networks.readers.dialect import leading_comments
+from qscli.networks.readers.evidence import FEW
+from qscli.networks.readers.labels import label_cells
+from qscli.networks.readers.memberships import (
+    TOO_LARGE,
+    membership_table,
+    missing_among,
+    named_body,
+    of_memberships,
+)
+from qscli.networks.readers.messages import NoEdges, described, shown
+from qscli.networks.readers.preamble import MAX_ROWS, Body, below_header, find_body, named_header
+from qscli.networks.readers.table import EMPTY, Table
+from qscli.types.network import Memberships, RawNetwork
+
+DECLARATION = "qsim groups: the members of one group on each line"
+_GROUPS = {"--format groups": "the members of a group on each line"}
+_EDGES = {"--columns 1,2": layouts.EDGES}
+_MEMBERSHIPS = {"--format memberships --columns 1,2": "a vertex and its group on each line"}
+_HEADING = re.compile(r"(vertex|vertices|nodes?|members?|groups?|(hyper)?edges?|size)(ids?)?")
+_SEVERAL_NUMBERS = re.compile(r"[0-9]+([\s,;]+[0-9]*)+")
+_MOST_EDGE_COLUMNS = 5
+_SAMPLE = 10_000  # rows
+
+
+def declares_groups(data: bytes) -> bool:
+    return DECLARATION in leading_comments(data)
+
+
+def guess(table: Table, name: str) -> RawNetwork:
+    """Groups, unless the table shows that it is something else."""
+    if named_body(table):
+        return membership_table(table)
+    if _holds_edges(table):
+        return layouts.guess(table, name)
+    body = _body(table)
+    rows = _filled(body.table)
+    if body.header and not _numbers_members(body.header):
+        problem = f"line {body.header_line} heads columns that may not all hold members"
+        raise Doubt(problem, _MEMBERSHIPS | _EDGES | _GROUPS, body.preview())
+    if other := layouts.other_than_groups(rows, name):
+        raise Doubt("its lines may not be groups", other | _GROUPS, body.preview())
+    if _has_size_line(rows):
+        note = described(body.note, f"line {rows.lines[0]} is a size line")
+        body, rows = replace(body, table=rows[1:], note=note), rows[1:]
+    _check_columns(body, rows[:_SAMPLE])
+    return _read(body, strict=True)
+
+
+def group_lines(table: Table) -> RawNetwork:
+    if declares_groups(table.data):
+        return _read(Body(table), verbatim=True)
+    body = _body(table)
+    if named_body(table):
+        problem = "its header names a column of vertices and one of groups"
+        raise Doubt(problem, {"--format memberships": "a membership in each row"}, body.preview())
+    rows, others = body.table, names.columns_named(body.header, _HEADING)
+    unused = [at for at, word in enumerate(body.header) if names.is_measure(word)]
+    unused += [0] * (body.header[:1] == [""] or _names_groups(body.header) or rows.dialect.listed)
+    if unused and (unused != others or rows.dialect.listed or len(body.header) > 1):
+        note = f"no members in {body.described(*sorted(set(unused)))}"
+        rows = replace(rows, cells=np.where(np.isin(rows.places(), unused), EMPTY, rows.cells))
+        body = replace(body, table=rows, note=described(body.note, note))
+    return _read(body)
+
+
+def _names_groups(header: list[str]) -> bool:
+    first = re.compile(r"(group|(hyper)?edge)(id|name)?|id|index|size")
+    return len(header) > 1 and bool(names.columns_named(header[:1], first))
+
+
+def _read(body: Body, strict: bool = False, verbatim: bool = False) -> RawNetwork:
+    table = _filled(body.table)
+    labels, positions, note = label_cells(table, table.cells[:, None])
+    members, groups = (
+        positions[:, 0],
+        np.repeat(np.arange(len(table), dtype=np.int32), table.widths),
+    )
+    if labels.dtype.kind != "i" and not verbatim:
+        if (absent := missing_among(labels)[members]).any():  # as R and pandas fill short rows
+            last = np.append(groups[1:] != groups[:-1], True)
+            _refuse(table, absent & ~last & ~np.roll(absent, -1), "lacks a member; correct it")
+            filled = replace(table, cells=np.where(absent, EMPTY, table.cells))
+            note = f"{shown(str(labels[members[absent.argmax()]]))} fills short rows"
+            return _read(replace(body, table=filled, note=described(body.note, note)), strict)
+        _check_members(table, labels.tolist(), members, strict)
+    return of_memberships(
+        labels,
+        Memberships(members, groups),
+        described(table.described("groups"), body.note, note),
+        lambda at: table.broken(int(groups[at]), f"is a group {TOO_LARGE}"),
+    )
+
+
+def _filled(table: Table) -> Table:
+    """Without the empty cells, and the rows that have no other."""
+    if not (table.cells == EMPTY).any():
+        return table
+    table = table.keeping(table.cells != EMPTY)
+    if not len(table.cells):
+        raise NoEdges
+    return table.where(table.widths > 0)
+
+
+def _refuse(table: Table, cells: NDArray[np.bool_], problem: str) -> None:
+    if cells.any():
+        raise table.broken(int(table.row_of(cells.argmax())), problem)
+
+
+def _check_members(
+    table: Table, texts: list[str], members: NDArray[np.int32], strict: bool
+) -> None:
+    """Stop at fields that are weights, attributes, several members at once, or damage."""
+    example = np.empty(len(texts), np.int64)
+    example[members] = table.cells
+    values, last = table.numbers(example), np.zeros(len(members), bool)
+    last[table.starts[1:] - 1] = True
+    fractions = (values != np.floor(values)) & ~np.isnan(values)
+    weights = (fractions | [text.startswith("{") for text in texts])[members]
+    if strict or not (weights & ~last).any():
+        remedy = "delete that field" if last[weights].all() else "give --format groups for labels"
+        _refuse(table, weights, f"has what looks like a weight, and groups have none; {remedy}")
+    joined = np.array([bool(_SEVERAL_NUMBERS.fullmatch(text)) for text in texts])
+    _refuse(table, joined[members], "mixes separators; use one kind between all members")
+    words = np.isnan(values)[members]
+    rows = len(np.unique(table.row_of(np.flatnonzero(words))))
+    if strict and len(table) > 3 and rows <= max(1, len(table) // 1000):
+        problem = "has a word where other lines have numbers; correct it, or give --format groups"
+        _refuse(table, words, problem)
+
+
+def _holds_edges(table: Table) -> bool:
+    """By its header, by having two columns, or by going `u v weight`."""
+    if named_header(table) is not None:
+        return True
+    if not table.ragged and table.width == 2 and not table.dialect.listed:
+        return not (table.cells == EMPTY).any()
+    if not table.ragged and (header := find_body(table[:_SAMPLE]).header):
+        return bool(names.paired(header)) and len(names.series(header)) < 3
+    top = table[:_SAMPLE]
+    if top.widths.min() < 2 or top.widths.max() != 3:
+        return False
+    values = top.numbers(top.columns(0, 1, 2))
+    fractions = (values != np.floor(values)) & ~np.isnan(values)
+    attributes = any(text.startswith("{") for text in top.texts(top.column(2)[:FEW]))
+    return attributes or not top.ragged and fractions.any(axis=0).tolist() == [False, False, True]
+
+
+def _body(table: Table) -> Body:
+    """The rows below any titles and header."""
+    if table.dialect.headed is not None:
+        return find_body(table)
+    if (row := named_header(table)) is not None:
+        return below_header(table, row)
+    top = table[: MAX_ROWS + _SAMPLE]
+    words = np.add.reduceat(~top.numeric(top.cells) & (top.cells != EMPTY), top.starts[:-1])
+    numbers = top.numeric(top.column(0))
+    above = int(numbers.argmax())
+    if not (0 < above <= min(MAX_ROWS, len(top) / 2) and numbers[above:].all()):
+        above = next((row + 1 for row in range(len(top[:MAX_ROWS]) - 1) if _heads(top, row)), 0)
+    elif words[above:].any() and not missing_among(label_cells(top, top.cells[:, None])[0]).any():
+        above = int(_heads(top, 0))
+    if not above:
+        return Body(table)
+    header, rest = table.row(above - 1), table[above:]
+    if len(header) >= rest.widths.max() and (table.dialect.delimiter or not rest.ragged):
+        return Body(rest, header, f"header on line {(line := table.lines[above - 1])}", int(line))
+    return Body(rest, note=f"title above line {rest.lines[0]} ({shown(' '.join(table.row(0)))})")
+
+
+def _heads(table: Table, row: int) -> bool:
+    """Whether a row of words names columns, by words that no vertex below resembles."""
+    words = [word for word in table[row : row + 1].row(0)[:200] if word]
+    stems = [re.sub(r"\d+", "", word) for word in names.plain(words)]
+    known = all(_HEADING.fullmatch(stem) or names.is_measure(stem) for stem in stems)
+    if not (words and all(stems) and (known or _numbers_members(words) and len(words) > 2)):
+        return False
+    below = table[row + 1 : row + 1000]
+    others = {re.sub(r"[\d\W_]", "", text.lower()) for text in below.texts(below.cells[:_SAMPLE])}
+    return not others & set(stems) and (known or _count_from_one(words))
+
+
+def _count_from_one(words: list[str]) -> bool:
+    numbers = [re.sub(r"\D", "", word) for word in words]
+    return any(numbers == [str(at + base) for at in range(len(words))] for base in (0, 1))
+
+
+def _numbers_members(header: list[str]) -> bool:
+    """member1, member2, member3."""
+    words = [word for word in header if word]
+    plural = len(words) == 1 and bool(names.columns_named(words, _HEADING))
+    return bool(header[0]) and (plural or len(names.series(words)) == len(words[:200]))
+
+
+def _has_size_line(table: Table) -> bool:
+    """Whether the first row counts the groups and the vertices, as in hMETIS."""
+    sizes = set(table[:1].cells[:4].tolist())
+    if len(table) <= FEW or table.widths[0] > 3 or len(sizes) != 2 or len(table) - 1 not in sizes:
+        return False
+    return sizes == {len(table) - 1, len(table.distinct(table[1:].cells)[0])}
+
+
+def _check_columns(body: Body, table: Table) -> None:
+    """In rows of one width, a column unlike the others holds weights, times or layers."""
+    if table.ragged or table.width < 3:
+        return
+    kinds, ids = table.distinct(table.cells.reshape(-1, table.width))
+    repeats = (np.diff(np.sort(ids, axis=1), axis=1) == 0).any(axis=1)
+    if table.width <= _MOST_EDGE_COLUMNS:
+        plain, numeric = kinds >= 0, table.numeric(kinds)
+        for at in (table.width - 1, 0):
+            own, others = np.unique(ids[:, at]), np.unique(np.delete(ids, at, axis=1))
+            few = 5 * len(own) <= len(others) or len(own) == 1
+            apart = not np.isin(own, others).any()
+            spelled = any(
+                len(set(mark[own])) == 1 and mark[own[0]] not in mark[others]
+                for mark in (plain, numeric)
+            )
+            if (
+                spelled
+                and len(table) > 1
+                or few
+                and repeats.any()
+                or (few or apart)
+                and len(table) >= FEW
+            ):
+                edges = _EDGES if at else {"--columns 2,3": "an edge in those columns"}
+                problem = f"column {at + 1} is unlike the others, as weights or times are"
+                raise Doubt(problem, edges | _GROUPS, body.preview())
+    if len(table) > 2 and repeats.mean() > 0.5:
+        matrix = {"--format matrix": "an adjacency matrix"}
+        raise Doubt("most of its lines repeat a member", matrix | _EDGES | _GROUPS, body.preview())
