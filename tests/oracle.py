@@ -55,6 +55,18 @@ def table_of_rates(model, weights, values, factors, across=0.0):
     return rates
 
 
+def rates_in_groups(groups, of_group):
+    """As `table_of_rates`. `of_group` gives a group's rate from its m and its infected members."""
+
+    def rates(state, site):
+        if state[site] == "I":
+            return [("S", 1.0)]
+        own = [group for group in groups if site in group]
+        return [("I", sum(of_group(len(g) - 1, sum(state[v] == "I" for v in g)) for g in own))]
+
+    return rates
+
+
 class MasterEquation:
     """`eligible` are the sites that may be active, the hub first."""
 

@@ -111,7 +111,8 @@ def in_pieces(network, spec, largest=4.0):
 
 
 def numbers(result):
-    return {**result.summary, "seconds": None, **result.arrays, "warnings": result.warnings}
+    untimed = {name: own for name, own in result.summary.items() if not name.endswith("seconds")}
+    return {**untimed, **result.arrays, "warnings": result.warnings}
 
 
 @dataclass

@@ -32,7 +32,9 @@ def stay_apart(high: Sequence[ChainRecord], low: Sequence[ChainRecord]) -> bool:
 
 def lasted(chains: Sequence[ChainRecord], absorption_rate: float = 0.0) -> float:
     """The least time for which a branch has held. One that dies out is put back by the restart."""
-    return min(*(chain.end for chain in chains), 1 / absorption_rate if absorption_rate else math.inf)
+    return min(
+        *(chain.end for chain in chains), 1 / absorption_rate if absorption_rate else math.inf
+    )
 
 
 def rising_curve(points: Sequence[Point]) -> list[Point]:

@@ -40,7 +40,11 @@ def _branches(point: Point) -> list[Row]:
 
 def print_json(results: Results) -> None:
     rows = [
-        {**row, **({"branches": _branches(point)} if "bistable" in row else {}), "warnings": point.warnings}
+        {
+            **row,
+            **({"branches": _branches(point)} if "bistable" in row else {}),
+            "warnings": point.warnings,
+        }
         for row, point in zip(results.rows, results.points, strict=True)
     ]
     document: dict[str, Any]
@@ -117,7 +121,10 @@ def _print_point(point: Point) -> None:
     print_aligned(
         [
             *((name, *(cell(own[name]) for own in rows)) for name in told),
-            *((name, *(with_error(own[name], own[f"{name}_err"]) for own in rows)) for name in observables),
+            *(
+                (name, *(with_error(own[name], own[f"{name}_err"]) for own in rows))
+                for name in observables
+            ),
             ("",) * (1 + len(rows)),
             *((name, *(cell(own[name]) for own in rows)) for name in (*_MIXING, *_EFFORT)),
         ]

@@ -118,7 +118,12 @@ OPTIONS = (
         "What each member beyond two adds to a group's rate (critical-mass). [default: 0]",
         WITH_THEORY,
     ),
-    Option("nu", "EXPONENT", "A group's rate goes as its infected to this power (nonlinear).", WITH_THEORY),
+    Option(
+        "nu",
+        "EXPONENT",
+        "A group's rate goes as its infected to this power (nonlinear).",
+        WITH_THEORY,
+    ),
     Option("n-conf", "COUNT", "Stored configurations (sqs). [default: 100]"),
     Option("p-rep", "RATE", "Replacements per unit of simulated time (sqs). [default: 0.01]"),
     Option(

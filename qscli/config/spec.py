@@ -153,7 +153,9 @@ class Spec(BaseModel):
     def loading(self) -> dict[str, Any]:
         """The options that make a network of the sources, as keywords of `load_network`."""
         names = ("format", "columns", "weighted", "directed", "vertex_rates", "component")
-        return {name: getattr(self, name) for name in names} | {"groups": bool(self.model.group_options)}
+        return {name: getattr(self, name) for name in names} | {
+            "groups": bool(self.model.group_options)
+        }
 
     @property
     def group_rule(self) -> GroupRule:

@@ -92,7 +92,9 @@ def degree(sources: Mapping[int, Source]) -> Panel:
 def _points(sources: Mapping[int, Source]) -> Iterator[tuple[Series, Point]]:
     for file, source in sources.items():
         drawn: Counter[Series] = Counter()
-        for point in source.chosen_points():
+        for point in filter(
+            None, (own for p in source.chosen_points() for own in (p.lower_branch, p))
+        ):
             series = Series(point["method"], file, source.label, point.key.size)
             yield series._replace(rate=point["lambda"], nth_rate=drawn[series]), point
             drawn[series] += 1
@@ -108,4 +110,7 @@ def _level(series: Series, time: Floats, value: float | None) -> Marks:
 
 
 def _doubt(point: Point) -> str:
-    return "" if point["converged"] else "not converged"
+    branch = point.summary.get("branch")
+    return ", ".join(
+        [f"{branch} branch"] * bool(branch) + ["not converged"] * (not point["converged"])
+    )

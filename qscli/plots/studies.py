@@ -53,7 +53,9 @@ def curves(name: str, sources: Mapping[int, Source]) -> Panel:
                     role,
                     column(group, "lambda"),
                     column(group, name),
-                    y_err=None if role in ("unconverged", "guide") else column(group, f"{name}_err"),
+                    y_err=None
+                    if role in ("unconverged", "guide")
+                    else column(group, f"{name}_err"),
                     x_err=column(group, "lambda_err") if role in ("peak", "unresolved") else None,
                     faint=series in begun,
                 )
@@ -62,7 +64,8 @@ def curves(name: str, sources: Mapping[int, Source]) -> Panel:
             ]
             begun.add(series)
     looped = any(each.role == "guide" for each in marks) and name in ("rho", "mean_active")
-    return Panel(r"$\lambda$", f"${SYMBOLS[name]}$", marks, *["linear"] * (2 * looped))
+    scale = "linear" if looped else "auto"
+    return Panel(r"$\lambda$", f"${SYMBOLS[name]}$", marks, "auto", scale)
 
 
 def bistable(sources: Mapping[int, Source]) -> Panel:
@@ -72,7 +75,9 @@ def bistable(sources: Mapping[int, Source]) -> Panel:
         table = source.tables.get("bistable", [])
         for method in dict.fromkeys(row["method"] for row in table):
             rows = [row for row in table if row["method"] == method]
-            for nth, (name, words) in enumerate((("lambda_low", "lower end"), ("lambda_high", "upper end"))):
+            for nth, (name, words) in enumerate(
+                (("lambda_low", "lower end"), ("lambda_high", "upper end"))
+            ):
                 values = column(rows, "vertices"), column(rows, name), column(rows, f"{name}_err")
                 series = Series(method, file, source.label, nth_rate=nth)
                 marks.append(Marks(series, "symbols", *values, remark=words))

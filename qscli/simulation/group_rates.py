@@ -32,7 +32,9 @@ class GroupRates(NamedTuple):
 
     def of_large(self, groups: Groups) -> Iterator[tuple[Floats, int]]:
         """For each size: the rates of all attempts that a group can have, and how many groups."""
-        for size, count in zip(*np.unique(groups.sizes[: self.large], return_counts=True), strict=True):
+        for size, count in zip(
+            *np.unique(groups.sizes[: self.large], return_counts=True), strict=True
+        ):
             rates = self.of_size(size) * size
             yield rates[rates > 0], int(count)
 
@@ -41,7 +43,9 @@ def group_rates(groups: Groups, rule: GroupRule, infection_rate: float = 1.0) ->
     largest = max(int(groups.sizes[:1].max(initial=0)), SMALL_GROUP)
     sizes = np.arange(largest + 1)
     least = np.ones(largest + 1, np.uint32)
-    present = np.union1d(groups.sizes[np.flatnonzero(np.diff(groups.sizes, prepend=0))], sizes[2 : SMALL_GROUP + 1])
+    present = np.union1d(
+        groups.sizes[np.flatnonzero(np.diff(groups.sizes, prepend=0))], sizes[2 : SMALL_GROUP + 1]
+    )
     least[present] = [rule.least(size) for size in present.tolist()]
     # Rounded, because the last digits of a power depend on the machine.
     power = np.array([0, *(float(f"{count**rule.nu:.13g}") for count in range(1, largest + 1))])

@@ -115,8 +115,10 @@ def site_order_of(network: Network) -> SiteOrder:
 
 def _single(network: Network) -> SiteOrder:
     none = np.empty(0, np.uint32)
-    rates = network.is_plain, network.weights, network.vertex_rates, network.groups
-    return SiteOrder(network.sites, 1, network.indices, *_runs(network.indptr), none, none, *rates)
+    layout = network.sites, 1, network.indices, *_runs(network.indptr), none, none
+    return SiteOrder(
+        *layout, network.is_plain, network.weights, network.vertex_rates, network.groups
+    )
 
 
 def _multiplex(network: Network) -> SiteOrder:

@@ -48,7 +48,9 @@ class BranchController(Controller):
         work = reduce(Work.plus, (chain.work for chain in records.chains), Work(*plan.retired))
         steps = [
             self._steps(side, verdict, before, least - time, work)
-            for side, verdict, before, time in zip(sides, verdicts, plan.round_steps, times, strict=True)
+            for side, verdict, before, time in zip(
+                sides, verdicts, plan.round_steps, times, strict=True
+            )
         ]
         steps = self._affordable(plan, sides, steps, work)
         if not any(steps) and (ending.too_brief or not spec.fixed_length):
@@ -62,7 +64,7 @@ class BranchController(Controller):
         return replace(
             plan,
             pending=pending,
-            attempts=plan.attempts + 1,
+            rounds=plan.rounds + 1,
             round_steps=steps,
             level=min(map(mean_of, high)),
             elsewhere=list(work),
@@ -95,4 +97,6 @@ class BranchController(Controller):
         ]
         share = min(0.9 * (self._limit(plan) - work.events) / (math.fsum(costs) or 1), 1)
         steps = [math.ceil(own * share) for own in steps]
-        return [own * (own > 1.2 * before) for own, before in zip(steps, plan.round_steps, strict=True)]
+        return [
+            own * (own > 1.2 * before) for own, before in zip(steps, plan.round_steps, strict=True)
+        ]

@@ -39,7 +39,9 @@ def fss(spec: Spec) -> Results:
         _check(spec)
         with exploring(spec) as explorer:
             _warn_of_biases(spec.methods, spec.sources)
-            if (finished := explorer.finished()) and (finished.fits or finished.critical or finished.bistable):
+            if (finished := explorer.finished()) and (
+                finished.fits or finished.critical or finished.bistable
+            ):
                 return finished
             # The fits are those of the configuration that the file will hold.
             explorer.spec = explorer.widened

@@ -72,4 +72,6 @@ class LoopSearch(Search):
         step = (apart[-1] - apart[0]) / _INSIDE
         rates = apart[0] + step * np.arange(-1, _INSIDE + 2)
         gaps = [min(abs(rate - known) for known in self._asked) for rate in rates]
-        return [rounded(own) for own, gap in zip(rates, gaps, strict=True) if gap > step / 3 and own > 0]
+        return [
+            rounded(own) for own, gap in zip(rates, gaps, strict=True) if gap > step / 3 and own > 0
+        ]

@@ -45,8 +45,8 @@ class Plan:
     plain: bool = False  # the pilot has shown that control variates would not help
     level: float = 0.0  # <n>, for the probes
     expected_events: float = 0.0  # at the end, by the last verdict; 0 if there is no telling
-    # In the stage BRANCHES, whose rounds `attempts` counts: those of each chain from the high and
-    # from the low start.
+    # In the stage BRANCHES: those that have ended, and the steps of a high and of a low chain.
+    rounds: int = 0
     round_steps: list[int] = field(default_factory=list)
     low: bool = False  # the upper branch has not lasted, so the point begins with one site infected
 
@@ -97,10 +97,10 @@ def measuring_order(
     order = replace(order, controlled=controlled, low=plan.low)
     if plan.stage == BRANCHES:
         # A new purpose ends the last round's measurements, and a stream of 0 lets the own go on.
-        order = replace(order, low=index % 2 == 1, stream=0 if plan.attempts else _SURVEY + index)
-        order = replace(order, purpose=f"{PILOT}-{plan.attempts}" if plan.attempts else PILOT)
+        order = replace(order, low=index % 2 == 1, stream=0 if plan.rounds else _SURVEY + index)
+        order = replace(order, purpose=f"{PILOT}-{plan.rounds}" if plan.rounds else PILOT)
         if steps := plan.round_steps[index % 2]:  # the controller keeps them within the limit
-            budget = budget if not plan.attempts else budget._replace(events=math.inf)
+            budget = budget if not plan.rounds else budget._replace(events=math.inf)
             return replace(order, steps=steps, exact=True, budget=budget)
     if spec.t_avg is not None:
         order = replace(order, duration=spec.t_avg / chains, exact=True)

@@ -17,7 +17,7 @@ _Result = tuple[Summary, Arrays, tuple[str, ...]]
 
 
 def result_of(ending: Ending, plan: Plan, records: PointRecords, label_of: LabelOf) -> _Result:
-    summary, arrays, warnings = _of_branch(ending, records, label_of)
+    summary, arrays, warnings = _of_branch(ending, plan, records, label_of)
     spec, chains = ending.spec, ending.verdict.chains
     if not spec.model.group_options:
         return summary, arrays, warnings
@@ -26,12 +26,16 @@ def result_of(ending: Ending, plan: Plan, records: PointRecords, label_of: Label
         regions = records.trials.regions.values()
         is_lower = plan.low or any(is_other_branch(spec, chains, own) for own in regions)
         tested = plan.chains > 1 or not spec.may_be_bistable
-        head: dict[str, Scalar] = {"bistable": False if tested else None, "branch": None, "lasted": None}
+        head: dict[str, Scalar] = {
+            "bistable": False if tested else None,
+            "branch": None,
+            "lasted": None,
+        }
         head |= {"branch": "lower", "lasted": lasted(chains)} if is_lower else {}
         return replace(summary, branches=head | columns), arrays, warnings
 
     lower = replace(ending, verdict=ending.lower, gave_up=False)
-    lower_summary, lower_arrays, lower_warnings = _of_branch(lower, records, label_of)
+    lower_summary, lower_arrays, lower_warnings = _of_branch(lower, plan, records, label_of)
     columns |= {LOWER + name: value for name, value in lower_summary.row().items()}
     columns[f"{LOWER}lasted"] = lasted(lower.verdict.chains)
     upper_lasted = lasted(chains, summary.absorptions / summary.t_avg)
@@ -41,13 +45,18 @@ def result_of(ending: Ending, plan: Plan, records: PointRecords, label_of: Label
         *(f"on the lower branch, {warning}" for warning in lower_warnings),
     )
     if ending.too_brief:
-        brief = f"the two branches were watched for under {LEAST_LIFETIMES} lifetimes of an infection"
+        brief = (
+            f"the two branches were watched for under {LEAST_LIFETIMES} lifetimes of an infection"
+        )
         warnings = (f"{brief}, and may yet meet; raise --max-events or --max-wall", *warnings)
     converged = summary.converged and lower_summary.converged and not ending.too_brief
     summary = replace(summary, converged=converged, branches=head | columns)
     return summary, Folders({"": arrays, "lower": lower_arrays}), warnings
 
 
-def _of_branch(ending: Ending, records: PointRecords, label_of: LabelOf) -> _Result:
-    summary, arrays = summarize(ending.verdict, ending.spec, records.site_map)
+def _of_branch(ending: Ending, plan: Plan, records: PointRecords, label_of: LabelOf) -> _Result:
+    spec = ending.spec
+    if ending.lower and spec.t_avg:
+        spec = replace(spec, t_avg=spec.t_avg * len(ending.verdict.chains) / plan.chains)
+    summary, arrays = summarize(ending.verdict, spec, records.site_map)
     return summary, arrays, () if summary.converged else warnings_of(ending, records, label_of)

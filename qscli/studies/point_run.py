@@ -49,7 +49,9 @@ class PointRun:
         checkpoint: Arrays | None = None,
         start: Start | None = None,
     ):
-        spec = replace(spec, healing_scale=site_map.healing_scale, largest_group=site_map.largest_group)
+        spec = replace(
+            spec, healing_scale=site_map.healing_scale, largest_group=site_map.largest_group
+        )
         if spec.t_avg is not None and spec.t_avg < 1e-9 * (spec.t_relax or 1 / spec.recovery_rate):
             raise InputError("--t-avg is too short to measure anything; raise it")
         self._site_map, self._spec, self._start = site_map, spec, start

@@ -74,13 +74,16 @@ class Scales:
         rates, sizes = group_rates(groups, spec.group_rule), groups.sizes
         present, kind = np.unique(sizes, return_inverse=True)
         shares = [rates.share(size) for size in present.tolist()]
-        best, lone = (np.array(own)[kind] for own in zip(*((s.max(), s[0]) for s in shares), strict=True))
+        best, lone = (
+            np.array(own)[kind] for own in zip(*((s.max(), s[0]) for s in shares), strict=True)
+        )
 
         def summed(factors: Floats, values: Floats) -> Floats:
             """For each vertex: over its groups, their factors times the others' values."""
             of_members = values[groups.members]
             others = np.repeat(np.add.reduceat(of_members, groups.indptr[:-1]), sizes) - of_members
-            return np.bincount(groups.members, np.repeat(factors, sizes) * others, len(values))
+            sums = np.bincount(groups.members, np.repeat(factors, sizes) * others, len(values))
+            return sums.astype(np.float64, copy=False)
 
         eigenvalue = largest_eigenvalue(partial(summed, best), network.sites)
         reach = summed(lone, np.ones(network.sites))

@@ -24,7 +24,17 @@ from qscli.types.models import GROUP_OPTIONS
 from qscli.types.network import Network
 from qscli.types.results import NetworkRecord, Point, Results, Row
 
-_PHYSICS = ("model", "mu", "eta", "eta-ratio", "alpha", "rat-history", "weighted", "directed", *GROUP_OPTIONS)
+_PHYSICS = (
+    "model",
+    "mu",
+    "eta",
+    "eta-ratio",
+    "alpha",
+    "rat-history",
+    "weighted",
+    "directed",
+    *GROUP_OPTIONS,
+)
 _NUMERICS = ("n-conf", "p-rep", "component", "vertex-rates")  # a difference gets a warning
 _MAY_FOLLOW_SIZE = {"kmax", "hub", "er p", "er m"}  # keys of generators
 

@@ -34,7 +34,7 @@ class GroupRule(NamedTuple):
         return math.ceil(1 + (size - 2) * Fraction(repr(self.theta)))
 
     def is_cooperative(self, size: int) -> bool:
-        """Whether infected members do more together than apart, without which there is one branch."""
+        """Whether infected members do more together than apart, as bistability needs."""
         return size > 2 and (self.theta > 0 or self.nu > 1)
 
 
