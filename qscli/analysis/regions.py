@@ -11,8 +11,9 @@ from qscli._core import adjacency
 from qscli.analysis.curve import is_stuck
 from qscli.networks.build import layer_rows
 from qscli.networks.contacts import contact_matrix
+from qscli.networks.groups import memberships_of
 from qscli.types.arrays import Floats
-from qscli.types.network import Network
+from qscli.types.network import Groups, Network
 from qscli.types.results import Point, Row
 
 _FOOT = 0.5, 0.8  # of the peak's height: at least, and at most
@@ -102,6 +103,8 @@ def _noise(point: Point, activity: Floats) -> float:
 
 def _smoothed(activity: Floats, network: Network) -> Floats:
     """Per edge, the mean over a site and its neighbours. A profile like the degree's stays."""
+    if network.groups:
+        return _by_groups(activity[0], network.groups, network.degree[0])[None]
     if not network.is_plain:
         return np.array([_by_rates(own, network, layer) for layer, own in enumerate(activity)])
     layers = []
@@ -109,6 +112,14 @@ def _smoothed(activity: Floats, network: Network) -> Floats:
         around = adjacency.neighbour_sums(*layer_rows(network, layer), own / np.maximum(degree, 1))
         layers.append((own + degree * around) / (1 + degree))
     return np.array(layers)
+
+
+def _by_groups(activity: Floats, groups: Groups, degree: NDArray[np.int32]) -> Floats:
+    """The same, where the mean of a group's other members stands for a neighbour."""
+    vertices, numbers = memberships_of(groups)
+    share = (activity / np.maximum(degree, 1))[vertices]
+    others = (np.bincount(numbers, share)[numbers] - share) / (groups.sizes[numbers] - 1)
+    return (activity + degree * np.bincount(vertices, others, len(degree))) / (1 + degree)
 
 
 def _by_rates(activity: Floats, network: Network, layer: int) -> Floats:

@@ -53,6 +53,8 @@ class Theory:
     @property
     def objection(self) -> str:
         """Why it does not apply, if so."""
+        if self.network.groups:
+            return "does not apply to groups"
         if self.process.model not in self.models:
             return f"does not apply to {self.process.model}"
         if self.network.extras and not self.takes_factors:

@@ -42,6 +42,7 @@ _TITLES = {
 Generators:
   ucm:n=,gamma=[,kmin=3,kmax=sqrt|none|K,hub=sqrt|K]   rrn:n=,degree=[,hub=sqrt|K]
   er:n=,degree=|p=|m=   ba:n=,m=   ws:n=,degree=,p=   lattice:n=,dim=   star:n=   complete:n=
+  hyper:n=,size=,degree=[,pairs=]   hyperpl:n=,gamma=,sigma=[,kmin=3,kmax=sqrt,smin=2,smax=sqrt]
 
 \b
 Examples:
@@ -87,6 +88,7 @@ def _source_options(command: Callable[..., None]) -> Callable[..., None]:
 Examples:
   qsim network info edges.txt --json
   qsim network info flights.csv --weighted --directed
+  qsim network info teams.txt --format groups
   qsim network info ucm:n=1e4,gamma=2.3 ucm:n=1e4,gamma=2.9 --seed 1"""
 )
 @_source_options
@@ -106,7 +108,7 @@ def info(as_json: bool, quick: bool | None, **options: Any) -> None:
 
     graph, seed = _load(**options)
     edges = len(graph.indices) // 2
-    if quick is None and edges > _ANNOUNCE_SLOW:
+    if quick is None and not graph.groups and edges > _ANNOUNCE_SLOW:
         quick = edges > _SKIP_SLOW
         if not options["quiet"]:
             choice = "are skipped; --full computes" if quick else "take a while; --quick skips"
@@ -118,13 +120,14 @@ def info(as_json: bool, quick: bool | None, **options: Any) -> None:
     columns = [summary, *(summary["per_layer"] if graph.layers > 1 else [])]
     counts = ["vertices", "layers", "components"]
     counts += ["strong_components", "largest_strong_component"] * graph.directed
+    counts += ["groups", "largest_group"] * bool(graph.groups)
     lines: list[list[Any]] = [
         [name.replace("_", " "), summary[name], *[""] * (len(columns) - 1)] for name in counts
     ]
     if graph.layers > 1:
         lines.append(["", "union", *(f"layer {name}" for name in graph.layer_names)])
     for name, title in _TITLES.items():
-        if graph.directed or name != "arcs":
+        if "degree" in name if graph.groups else graph.directed or name != "arcs":
             title = title.replace("degree", "out-degree") if graph.directed else title
             lines.append([title, *(column[name] for column in columns)])
     tables.print_aligned([[tables.cell(value) for value in line] for line in lines])
@@ -142,7 +145,8 @@ Examples:
     "--output",
     metavar="FILE",
     required=True,
-    help="HDF5 if it ends in .h5, else an edge list (.txt, .csv, .tsv; also .gz, .bz2, .xz).",
+    help="HDF5 if it ends in .h5, else edges or groups as text (.txt, .csv, .tsv, and for groups "
+    ".json; also .gz, .bz2, .xz).",
 )
 @click.option("--force", is_flag=True, help="Replace the output if it exists.")
 def save(output: str, force: bool, as_json: bool, **options: Any) -> None:
@@ -173,6 +177,7 @@ def save(output: str, force: bool, as_json: bool, **options: Any) -> None:
         layers = f" in {graph.layers} layers" if graph.layers > 1 else ""
         arcs = len(graph.indices)
         links = f"{arcs} arcs" if graph.directed else f"{arcs // 2} edges"
+        links = f"{len(graph.groups.sizes)} groups" if graph.groups else links
         tell(f"wrote {path}: {graph.vertices} vertices, {links}{layers}")
 
 

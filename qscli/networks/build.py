@@ -196,6 +196,7 @@ def layer_matrix(network: Network, layer: int) -> "csr_array":
     """The weights, or ones. It shares the network's arrays, and so must not be changed."""
     from scipy.sparse import csr_array
 
+    assert network.groups is None, "its rows hold groups"
     (indptr, indices), weights = layer_rows(network, layer), network.weights_of(layer)
     values = np.ones(len(indices), np.float32) if weights is None else weights
     starts = indptr.astype(np.int32 if len(indices) < 2**31 else np.int64)

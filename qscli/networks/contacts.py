@@ -10,12 +10,15 @@ from numpy.typing import NDArray
 
 from qscli._core import adjacency
 from qscli.networks.build import Rows, edges_of, layer_matrix, layer_rows
+from qscli.networks.groups import Block, blocks_of
 from qscli.networks.spectrum import largest_eigenvalue, leading_eigenvalue
 from qscli.types.arrays import Floats
-from qscli.types.network import Network
+from qscli.types.network import Groups, Network
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+_PAIRS_PER_MEMBERSHIP, _FREE_PAIRS = 3, 10**6  # in the skeleton of groups
 
 
 def contact_matrix(network: Network, sending: Floats | None = None, layer: int = 0) -> "csr_array":
@@ -35,6 +38,7 @@ def spectral_radius(network: Network, sending: Floats | None = None, layer: int 
 
     For a directed network it may raise NotConverged.
     """
+    assert network.groups is None, "its rows hold groups"
     rows, rates = layer_rows(network, layer), network.vertex_rates
     if network.is_plain and sending is None:
         return leading_eigenvalue(rows)
@@ -92,9 +96,31 @@ def union_matrix(network: Network) -> "csr_array":
 
 
 def skeleton(network: Network, layer: int | None = None) -> Rows:
-    """The undirected edges of one layer, or of all, wherever there is an arc either way."""
+    """The undirected edges of one layer, or of all, wherever there is an arc either way.
+
+    The members of a group are joined to each other, or in the largest groups to a few others.
+    """
+    if network.groups:
+        ends = _pairs_within(network.groups)
+        return Rows(*adjacency.simple_rows(np.concatenate(ends), network.vertices)[:2])
     layers = range(network.layers) if layer is None else [layer]
     if len(layers) == 1 and not network.directed:
         return layer_rows(network, layers[0])
     ends = [edges_of(layer_rows(network, own), network.directed) for own in layers]
     return Rows(*adjacency.simple_rows(np.concatenate(ends).reshape(-1), network.vertices)[:2])
+
+
+def _pairs_within(groups: Groups) -> list[Block]:
+    """Cliques, from the smallest up, while their edges stay linear in the memberships. Any larger
+    group is a ring with two kinds of chord, which has short paths and makes no member a hub."""
+    room, ends = _PAIRS_PER_MEMBERSHIP * len(groups.members) + _FREE_PAIRS, []
+    for block in reversed(list(blocks_of(groups))):
+        count, size = block.shape
+        if (room := room - count * size * (size - 1) // 2) >= 0:
+            first, second = np.triu_indices(size, 1)
+        else:
+            steps = np.round(size ** (np.arange(3) / 3)).astype(np.intp)
+            first = np.repeat(np.arange(size), len(steps))
+            second = (first + np.tile(steps, size)) % size
+        ends.append(block[:, np.column_stack([first, second]).ravel()].ravel())
+    return ends

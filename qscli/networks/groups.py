@@ -51,16 +51,16 @@ def build_groups(
 
     sizes, members = _without_repeats(given)
     blocks = [distinct_rows(block) for block in _blocks(sizes, members)]
-    dropped = {
+    dropped: dict[tuple[str, str], int] = {
         ("repeated member", ""): len(given.vertices) - len(members),
-        ("group of one", "groups of one"): np.count_nonzero(sizes == 1),
-        ("repeated group", ""): np.count_nonzero(sizes > 1) - sum(map(len, blocks)),
+        ("group of one", "groups of one"): int(np.sum(sizes == 1)),
+        ("repeated group", ""): int(np.sum(sizes > 1)) - sum(map(len, blocks)),
         ("direction", ""): len(sizes) * raw.directed,
         ("weight", ""): raw.weighted,
         ("zero-weight edge", ""): raw.zeros,
     }
     del given, sizes, members
-    losses = [counted(int(count), *nouns) for nouns, count in dropped.items() if count]
+    losses = [counted(count, *nouns) for nouns, count in dropped.items() if count]
     if not blocks:
         source = f" ({raw.reading})" * bool(raw.reading)
         raise InputError(f"the network is empty: no group has two members{source}; check it")

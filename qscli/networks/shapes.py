@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from qscli._core import adjacency
 from qscli.networks.build import Rows, edges_of, offsets
 from qscli.networks.contacts import skeleton
-from qscli.types.network import Network
+from qscli.types.network import Groups, Network
 
 Vertices = NDArray[np.int32]
 
@@ -42,7 +42,8 @@ class Shapes:
         within = int(sites.argmax()) if sites.max() >= _MOST * len(layer) else None
         members = np.unique(vertex if within is None else vertex[layer == within])
         if within not in self._graphs:
-            self._graphs[within] = _Graph(skeleton(network, within))
+            rows, groups = skeleton(network, within), network.groups
+            self._graphs[within] = _GroupGraph(rows, groups) if groups else _Graph(rows)
         shape = self._graphs[within].shape_of(members, network.labels)
         if network.layers == 1 or within is None:
             return shape | {"layer": None}
@@ -54,19 +55,27 @@ class Shapes:
 
 
 class _Graph:
+    ends = "edges' ends"
+
     def __init__(self, rows: Rows) -> None:
         self.rows, self.degree = rows, np.diff(rows.indptr).astype(np.int64)
+        self.links = self.degree  # what the network calls degrees
+
+    def around(self, vertex: int) -> NDArray[Any]:
+        """Itself and its neighbours."""
+        indptr, indices = self.rows
+        return np.append(indices[indptr[vertex] : indptr[vertex + 1]], vertex)
 
     def shape_of(self, members: Vertices, labels: NDArray[Any]) -> dict[str, Any]:
         shape: dict[str, Any] = dict.fromkeys(("kind", "description", "hub", "core"))
         if len(members) >= _MOST * np.count_nonzero(self.degree):
             return shape | {"kind": "network", "description": "the whole network"}
-        degree, (indptr, indices) = self.degree[members], self.rows
+        degree = self.links[members]
         hub = int(members[degree.argmax()])
-        star = np.append(indices[indptr[hub] : indptr[hub + 1]], hub)
+        star = self.around(hub)
         if degree.max() >= _HUB * np.median(degree) and _overlap(members, star)[1] >= _ALIKE:
             (label,) = labels[hub : hub + 1].tolist()
-            words = f"the hub {label} and its {degree.max()} neighbours"
+            words = f"the hub {label} and its {len(star) - 1} neighbours"
             return shape | {"kind": "hub", "description": words, "hub": label}
         comparison = ""
         if self.core:
@@ -78,11 +87,11 @@ class _Graph:
                 return shape | {"kind": "core", "description": held}
             comparison = f", with {held}" * bool(shared)
         inside = np.zeros(len(self.degree))
-        inside[members] = 1
-        kept = adjacency.neighbour_sums(*self.rows, inside)[members].sum() / max(degree.sum(), 1)
+        inside[members], ends = 1, self.degree[members].sum()
+        kept = adjacency.neighbour_sums(*self.rows, inside)[members].sum() / max(ends, 1)
         # Radicchi's weak community, and more closed than a random set with as many edges.
-        if kept > max(0.5, degree.sum() / self.degree.sum() + 0.1):
-            kind, words = "community", f"a community that keeps {kept:.0%} of its edges' ends"
+        if kept > max(0.5, ends / self.degree.sum() + 0.1):
+            kind, words = "community", f"a community that keeps {kept:.0%} of its {self.ends}"
         elif self.core and shared >= _MOST * len(core):
             return shape | {
                 "kind": "core",
@@ -109,6 +118,39 @@ class _Graph:
             return None
         cores = np.array(igraph.Graph(len(vertices), edges).coreness())
         return int(cores.max()), vertices[cores == cores.max()]
+
+
+class _GroupGraph(_Graph):
+    """The skeleton of groups. Its cores say nothing, since a large group is one by itself."""
+
+    ends = "contacts"
+    core = None
+
+    def __init__(self, rows: Rows, groups: Groups) -> None:
+        super().__init__(rows)
+        self.groups = groups
+        self.links = np.bincount(groups.members, minlength=len(self.degree))
+
+    def _held(self, vertices: NDArray[Any]) -> NDArray[np.int64]:
+        """How many of them each group has."""
+        starts = self.groups.indptr[:-1].astype(np.intp)
+        return np.add.reduceat(np.isin(self.groups.members, vertices), starts, dtype=np.int64)
+
+    def around(self, vertex: int) -> NDArray[Any]:
+        own = np.repeat(self._held(np.array([vertex])) > 0, self.groups.sizes)
+        return np.union1d(self.groups.members[own], [vertex])
+
+    def shape_of(self, members: Vertices, labels: NDArray[Any]) -> dict[str, Any]:
+        shape, held, sizes = (
+            super().shape_of(members, labels),
+            self._held(members),
+            self.groups.sizes,
+        )
+        likeness = held / (len(members) + sizes - held)
+        if shape["kind"] == "network" or likeness[best := likeness.argmax()] < _ALIKE:
+            return shape
+        words = f"{held[best]} of the {sizes[best]} members of one group"
+        return shape | {"kind": "group", "description": words, "hub": None}
 
 
 def _overlap(first: NDArray[Any], second: NDArray[Any]) -> tuple[int, float]:

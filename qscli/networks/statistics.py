@@ -13,6 +13,7 @@ from qscli._core import adjacency
 from qscli.errors import NotConverged
 from qscli.networks.build import Notify, Rows, edge_weights, edges_of, layer_rows, silent
 from qscli.networks.contacts import skeleton, spectral_radius, strong_components, union_matrix
+from qscli.networks.groups import blocks_of, group_components
 from qscli.networks.igraph_bridge import seeded_igraph
 from qscli.networks.limits import check_size
 from qscli.networks.spectrum import (
@@ -53,7 +54,11 @@ def summarize(network: Network, slow: bool = True, warn: Notify = silent) -> dic
     """
     each = [_statistics(network, layer, slow, warn) for layer in range(network.layers)]
     whole = each[0] if network.layers == 1 else _statistics(_union(network), 0, slow, warn)
-    root = adjacency.components(network.indptr, network.indices, network.vertices, network.directed)
+    if groups := network.groups:
+        root = group_components(list(blocks_of(groups)), network.vertices)
+    else:
+        rows = network.indptr, network.indices
+        root = adjacency.components(*rows, network.vertices, network.directed)
     strong = strong_components(network) if network.directed else None
     return {
         "vertices": network.vertices,
@@ -64,6 +69,8 @@ def summarize(network: Network, slow: bool = True, warn: Notify = silent) -> dic
         "weighted": network.weights is not None,
         "directed": network.directed,
         "vertex_rates": list(network.vertex_rates.given()),
+        "groups": len(groups.sizes) if groups else None,
+        "largest_group": int(groups.sizes[0]) if groups else None,
         **whole,
         "per_layer": [
             {"name": name, **values} for name, values in zip(network.layer_names, each, strict=True)
@@ -89,14 +96,15 @@ def _eigenvalue(network: Network, layer: int) -> float:
 
 
 def _statistics(network: Network, layer: int, slow: bool, warn: Notify) -> dict[str, Any]:
-    rows, plain, mutual = layer_rows(network, layer), network.is_plain, not network.directed
+    rows, plain, pairs = layer_rows(network, layer), network.is_plain, network.groups is None
+    slow, mutual = slow and pairs, pairs and not network.directed
     degree = np.diff(rows.indptr)
     stubs, squares = len(rows.indices), _sum_of_squares(rows)
     solve = partial(_eigenvalue, network, layer)
     eigenvalue = _solved("leading_eigenvalue", solve, warn) if slow else None
     return {
-        "edges": len(skeleton(network, layer).indices) // 2,
-        "arcs": stubs,
+        "edges": len(skeleton(network, layer).indices) // 2 if pairs else None,
+        "arcs": stubs if pairs else None,
         "mean_degree": stubs / len(degree),
         "mean_square_degree": squares / len(degree),
         "min_degree": int(degree.min()),

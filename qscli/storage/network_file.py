@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 from qscli._core import adjacency
 from qscli._version import __version__
 from qscli.errors import InputError
+from qscli.networks.groups import check_memberships, find_flaw, group_rows
 from qscli.networks.limits import check_size
 from qscli.networks.weights import in_range
 from qscli.storage.atomic import replacing
-from qscli.types.network import Network, VertexRates
+from qscli.types.network import Groups, Labels, Network, VertexRates
 
 FORMAT = "qsim network"
 FORMAT_VERSION = 2  # a plain network is written as version 1, which older releases read
@@ -57,6 +58,8 @@ def write_network_file(path: str | Path, network: Network, origin: str = "") -> 
     import h5py
 
     arrays: dict[str, NDArray[Any]] = {"indptr": network.indptr, "indices": network.indices}
+    if network.groups:  # the rows follow from them
+        arrays = {"group_indptr": network.groups.indptr, "group_members": network.groups.members}
     arrays |= network.factors
     arrays |= _packed("layer_names", network.layer_names)
     if network.labels.dtype.kind == "i":
@@ -76,6 +79,7 @@ def write_network_file(path: str | Path, network: Network, origin: str = "") -> 
         if not network.is_plain:
             file.attrs["directed"] = int(network.directed)
             file.attrs["factors"] = np.bytes_(" ".join(network.factors) or "none")
+            file.attrs["groups"] = int(network.groups is not None)
         file.attrs["qsim_version"] = np.bytes_(__version__)
         for name, array in arrays.items():
             dataset = file.create_dataset(name, array.shape, array.dtype)
@@ -127,15 +131,16 @@ def _read_network(file: Any, path: str | Path) -> Network:
     if int(file.attrs["format_version"]) > 1:
         directed = bool(int(file.attrs["directed"]))
         factors = [own for own in bytes(file.attrs["factors"]).decode().split() if own != "none"]
+        if int(file.attrs.get("groups", 0)):
+            if directed or factors:
+                raise _Damaged("it has groups beside directions or factors")
+            return _read_groups(file, path)
     if not set(factors) <= {"weights", *VertexRates._fields}:
         raise _Damaged("it lists factors of an unknown kind")
     memory = sum(file[name].nbytes for name in ("indptr", "indices", "labels", *factors))
     check_size(str(path), file["indptr"].size - 1, file["indices"].size / 2, memory)
     names = tuple(_unpacked(file, "layer_names"))
-    if "labels_ends" in file:
-        labels = np.array(_unpacked(file, "labels"), StringDType())
-    else:
-        labels = _read_array(file, "labels", np.int32, np.int64)
+    labels = _read_labels(file)
     indptr = _read_array(file, "indptr", np.uint32)
     if len(indptr) < 2 or len(indptr) != len(names) * len(labels) + 1:
         raise _Damaged("its rows do not match its labels and layers")
@@ -148,6 +153,25 @@ def _read_network(file: Any, path: str | Path) -> Network:
         raise _Damaged("a weight is out of range")
     rates = {name: _read_rates(file, name, len(labels)) for name in factors if name != "weights"}
     return Network(indptr, indices, labels, names, weights, directed, VertexRates(**rates))
+
+
+def _read_groups(file: Any, path: str | Path) -> Network:
+    check_memberships(str(path), file["labels"].size, file["group_members"].size)
+    names, labels = tuple(_unpacked(file, "layer_names")), _read_labels(file)
+    if len(names) != 1:
+        raise _Damaged("its groups are not in one layer")
+    groups = Groups(
+        _read_array(file, "group_indptr", np.uint32), _read_array(file, "group_members", np.int32)
+    )
+    if flaw := find_flaw(groups, len(labels)):
+        raise _Damaged(flaw)
+    return Network(*group_rows(groups, len(labels)), labels, names, groups=groups)
+
+
+def _read_labels(file: Any) -> Labels:
+    if "labels_ends" in file:
+        return np.array(_unpacked(file, "labels"), StringDType())
+    return _read_array(file, "labels", np.int32, np.int64)
 
 
 def _read_rates(file: Any, name: str, vertices: int) -> NDArray[np.float64]:

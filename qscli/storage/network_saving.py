@@ -1,4 +1,4 @@
-"""Write a network as HDF5 or as an edge list, whichever the file's name asks for."""
+"""Write a network as HDF5 or as text, whichever the file's name asks for."""
 
 import bz2
 import gzip
@@ -15,17 +15,20 @@ from numpy.typing import NDArray
 
 from qscli.errors import InputError
 from qscli.networks.build import build_network, edge_weights, edges_of, layer_rows
+from qscli.networks.groups import build_groups
 from qscli.networks.labels import label_order, narrowed
 from qscli.networks.readers import read_network
 from qscli.storage.atomic import check_writable, replacing
+from qscli.storage.group_texts import group_lines, hif_lines
 from qscli.storage.network_file import write_network_file
 from qscli.terminal import is_formula
 from qscli.types.network import Network
 
 _HDF5 = (".h5", ".hdf5", ".hdf")
+_HIF = (".json", ".hif")
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 _OTHER_FORMATS = re.compile(
-    r"\.(adj(list)?|dl|dot|gexf|gml|graphml|json|lgl|mpx|mtx|net|np[yz]|paj|sif|tar|xlsx?|xml|zip|zst)"
+    r"\.(adj(list)?|dl|dot|gexf|gml|graphml|lgl|mpx|mtx|net|np[yz]|paj|sif|tar|xlsx?|xml|zip|zst)"
 )
 _COMPRESSORS: dict[str, Callable[[IO[bytes]], Any]] = {
     # Without a name or a time in its header, one network gives one file.
@@ -43,7 +46,7 @@ def check_destination(path: Path, force: bool) -> None:
     if _OTHER_FORMATS.fullmatch(suffix) or (compression and suffix in _HDF5):
         raise InputError(
             f"cannot write {suffix}{compression} files; end the name in .h5, or for an edge list "
-            "in .txt, .csv or .tsv, to which .gz, .bz2 or .xz may be added"
+            "or groups in .txt, .csv or .tsv, to which .gz, .bz2 or .xz may be added"
         )
     check_writable(path)
     if path.exists() and not force:
@@ -56,12 +59,17 @@ def save_network(path: Path, network: Network, origin: str = "") -> None:
     if suffix in _HDF5:
         write_network_file(path, network, origin)
         return
+    if suffix == ".json" and not network.groups:
+        raise InputError(
+            "cannot write .json files of edges, only HIF for groups; end the name in .h5, or for "
+            "an edge list in .txt, .csv or .tsv"
+        )
     if network.vertex_rates.given():
         raise InputError(f"an edge list such as {path} cannot hold vertex rates; save them as .h5")
     if suffix in _DELIMITERS:
         _refuse_formulas(path, network)
     with replacing(path) as temporary:
-        for text in _spellings(network, _DELIMITERS.get(suffix), origin):
+        for text in _spellings(network, suffix, origin):
             with (
                 temporary.open("wb") as file,
                 _COMPRESSORS[compression](file) if compression else file as stream,
@@ -90,8 +98,18 @@ def _refuse_formulas(path: Path, network: Network) -> None:
         )
 
 
-def _spellings(network: Network, delimiter: str | None, origin: str) -> Iterator[Iterator[str]]:
+def _spellings(network: Network, suffix: str, origin: str) -> Iterator[Iterator[str]]:
     """The text in the form that most programs read, then in less ambiguous ones."""
+    delimiter = _DELIMITERS.get(suffix)
+    if network.groups and suffix in _HIF:
+        yield hif_lines(network.groups, network.labels, origin)
+        return
+    if network.groups:
+        for own in [delimiter] if delimiter else " \t":
+            yield group_lines(
+                network.groups, _quoted_labels(network), own, origin * (not delimiter)
+            )
+        return
     comment = f"# {origin}\n" if origin and not delimiter else ""
     comment += "# Directed\n" * (network.directed and not delimiter)
     weight = ["weight"] * (network.weights is not None)
@@ -106,9 +124,7 @@ def _spellings(network: Network, delimiter: str | None, origin: str) -> Iterator
 
 def _lines(network: Network, head: str, delimiter: str) -> Iterator[str]:
     yield head
-    labels = network.labels
-    if labels.dtype.kind != "i":
-        labels = np.array([_quoted(label) for label in labels.tolist()], object)
+    labels = _quoted_labels(network)
     # A self-loop declares a vertex or a layer that has no edge, and is dropped on reading.
     joined = network.degree.sum(axis=0) > 0
     if network.directed:
@@ -148,6 +164,12 @@ def _layer_labels(network: Network) -> list[str]:
     return [str(layer + 1) for layer in range(network.layers)]
 
 
+def _quoted_labels(network: Network) -> NDArray[Any]:
+    if network.labels.dtype.kind == "i":
+        return network.labels
+    return np.array([_quoted(label) for label in network.labels.tolist()], object)
+
+
 def _quoted(text: str) -> str:
     return text if _BARE.fullmatch(text) else '"' + text.replace('"', '""') + '"'
 
@@ -158,7 +180,10 @@ def _reads_back(path: Path, network: Network) -> bool:
     try:
         weighted = network.weights is not None
         raw = read_network(path, weighted=weighted)
-        copy = build_network([raw], "all", weighted=weighted, directed=network.directed)
+        if raw.memberships:
+            copy = build_groups(raw, "all")
+        else:
+            copy = build_network([raw], "all", weighted=weighted, directed=network.directed)
     except InputError:
         return False
     return copy.checksum == network.checksum and copy.labels.tolist() == network.labels.tolist()

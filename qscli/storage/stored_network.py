@@ -14,7 +14,7 @@ from qscli.config.spec import is_file
 from qscli.errors import InputError
 from qscli.storage.network_loading import load_network
 from qscli.types.arrays import Arrays
-from qscli.types.network import Network, VertexRates
+from qscli.types.network import Groups, Network, VertexRates
 from qscli.types.results import NetworkRecord, Results
 
 _MOST_KEPT_EDGES = 10**6
@@ -24,9 +24,12 @@ def arrays_of(network: Network, sources: Sequence[Any]) -> Arrays:
     """What a result keeps. A file may be gone by the time that the result is drawn."""
     arrays = {"labels": network.labels, "degree": network.degree, **network.vertex_rates.given()}
     flags = {"weighted": network.weights is not None, "directed": network.directed}
+    flags["groups"] = network.groups is not None
     arrays |= {flag: np.ones(1, np.uint8) for flag in flags if flags[flag]}
     if all(map(is_generated, sources)) or len(network.indices) > 2 * _MOST_KEPT_EDGES:
         return arrays
+    if network.groups:
+        arrays |= {"group_indptr": network.groups.indptr, "group_members": network.groups.members}
     return arrays | {"indptr": network.indptr, "indices": network.indices} | network.factors
 
 
@@ -34,13 +37,14 @@ def network_of(record: NetworkRecord, results: Results, sources: Sequence[str] =
     """`sources` say where its files are now."""
     arrays, names = record.arrays, record.layer_names
     rates = VertexRates(*(arrays.get(name) for name in VertexRates._fields))
-    weighted, directed = "weighted" in arrays, "directed" in arrays
+    weighted, directed, grouped = (flag in arrays for flag in ("weighted", "directed", "groups"))
     if "indices" in arrays:
         rows, weights = (
             (arrays["indptr"], arrays["indices"]),
             arrays["weights"] if weighted else None,
         )
-        return Network(*rows, record.labels, names, weights, directed, rates)
+        groups = Groups(arrays["group_indptr"], arrays["group_members"]) if grouped else None
+        return Network(*rows, record.labels, names, weights, directed, rates, groups)
     spec = stored_spec(results.command, results.config, str(results.path))
     if not sources:
         sources = spec.sources if len(spec.sources) == 1 and not spec.sizes else ()
@@ -53,6 +57,7 @@ def network_of(record: NetworkRecord, results: Results, sources: Sequence[str] =
         for component in COMPONENTS if spec.sweeps else [spec.component]:
             loading: dict[str, Any] = spec.loading | {"weighted": weighted, "directed": directed}
             loading |= {"component": component, "vertex_rates": None}  # the result has those
+            loading["groups"] = grouped
             network = load_network(sources, **loading, seed=record.seed)
             network = replace(network, vertex_rates=rates)
             if network.checksum == record.checksum:

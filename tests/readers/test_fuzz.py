@@ -13,6 +13,7 @@ import scipy.sparse
 from qscli._core import adjacency
 from qscli.errors import InputError
 from qscli.networks.build import build_network
+from qscli.networks.groups import build_groups
 from qscli.networks.readers import FORMATS
 from qscli.storage.network_loading import load_network
 from tests import test_vertex_rates
@@ -110,7 +111,9 @@ def test_damaged_files(tmp_path):
         flags = {"weighted": draw.random() < 0.3, "directed": draw.random() < 0.5}
         try:
             network = read(tmp_path, data, format, columns=columns, weighted=flags["weighted"])
-            if len(network.labels) < 1000:
+            if network.memberships:
+                build_groups(network)
+            elif len(network.labels) < 1000:
                 check_built(network, flags)
         except InputError:
             continue

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from itertools import combinations
+from itertools import chain, combinations
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,7 +48,8 @@ def _uniform_groups(n: int, size: int, count: int, bits: np.random.PCG64) -> Blo
             "lower the mean degree or raise n"
         )
     if 2 * count > possible:
-        every = np.fromiter(combinations(range(n), size), np.dtype((np.int32, size)), possible)
+        members = chain.from_iterable(combinations(range(n), size))
+        every = np.fromiter(members, np.int32).reshape(-1, size)
         return every[np.argsort(bits.random_raw(possible), kind="stable")[:count]]
     block = np.empty((0, size), np.int32)
     while len(block) < count:

@@ -64,10 +64,10 @@ def group_lines(table: Table) -> RawNetwork:
     if named_body(table):
         problem = "its header names a column of vertices and one of groups"
         raise Doubt(problem, {"--format memberships": "a membership in each row"}, body.preview())
-    rows, others = body.table, names.columns_named(body.header, _HEADING)
+    rows = body.table
     unused = [at for at, word in enumerate(body.header) if names.is_measure(word)]
     unused += [0] * (body.header[:1] == [""] or _names_groups(body.header) or rows.dialect.listed)
-    if unused and (unused != others or rows.dialect.listed or len(body.header) > 1):
+    if unused:
         note = f"no members in {body.described(*sorted(set(unused)))}"
         rows = replace(rows, cells=np.where(np.isin(rows.places(), unused), EMPTY, rows.cells))
         body = replace(body, table=rows, note=described(body.note, note))
@@ -140,14 +140,19 @@ def _check_members(
 
 
 def _holds_edges(table: Table) -> bool:
-    """By its header, by having two columns, or by going `u v weight`."""
+    """By its header or a matrix's size line, by having two columns, or by going `u v weight`."""
     if named_header(table) is not None:
         return True
     if not table.ragged and table.width == 2 and not table.dialect.listed:
         return not (table.cells == EMPTY).any()
-    if not table.ragged and (header := find_body(table[:_SAMPLE]).header):
-        return bool(names.paired(header)) and len(names.series(header)) < 3
     top = table[:_SAMPLE]
+    below = top[int((top.widths == top.width).argmax()) :]
+    if not below.ragged and 2 * len(below) > len(top):
+        if header := find_body(table).header:
+            return bool(names.paired(header)) and len(names.series(header)) < 3
+        sizes = top[:1].cells.tolist()
+        if below.width == 2 and len(sizes) == 3 and sizes[1:] == [sizes[0], len(table) - 1]:
+            return True
     if top.widths.min() < 2 or top.widths.max() != 3:
         return False
     values = top.numbers(top.columns(0, 1, 2))
@@ -211,32 +216,38 @@ def _has_size_line(table: Table) -> bool:
 
 
 def _check_columns(body: Body, table: Table) -> None:
-    """In rows of one width, a column unlike the others holds weights, times or layers."""
-    if table.ragged or table.width < 3:
-        return
-    kinds, ids = table.distinct(table.cells.reshape(-1, table.width))
-    repeats = (np.diff(np.sort(ids, axis=1), axis=1) == 0).any(axis=1)
-    if table.width <= _MOST_EDGE_COLUMNS:
-        plain, numeric = kinds >= 0, table.numeric(kinds)
-        for at in (table.width - 1, 0):
-            own, others = np.unique(ids[:, at]), np.unique(np.delete(ids, at, axis=1))
-            few = 5 * len(own) <= len(others) or len(own) == 1
-            apart = not np.isin(own, others).any()
-            spelled = any(
-                len(set(mark[own])) == 1 and mark[own[0]] not in mark[others]
-                for mark in (plain, numeric)
-            )
-            if (
-                spelled
-                and len(table) > 1
-                or few
-                and repeats.any()
-                or (few or apart)
-                and len(table) >= FEW
-            ):
-                edges = _EDGES if at else {"--columns 2,3": "an edge in those columns"}
-                problem = f"column {at + 1} is unlike the others, as weights or times are"
-                raise Doubt(problem, edges | _GROUPS, body.preview())
-    if len(table) > 2 and repeats.mean() > 0.5:
-        matrix = {"--format matrix": "an adjacency matrix"}
-        raise Doubt("most of its lines repeat a member", matrix | _EDGES | _GROUPS, body.preview())
+    """Stop where one field of each line may be a weight, a time, a name or a matrix's entry."""
+    place, odd = _odd_end(table[1:]), []
+    if not table.ragged and table.width > 2:
+        ids = table.distinct(table.cells.reshape(-1, table.width))[1]
+        repeats = (np.diff(np.sort(ids, axis=1), axis=1) == 0).any(axis=1)
+        if len(table) > 2 and repeats.mean() > 0.5 and table.width >= len(table):
+            offers = {"--format matrix": "an adjacency matrix"} | _GROUPS
+            raise Doubt("most of its lines repeat a member", offers, body.preview())
+        if table.width <= _MOST_EDGE_COLUMNS or repeats.mean() > 0.5:
+            columns = range(min(table.width, _MOST_EDGE_COLUMNS))
+            odd = [at for at in columns if _is_odd(ids, at, bool(repeats.any()))]
+    if odd or place:
+        first = odd[0] == 0 if odd else place == "first"
+        edges = {"--columns 2,3": "an edge in those columns"} if first else _EDGES
+        field = f"column {odd[0] + 1}" if odd else f"the {place} field of each line"
+        problem = f"{field} is unlike the others, as weights, times or names of groups are"
+        raise Doubt(problem, edges | _GROUPS, body.preview())
+
+
+def _odd_end(table: Table) -> str:
+    """The end of the lines, if any, that has words where all else is numbers, or the reverse."""
+    if len(table) > 1 and table.widths.max() > 1:
+        for place, cells in (("first", table.starts[:-1]), ("last", table.starts[1:] - 1)):
+            for kind in (table.cells >= 0, table.numeric(table.cells)):
+                own, others = kind[cells], np.delete(kind, cells)
+                if (own == own[0]).all() and (others != own[0]).all():
+                    return place
+    return ""
+
+
+def _is_odd(ids: NDArray[np.int32], column: int, repeats: bool) -> bool:
+    """Whether it has far fewer values than the other columns, or none of theirs."""
+    own, others = np.unique(ids[:, column]), np.unique(np.delete(ids, column, axis=1))
+    few = 5 * len(own) <= len(others) or len(own) == 1 < len(ids) - 1
+    return few and repeats or len(ids) >= FEW and (few or not np.isin(own, others).any())

@@ -29,7 +29,11 @@ def read_hif(data: bytes) -> RawNetwork:
 def read_json_groups(data: bytes, sure: bool) -> RawNetwork | Table:
     """Where groups are asked for, lists hold members. Unless `sure`, they may hold neighbours."""
     document = _unwrapped(outer := _parsed(data))
+    readings = {"groups": "a group in each list", "json": "a vertex's neighbours in each"}
+    doubt = ambiguous("its lists may hold members or neighbours", readings)
     if isinstance(document, list) and all(isinstance(row, list) for row in document):
+        if not sure and any(len(row) != 2 for row in document) and _are_neighbours(document):
+            raise doubt
         return Table.of_rows(document, "JSON")
     if isinstance(document, dict) and isinstance(groups := document.get("edge-dict"), dict):
         return named_groups(groups, _keys(document.get("node-data")))  # XGI's own
@@ -38,8 +42,7 @@ def read_json_groups(data: bytes, sure: bool) -> RawNetwork | Table:
         if sure:
             return named_groups(document)
         if not isinstance(found := _read(outer, ()), Table):
-            readings = {"groups": "a group under each key", "json": "a vertex's neighbours"}
-            raise ambiguous("its lists may hold members or neighbours", readings)
+            raise doubt
         return found
     return _read(outer, ())
 
@@ -141,10 +144,15 @@ def _table(rows: list[Any]) -> Table:
         return Table.of_rows(rows, "JSON records", True)
     if not all(isinstance(row, list) for row in rows):
         raise InputError("the JSON's list needs records, or lists, throughout; correct it")
-    pairs = {(str(at), str(other)) for at, row in enumerate(rows) for other in row}
-    if len(rows) > 2 and all((other, at) in pairs and other != at for at, other in pairs):
-        rows = [[at, *row] for at, row in enumerate(rows)]  # the neighbours of 0, 1, ...
+    if _are_neighbours(rows):
+        rows = [[at, *row] for at, row in enumerate(rows)]
     return Table.of_rows(rows, "JSON")
+
+
+def _are_neighbours(rows: list[list[Any]]) -> bool:
+    """Whether they are those of 0, 1, ..., each naming the other in return."""
+    pairs = {(str(at), str(other)) for at, row in enumerate(rows) for other in row}
+    return len(rows) > 2 and all((other, at) in pairs and other != at for at, other in pairs)
 
 
 def _node_link(document: dict[str, Any], columns: Sequence[str]) -> RawNetwork | Table:

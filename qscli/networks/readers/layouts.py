@@ -49,6 +49,7 @@ def guess(table: Table, name: str = "", weighted: bool = False) -> RawNetwork:
 def other_than_groups(table: Table, name: str) -> dict[str, str]:
     """The option for lines of any width that show a layout of edges, if they do."""
     listed = table.dialect.listed or name.endswith((".adjlist", ".adj"))
+    listed = listed or neighbours.without_weights(table) is not table
     if listed or _written_as_adjacency_list(table) or _lists_both_directions(table):
         return {"--format adjlist": NEIGHBOURS}
     if name.endswith(".sif") or set(table.texts(table.column(1)[:1000])) <= ARROWS:
