@@ -28,7 +28,7 @@ _GROUPS = {"--format groups": "the members of a group on each line"}
 _EDGES = {"--columns 1,2": layouts.EDGES}
 _MEMBERSHIPS = {"--format memberships --columns 1,2": "a vertex and its group on each line"}
 _HEADING = re.compile(r"(vertex|vertices|nodes?|members?|groups?|(hyper)?edges?|size)(ids?)?")
-_SEVERAL_NUMBERS = re.compile(r"[0-9]+([\s,;]+[0-9]*)+")
+_SEVERAL_NUMBERS = re.compile(r"[0-9]+[\s,;][0-9\s,;]*")
 _MOST_EDGE_COLUMNS = 5
 _SAMPLE = 10_000  # rows
 
@@ -66,6 +66,8 @@ def group_lines(table: Table) -> RawNetwork:
         raise Doubt(problem, {"--format memberships": "a membership in each row"}, body.preview())
     rows = body.table
     unused = [at for at, word in enumerate(body.header) if names.is_measure(word)]
+    if len(series := names.series(body.header)) > 2:
+        unused += [at for at in range(len(body.header[:200])) if at not in series]
     unused += [0] * (body.header[:1] == [""] or _names_groups(body.header) or rows.dialect.listed)
     if unused:
         note = f"no members in {body.described(*sorted(set(unused)))}"
@@ -168,6 +170,12 @@ def _body(table: Table) -> Body:
     if (row := named_header(table)) is not None:
         return below_header(table, row)
     top = table[: MAX_ROWS + _SAMPLE]
+    if (
+        len(top) == 1
+        and not re.search(r"\d", top.row(0)[0])
+        and all(_HEADING.fullmatch(stem) for stem in _stems(top.row(0)))
+    ):
+        raise NoEdges("it holds a header and no groups; check that it was written whole")
     words = np.add.reduceat(~top.numeric(top.cells) & (top.cells != EMPTY), top.starts[:-1])
     numbers = top.numeric(top.column(0))
     above = int(numbers.argmax())
@@ -186,13 +194,18 @@ def _body(table: Table) -> Body:
 def _heads(table: Table, row: int) -> bool:
     """Whether a row of words names columns, by words that no vertex below resembles."""
     words = [word for word in table[row : row + 1].row(0)[:200] if word]
-    stems = [re.sub(r"\d+", "", word) for word in names.plain(words)]
+    stems = _stems(words)
     known = all(_HEADING.fullmatch(stem) or names.is_measure(stem) for stem in stems)
-    if not (words and all(stems) and (known or _numbers_members(words) and len(words) > 2)):
+    series = [words[at] for at in names.series(words)]
+    if not (words and all(stems) and (known or len(series) > 2 and _count_from_one(series))):
         return False
     below = table[row + 1 : row + 1000]
     others = {re.sub(r"[\d\W_]", "", text.lower()) for text in below.texts(below.cells[:_SAMPLE])}
-    return not others & set(stems) and (known or _count_from_one(words))
+    return not others & set(stems)
+
+
+def _stems(words: list[str]) -> list[str]:
+    return [re.sub(r"\d+", "", word) for word in names.plain(words)]
 
 
 def _count_from_one(words: list[str]) -> bool:
@@ -221,7 +234,7 @@ def _check_columns(body: Body, table: Table) -> None:
     if not table.ragged and table.width > 2:
         ids = table.distinct(table.cells.reshape(-1, table.width))[1]
         repeats = (np.diff(np.sort(ids, axis=1), axis=1) == 0).any(axis=1)
-        if len(table) > 2 and repeats.mean() > 0.5 and table.width >= len(table):
+        if len(table) > 2 and repeats.mean() > 0.5 and table.width + 1 >= len(table):
             offers = {"--format matrix": "an adjacency matrix"} | _GROUPS
             raise Doubt("most of its lines repeat a member", offers, body.preview())
         if table.width <= _MOST_EDGE_COLUMNS or repeats.mean() > 0.5:
