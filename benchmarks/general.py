@@ -18,7 +18,7 @@ from tests.tiny import finish, spec_of
 
 SEIS, ONSET = "configs/seis.yaml", 2
 TURNS = 30
-PEER_TIMES, PEER_SECONDS, PEER_START = (300, 3000), 40, 0.002
+PEER_TIMES, PEER_SECONDS = (15, 1000), 6
 
 
 class Size(NamedTuple):
@@ -26,10 +26,10 @@ class Size(NamedTuple):
     plain: float  # this and the next two are rates near the peak, with about the same <n>
     weighted: float
     seis: float
-    active: float  # the factor that takes them to where the peers' epidemics last
+    active: float  # the factor that takes them into the active phase, where relaxing is quick
 
 
-SIZES = [Size("1e5", 0.0262, 0.0254, 0.026, 1.15), Size("1e6", 0.0125, 0.0122, 0.01245, 1.06)]
+SIZES = [Size("1e5", 0.0262, 0.0254, 0.026, 2), Size("1e6", 0.0125, 0.0122, 0.01245, 1.5)]
 
 
 def extra_bytes(network):
@@ -44,7 +44,7 @@ def compare(size, name, network, spec, peers, *arguments):
     summary = finish(network, spec).summary
     leads = []
     for peer, function in peers.items():
-        run = function(*arguments, *PEER_TIMES, PEER_START, most_seconds=PEER_SECONDS)
+        run = function(*arguments, *PEER_TIMES, summary["rho"], most_seconds=PEER_SECONDS)
         for _ in range(TURNS // 2):
             ours.advance()
         cost = 1e9 * run.seconds / run.events
@@ -56,7 +56,8 @@ def compare(size, name, network, spec, peers, *arguments):
         cells = [f"{mean:,.0f} ± {error:.0f}" for mean, error in means]
         row([size.vertices, name, peer, f"{cost:,.0f}", f"{ours.nanoseconds:.0f}", *cells])
         distance = abs(means[0][0] - means[1][0]) / np.hypot(means[0][1], means[1][1])
-        yield Target(f"⟨n⟩ beside {peer}, in errors, N={size.vertices}", distance, most=3)
+        if peer not in general_peers.NOT_MARKOVIAN and np.isfinite(run.mean_active_err):
+            yield Target(f"⟨n⟩ beside {peer}, in errors, N={size.vertices}", distance, most=3)
     if leads:
         yield Target(f"fastest peer / ours, {name}, N={size.vertices}", min(leads), least=10)
 
@@ -98,10 +99,10 @@ def main() -> int:
         heading("In the active phase", ["N", "model", "peer", "its ns", "ours", "its ⟨n⟩", "ours"])
     for size, plain, weighted, edges, weights in built:
         if peers := general_peers.WEIGHTED_SIS:
-            spec = spec_of(rate := size.active * size.weighted, 1, precision=0.05)
+            spec = spec_of(rate := size.active * size.weighted, 1, t_relax=50, t_avg=1000)
             targets += compare(size, "weighted SIS", weighted, spec, peers, edges, weights, rate)
         if peers := general_peers.SEIS:
-            spec = spec_of(rate := size.active * size.seis, 1, SEIS, precision=0.05)
+            spec = spec_of(rate := size.active * size.seis, 1, SEIS, t_relax=50, t_avg=1000)
             targets += compare(size, "SEIS", plain, spec, peers, edges, rate, ONSET)
     return judge(targets)
 

@@ -97,17 +97,18 @@ def test_the_error_of_an_end_covers_a_gradual_change():
 
 
 def test_a_sweep_finds_the_ends_and_draws_the_loop(tmp_path):
-    (path := tmp_path / "group.txt").write_text(" ".join(map(str, range(60))))
+    (path := tmp_path / "group.txt").write_text(" ".join(map(str, range(100))))
     out, picture = tmp_path / "loop.h5", tmp_path / "loop.svg"
-    line = f"sweep --network {path} --model nonlinear --nu 2 --seed 1 --chains 2 -o {out}"
-    document = qsim(f"{line} --plot {picture} --json").json()
+    line = f"sweep --network {path} --model nonlinear --nu 2 --seed 1 -o {out} --jobs 1"
+    document = qsim(f"{line} --t-relax 200 --t-avg 400 --chains 2 --plot {picture} --json").json()
     (row,) = document["bistable"]
-    # The upper branch dies out within a run a little above its saddle node.
+    # The upper branch dies out within a run a little above its saddle node, and the lower is left
+    # long before it becomes unstable.
     assert (
-        0.95 < row["lambda_low"] * 60**2 / 4 < 1.35
+        0.95 < row["lambda_low"] * 100**2 / 4 < 1.2
         and row["lambda_low_err"] < 0.05 * row["lambda_low"]
     )
-    assert 1.3 * row["lambda_low"] < row["lambda_high"] < 1 / 59
+    assert 2 * row["lambda_low"] < row["lambda_high"] < 1 / 99
     inside = [point for point in document["points"] if point["bistable"]]
     assert [own["branch"] for own in inside[0]["branches"]] == ["lower", "upper"]
     assert picture.read_text().count('id="guide"') == 4

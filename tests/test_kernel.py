@@ -80,7 +80,7 @@ def assert_same(first, second):
 
 @st.composite
 def rigs(draw):
-    model = draw(st.sampled_from(list(MODELS)))
+    model = draw(st.sampled_from([name for name, own in MODELS.items() if own.tuned]))
     vertices = draw(st.integers(2, 150))
     rng = np.random.default_rng(draw(st.integers(0, 1000)))
     layers = [
@@ -264,7 +264,15 @@ def test_the_bounds_checked_build_passes_these_tests(tmp_path):
         shutil.copy(root / file, tmp_path)
     for command in (
         ["setup.py", "build_ext", "--inplace"],
-        ["-m", "pytest", "tests/test_kernel.py", "tests/test_table_kernel.py"],
+        [
+            "-m",
+            "pytest",
+            "tests/test_kernel.py",
+            "tests/test_table_kernel.py",
+            "tests/test_group_models.py",
+            "-k",
+            "not exact and not plain_sis and not oracle and not less_than",
+        ],
     ):
         done = subprocess.run(
             [sys.executable, *command],

@@ -269,6 +269,7 @@ def test_locks_that_hold_within_one_node_get_a_warning(monkeypatch, kind, option
         (1, "-sweep"),
         *((v, suffix) for v in (2, 3, 4) for suffix in ("", "-sweep", "-held")),
         (4, "-general"),
+        (4, "-bistable"),
     ],
 )
 def test_files_of_every_format_still_open_and_resume(version, suffix):

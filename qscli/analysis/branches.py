@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qscli.types.estimates import Measurement
-from qscli.types.records import ChainRecord
+from qscli.types.records import ABSORPTIONS, ChainRecord
 from qscli.types.results import Point, Row
 
 LEAST_LIFETIMES = 200  # for which both branches must last; a passing plateau seldom does
@@ -25,28 +25,39 @@ def highest_of(chains: Sequence[ChainRecord]) -> int:
     return max(own.first + len(own.time) - 1 for own in (chain.histogram for chain in chains))
 
 
-def stay_apart(high: Sequence[ChainRecord], low: Sequence[ChainRecord]) -> bool:
-    """No chain from the low start has even touched the level of one from the high start."""
-    return highest_of(low) < min(map(mean_of, high))
+def stay_apart(high: Sequence[ChainRecord], low: Sequence[ChainRecord], lifetime: float) -> bool:
+    """No chain from the low start has come halfway to one from the high start, and those have
+    lasted by themselves: what only the restarts keep up is no branch."""
+    halfway = (max(map(mean_of, low)) + min(map(mean_of, high))) / 2
+    return highest_of(low) < halfway and _lifespan(high) >= LEAST_LIFETIMES * lifetime
 
 
-def lasted(chains: Sequence[ChainRecord], absorption_rate: float = 0.0) -> float:
-    """The least time for which a branch has held. One that dies out is put back by the restart."""
-    return min(
-        *(chain.end for chain in chains), 1 / absorption_rate if absorption_rate else math.inf
-    )
+def _lifespan(chains: Sequence[ChainRecord]) -> float:
+    absorptions = sum(float(chain.blocks[:, ABSORPTIONS].sum()) for chain in chains)
+    return sum(own.end - own.start for own in chains) / absorptions if absorptions else math.inf
+
+
+def lasted(chains: Sequence[ChainRecord], upper: bool = False) -> float:
+    """The least time for which a branch has held. The upper may have been restarted."""
+    return min(*(chain.end for chain in chains), _lifespan(chains) if upper else math.inf)
+
+
+def _middle(points: Sequence[Point]) -> float:
+    """A rate within the bistable range; infinite if there is none."""
+    rates = sorted(point["lambda"] for point in points if point.lower_branch)
+    return rates[len(rates) // 2] if rates else math.inf
 
 
 def rising_curve(points: Sequence[Point]) -> list[Point]:
     """What a slowly rising lambda would follow, until the lower branch ends."""
-    last = max((point["lambda"] for point in points if point.lower_branch), default=math.inf)
-    return [point.lower_branch or point for point in points if point["lambda"] <= last]
+    middle = _middle(points)
+    return [own.lower_branch or own for own in points if own.lower_branch or own["lambda"] < middle]
 
 
 def falling_curve(points: Sequence[Point]) -> list[Point]:
     """The same from above. Empty without bistability."""
-    first = min((point["lambda"] for point in points if point.lower_branch), default=math.inf)
-    return [point for point in points if point["lambda"] >= first]
+    middle = _middle(points)
+    return [own for own in points if own.lower_branch or own["lambda"] > middle]
 
 
 class End(NamedTuple):
@@ -67,7 +78,7 @@ def ends_of(points: Sequence[Point]) -> tuple[End | None, End | None] | None:
     apart = np.array([bool(point.lower_branch) for point in points if point["lambda"]])
     if not apart.any():
         return None
-    middle = np.sort(place[apart])[apart.sum() // 2]
+    middle = np.log(_middle(points))
     below, above = place <= middle, place >= middle
     return _end(place[below], apart[below], 1), _end(place[above], apart[above], -1)
 

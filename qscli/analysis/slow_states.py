@@ -35,7 +35,7 @@ _BRIEF = 10  # autocorrelation times: a shorter state is a fluctuation like any 
 REACTIVATION_STEPS = 4 * 10**6  # they bound the reactivation time, in lifetimes of an infection
 _FROM_ONE_SITE = ("rbc", "hub", "uniform")
 _SAME_REGION = 0.5  # least overlap of two patterns of activity
-_OUT_OF_REACH = 2  # times the highest n seen
+_OUT_OF_REACH = 2  # a factor in n
 _MORE_ACTIVE = 1.05  # RAT and SQS differ by about this much anyway
 
 
@@ -101,7 +101,7 @@ def episodes(seen: Evidence) -> Iterator[SlowState]:
         ended = region.endings and seen.records.trials.trials >= _SOME_TRIALS
         if longest < (meeting if taking_off else brief) or (taking_off and ended):
             continue
-        if _comes_and_goes(seen, region) or is_other_branch(seen.spec, seen.chains, region):
+        if _comes_and_goes(seen, region) or branch_beside(seen.spec, seen.chains, region):
             continue
         if free or not is_held(seen.records, region):
             state = _switching(seen, number, region)
@@ -127,10 +127,15 @@ def activity(chains: Sequence[ChainRecord], sites: int) -> Floats:
     return total
 
 
-def is_other_branch(spec: PointSpec, chains: Sequence[ChainRecord], region: SlowRegion) -> bool:
-    """Whether it is an upper branch that the chains have never come near. A result then says that
-    it is of the lower one."""
-    return spec.may_be_bistable and region.mean_active > _OUT_OF_REACH * highest_of(chains)
+def branch_beside(spec: PointSpec, chains: Sequence[ChainRecord], region: SlowRegion) -> str:
+    """The branch that the chains are on, if this region is the difference to another that they have
+    never come near. The result then names that branch, and no error allows for the other."""
+    if not spec.may_be_bistable:
+        return ""
+    if region.mean_active > _OUT_OF_REACH * highest_of(chains):
+        return "lower"
+    mean, least = mean_of(chains[0]), min(chain.histogram.first for chain in chains)
+    return "upper" * (region.mean_active > _MOST * mean and _OUT_OF_REACH * least > mean)
 
 
 def _is_everything(seen: Evidence, region: SlowRegion) -> bool:

@@ -63,7 +63,8 @@ OPTIONS = (
     Option(
         "columns",
         "SOURCE,TARGET[,WEIGHT]",
-        "A table's columns, by name or by number from 1. [default: the one plausible reading]",
+        "A table's columns, by name or by number from 1; of memberships, VERTEX,GROUP. "
+        "[default: the one plausible reading]",
         WITH_THEORY,
     ),
     Option("weighted", None, "Keep the weights of the edges, as factors of lambda.", WITH_THEORY),

@@ -76,7 +76,7 @@ class Chain:
             first = np.array([sites.site_map.hub.site], np.uint32) if order.low else first
             self.kernel = make_kernel(sites, rates, spec, start=first, stream=(order.stream,))
             if order.low:
-                METHODS[spec.method].forget_high_start(self.kernel.rule, sites.site_map.hub.site)
+                METHODS[spec.method].start_low(self.kernel.rule, self.sites, rates)
             elif order.start:
                 METHODS[spec.method].prime(self.kernel.rule, order.start, rates)
         else:

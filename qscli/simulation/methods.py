@@ -44,8 +44,8 @@ class Method:
     def prime(self, rule: Any, start: Start, rates: Rates) -> None:
         """Have a new rule remember the start, as if it were its own past."""
 
-    def forget_high_start(self, rule: Any, site: int) -> None:
-        """The same, for a start from this one site."""
+    def start_low(self, rule: Any, sites: int, rates: Rates) -> None:
+        """The same, for a start from one site that could have been any."""
 
     def size(self, spec: PointSpec, sites: int) -> int:
         """Of the rule, in bytes, at most."""
@@ -75,6 +75,12 @@ class Rat(Method):
         past = {"starts": [area / start.mean_active, 0.0], "areas": [area, 0.0]}
         rule.restore(state | past | {"epochs": self.PRIMED_EPOCHS})
 
+    def start_low(self, rule: Any, sites: int, rates: Rates) -> None:
+        """One healing for each site, as the all-infected start leaves, but one after another."""
+        state, before = rule.state(), [-sites * rates.lifetime, 0.0]
+        state["previous"][:sites] = 1
+        rule.restore(state | {"starts": before, "areas": before})
+
     def size(self, spec: PointSpec, sites: int) -> int:
         return 18 * sites << spec.model.state_bits
 
@@ -96,10 +102,11 @@ class Sqs(Method):
         shape = sites, len(spec.model.states), spec.n_conf
         return Store(*shape, spec.p_rep * tick, grace / tick, self.WARMTH, until / tick)
 
-    def forget_high_start(self, rule: Any, site: int) -> None:
+    def start_low(self, rule: Any, sites: int, rates: Rates) -> None:
         state = rule.state()
         counts = np.minimum(state["counts"], 1)
-        state |= {"counts": counts, "sets/0": np.full(counts.sum(), site, np.uint32)}
+        spread = np.linspace(0, sites, counts.sum(), endpoint=False).astype(np.uint32)
+        state |= {"counts": counts, "sets/0": spread}
         rule.restore({name: np.asarray(value) for name, value in state.items()})
 
     def _warm_up(self, spec: PointSpec) -> float:

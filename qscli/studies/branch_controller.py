@@ -2,8 +2,9 @@
 
 Half of the chains begin with all sites infected and half with one, each with a restart rule of its
 own. They go in rounds of a set number of steps, so that a chain which switches to the other branch
-cannot make a round dear, and only the last round is averaged. While they stay apart each branch
-is judged by itself. Once they do not, the point begins anew as an ordinary one.
+cannot make a round dear, and only the last round is averaged. A fixed length is a single round.
+While they stay apart each branch is judged by itself. Once they do not, the point begins anew as an
+ordinary one.
 """
 
 import math
@@ -27,7 +28,7 @@ class BranchController(Controller):
         plan = super().first_plan()
         if plan.chains < 2:
             return plan
-        steps = max(_FIRST_STEPS, 6 * self._sites) // plan.chains
+        steps = 0 if self.spec.fixed_length else max(_FIRST_STEPS, 6 * self._sites) // plan.chains
         return Plan(BRANCHES, plan.chains, plan.names(CHAIN), round_steps=[steps, steps])
 
     def next_plan(self, plan: Plan, records: PointRecords) -> Plan | Ending:
@@ -35,7 +36,8 @@ class BranchController(Controller):
             return super().next_plan(plan, records)
         sides = high, low = records.chains[::2], records.chains[1::2]
         level = max(plan.level, *map(mean_of, high))
-        if not stay_apart(high, low):
+        if not stay_apart(high, low, 1 / self.spec.recovery_rate):
+            # Chains of the upper branch that have collapsed would restart from its history.
             return replace(super().first_plan(), low=highest_of(low) < level)
 
         spec = self._aim(plan, records)
@@ -43,7 +45,7 @@ class BranchController(Controller):
         least = LEAST_LIFETIMES / spec.recovery_rate
         times = [lasted(side) for side in sides]
         ending = Ending(upper, spec, upper.deep, lower, too_brief=min(times) < least)
-        if not any(plan.round_steps) or any(chain.limit for chain in records.chains):
+        if spec.fixed_length or any(chain.limit for chain in records.chains):
             return ending
         work = reduce(Work.plus, (chain.work for chain in records.chains), Work(*plan.retired))
         steps = [
@@ -53,19 +55,17 @@ class BranchController(Controller):
             )
         ]
         steps = self._affordable(plan, sides, steps, work)
-        if not any(steps) and (ending.too_brief or not spec.fixed_length):
+        if not any(steps):
             return ending
-        # A round without steps is that of the lengths that the user has fixed.
-        again = [own > 0 or not any(steps) for own in steps]
-        pending = [name for at, name in enumerate(plan.names(CHAIN)) if again[at % 2]]
-        gone = [chain.work for at, chain in enumerate(records.chains) if again[at % 2]]
-        if any(steps):
-            steps = [own or before for own, before in zip(steps, plan.round_steps, strict=True)]
+        pending = [name for at, name in enumerate(plan.names(CHAIN)) if steps[at % 2]]
+        gone = [chain.work for at, chain in enumerate(records.chains) if steps[at % 2]]
         return replace(
             plan,
             pending=pending,
             rounds=plan.rounds + 1,
-            round_steps=steps,
+            round_steps=[
+                own or before for own, before in zip(steps, plan.round_steps, strict=True)
+            ],
             level=min(map(mean_of, high)),
             elsewhere=list(work),
             retired=list(reduce(Work.plus, gone, Work(*plan.retired))),
@@ -78,9 +78,7 @@ class BranchController(Controller):
         duration = min(chain.end - chain.start for chain in side)
         growth = wait / duration if duration else _GROWTH[1]
         hopeless = verdict.deep and verdict.steady and self.spec.max_events is None
-        if self.spec.fixed_length:
-            growth = max(growth, self.spec.t_relax is None and verdict.drifts)
-        elif not verdict.converged:
+        if not verdict.converged:
             wanted = max(verdict.remaining if verdict.measured else 0, 1)
             if hopeless:
                 wanted = min(wanted, (DEEP_STEPS - work.steps) / (before * len(side)) / _SPARE)

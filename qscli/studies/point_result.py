@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from qscli.analysis.branches import LEAST_LIFETIMES, lasted
-from qscli.analysis.slow_states import is_other_branch
+from qscli.analysis.slow_states import branch_beside
 from qscli.analysis.summary import summarize
 from qscli.studies.controller import Ending
 from qscli.studies.plan_of_round import Plan
@@ -24,22 +24,22 @@ def result_of(ending: Ending, plan: Plan, records: PointRecords, label_of: Label
     columns: dict[str, Scalar] = dict.fromkeys(LOWER + name for name in (*summary.row(), "lasted"))
     if ending.lower is None:
         regions = records.trials.regions.values()
-        is_lower = plan.low or any(is_other_branch(spec, chains, own) for own in regions)
+        branch = max((branch_beside(spec, chains, own) for own in regions), default="")
+        branch = branch or "lower" * plan.low
         tested = plan.chains > 1 or not spec.may_be_bistable
         head: dict[str, Scalar] = {
             "bistable": False if tested else None,
             "branch": None,
             "lasted": None,
         }
-        head |= {"branch": "lower", "lasted": lasted(chains)} if is_lower else {}
+        head |= {"branch": branch, "lasted": lasted(chains)} if branch else {}
         return replace(summary, branches=head | columns), arrays, warnings
 
     lower = replace(ending, verdict=ending.lower, gave_up=False)
     lower_summary, lower_arrays, lower_warnings = _of_branch(lower, plan, records, label_of)
     columns |= {LOWER + name: value for name, value in lower_summary.row().items()}
     columns[f"{LOWER}lasted"] = lasted(lower.verdict.chains)
-    upper_lasted = lasted(chains, summary.absorptions / summary.t_avg)
-    head = {"bistable": True, "branch": "upper", "lasted": upper_lasted}
+    head = {"bistable": True, "branch": "upper", "lasted": lasted(chains, upper=True)}
     warnings = (
         *(f"on the upper branch, {warning}" for warning in warnings),
         *(f"on the lower branch, {warning}" for warning in lower_warnings),
@@ -48,7 +48,8 @@ def result_of(ending: Ending, plan: Plan, records: PointRecords, label_of: Label
         brief = (
             f"the two branches were watched for under {LEAST_LIFETIMES} lifetimes of an infection"
         )
-        warnings = (f"{brief}, and may yet meet; raise --max-events or --max-wall", *warnings)
+        remedy = "lengthen the run" if spec.fixed_length else "raise --max-events or --max-wall"
+        warnings = (f"{brief}, and may yet meet; {remedy}", *warnings)
     converged = summary.converged and lower_summary.converged and not ending.too_brief
     summary = replace(summary, converged=converged, branches=head | columns)
     return summary, Folders({"": arrays, "lower": lower_arrays}), warnings
