@@ -11,7 +11,8 @@ from qscli.types.models import GroupRule
 from qscli.types.point_spec import METHODS
 from tests.groups import GroupCase, hypergraph, options_of, reference_cases
 from tests.test_general import check_oracle
-from tests.test_kernel import Rig, assert_same, chunks
+from tests.test_kernel import Rig, chunks
+from tests.test_table_kernel import check_in_pieces
 from tests.tiny import KITE, Case, spec_of
 
 # Groups that keep their counts, and groups that do not.
@@ -100,16 +101,7 @@ def check(rig, kernel):
 def test_invariants_hold_and_chunks_restoring_and_instruction_set_change_nothing(
     rig, lengths, coupled
 ):
-    whole, pieces = rig.kernel(), rig.kernel(portable=True)
-    if coupled:
-        whole.couple()
-        pieces.couple()
-    whole.advance(sum(lengths), np.inf)
-    for length in lengths:
-        pieces.advance(length, np.inf)
-        check(rig, pieces)
-        pieces = rig.kernel(pieces.state(), portable=length % 2 == 0)
-    assert_same(whole, pieces)
+    pieces = check_in_pieces(rig, lengths, coupled, check)
     pieces.set_infected(np.array([0, 2], np.uint32))
     check(rig, pieces)
 

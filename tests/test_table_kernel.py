@@ -86,6 +86,10 @@ def rigs(draw):
 def test_invariants_hold_and_chunks_restoring_and_instruction_set_change_nothing(
     rig, lengths, coupled
 ):
+    check_in_pieces(rig, lengths, coupled, check)
+
+
+def check_in_pieces(rig, lengths, coupled, check):
     whole, pieces = rig.kernel(), rig.kernel(portable=True)
     if coupled and whole.infected > 1:
         whole.couple()
@@ -96,6 +100,7 @@ def test_invariants_hold_and_chunks_restoring_and_instruction_set_change_nothing
         check(rig, pieces)
         pieces = rig.kernel(pieces.state(), portable=length % 2 == 0)
     assert_same(whole, pieces)
+    return pieces
 
 
 @settings(max_examples=30, derandomize=True, deadline=None, database=None)

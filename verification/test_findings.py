@@ -58,7 +58,7 @@ def test_the_tutorial_draws_the_regions_of_the_power_grid(shared, tmp_path):
 
 
 def test_the_contact_process_on_rings_has_the_exponents_of_directed_percolation():
-    sizes = "20,40,80,160,320"
+    sizes = "20,40,80,160,320,640"
     found = qscli.fss("lattice:dim=1", model="cp", sizes=sizes, critical=True, seed=1).critical
     print(found)
     known = {

@@ -30,7 +30,7 @@ def test_every_reference_case_and_method(shared, index):
 @pytest.mark.parametrize("name", CASES)
 def test_every_kind_of_model_is_exact_under_every_method(name):
     for method in METHODS:
-        CASES[name].check(method, CASES[name].exact(method), time=4e6 if method == "sqs" else 1e6)
+        CASES[name].check(method, CASES[name].exact(method), time=2e7 if method == "sqs" else 1e6)
 
 
 @settings(max_examples=100, derandomize=True, deadline=None, database=None)

@@ -9,7 +9,7 @@ import numpy as np
 from qscli.analysis.feedback import Feedback, Fluctuation
 from qscli.analysis.observables import influences, observe
 from qscli.types.arrays import Floats
-from qscli.types.records import ABSORPTIONS, SUM_DN, SUM_DN2, TIME, Histogram
+from qscli.types.records import ABSORPTIONS, SUM_DN, SUM_DN2, TIME, TIME_AT_ONE, Histogram
 
 # Blocks are joined into the largest of these numbers of groups that leaves each group
 # _GROUP_TAUS autocorrelation times long. Groups of g such times understate a variance by 1 / g.
@@ -58,6 +58,13 @@ def estimate(
     spread, shift = {}, {}
     for name in values:
         spread[name], shift[name] = influence[name].moments(histogram, values["mean_active"])
+
+    # Where absorptions stand in for the time at n = 1, they are a multiple of it.
+    if (at_one := histogram.sums(origin)[TIME_AT_ONE] / time) and not math.isclose(
+        at_one, values["p_one"]
+    ):
+        spread["p_one"] *= (values["p_one"] / at_one) ** 2
+        shift["p_one"] *= values["p_one"] / at_one
 
     for groups in reversed([count for count in _GROUPS if count <= len(blocks)]):
         without = _leave_one_out(blocks, origin, groups)
