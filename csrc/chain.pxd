@@ -68,6 +68,7 @@ cdef extern from "dispatch.h" nogil:
         uint32_t count, large
         const uint32_t *indptr
         const int32_t *members
+        uint32_t[6] end, origin
         uint16_t *infected
         const double *coefficient
         const double *power

@@ -4,6 +4,12 @@
 
 #include "table_loop.h"
 
+/* In a crowd, what was fetched when the member was aimed has long left the cache. */
+QS_INLINE void qs_fetch_group(const qs_chain *chain, const qs_member *member) {
+    __builtin_prefetch(chain->neighbours + member->slot);
+    __builtin_prefetch(chain->table->contacts.alias + member->slot);
+}
+
 QS_INLINE void qs_group_steps(qs_chain *restrict chain, uint32_t limit, double deadline,
                               const int wide, const int coupled) {
     qs_table *restrict table = chain->table;
@@ -20,6 +26,7 @@ QS_INLINE void qs_group_steps(qs_chain *restrict chain, uint32_t limit, double d
         now.share = word[0];
         word += 2;
         now.next = qs_table_choose(chain, &now.totals, &now.share, wide);
+        qs_fetch_group(chain, now.next.member);
         uint32_t site = member->site, target, size, infected;
         const int32_t *members;
 
@@ -48,7 +55,9 @@ QS_INLINE void qs_group_steps(qs_chain *restrict chain, uint32_t limit, double d
                 chain->phantoms++;
                 continue;
             }
-            members = groups->members + groups->indptr[group], size = qs_size_of(groups, group);
+            size = 2;
+            for (int larger = 3; larger <= QS_SMALL; larger++) size += group < groups->end[larger];
+            members = groups->members + (uint32_t)(groups->origin[size] + group * size);
             bits = qs_next(&chain->rng);
             uint32_t other = (uint32_t)qs_consume(&bits, size - 1);
             target = members[other + ((uint32_t)members[other] >= site)];

@@ -43,6 +43,8 @@ typedef struct {
     uint32_t count, large; /* the first `large` of them keep their numbers of infected */
     const uint32_t *indptr;
     const int32_t *members;
+    /* By size: one past the last such group; and a group's place, less size * its number. */
+    uint32_t end[QS_SMALL + 1], origin[QS_SMALL + 1];
     uint16_t *infected;
     const double *coefficient, *power;
     const uint32_t *least;

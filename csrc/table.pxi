@@ -90,6 +90,19 @@ cdef int outcome(weights, bint sure) except -3:
     return states[0] if sure and len(states) == 1 else QS_DRAWN
 
 
+cdef attach_groups(Kernel kernel, qs_groups *own, groups, rates):
+    sizes = groups.sizes
+    own.count, own.large = len(sizes), rates.large
+    own.indptr = <uint32_t *>kernel.hold("group_indptr", groups.indptr)
+    own.members = <int32_t *>kernel.hold("group_members", groups.members)
+    own.infected = <uint16_t *>kernel.hold("group_infected", zeros(rates.large, np.uint16))
+    own.coefficient, own.power = <double *>address(rates.coefficient), <double *>address(rates.power)
+    own.least, own.chance = <uint32_t *>address(rates.least), <double *>address(rates.chance)
+    for size in range(2, QS_SMALL + 1):
+        own.end[size] = end = int(np.count_nonzero(sizes >= size))
+        own.origin[size] = (int(groups.indptr[end]) - end * int(size)) & 0xFFFFFFFF
+
+
 cdef attach_table(Kernel kernel, layout, rates):
     cdef qs_chain *chain = kernel.chain
     cdef qs_table *table = <qs_table *>kernel.hold("table", zeros(sizeof(qs_table), np.uint8))
@@ -103,14 +116,7 @@ cdef attach_table(Kernel kernel, layout, rates):
     spans = kernel.reserve_members("spans", np.uint64, 2)
     table.spans = <qs_spans *>address(spans)
     if rates.groups is not None:
-        table.groups = qs_groups(
-            len(layout.groups.sizes), rates.groups.large,
-            <uint32_t *>kernel.hold("group_indptr", layout.groups.indptr),
-            <int32_t *>kernel.hold("group_members", layout.groups.members),
-            <uint16_t *>kernel.hold("group_infected", zeros(rates.groups.large, np.uint16)),
-            <double *>address(rates.groups.coefficient), <double *>address(rates.groups.power),
-            <uint32_t *>address(rates.groups.least), <double *>address(rates.groups.chance),
-        )
+        attach_groups(kernel, &table.groups, layout.groups, rates.groups)
     if rates.tracks_members:
         places = zeros(chain.sites + table.groups.large, np.uint32)
         places[chain.sites:] = ~0u  # QS_BARRED

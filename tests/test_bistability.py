@@ -5,9 +5,10 @@ import pytest
 
 import qscli
 from qscli.analysis.branches import ends_of
+from qscli.types.orders import Start
 from tests.command import qsim
 from tests.groups import hypergraph, one_group, options_of
-from tests.tiny import in_pieces, numbers, simulate, spec_of
+from tests.tiny import finish, in_pieces, numbers, simulate, spec_of
 
 SIZE = 200
 RATE = 6 / SIZE**2  # the saddle node is at 4, and the barrier at n = 42
@@ -59,6 +60,12 @@ def test_outside_the_range_there_is_one_answer(factor, part):
     summary = simulate(group_of(SIZE), rate, method="rbc", precision=0.05, **SQUARE).summary
     assert summary["bistable"] is False and summary["lower_chi"] is None
     assert is_within_errors(summary, one_group(SIZE, rate, 2, part))
+
+
+def test_a_start_from_the_neighbouring_points_does_not_hide_the_upper_branch():
+    start = Start(np.full(SIZE, 1 / SIZE), 13.0)
+    spec = spec_of(RATE, 1, precision=0.2, chains=2, **SQUARE)
+    assert finish(group_of(SIZE), spec, start=start).summary["bistable"]
 
 
 def test_fixed_lengths_hold_on_each_branch_and_one_chain_tests_nothing():

@@ -117,7 +117,8 @@ def test_automatic_lengths_give_the_exact_values_within_their_errors(case, metho
 
 
 def check_automatic(case, method):
-    summary, exact = case.simulate(method).summary, case.exact(method)
+    """The exact values of SQS are those of an endless store."""
+    summary, exact = case.simulate(method, n_conf=2000).summary, case.exact(method)
     assert summary["converged"]
     for name in ("mean_active", "chi", "lifespan"):
         assert abs(summary[name] - getattr(exact, name)) < 4 * summary[f"{name}_err"]

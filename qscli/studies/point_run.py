@@ -54,7 +54,9 @@ class PointRun:
         )
         if spec.t_avg is not None and spec.t_avg < 1e-9 * (spec.t_relax or 1 / spec.recovery_rate):
             raise InputError("--t-avg is too short to measure anything; raise it")
-        self._site_map, self._spec, self._start = site_map, spec, start
+        # A blend of the neighbours could lie between two branches, and fall onto the lower.
+        self._site_map, self._spec = site_map, spec
+        self._start = None if spec.may_be_bistable else start
         kind = BranchController if spec.may_be_bistable else Controller
         self._controller = kind(spec, site_map.sites)
         self._plan = self._controller.first_plan()
