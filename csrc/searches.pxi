@@ -16,12 +16,13 @@ cdef unentered(const qs_chain *chain):
 
 
 cdef inline Reached reach(const qs_chain *chain, const qs_run *run, uint32_t site,
-                             uint32_t index, uint8_t *entered) noexcept nogil:
+                          uint32_t index, uint8_t *entered) noexcept nogil:
     """A site's neighbours or the members of its groups, and then its vertex in each layer."""
     if index >= run.degree:
         index += chain.place_of[site] // chain.layers * chain.layers - run.degree
         return Reached(<int32_t *>chain.site_of + index, 1)
-    cdef const int32_t *entry = chain.neighbours + <uint32_t>(run.origin + site * run.degree + index)
+    cdef uint32_t slot = run.origin + site * run.degree + index
+    cdef const int32_t *entry = chain.neighbours + slot
     if not (chain.table and chain.table.groups.count):
         return Reached(entry, 1)
     cdef const uint32_t *ends = chain.table.groups.indptr + entry[0]

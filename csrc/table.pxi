@@ -96,7 +96,8 @@ cdef attach_groups(Kernel kernel, qs_groups *own, groups, rates):
     own.indptr = <uint32_t *>kernel.hold("group_indptr", groups.indptr)
     own.members = <int32_t *>kernel.hold("group_members", groups.members)
     own.infected = <uint16_t *>kernel.hold("group_infected", zeros(rates.large, np.uint16))
-    own.coefficient, own.power = <double *>address(rates.coefficient), <double *>address(rates.power)
+    own.coefficient = <double *>address(rates.coefficient)
+    own.power = <double *>address(rates.power)
     own.least, own.chance = <uint32_t *>address(rates.least), <double *>address(rates.chance)
     for size in range(2, QS_SMALL + 1):
         own.end[size] = end = int(np.count_nonzero(sizes >= size))

@@ -10,9 +10,8 @@ from qscli.simulation.methods import make_kernel
 from qscli.simulation.rates import rates_of
 from qscli.simulation.site_order import site_order_of
 from qscli.storage.network_loading import load_network
-from qscli.types.point_spec import PointSpec
 from tests.birth_death import exact, reflected
-from tests.tiny import CASES, Case, rms_miss, simulate
+from tests.tiny import CASES, Case, rms_miss, simulate, spec_of
 
 RING = [(site, (site + 1) % 6) for site in range(6)]
 KINDS = CASES | {
@@ -25,7 +24,7 @@ KINDS = CASES | {
 def controlled_kernel(name, method="rat", **changes):
     case = KINDS[name]
     sites = site_order_of(case.network)
-    spec = PointSpec(case.infection_rate, 1, method=method, **case.options)
+    spec = spec_of(case.infection_rate, 1, method=method, **case.options)
     rates = rates_of(sites, spec)
     kernel = make_kernel(sites, rates, spec)
     kernel.control(controls_of(sites, spec, rates.tick)._replace(**changes))

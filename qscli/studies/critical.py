@@ -8,7 +8,7 @@ from qscli.analysis.fits import MIN_SIZES
 from qscli.config.sources import is_generated, parse_recipe
 from qscli.types.results import Point, Row
 
-_WITHOUT_SPACE = ("hyper", "hyperpl", "ucm", "rrn", "er", "ba", "star", "complete")
+_WITHOUT_SPACE = ("ucm", "rrn", "er", "ba", "star", "complete", "hyper", "hyperpl")
 
 
 def critical_tables(points: list[Point]) -> dict[str, list[Row]]:
