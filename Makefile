@@ -26,7 +26,7 @@ $(VENV)/.extra-%: pyproject.toml | $(READY)
 	@touch $@
 
 test: $(READY) $(VENV)/.extra-test
-	$(PYTHON) -m pytest --numprocesses auto --maxprocesses 8 --dist worksteal
+	$(PYTHON) -m pytest -m "not long" --numprocesses auto --maxprocesses 8 --dist worksteal
 
 # The oldest declared Python and the lowest declared versions, on a copy of the last commit.
 OLDEST_PYTHON ?= python3.10
@@ -44,6 +44,7 @@ lint: $(READY) $(VENV)/.extra-test $(VENV)/.extra-lint
 	$(VENV)/bin/lint-imports --no-cache
 
 verify: $(READY) $(VENV)/.extra-test
+	$(PYTHON) -m pytest -m long --numprocesses auto --maxprocesses 8 --dist worksteal
 	$(PYTHON) -m pytest verification --numprocesses auto --maxprocesses 8 --dist worksteal -rP
 
 # FORTRAN and SPREADING_CR name built peers, EARLIER the qsim of another release, and DATA the folder

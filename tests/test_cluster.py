@@ -39,6 +39,7 @@ def test_a_signal_a_killed_worker_and_the_number_of_jobs_change_no_number(tmp_pa
         assert numbers(study) == expected
 
 
+@pytest.mark.long
 def test_workers_that_are_frozen_paused_or_wrongly_installed_get_no_work(tmp_path):
     expected = numbers(start_qsim(*SWEEP))
     stand_ins = {

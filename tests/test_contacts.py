@@ -55,7 +55,8 @@ def test_building_agrees_with_a_slow_twin(layers, weighted, directed, whole):
         key=lambda part: (len(part), sum(degree[v] for v in part), -min(part)),
     )
     kept = range(7) if whole else kept
-    assert network.labels.tolist() == sorted(kept, key=lambda v: (-degree[v], v))
+    strength = [sum(w for arcs in merged for (u, _), w in arcs.items() if u == v) for v in range(7)]
+    assert network.labels.tolist() == sorted(kept, key=lambda v: (-degree[v], -strength[v], v))
     assert adjacency.find_flaw(network.indptr, network.indices, len(kept), directed) is None
     for layer, arcs in enumerate(merged):
         expected = {(str(u), str(v)): weight for (u, v), weight in arcs.items() if u in kept}

@@ -100,6 +100,7 @@ def check_mean_field(critical):
         assert miss < min(3 * error, 0.25 * true) and error < 0.3 * true, critical
 
 
+@pytest.mark.long
 def test_the_search_finds_the_critical_point_of_the_complete_graph():
     line = f"fss --network complete: --sizes 100,400,1600 --critical {CP} -o out.h5"
     document = qsim(f"{line} --json").json()
@@ -113,6 +114,7 @@ def test_the_search_finds_the_critical_point_of_the_complete_graph():
     assert qsim("plot out.h5 -o out.svg").status == 0
 
 
+@pytest.mark.long
 def test_stored_sweeps_collapse_too():
     for size in (100, 400, 1600):
         reach = 1.8 / size**0.5

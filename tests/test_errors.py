@@ -78,6 +78,7 @@ def test_the_feedback_of_a_remembered_average(forgotten, chains):
     assert factor == pytest.approx(scatter, rel=0.07)
 
 
+@pytest.mark.long
 def test_sqs_errors_include_the_store_which_blocks_miss():
     case = CASES["sis"]
     runs = [case.simulate("sqs", seed=seed, t_relax=3e4, t_avg=4e4).summary for seed in range(60)]

@@ -70,6 +70,7 @@ def star_activity(leaves, rate):
 
 
 @pytest.mark.parametrize(("copies", "time"), [(1, 3e3), (20, 150)])
+@pytest.mark.long
 def test_many_degrees_share_a_class(copies, time):
     """Stars of 20 sizes need more than the classes there are, and 20 copies make a crowd.
     They are large enough never to die out, so each is in its own stationary state."""

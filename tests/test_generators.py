@@ -118,6 +118,7 @@ def test_graphical_sequences_are_recognised_and_realised():
 
 
 @pytest.mark.parametrize("sequence", [(3, 3, 2, 2, 1, 1), (4, 4, 3, 3, 2, 2)])
+@pytest.mark.long
 def test_small_graphs_are_drawn_uniformly(sequence):
     possible = [
         edges

@@ -67,7 +67,7 @@ def test_a_faulty_model_gets_one_error_that_names_its_file(tmp_path, given, mess
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"model": "seis"}, "not one of sis, cp, sirs .*nor a file"),
+        ({"model": "seis"}, "not one of sis, cp, sirs.*nor a file"),
         ({"model": "absent.yaml"}, "cannot read absent.yaml"),
         ({"model": SEIS, "alpha": 1}, "applies only"),
         ({"model": model("SI", "I", INFECTION, ("I", "S", "alpha"))}, "needs --alpha"),

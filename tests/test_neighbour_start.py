@@ -20,6 +20,7 @@ def at_any_size(monkeypatch):
     monkeypatch.setattr(neighbour_start, "_LEAST_SITES", 0)
 
 
+@pytest.mark.long
 def test_it_is_forgotten():
     case = CASES["sis"]
     specs = [PointSpec(case.infection_rate, seed, **case.options) for seed in range(16)]

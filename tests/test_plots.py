@@ -248,7 +248,7 @@ def test_panels_suit_the_files(plot, words, x_labels):
 
 
 def test_every_panel_finds_its_data_in_a_real_file(plot):
-    names = [name for name in PANELS if name not in COLLAPSES]
+    names = [name for name in PANELS if name not in (*COLLAPSES, "bistable")]
     _, _, panels = plot("fss.h5", "--panel", ",".join(names))
     results, by_name = qscli.load("fss.h5"), dict(zip(names, panels, strict=True))
     for name in ("chi", "rho", "ipr"):

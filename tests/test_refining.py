@@ -27,6 +27,7 @@ def test_a_finer_precision_continues_the_chains():
     assert files() == before and "precision: 0.003" in qscli.load("out.h5").config
 
 
+@pytest.mark.long
 def test_held_chains_are_continued():
     Path("cliques.txt").write_text("".join(f"{u} {v}\n" for u, v in two_cliques()))
     line = "run --network cliques.txt --lambda 0.2 --seed 1 -o out.h5 --json --precision"
@@ -68,6 +69,7 @@ def test_growth_keeps_to_the_limit_on_rates():
 
 
 @pytest.mark.parametrize("more", ["--sizes 20,40,80", "--lambda 0.25,0.45,0.65", "--method rbc"])
+@pytest.mark.long
 def test_the_configuration_of_a_grown_fss_gives_its_fits(more):
     line = "fss --network rrn:degree=4 --sizes 10,20,40 --lambda 0.2:1.2:6 --t-relax 50 --t-avg 2e3"
     line += " --seed 1 -o out.h5 --json"

@@ -243,6 +243,7 @@ def test_ipr_nav_is_exact_on_a_tiny_graph(method):
     )
 
 
+@pytest.mark.long
 def test_ipr_nav_has_no_bias_in_a_short_run_and_an_honest_error():
     options = {"lambda_": 0.5, "t_relax": 50, "t_avg": 60, "quiet": True}
     runs = [qscli.run("lattice:n=2500,dim=2", seed=seed, **options) for seed in range(30)]

@@ -18,6 +18,7 @@ from tests.tiny import finish, in_pieces, misses, network_of, numbers, simulate
 CLIQUES = network_of(50, two_cliques())
 
 
+@pytest.mark.long
 def test_errors_cover_the_exact_values_on_both_flanks_and_at_the_top():
     """Without the small clique's switches, chi would be between 0.3 and 0.5 at all three."""
     found = []

@@ -98,6 +98,7 @@ def test_eta_follows_lambda_and_a_given_precision_stands(simulated):
     assert {task.spec.precision for task in simulated} == {0.1}
 
 
+@pytest.mark.long
 def test_fss_follows_the_exact_peaks_of_complete_graphs():
     sizes = [10, 20, 40]
     results = qscli.fss("complete:", sizes=sizes, method="sqs", peak="first", **QUICK)

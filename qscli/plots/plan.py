@@ -138,6 +138,8 @@ def _lack(name: str, sources: list[Source]) -> str:
     if name in FITS:
         study = "that follows a peak" if name == "lambda_fit" else "that measured it"
         return f"no such scaling is in {files}; give a finished qsim fss {study}"
+    if name == "bistable":
+        return f"no bistable range is in {files}; give a sweep or fss of a group model that has one"
     if name in COLLAPSES:
         return f"no such collapse is in {files}; give a qsim fss --critical that found one"
     if name in OF_REGIONS:
