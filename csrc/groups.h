@@ -3,7 +3,8 @@
  * A small group costs nothing until it is used: an infected member attempts on another, at a rate
  * that bounds its share of the group's, and only then are the infected counted. A large group would
  * waste most such attempts. So it keeps its count, and is itself a member of a class, as "site"
- * sites + its number, that attempts on any of its own members.
+ * sites + its number, that infects one of its susceptible members. For a coupled trial it has to
+ * attempt on all of them, since one may be susceptible in the lower chain alone.
  */
 #ifndef QSIM_GROUPS_H
 #define QSIM_GROUPS_H
@@ -23,7 +24,9 @@ QS_INLINE double qs_group_rate(const qs_groups *groups, uint32_t size, uint32_t 
 QS_INLINE int qs_place_group(qs_chain *chain, qs_totals *totals, uint32_t group) {
     qs_table *table = chain->table;
     uint32_t size = qs_size_of(&table->groups, group), site = chain->sites + group;
-    double rate = qs_group_rate(&table->groups, size, table->groups.infected[group]) * size;
+    uint32_t infected = table->groups.infected[group];
+    uint32_t targets = table->groups.on_all ? size : size - infected;
+    double rate = qs_group_rate(&table->groups, size, infected) * targets;
     uint64_t index = qs_class_of(table, rate);
     qs_spans spans = {index, (int64_t)(rate * table->span[index]) & -QS_STATES};
     if (table->member_of[site] != QS_BARRED) {

@@ -41,6 +41,7 @@ typedef struct {
 /* See groups.h. A group infects at coefficient[size] * power[infected], from least[size] on. */
 typedef struct {
     uint32_t count, large; /* the first `large` of them keep their numbers of infected */
+    int on_all;            /* those attempt on their infected members too */
     const uint32_t *indptr;
     const int32_t *members;
     /* By size: one past the last such group; and a group's place, less size * its number. */

@@ -21,7 +21,9 @@ def marked(page):
     return pytest.param(page, marks=[pytest.mark.long] * (page.name in ("studies.md", "plots.md")))
 
 
-@pytest.mark.parametrize("page", [marked(p) for p in PAGES if EXAMPLE.search(p.read_text())], ids=name)
+@pytest.mark.parametrize(
+    "page", [marked(p) for p in PAGES if EXAMPLE.search(p.read_text())], ids=name
+)
 def test_the_examples_run(page, tmp_path):
     prelude = 'set -eo pipefail; qsim() { "$PYTHON" -m qscli "$@"; }\n'
     for language, code in EXAMPLE.findall(page.read_text()):

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import qscli
 from qscli.errors import InputError
+from qscli.simulation.rates import rates_of
 from qscli.types.models import GroupRule
 from qscli.types.point_spec import METHODS
 from tests.groups import GroupCase, hypergraph, options_of, reference_cases
@@ -82,7 +83,8 @@ def check(rig, kernel):
     assert np.array_equal(inside["group_infected"], counts)
     members = np.concatenate(inside["members"])[:, 0]
     infecting = [
-        rates.of_size(size)[own] > 0 for size, own in zip(groups.sizes, counts, strict=False)
+        rates.of_size(size)[own] > 0 and (rates.on_all or own < size)
+        for size, own in zip(groups.sizes, counts, strict=False)
     ]
     listed = [*np.sort(kernel.infected_sites()), *(rig.network.sites + np.flatnonzero(infecting))]
     assert np.sort(members).tolist() == listed and kernel.infected + sum(infecting) == len(members)
@@ -101,6 +103,7 @@ def check(rig, kernel):
 def test_invariants_hold_and_chunks_restoring_and_instruction_set_change_nothing(
     rig, lengths, coupled
 ):
+    rig.rates = rates_of(rig.layout, rig.spec, coupled)
     pieces = check_in_pieces(rig, lengths, coupled, check)
     pieces.set_infected(np.array([0, 2], np.uint32))
     check(rig, pieces)

@@ -63,7 +63,7 @@ class Trials:
     ) -> None:
         self._sites, self._order = sites, order
         self._spec = replace(spec, method="rbc")  # a trial has ended before any rule is needed
-        self._rates = rates_of(sites, spec)
+        self._rates = rates_of(sites, spec, coupled=True)
         self._kernel: Kernel | None = None
         self._status = _Status()
         self._candidates: list[Sites] = []

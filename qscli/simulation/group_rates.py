@@ -20,6 +20,7 @@ class GroupRates(NamedTuple):
     least: NDArray[np.uint32]
     power: Floats
     chance: Floats
+    on_all: bool = False
 
     def of_size(self, size: int) -> Floats:
         """On each susceptible member, by the number of infected ones."""
@@ -35,7 +36,7 @@ class GroupRates(NamedTuple):
         for size, count in zip(
             *np.unique(groups.sizes[: self.large], return_counts=True), strict=True
         ):
-            rates = self.of_size(size) * size
+            rates = self.of_size(size) * (size if self.on_all else size - np.arange(size + 1))
             yield rates[rates > 0], int(count)
 
 

@@ -46,7 +46,7 @@ class TableRates(Rates):
     groups: GroupRates | None
 
 
-def table_rates(order: SiteOrder, spec: PointSpec) -> TableRates:
+def table_rates(order: SiteOrder, spec: PointSpec, coupled: bool) -> TableRates:
     model, recovery, healing = spec.model, spec.recovery_rate, order.site_rates.healing
     if max(order.sites, 2 ** (order.target_bits - 1) + 1) > _MOST_SITES:
         raise InputError(
@@ -54,6 +54,7 @@ def table_rates(order: SiteOrder, spec: PointSpec) -> TableRates:
             f"{_MOST_SITES:,} sites, and as many groups"
         )
     groups = order.groups and group_rates(order.groups, spec.group_rule, spec.infection_rate)
+    groups = groups and groups._replace(on_all=coupled)
     contacts = order.contacts(spec.group_rule if groups else model.shares_rate)
     states = [_state_rates(spec, name, contacts.scale, order.layers) for name in model.numbered]
     highest, count, presence = np.zeros((3, 1 << 63 - BIN_SHIFT))
