@@ -66,7 +66,7 @@ cdef extern from "dispatch.h" nogil:
 
     ctypedef struct qs_groups:
         uint32_t count, large
-        int on_all
+        int on_all, flat
         const uint32_t *indptr
         const int32_t *members
         uint32_t[6] end, origin

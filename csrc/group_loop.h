@@ -44,10 +44,12 @@ QS_INLINE void qs_group_steps(qs_chain *restrict chain, uint32_t limit, double d
         }
         if (site >= chain->sites) {
             members = groups->members + member->row, size = member->degree;
-            target = members[qs_consume(&bits, size)];
+            infected = groups->infected[site - chain->sites];
+            uint32_t drawn = (uint32_t)qs_consume(&bits, qs_targets(groups, size, infected));
+            if (!groups->on_all && drawn >= size - infected) continue;
+            target = members[groups->on_all ? drawn : qs_consume(&bits, size)];
             while (!groups->on_all && qs_count_in(chain, (const int32_t *)&target, 1, 0))
                 target = members[qs_below(&chain->rng, size)];
-            infected = groups->infected[site - chain->sites];
         } else {
             uint32_t slot = QS_INDEX(member->slot, chain->slots);
             qs_table_aim(chain, member, &bits);

@@ -20,12 +20,19 @@ QS_INLINE double qs_group_rate(const qs_groups *groups, uint32_t size, uint32_t 
     return infected >= groups->least[size] ? groups->coefficient[size] * groups->power[infected] : 0;
 }
 
+/* The members that a large group attempts on. A power of two bounds the susceptible ones, so that
+ * under a critical mass most changes of its count leave its rate as it is. */
+QS_INLINE uint32_t qs_targets(const qs_groups *groups, uint32_t size, uint32_t infected) {
+    if (groups->on_all) return size;
+    return size == infected ? 0 : 1u << (31 - __builtin_clz(2 * (size - infected) - 1));
+}
+
 /* Bring a large group's place among the classes into line with its count. True if it has moved. */
 QS_INLINE int qs_place_group(qs_chain *chain, qs_totals *totals, uint32_t group) {
     qs_table *table = chain->table;
     uint32_t size = qs_size_of(&table->groups, group), site = chain->sites + group;
     uint32_t infected = table->groups.infected[group];
-    uint32_t targets = table->groups.on_all ? size : size - infected;
+    uint32_t targets = qs_targets(&table->groups, size, infected);
     double rate = qs_group_rate(&table->groups, size, infected) * targets;
     uint64_t index = qs_class_of(table, rate);
     qs_spans spans = {index, (int64_t)(rate * table->span[index]) & -QS_STATES};
@@ -57,7 +64,9 @@ QS_INLINE int qs_recount(qs_chain *chain, qs_totals *totals, uint32_t site, int 
     const qs_run *run = qs_run_of(chain, site);
     const int32_t *group = chain->neighbours + (uint32_t)(run->origin + site * run->degree);
     for (uint32_t left = run->degree; left && (uint32_t)*group < groups->large; left--, group++) {
-        groups->infected[*group] += change;
+        uint32_t higher = (groups->infected[*group] += change) + (change < 0);
+        uint32_t size = qs_size_of(groups, *group), fewer = size - higher;
+        if (groups->flat && higher != groups->least[size] && fewer & (fewer - 1)) continue;
         moved |= qs_place_group(chain, totals, *group);
     }
     return moved;

@@ -42,6 +42,7 @@ typedef struct {
 typedef struct {
     uint32_t count, large; /* the first `large` of them keep their numbers of infected */
     int on_all;            /* those attempt on their infected members too */
+    int flat;              /* every `power` from one infected member on is 1 */
     const uint32_t *indptr;
     const int32_t *members;
     /* By size: one past the last such group; and a group's place, less size * its number. */

@@ -93,6 +93,7 @@ cdef int outcome(weights, bint sure) except -3:
 cdef attach_groups(Kernel kernel, qs_groups *own, groups, rates):
     sizes = groups.sizes
     own.count, own.large, own.on_all = len(sizes), rates.large, rates.on_all
+    own.flat = np.all(rates.power[1:] == 1)
     own.indptr = <uint32_t *>kernel.hold("group_indptr", groups.indptr)
     own.members = <int32_t *>kernel.hold("group_members", groups.members)
     own.infected = <uint16_t *>kernel.hold("group_infected", zeros(rates.large, np.uint16))

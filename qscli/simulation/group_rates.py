@@ -36,7 +36,8 @@ class GroupRates(NamedTuple):
         for size, count in zip(
             *np.unique(groups.sizes[: self.large], return_counts=True), strict=True
         ):
-            rates = self.of_size(size) * (size if self.on_all else size - np.arange(size + 1))
+            bounds = np.append(2 ** np.frexp(np.arange(size)[::-1])[1], 0)  # see qs_targets
+            rates = self.of_size(size) * (size if self.on_all else bounds)
             yield rates[rates > 0], int(count)
 
 
