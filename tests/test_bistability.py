@@ -51,7 +51,8 @@ def test_a_system_that_switches_gives_the_mixture_and_two_modes():
     assert is_within_errors(summary, exact)
     p_qs = result.arrays["p_qs"]
     assert p_qs[1] > 3 * p_qs[5] < p_qs[15]
-    np.testing.assert_allclose(p_qs[1:], exact["p_qs"], atol=3 * summary["rho_err"])
+    error_at_one = p_qs[1] * summary["lifespan_err"] / summary["lifespan"]  # the largest of all
+    np.testing.assert_allclose(p_qs[1:], exact["p_qs"], atol=3 * error_at_one)
 
 
 @pytest.mark.parametrize(("factor", "part"), [(2.5, slice(60)), (150, slice(None))])
