@@ -126,7 +126,7 @@ def test_show_refuses(star, flags, message):
 
 def test_layout_in_plain_h5py(star):
     with h5py.File("star.h5") as file:
-        assert (file.attrs["format_version"], file.attrs["qsim_version"]) == (4, qscli.__version__)
+        assert (file.attrs["format_version"], file.attrs["qsim_version"]) == (5, qscli.__version__)
         assert {dataset.shape for dataset in file["summary"].values()} == {(1,)}
         assert file["networks/0/labels"].asstr()[0] == HUB
         assert file["networks/0/degree"][:].tolist() == [[5, 1, 1, 1, 1, 1]]

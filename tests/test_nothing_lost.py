@@ -267,9 +267,8 @@ def test_locks_that_hold_within_one_node_get_a_warning(monkeypatch, kind, option
     [
         (1, ""),
         (1, "-sweep"),
-        *((v, suffix) for v in (2, 3, 4) for suffix in ("", "-sweep", "-held")),
-        (4, "-general"),
-        (4, "-bistable"),
+        *((v, suffix) for v in (2, 3, 4, 5) for suffix in ("", "-sweep", "-held")),
+        *((v, suffix) for v in (4, 5) for suffix in ("-general", "-bistable")),
         (4, "-by-degree"),  # controls by degree, where a new chain would take true rates
     ],
 )

@@ -233,6 +233,14 @@ def test_the_dormancy_of_a_whole_epidemic_is_no_switch_of_its_growth():
     assert [row["lambda_min"] for row in peak_rows(points) if not row["edge"]] == [0.175]
 
 
+def test_a_slow_region_that_is_on_throughout_is_no_switch_of_the_growth_round_it():
+    points = [switching(rate) for rate in (0.16, 0.175, 0.2, 0.22)]
+    for site, hidden in ((1, [0.175]), (0, [])):
+        for point in points:
+            point.arrays["slow_states/site"] = np.array([site])
+        assert [row["lambda_min"] for row in peak_rows(points) if not row["edge"]] == hidden
+
+
 def test_a_low_maximum_beside_a_switch_does_not_hide_its_peak():
     chi = {0.16: 1.0, 0.175: 1.0, 0.2: 3.0, 0.21: 3.4, 0.22: 3.0, 0.24: 2.0, 0.26: 1.5}
     points = [switching(rate) for rate in chi]

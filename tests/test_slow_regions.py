@@ -79,6 +79,7 @@ def test_the_power_grid_is_not_taken_for_steady_just_above_its_tallest_peak(shar
     assert abs(summary["chi"] - 12) < 3 * summary["chi_err"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("seed", "method"), [(3, "rat"), (10, "rat"), (7420712727863740, "rbc")])
 def test_a_few_trials_do_not_clear_a_layer_at_its_threshold(seed, method):
     """These seeds begin without a burst of the second layer, so that chi looks like 3.9."""
@@ -86,6 +87,13 @@ def test_a_few_trials_do_not_clear_a_layer_at_its_threshold(seed, method):
     options = {"precision": 0.035, "max_events": 10**8, "interlayer_rate": 0.002 * 0.076}
     summary = simulate(layers, 0.076, seed, method=method, **options).summary
     assert abs(summary["chi"] - 4.97) < 3 * summary["chi_err"]
+
+
+def test_a_slow_region_is_stored_with_its_busiest_site():
+    layers = network_of(60, clique(range(40)), clique(range(34, 60)))
+    arrays = simulate(layers, 0.105, interlayer_rate=2e-5, steps=10**6).arrays
+    layer, vertex = np.unravel_index(arrays["slow_states/site"][0], arrays["activity_time"].shape)
+    assert layer == 1 and layers.labels[vertex] >= 34
 
 
 def test_slow_spreading_is_not_taken_for_switching():

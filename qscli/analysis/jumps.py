@@ -10,6 +10,7 @@ from qscli.analysis.curve import is_stuck
 from qscli.types.results import Point
 
 _AWAKENING = 4  # factor in a site's activity
+_UNCHANGED = 0.7  # ratio of a site's activities, above which it was on already
 _LEAST_HEALINGS = 5  # a count that could as well have been none
 _HIDDEN = 1.5  # a peak so much higher than its neighbours could lie between them
 _ROUGH = 0.3  # relative error of chi, beyond which a point does not show which side it is on
@@ -40,21 +41,33 @@ class Jump:
     @property
     def is_switch(self) -> bool:
         """Whether one slow region makes most of it, rather than many that awaken in turn."""
-        lower = self.points[0]
-        dormant = (lower.summary.get("lifespan") or np.inf) * lower.recovery_rate < _SLOW
-        return any(switches_slowly(point, self.size / 2, whole=dormant) for point in self.points)
+        return any(
+            size > self.size / 2 and self._awakens(site, np.isclose(size, point["mean_active"]))
+            for point in self.points
+            for size, site in lasting_states(point)
+        )
+
+    def _awakens(self, site: int, whole: bool) -> bool:
+        """Whether a slow state differs between the ends. A hub that is on at both is slow too."""
+        lower, upper = self.points[0], self.points[-1]
+        if whole:
+            return bool((lower.summary.get("lifespan") or np.inf) * lower.recovery_rate < _SLOW)
+        if site < 0:
+            return True
+        before, after = (
+            point.activity_time.flat[site] / point["t_avg"] for point in (lower, upper)
+        )
+        return bool(before < _UNCHANGED * after)
 
 
-def switches_slowly(
-    point: Point, size: float = 0.0, lifetimes: float = _SLOW, whole: bool = True
-) -> bool:
-    """Whether it has a slow state of more infected sites, which lasts longer. `whole` counts that
-    in which the whole epidemic lies low."""
+def lasting_states(point: Point, lifetimes: float = _SLOW) -> list[tuple[float, int]]:
+    """The infected sites of each slow state that lasts longer, and its busiest site or else -1."""
     if "slow_states/size" not in point.arrays:
-        return False
+        return []
+    sizes = point["slow_states/size"]
+    sites = point.arrays.get("slow_states/site", np.full(len(sizes), -1))  # from format 5
     lasting = point["slow_states/duration"] * point.recovery_rate > lifetimes
-    sizes = point["slow_states/size"][lasting]
-    return bool(np.any((sizes > size) & (whole | ~np.isclose(sizes, point["mean_active"]))))
+    return [*zip(sizes[lasting].tolist(), sites[lasting].tolist(), strict=True)]
 
 
 class JumpFinder:

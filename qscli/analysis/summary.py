@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qscli.analysis.localization import Participation, shares
+from qscli.analysis.slow_states import SlowState
 from qscli.analysis.verdict import Verdict
 from qscli.types.arrays import Floats
 from qscli.types.counts import chunks
@@ -24,6 +25,7 @@ from qscli.types.records import (
     SWITCH_COLUMNS,
     TIME_AT_ONE,
     Histogram,
+    PointRecords,
     SiteMap,
     pooled_blocks,
 )
@@ -66,8 +68,9 @@ OBSERVABLES: dict[str, Callable[[_Measured], Measurement]] = {
 
 
 def summarize(
-    verdict: Verdict, spec: PointSpec, site_map: SiteMap
+    verdict: Verdict, spec: PointSpec, records: PointRecords
 ) -> tuple[Summary, dict[str, NDArray[Any]]]:
+    site_map = records.site_map
     chains, mean = verdict.chains, verdict.estimates["mean_active"]
     first = chains[0]
     blocks = pooled_blocks(chains)
@@ -135,7 +138,17 @@ def summarize(
     if states := verdict.slow_states:
         for name in ("size", "duration", "share"):
             arrays[f"slow_states/{name}"] = np.array([getattr(state, name) for state in states])
+        arrays["slow_states/site"] = np.array([_busiest(state, records) for state in states])
     return summary, arrays
+
+
+def _busiest(state: SlowState, records: PointRecords) -> int:
+    """The place of a region's busiest site in the flattened `activity_time`, or -1."""
+    if state.region is None:
+        return -1
+    site_map = records.site_map
+    vertex, layer = site_map.vertex_and_layer(int(records.trials.regions[state.region].sites[0]))
+    return layer * (site_map.sites // site_map.layers) + vertex
 
 
 def _localization(

@@ -27,7 +27,7 @@ from qscli.types.arrays import Arrays
 from qscli.types.keys import NetworkKey
 from qscli.types.results import ADDED_COLUMNS, NetworkRecord, Point, Results, Row
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _NOT_TABLES = ("summary", "networks", "points", "chains", "regions")
 
 

@@ -6,7 +6,7 @@ a rough average. The blend comes from stored results alone, so a resumed search 
 
 from collections.abc import Sequence
 
-from qscli.analysis.jumps import switches_slowly
+from qscli.analysis.jumps import lasting_states
 from qscli.analysis.localization import overlap
 from qscli.studies.rate_ladder import rounded
 from qscli.types.orders import Start
@@ -38,4 +38,4 @@ def start_between(points: Sequence[Point], spec: PointSpec, site_map: SiteMap) -
 
 
 def _is_trusted(point: Point) -> bool:
-    return bool(point["converged"]) and not switches_slowly(point)
+    return bool(point["converged"]) and not lasting_states(point)

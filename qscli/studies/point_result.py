@@ -59,5 +59,5 @@ def _of_branch(ending: Ending, plan: Plan, records: PointRecords, label_of: Labe
     spec = ending.spec
     if ending.lower and spec.t_avg:
         spec = replace(spec, t_avg=spec.t_avg * len(ending.verdict.chains) / plan.chains)
-    summary, arrays = summarize(ending.verdict, spec, records.site_map)
+    summary, arrays = summarize(ending.verdict, spec, records)
     return summary, arrays, () if summary.converged else warnings_of(ending, records, label_of)

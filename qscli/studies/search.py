@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qscli.analysis.curve import Curve, above_chord, is_stuck
-from qscli.analysis.jumps import Jump, JumpFinder, switches_slowly
+from qscli.analysis.jumps import Jump, JumpFinder, lasting_states
 from qscli.analysis.peaks import Peak, choose, find_peaks
 from qscli.analysis.summits import FAINT, find_summits
 from qscli.analysis.verdict import DEEP_VARIANCE
@@ -215,7 +215,7 @@ class Search:
         ]
 
     def _is_slow(self, rate: float) -> bool:
-        return switches_slowly(self.points[rate], lifetimes=_VERY_SLOW)
+        return bool(lasting_states(self.points[rate], _VERY_SLOW))
 
     def _valleys(self, doubted: list[float]) -> list[float]:
         """Precise points at the top or the higher foot of a faint maximum among slow points,
