@@ -90,13 +90,14 @@ class Sqs(Method):
     # At first the store has to outlast many replays of the start, or it would keep only the
     # region where the first outbreak happened to end. The replays cost N events each.
     REPLAYED_SITES = 3e7
+    LEAST_GRACE = 30  # lifetimes, which outlast the decay of the start on any network
     GRACE_SHARE = 0.01  # of the warm-up, whose rest forgets those replays
 
     def rule(self, spec: PointSpec, sites: int, tick: float) -> Rule:
         until = self._warm_up(spec) if spec.t_relax is None else spec.t_relax
         grace = min(
             self.GRACE_SHARE * min(until, self._warm_up(spec)),
-            self.REPLAYED_SITES / sites / spec.recovery_rate,
+            max(self.REPLAYED_SITES / sites, self.LEAST_GRACE) / spec.recovery_rate,
         )
         grace = max(grace, 1 / spec.recovery_rate)
         shape = sites, len(spec.model.states), spec.n_conf

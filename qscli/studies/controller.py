@@ -62,8 +62,6 @@ _CONTROLS_COST = 1.5  # times that of a plain step
 
 _CONFINED_SHARE = 0.5  # of the sites that SQS could have visited
 _EVENTS_PER_VISIT = 20
-_CROSS_CHECK_EVENTS_PER_SITE = 80
-_CHEAP_EVENTS = 10**8
 
 
 @dataclass(frozen=True)
@@ -301,14 +299,13 @@ class Controller:
         return deep and work.steps >= DEEP_STEPS
 
     def _may_be_trapped(self, records: PointRecords, verdict: Verdict) -> bool:
-        """If SQS was confined, and a check costs seconds or no more than the point did."""
+        """If SQS was confined to a small part of the network."""
         site_map, events = records.site_map, events_for(verdict, 1)
         if self.spec.method != "sqs" or self.spec.may_be_bistable or not verdict.measured:
             return False
         # With one degree, as on a lattice, no region is taken to be better than another.
-        dear = _CROSS_CHECK_EVENTS_PER_SITE * site_map.sites > max(events, _CHEAP_EVENTS)
         absorbed = verdict.estimates["mean_active"].measured.absorption_rate
-        if site_map.alike or dear or not absorbed:
+        if site_map.alike or not absorbed:
             return False
         visited = np.count_nonzero(activity(verdict.chains, site_map.sites))
         return bool(visited < _CONFINED_SHARE * min(site_map.sites, events / _EVENTS_PER_VISIT))

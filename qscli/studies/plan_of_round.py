@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from qscli.types.arrays import Sites
-from qscli.types.orders import Budget, Couple, Hold, Measure
+from qscli.types.orders import Budget, Couple, Hold, Measure, Start
 from qscli.types.point_spec import DEFAULT_MAX_EVENTS, PointSpec
 from qscli.types.records import Work
 
@@ -18,6 +20,8 @@ BRANCHES = "branches"  # a stage: see BranchController
 
 _DEFAULT_EVENTS_PER_SITE = 500
 _CROSS_CHECK_PRECISION = 0.05
+_FORGETTING_EVENTS_PER_SITE = 80  # for RAT, from all sites infected
+_CHEAP_EVENTS = 10**8
 _SURVEY = 10**6  # the first stream of the stage BRANCHES
 TRIALS_SHARE = 0.12  # of the chains' steps
 
@@ -66,6 +70,18 @@ def limits(spec: PointSpec, sites: int, plan: Plan, fixed: bool = False) -> Budg
 def cross_check_spec(spec: PointSpec) -> PointSpec:
     lengths = {"t_relax": None, "t_avg": None, "steps": None, "precision": _CROSS_CHECK_PRECISION}
     return replace(spec, method="rat", rat_history="window", **lengths)  # type: ignore[arg-type]
+
+
+def cross_check_start(sites: int, budget: Budget) -> Start | None:
+    """Where the all-infected start would take too long to forget, one that leans to high degrees:
+    half of it is spread evenly over the sites, and half over the logarithm of their rank."""
+    if _FORGETTING_EVENTS_PER_SITE * sites <= min(_CHEAP_EVENTS, budget.events):
+        return None
+    shares = np.arange(1.0, sites + 1)
+    np.reciprocal(shares, out=shares)
+    shares *= 0.5 / shares.sum()
+    shares += 0.5 / sites
+    return Start(shares, 1.0)
 
 
 def trials_order(spec: PointSpec, plan: Plan) -> Couple:
