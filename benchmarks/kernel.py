@@ -13,8 +13,7 @@ from pathlib import Path
 from benchmarks.peers import PEERS, ROUNDS, Peer
 from benchmarks.report import Target, heading, judge, row
 from benchmarks.workloads import LARGE, SMALL, WORKLOADS, Workload
-from qscli.simulation.chain import Chain
-from qscli.simulation.site_order import site_order_of
+from qscli.simulation.slices import chain_of
 from qscli.types.network import Network
 from qscli.types.orders import Measure
 from qscli.types.point_spec import PointSpec
@@ -30,7 +29,7 @@ class Timed:
     blocks is left out, since its share vanishes in a long run; benchmarks.command includes it."""
 
     def __init__(self, network: Network, spec: PointSpec) -> None:
-        self.chain = Chain(site_order_of(network), spec, Measure("average"))
+        self.chain = chain_of(network, spec, Measure("average"), None)
         while self.chain.timeline is None:
             self.chain.step(SLICE)
         kernel = self.chain.kernel

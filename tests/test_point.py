@@ -126,6 +126,14 @@ def test_a_trapped_store_is_reported():
     np.testing.assert_equal(numbers(in_pieces(network, spec, 5)), numbers(lost))
 
 
+def test_a_trapped_store_is_reported_within_few_events_for_each_site():
+    """RAT would need 80 of them to forget a start from all sites. With the hub, <n> is 2."""
+    network = load_network(["rrn:n=2e5,degree=4,hub=450"], seed=1)
+    result = simulate(network, 0.015, method="sqs", n_conf=10, precision=0.05, max_events=6 * 10**6)
+    assert result.summary["mean_active"] < 1.1 and not result.summary["converged"]
+    assert "SQS is trapped" in result.warnings[0]
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_without_infection_one_site_is_active(method):
     summary = simulate(

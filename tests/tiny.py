@@ -10,10 +10,8 @@ import scipy.linalg
 
 from qscli.config import model_file
 from qscli.networks.build import build_network
-from qscli.simulation.chain import Chain
-from qscli.simulation.coupling import Trials
 from qscli.simulation.site_order import site_order_of
-from qscli.simulation.slices import Outcome, run_slice
+from qscli.simulation.slices import Outcome, chain_of, run_slice
 from qscli.storage.scratch import Scratch
 from qscli.studies.neighbour_start import start_between
 from qscli.studies.point_run import PointRun
@@ -96,10 +94,9 @@ def in_pieces(network, spec, largest=4.0):
     rng, sites = np.random.default_rng(0), site_order_of(network)
 
     def piece(network, job):
-        kind = {Measure: Chain, Couple: Trials}.get(type(job.order))
-        if kind is None:
+        if not isinstance(job.order, Measure | Couple):
             return carry_out(network, job)
-        chain = kind(sites, *job)
+        chain = chain_of(network, *job)
         while not chain.done and rng.random() > 0.02:
             chain.step(int(10 ** rng.uniform(0, largest)))
         return Outcome(Scratch(chain.state()), chain.done, None)

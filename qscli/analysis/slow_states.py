@@ -10,7 +10,7 @@ that the chains may have missed, and the errors gain what that share would do.
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from qscli.analysis.errors import Estimate, fast_time
 from qscli.analysis.extinction import MISSED_EPISODES, greatest_p_one, greatest_rate
 from qscli.analysis.localization import overlap
 from qscli.types.arrays import Floats, Sites
+from qscli.types.orders import DOUBT_HEALINGS
 from qscli.types.point_spec import PointSpec
 from qscli.types.records import ChainRecord, PointRecords, SiteMap, SlowRegion, pooled_blocks
 
@@ -35,6 +36,7 @@ _BRIEF = 10  # autocorrelation times: a shorter state is a fluctuation like any 
 # Autocorrelation times, of a dip to 0. It and the power of the depth are calibrated on the complete
 # graph: verification/test_error_bars.py.
 _DIP_TAUS = 4.5
+_FEW_SITES = 12_000  # on fewer, the noise of the first epochs is what a start leaves
 REACTIVATION_STEPS = 4 * 10**6  # they bound the reactivation time, in lifetimes of an infection
 _FROM_ONE_SITE = ("rbc", "hub", "uniform")
 _SAME_REGION = 0.5  # least overlap of two patterns of activity
@@ -83,7 +85,24 @@ def with_missed_dips(
     lingering = _DIP_TAUS * tau * (depth / mean) ** 3
     absorptions = measured.absorption_rate * measured.time
     share = MISSED_EPISODES * lingering / measured.time / (1 + absorptions / _SOME_ABSORPTIONS)
-    shifts = _shifts(2 / 3 * depth, share, mean)  # as of a steady fall and rise
+    return _widened(estimates, _shifts(2 / 3 * depth, share, mean))  # as of a steady fall and rise
+
+
+def start_doubt(chain: ChainRecord, spec: PointSpec, sites: int, mean: float) -> float:
+    """What is left of it by the chain's end."""
+    healings = max(mean * chain.end * spec.recovery_rate / DOUBT_HEALINGS, sites)
+    return chain.start_doubt * math.sqrt(max(sites, _FEW_SITES) / healings)
+
+
+def with_start_doubt(estimates: Mapping[str, Estimate], doubt: float) -> dict[str, Estimate]:
+    """What spreading adds to each estimate is uncertain by that much."""
+    mean, chi, p_one = (estimates[name].value for name in ("mean_active", "chi", "p_one"))
+    added = {"mean_active": mean - 1, "chi": chi, "moment_ratio": chi / mean}
+    added["p_one"] = p_one * (1 - p_one)
+    return _widened(estimates, {name: doubt * value for name, value in added.items()})
+
+
+def _widened(estimates: Mapping[str, Estimate], shifts: Mapping[str, Any]) -> dict[str, Estimate]:
     return {
         name: replace(own, error=math.hypot(own.error, shifts.get(name, 0)))
         for name, own in estimates.items()

@@ -181,6 +181,7 @@ def _localization(
     ]
     missed = math.hypot(*(state.share * state.size for state in slow))
     missed = (mean.error if verdict.mixture else missed) / mean.value
+    missed = math.hypot(missed, verdict.start_doubt)
 
     def widened(ratio: Measurement, power: int) -> Measurement:
         error = math.hypot(ratio.error * widening, power * missed * ratio.value)

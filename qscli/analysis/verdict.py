@@ -12,7 +12,15 @@ from qscli.analysis.errors import Estimate, between_chains, drift, estimate, fas
 from qscli.analysis.feedback import Feedback, feedback_of
 from qscli.analysis.mixture import Mixture, mix
 from qscli.analysis.r_hat import r_hat
-from qscli.analysis.slow_states import Evidence, SlowState, episodes, slow_states, with_missed_dips
+from qscli.analysis.slow_states import (
+    Evidence,
+    SlowState,
+    episodes,
+    slow_states,
+    start_doubt,
+    with_missed_dips,
+    with_start_doubt,
+)
 from qscli.types.arrays import Floats
 from qscli.types.point_spec import CHI_FLOOR, PointSpec
 from qscli.types.records import ABSORPTIONS, STEPS, TIME, ChainRecord, Histogram, PointRecords
@@ -54,6 +62,7 @@ class Verdict:
     to_probe: tuple[SlowState, ...] = ()  # those that widen the errors, perhaps needlessly
     blamed: SlowState | None = None  # the one that the errors are largely due to
     mixture: Mixture | None = None  # of held chains
+    start_doubt: float = 0.0  # relative, of what spreading adds
     gain: float = 1.0  # by which controls have shortened the way to the precision
     controlled: Floats | None = None  # the blocks behind the estimates, if controls have helped
 
@@ -209,8 +218,12 @@ def _pool(
         verdict = replace(verdict, controlled=np.concatenate(best))
     # A run without dips is just one whose few groups show too short a time.
     surer = max(plain["mean_active"].measured.tau, fast_time(blocks))
-    estimates, plain = (with_missed_dips(own, histogram.first, surer) for own in (estimates, plain))
-    verdict = replace(verdict, estimates=estimates, plain=plain)
+    doubt = start_doubt(first, spec, records.site_map.sites, plain["mean_active"].value)
+    estimates, plain = (
+        with_start_doubt(with_missed_dips(own, histogram.first, surer), doubt)
+        for own in (estimates, plain)
+    )
+    verdict = replace(verdict, estimates=estimates, plain=plain, start_doubt=doubt)
     mean, chi = estimates["mean_active"], estimates["chi"]
     allowed = _allowed_errors(estimates, spec)
     # An episode is no drift. Dropping it as one would bias the rest against such episodes.

@@ -23,6 +23,7 @@ from qscli.networks.build import (
 )
 from qscli.networks.labels import label_order, narrowed
 from qscli.networks.limits import check_size
+from qscli.types.arrays import Floats
 from qscli.types.network import MAX_GROUP, Groups, Labels, Memberships, Network, RawNetwork
 
 Block = NDArray[np.int32]
@@ -202,3 +203,11 @@ def _canonical(blocks: list[Block], labels: Labels, component: str, losses: list
     rank[kept[order]] = np.arange(len(order), dtype=np.int32)
     joined = _joined([distinct_rows(np.sort(rank[own], axis=1)) for own in blocks])
     return Network(*group_rows(joined, len(order)), kept_labels[order], groups=joined)
+
+
+def sums_over_groups(groups: Groups, factors: Floats, values: Floats) -> Floats:
+    """For each vertex: over its groups, their factors times the others' values."""
+    of_members, sizes = values[groups.members], groups.sizes
+    others = np.repeat(np.add.reduceat(of_members, groups.indptr[:-1]), sizes) - of_members
+    sums = np.bincount(groups.members, np.repeat(factors, sizes) * others, len(values))
+    return sums.astype(np.float64, copy=False)

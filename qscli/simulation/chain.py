@@ -25,7 +25,7 @@ from qscli.simulation.site_order import SiteOrder
 from qscli.simulation.timeline import Timeline, measurements, shape_for
 from qscli.types.arrays import Arrays, Below, Folders, Sites, from_array, to_array
 from qscli.types.estimates import Progress
-from qscli.types.orders import Budget, Measure
+from qscli.types.orders import DOUBT_HEALINGS, Budget, Measure
 from qscli.types.point_spec import PointSpec
 from qscli.types.records import SWITCH_COLUMNS, SWITCHING_TIME, ChainRecord, Work
 
@@ -34,6 +34,9 @@ _BASELINES = {"pilot": 1 / 3, "average": 1 / 2}  # of a test for drift, in lengt
 _LEFT_INFECTED = 0.1  # a low start keeps this share, or the restart rule would undo it at once
 # While the start dies down, in so many steps a site, a smaller fraction means nothing.
 _STEPS_OF_START = 40
+_LONGEST_FADING = (
+    300  # steps a site, of a relaxation that brings a start's doubt within the precision
+)
 _UNFORESEEABLE = 0.02
 
 
@@ -52,6 +55,7 @@ class Status:
     samples: list[list[float]] = field(default_factory=list)  # time, n_a, steps
     inherited: list[Any] = field(default_factory=list)  # the Work before a fork
     held: bool | None = None
+    start_doubt: float = 0.0
     copy_events: int = 0  # at the end of the last block
     # As of the end of the last order.
     work: list[Any] = field(default_factory=lambda: list(Work()))
@@ -71,14 +75,17 @@ class Chain:
         if state is None:
             # What a pilot measures is relaxation too.
             share = 1 / (1 + _BASELINES[order.purpose]) if order.purpose == "pilot" else 1
-            self.status = Status(next_look=round(share * spec.least_steps(self.sites)))
+            doubt = order.start.doubt if order.start else 0.0
+            fading = min(1.5 * DOUBT_HEALINGS * (doubt / spec.precision) ** 2, _LONGEST_FADING)
+            least = max(spec.least_steps(self.sites), fading * self.sites)
+            self.status = Status(next_look=round(share * least), start_doubt=doubt)
             first = None if order.start is None else configuration_of(order.start)
             first = np.array([sites.site_map.hub.site], np.uint32) if order.low else first
             self.kernel = make_kernel(sites, rates, spec, start=first, stream=(order.stream,))
             if order.low:
                 METHODS[spec.method].start_low(self.kernel.rule, self.sites, rates)
             elif order.start:
-                METHODS[spec.method].prime(self.kernel.rule, order.start, rates)
+                METHODS[spec.method].prime(self.kernel.rule, order.start, rates, spec)
         else:
             self.status = Status(**from_array(state["status"]))
             self.kernel = make_kernel(sites, rates, spec, Below(state, "kernel"))
@@ -305,6 +312,7 @@ def chain_record(state: Arrays) -> ChainRecord:
         work=Work(*status.work),
         forked=bool(status.inherited),
         held=status.held,
+        start_doubt=status.start_doubt,
         settled=status.settled,
         relaxation_limit=status.relaxation_limit,
         limit=status.limit,

@@ -31,6 +31,13 @@ class GroupRates(NamedTuple):
         """The same for each infected member, from one of them to all but one."""
         return self.of_size(size)[1:size] / np.arange(1, size)
 
+    def best_and_lone_shares(self, groups: Groups) -> tuple[Floats, Floats]:
+        """For each group: the greatest `share`, and that of a lone infected member."""
+        present, kind = np.unique(groups.sizes, return_inverse=True)
+        shares = [self.share(size) for size in present.tolist()]
+        best, lone = np.array([(own.max(), own[0]) for own in shares]).T
+        return best[kind], lone[kind]
+
     def of_large(self, groups: Groups) -> Iterator[tuple[Floats, int]]:
         """For each size: the rates of all attempts that a group can have, and how many groups."""
         for size, count in zip(

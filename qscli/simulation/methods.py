@@ -1,5 +1,6 @@
 """The quasistationary methods: for each, its restart rule and the kernel that runs it."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,8 @@ COUPLED, EXTINGUISHED, REACTIVATED, COPIES = range(4)
 class Method:
     """A method without memory. Those with one override the rest."""
 
+    remembers = False
+
     def __init__(self, rule: type[Rule]) -> None:
         self._rule = rule
 
@@ -41,7 +44,7 @@ class Method:
         """Whether the rule has had its least time to shed the all-infected start."""
         return True
 
-    def prime(self, rule: Any, start: Start, rates: Rates) -> None:
+    def prime(self, rule: Any, start: Start, rates: Rates, spec: PointSpec) -> None:
         """Have a new rule remember the start, as if it were its own past."""
 
     def start_low(self, rule: Any, sites: int, rates: Rates) -> None:
@@ -53,23 +56,30 @@ class Method:
 
 
 class Rat(Method):
+    remembers = True
     # A shorter first epoch lets the first cluster that is found take over the whole window.
     FIRST_EPOCH_PER_SITE = 2
     SHORTEST_EPOCH = 1 << 14
     LEAST_EPOCHS = 6
-    PRIMED_EPOCHS = 3  # of those, which a start from the neighbouring points stands for
+    PRIMED_EPOCHS = 3  # of those, which a `Start` stands for
 
     def rule(self, spec: PointSpec, sites: int, tick: float) -> Rule:
-        first = max(self.FIRST_EPOCH_PER_SITE * sites, self.SHORTEST_EPOCH)
         growth = EPOCH_GROWTH if spec.rat_history == "window" else 0
-        return History(sites << spec.model.state_bits, first, growth)
+        return History(sites << spec.model.state_bits, self._first_epoch(sites), growth)
+
+    def _first_epoch(self, sites: int) -> int:
+        return max(self.FIRST_EPOCH_PER_SITE * sites, self.SHORTEST_EPOCH)
 
     def has_forgotten(self, rule: Any, spec: PointSpec, time: float) -> bool:
         return spec.rat_history == "full" or rule.epochs >= self.LEAST_EPOCHS
 
-    def prime(self, rule: Any, start: Start, rates: Rates) -> None:
+    def prime(self, rule: Any, start: Start, rates: Rates, spec: PointSpec) -> None:
         state = rule.state()
-        healings = _spread(start.shares, state["epoch_length"])
+        sites = len(start.shares)
+        # Far below the threshold, the noise of a short epoch would stay in the weights for good.
+        first = max(self._first_epoch(sites), spec.least_steps(0) // 16)
+        state["epoch_length"] = max(state["epoch_length"], first)
+        healings = _spread(start.shares, first)
         state["previous"][:: 1 << rates.model.state_bits][: len(healings)] = healings
         area = -int(healings.sum()) * rates.lifetime
         past = {"starts": [area / start.mean_active, 0.0], "areas": [area, 0.0]}
@@ -86,6 +96,7 @@ class Rat(Method):
 
 
 class Sqs(Method):
+    remembers = True
     WARMTH = 3.0  # see Store
     # At first the store has to outlast many replays of the start, or it would keep only the
     # region where the first outbreak happened to end. The replays cost N events each.
@@ -103,11 +114,17 @@ class Sqs(Method):
         shape = sites, len(spec.model.states), spec.n_conf
         return Store(*shape, spec.p_rep * tick, grace / tick, self.WARMTH, until / tick)
 
+    def prime(self, rule: Any, start: Start, rates: Rates, spec: PointSpec) -> None:
+        self._store_lone_sites(rule, lambda count: _drawn(start.shares, count))
+
     def start_low(self, rule: Any, sites: int, rates: Rates) -> None:
+        self._store_lone_sites(rule, lambda count: np.linspace(0, sites, count, endpoint=False))
+
+    @staticmethod
+    def _store_lone_sites(rule: Any, choose: Callable[[int], NDArray[Any]]) -> None:
         state = rule.state()
         counts = np.minimum(state["counts"], 1)
-        spread = np.linspace(0, sites, counts.sum(), endpoint=False).astype(np.uint32)
-        state |= {"counts": counts, "sets/0": spread}
+        state |= {"counts": counts, "sets/0": choose(int(counts.sum())).astype(np.uint32)}
         rule.restore({name: np.asarray(value) for name, value in state.items()})
 
     def _warm_up(self, spec: PointSpec) -> float:
@@ -133,6 +150,11 @@ METHODS = {
 def _spread(shares: Floats, total: float) -> NDArray[np.uint32]:
     """Whole numbers in these proportions, each within one of its share of the total."""
     return np.diff(np.round(np.cumsum(shares) * total), prepend=0).astype(np.uint32)
+
+
+def _drawn(shares: Floats, count: int) -> NDArray[np.intp]:
+    """So many sites, in these proportions."""
+    return np.searchsorted(np.cumsum(shares), (np.arange(count) + 0.5) / count)
 
 
 def configuration_of(start: Start) -> Sites:

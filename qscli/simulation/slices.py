@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 from qscli.errors import Damaged, InputError
@@ -10,10 +11,11 @@ from qscli.simulation.chain import Chain
 from qscli.simulation.coupling import Trials
 from qscli.simulation.methods import METHODS
 from qscli.simulation.site_order import site_order_of
+from qscli.simulation.starts import ranked_start, subcritical_start
 from qscli.types.arrays import Arrays
 from qscli.types.estimates import Progress
 from qscli.types.network import Network
-from qscli.types.orders import Extinguish, Measure, Order, Reactivate
+from qscli.types.orders import Couple, Extinguish, Measure, Order, Reactivate
 from qscli.types.point_spec import PointSpec
 
 _CHUNK_SECONDS = 0.05
@@ -47,6 +49,18 @@ def damaged(error: Exception) -> Damaged:
     return Damaged(f"the checkpoint is damaged ({error})")
 
 
+def chain_of(
+    network: Network, spec: PointSpec, order: Measure | Couple, state: Arrays | None
+) -> Chain | Trials:
+    sites = site_order_of(network)
+    if isinstance(order, Couple):
+        return Trials(sites, spec, order, state)
+    if state is None and METHODS[spec.method].remembers:
+        start = subcritical_start(network, spec) or order.start
+        order = replace(order, start=start or (ranked_start(network) if order.ranked else None))
+    return Chain(sites, spec, order, state)
+
+
 def run_slice(
     network: Network,
     job: Job,
@@ -60,11 +74,7 @@ def run_slice(
     if isinstance(order, Reactivate):
         return Outcome(probes.reactivate(sites, spec, order), True, None)
     try:
-        chain: Chain | Trials
-        if isinstance(order, Measure):
-            chain = Chain(sites, spec, order, state)
-        else:
-            chain = Trials(sites, spec, order, state)
+        chain = chain_of(network, spec, order, state)
     except DAMAGE as error:
         if state is None or isinstance(error, InputError):
             raise

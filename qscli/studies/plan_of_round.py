@@ -5,10 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from qscli.types.arrays import Sites
-from qscli.types.orders import Budget, Couple, Hold, Measure, Start
+from qscli.types.orders import Budget, Couple, Hold, Measure
 from qscli.types.point_spec import DEFAULT_MAX_EVENTS, PointSpec
 from qscli.types.records import Work
 
@@ -72,18 +70,6 @@ def cross_check_spec(spec: PointSpec) -> PointSpec:
     return replace(spec, method="rat", rat_history="window", **lengths)  # type: ignore[arg-type]
 
 
-def cross_check_start(sites: int, budget: Budget) -> Start | None:
-    """Where the all-infected start would take too long to forget, one that leans to high degrees:
-    half of it is spread evenly over the sites, and half over the logarithm of their rank."""
-    if _FORGETTING_EVENTS_PER_SITE * sites <= min(_CHEAP_EVENTS, budget.events):
-        return None
-    shares = np.arange(1.0, sites + 1)
-    np.reciprocal(shares, out=shares)
-    shares *= 0.5 / shares.sum()
-    shares += 0.5 / sites
-    return Start(shares, 1.0)
-
-
 def trials_order(spec: PointSpec, plan: Plan) -> Couple:
     return Couple(plan.trials, plan.trial_steps, TRIALS_SHARE * (spec.max_wall or math.inf))
 
@@ -94,7 +80,9 @@ def measuring_order(
     """`starts` has the sites of each enclosed region under its number, and of the held one."""
     if name == CROSS_CHECK:
         budget = limits(spec, sites, plan)
-        return Measure("average", plan.duration, relaxing=budget.share(0.5), budget=budget)
+        dear = _FORGETTING_EVENTS_PER_SITE * sites > min(_CHEAP_EVENTS, budget.events)
+        order = Measure("average", plan.duration, relaxing=budget.share(0.5), budget=budget)
+        return replace(order, ranked=dear)
     # Relaxation may not spend everything, since something has to be measured.
     given, chains = spec.t_relax is not None, 1 if name == PILOT else plan.chains
     relaxing = limits(spec, sites, plan, given).share((0.9 if given else 0.5) / chains)

@@ -24,7 +24,6 @@ from qscli.studies.plan_of_round import (
     TRIALS,
     Plan,
     cross_check_spec,
-    cross_check_start,
     measuring_order,
     trials_order,
 )
@@ -96,10 +95,7 @@ class PointRun:
             return Job(spec, self._probe(name), None)
         order = measuring_order(spec, self._site_map.sites, plan, name, states.get(_STARTS, {}))
         if name == CROSS_CHECK:
-            start = (
-                None if name in states else cross_check_start(self._site_map.sites, order.budget)
-            )
-            return Job(cross_check_spec(spec), replace(order, start=start), states.get(name))
+            return Job(cross_check_spec(spec), order, states.get(name))
         parent = f"{CHAIN}0" if name.startswith(HELD) else PILOT
         state = states[name] if name in states else states.get(parent)
         return Job(spec, replace(order, start=self._start) if state is None else order, state)

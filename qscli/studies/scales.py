@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from qscli.config.spec import Spec
 from qscli.errors import InputError, NotConverged
 from qscli.networks.contacts import spectral_radius, sustainable
+from qscli.networks.groups import sums_over_groups
 from qscli.networks.spectrum import largest_eigenvalue
 from qscli.networks.statistics import mean_field_thresholds
 from qscli.simulation.group_rates import group_rates
@@ -39,7 +40,7 @@ class Scales:
         if network.groups:
             return cls._of_groups(network, network.groups, spec)
         model, values = spec.model, {"lambda": spec.mu, "mu": spec.mu, "alpha": spec.alpha or 0.0}
-        infectious, unaided = _infectious_time(model, values)
+        infectious, unaided = model.attempts(values)
         if not infectious:
             raise InputError(f"no infection in {model.name} has the rate lambda; give --lambda")
         try:
@@ -68,36 +69,14 @@ class Scales:
     def _of_groups(cls, network: Network, groups: Groups, spec: Spec) -> "Scales":
         """No infected member does more than at its best share of a group's rate; and a lone one
         does what the group's rate for one is."""
-        rates, sizes = group_rates(groups, spec.group_rule), groups.sizes
-        present, kind = np.unique(sizes, return_inverse=True)
-        shares = [rates.share(size) for size in present.tolist()]
-        best, lone = (
-            np.array(own)[kind] for own in zip(*((s.max(), s[0]) for s in shares), strict=True)
-        )
-
-        def summed(factors: Floats, values: Floats) -> Floats:
-            """For each vertex: over its groups, their factors times the others' values."""
-            of_members = values[groups.members]
-            others = np.repeat(np.add.reduceat(of_members, groups.indptr[:-1]), sizes) - of_members
-            sums = np.bincount(groups.members, np.repeat(factors, sizes) * others, len(values))
-            return sums.astype(np.float64, copy=False)
-
-        eigenvalue = largest_eigenvalue(partial(summed, best), network.sites)
-        reach = summed(lone, np.ones(network.sites))
+        best, lone = group_rates(groups, spec.group_rule).best_and_lone_shares(groups)
+        eigenvalue = largest_eigenvalue(partial(sums_over_groups, groups, best), network.sites)
+        reach = sums_over_groups(groups, lone, np.ones(network.sites))
         bulk = rounded(spec.mu * reach.sum() / (reach**2).sum()) if reach.any() else math.inf
-        cooperative = spec.group_rule.is_cooperative(int(sizes[0]))
+        cooperative = spec.group_rule.is_cooperative(int(groups.sizes[0]))
         chain = 3 * spec.mu / min(float(best.min()), 1)
         onset = rounded(spec.mu / eigenvalue)
         return cls(onset, bulk, chain, network.sites, sustainable(network), cooperative)
-
-
-def _infectious_time(model: Model, values: Values) -> tuple[float, float]:
-    """A site's attempts on one neighbour before it recovers: over lambda, and at other rates."""
-    stays, attempts = model.stays(values, model.active), [0.0, 0.0]
-    for move in model.infections:
-        fixed = move.rate != "lambda"
-        attempts[fixed] += float(stays.get(move.by or "", 0)) * (move.value(values) if fixed else 1)
-    return attempts[0], attempts[1]
 
 
 def _contacts(network: Network, model: Model, values: Values) -> tuple[float, float, float]:
@@ -125,6 +104,6 @@ def _contacts(network: Network, model: Model, values: Values) -> tuple[float, fl
 def _longer(model: Model, values: Values, healing: Floats) -> Floats:
     """Each vertex's infectious time, over that without a factor of healing."""
     factors = np.geomspace(healing.min(), healing.max(), _HEALINGS)
-    times = [_infectious_time(model, {**values, "mu": values["mu"] * own})[0] for own in factors]
+    times = [model.attempts({**values, "mu": values["mu"] * own})[0] for own in factors]
     logarithms = np.interp(np.log(healing), np.log(factors), np.log(times))
-    return np.exp(logarithms) / _infectious_time(model, values)[0]
+    return np.exp(logarithms) / model.attempts(values)[0]

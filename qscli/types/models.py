@@ -75,6 +75,15 @@ class Model:
         stays = self.stays(values, self.active)
         return float(1 / sum(stays.values())) if stays else values["mu"]
 
+    def attempts(self, values: Values) -> tuple[float, float]:
+        """A site's on one neighbour before it recovers: over lambda, and at other rates."""
+        stays, attempts = self.stays(values, self.active), [0.0, 0.0]
+        for move in self.infections:
+            fixed = move.rate != "lambda"
+            rate = move.value(values) if fixed else 1
+            attempts[fixed] += float(stays.get(move.by or "", 0)) * rate
+        return attempts[0], attempts[1]
+
     def stays(self, values: Values, states: Collection[str]) -> dict[str, Fraction]:
         """The mean time that a newly infected site spends in each of these states before it leaves
         them. If it cannot leave alone, it has a neighbour in each inactive state. Empty if it

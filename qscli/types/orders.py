@@ -9,6 +9,8 @@ from qscli.types.records import Work
 
 _STEPS_PER_EVENT = 20  # a limit on events also ends a run whose steps almost all change nothing
 
+DOUBT_HEALINGS = 8  # see Start
+
 
 class Budget(NamedTuple):
     """Limits on a chain's work, counted from its start or its fork."""
@@ -49,6 +51,9 @@ class Start:
 
     shares: Floats  # of the activity, by site
     mean_active: float
+    # The relative error that it leaves in what spreading adds to n, after DOUBT_HEALINGS a site.
+    # That then fades as the root of the time, too slowly for any test of drift.
+    doubt: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,7 @@ class Measure:
     hold: Hold | None = None
     controlled: bool = False  # record control variates, if the measuring has yet to begin
     start: Start | None = None  # of a chain that has no state yet
+    ranked: bool = False  # without one, it begins mostly on high degrees
     low: bool = False  # the same: it begins with the hub alone infected
 
 

@@ -68,9 +68,17 @@ class PointSpec:
         """Of a typical site: mu in the built-in models. Its inverse is a lifetime of an infection,
         the scale of every automatic length. Each active site is counted at this rate, and the
         counts are called healings."""
-        return self.model.recovery_rate(
-            {**self.values, "mu": self.healing_rate * self.healing_scale}
-        )
+        return self.model.recovery_rate(self._typical_values)
+
+    @property
+    def attempts(self) -> float:
+        """Of a typical site on one neighbour, before it recovers."""
+        per_rate, fixed = self.model.attempts(self._typical_values)
+        return self.infection_rate * per_rate + fixed
+
+    @property
+    def _typical_values(self) -> Values:
+        return {**self.values, "mu": self.healing_rate * self.healing_scale}
 
     @property
     def fixed_length(self) -> bool:

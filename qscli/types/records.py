@@ -95,6 +95,7 @@ class ChainRecord:
     relaxation_limit: str  # the option whose limit cut the relaxation short, if any
     limit: str  # the same for the measuring
     closed: bool  # by a limit or a count of steps, so that it cannot go on
+    start_doubt: float = 0.0  # see Start
 
     @property
     def events(self) -> float:

@@ -1,0 +1,83 @@
+"""Far below the threshold, where a restart rule would take for ever to find the best region."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.sparse.linalg import eigsh
+
+from qscli.networks.build import layer_matrix
+from qscli.simulation.starts import subcritical_start
+from qscli.storage.network_loading import load_network
+from tests import test_general, test_group_models
+from tests.tiny import CASES, KITE, Case, finish, in_pieces, misses, numbers, simulate, spec_of
+
+WEIGHTED = Case(5, [[(0, 1, 0.5), (0, 2, 0.5), (0, 3, 0.5), (3, 4, 3.0)]], 0.0)
+KINDS = {
+    "plain": replace(CASES["sis"], infection_rate=0.04),
+    "weighted": replace(WEIGHTED, infection_rate=0.02),
+    "directed": Case(4, [test_general.ARCS], 0.03, directed=True),
+    "healing": Case(
+        4, [test_general.ARCS[:5]], 0.03, factors=[[1, 1.1, 0.97, 1], [1] * 4, [1] * 4]
+    ),
+    "contacts": Case(
+        4, [test_general.ARCS], 0.04, {"model": "cp"}, True, [[1] * 4, *test_general.FACTORS[1:]]
+    ),
+    "immunized": Case(7, [KITE], 0.08, factors=[[0.5] + [1] * 6, [0] + [1] * 6, [1] * 7]),
+    "contact process": replace(CASES["cp"], infection_rate=0.1),
+    "multiplex": replace(
+        CASES["multiplex"], infection_rate=0.04, options={"interlayer_rate": 0.01}
+    ),
+    "groups": replace(test_group_models.CASES["any member"], infection_rate=0.003),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_rat_has_its_exact_values(kind):
+    case = KINDS[kind]
+    exact, result = case.exact("rat"), case.simulate("rat")
+    assert result.summary["converged"] and result.summary["chi_err"] < 0.011 * exact.chi
+    for name in ("mean_active", "chi", "lifespan"):
+        assert abs(misses([result.summary], name, getattr(exact, name))) < 3.5
+    activity = result.arrays["activity_time"][:, np.argsort(case.network.labels)]
+    assert activity.ravel() / result.summary["t_avg"] == pytest.approx(exact.activity, abs=0.02)
+
+
+@pytest.fixture(scope="module")
+def with_hub():
+    network = load_network(["rrn:n=3e4,degree=4,hub=400"], seed=1)
+    return network, eigsh(layer_matrix(network, 0).astype(float), 1, which="LA")[0][0]
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"chains": 1}, {"t_relax": 1e5, "t_avg": 1e6, "rat_history": "full"}]
+)
+def test_the_activity_is_round_the_hub(with_hub, options):
+    """To first order, <n> - 1 is lambda times the leading eigenvalue. Elsewhere it is a fifth."""
+    network, eigenvalue = with_hub
+    summary = simulate(network, 0.03 / eigenvalue, precision=0.05, **options).summary
+    assert summary["mean_active"] - 1 == pytest.approx(0.03, rel=0.1)
+
+
+def test_sqs_begins_there_too(with_hub):
+    network, eigenvalue = with_hub
+    for seed in range(3):
+        result = simulate(network, 0.4 / eigenvalue, seed, method="sqs", precision=0.1)
+        hub = result.arrays["activity_time"][0, 0] / result.summary["t_avg"]
+        assert result.summary["converged"] and hub > 0.02
+
+
+def test_near_a_threshold_all_sites_begin_infected(with_hub):
+    network, eigenvalue = with_hub
+    assert subcritical_start(network, spec_of(1.9 / eigenvalue, 1))
+    assert not subcritical_start(network, spec_of(2.1 / eigenvalue, 1))
+    assert not subcritical_start(load_network(["ucm:n=1e4,gamma=2.3"], seed=1), spec_of(0.05, 1))
+
+
+def test_the_start_does_not_depend_on_earlier_points_or_on_checkpoints():
+    case = KINDS["multiplex"]
+    network, spec = case.network, spec_of(0.04, 1, interlayer_rate=0.01, precision=0.05)
+    finish(network, replace(spec, infection_rate=0.08))
+    np.testing.assert_equal(
+        numbers(in_pieces(network, spec, 5)), numbers(finish(case.network, spec))
+    )
