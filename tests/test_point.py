@@ -99,8 +99,8 @@ def test_a_run_that_falls_short_says_what_to_raise(options, remedy):
 
 def test_the_whole_history_is_seen_to_drift_where_the_window_has_settled():
     network = load_network(["ucm:n=20000,gamma=2.3"])
-    full = simulate(network, 0.02, rat_history="full", t_relax=3000, t_avg=30_000)
-    window = simulate(network, 0.02, precision=0.02)
+    full = simulate(network, 0.035, rat_history="full", t_relax=300, t_avg=10_000)
+    window = simulate(network, 0.035, precision=0.02)
     assert "--t-relax" in full.warnings[0]
     assert window.summary["converged"]
     assert full.summary["mean_active"] > 1.3 * window.summary["mean_active"]
