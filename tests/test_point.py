@@ -11,6 +11,7 @@ from qscli.storage.network_loading import load_network
 from qscli.storage.scratch import Scratch
 from qscli.studies.point_run import PointRun
 from qscli.types.point_spec import METHODS, PointSpec
+from tests.modular import clique
 from tests.tiny import CASES, finish, in_pieces, network_of, numbers, simulate
 
 KITE = CASES["sis"]
@@ -126,12 +127,14 @@ def test_a_trapped_store_is_reported():
     np.testing.assert_equal(numbers(in_pieces(network, spec, 5)), numbers(lost))
 
 
-def test_a_trapped_store_is_reported_within_few_events_for_each_site():
-    """RAT would need 80 of them to forget a start from all sites. With the hub, <n> is 2."""
-    network = load_network(["rrn:n=2e5,degree=4,hub=450"], seed=1)
-    result = simulate(network, 0.015, method="sqs", n_conf=10, precision=0.05, max_events=6 * 10**6)
-    assert result.summary["mean_active"] < 1.1 and not result.summary["converged"]
-    assert "SQS is trapped" in result.warnings[0]
+@pytest.mark.parametrize(("seed", "trapped"), [(0, False), (1, True)])
+def test_a_cross_check_counts_although_a_limit_cuts_it_short(seed, trapped):
+    network = network_of(10**5, clique(range(11)) + clique(range(11, 20)))
+    options = {"method": "sqs", "n_conf": 3, "precision": 0.05, "max_events": 3 * 10**6}
+    result = simulate(network, 0.15, seed, **options)
+    assert (result.arrays["activity_time"][0, network.labels < 11].sum() == 0) == trapped
+    assert result.summary["converged"] != trapped
+    assert any("SQS is trapped" in warning for warning in result.warnings) == trapped
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -99,14 +99,15 @@ def test_other_models_agree_with_a_long_plain_run(rate, options):
     check(options["model"], [(run.summary, right) for run in runs])
 
 
-def test_sqs_keeps_a_hub_among_ten_million_sites_or_says_that_it_has_not():
+def test_sqs_keeps_a_hub_among_ten_million_sites():
     """The hub's activity hardly depends on the size, so a small network gives the right value."""
     small, large = (load_network([f"rrn:n={n},degree=4,hub=3162"], seed=1) for n in ("2e5", "1e7"))
-    right = simulate(small, 0.0239, method="sqs", n_conf=1000, precision=0.01).summary
-    runs = [simulate(large, 0.0239, seed, method="sqs", precision=0.05) for seed in range(3)]
-    check("a hub among 1e7", [(run.summary, right) for run in runs])
-    lost = simulate(large, 0.012, 0, method="sqs", precision=0.05)
-    assert not lost.summary["converged"] and "SQS is trapped" in lost.warnings[0]
+    runs = []
+    for rate in (0.012, 0.0239):
+        right = simulate(small, rate, method="sqs", n_conf=1000, precision=0.01).summary
+        for seed in range(2):
+            runs.append((simulate(large, rate, seed, method="sqs", precision=0.05).summary, right))
+    check("a hub among 1e7", runs)
 
 
 def test_two_weakly_coupled_layers():

@@ -290,7 +290,7 @@ def _trap(seen: Evidence, rat: ChainRecord) -> Iterator[SlowState]:
     """RAT keeps some weight on every region, so it finds the one that SQS's store has lost."""
     rat = rat.without(len(rat.droppable))
     mean, sites = mean_of(rat), seen.records.site_map.sites
-    if rat.limit or rat.relaxation_limit or mean < _MORE_ACTIVE * seen.mean:
+    if mean < _MORE_ACTIVE * seen.mean:
         return
     if overlap(activity(seen.chains, sites), activity([rat], sites)) < _SAME_REGION:
         yield SlowState("trap", mean - seen.mean, 1.0)
