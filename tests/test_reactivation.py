@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from qscli.simulation.chain import Chain
-from qscli.simulation.site_order import site_order_of
+from qscli.simulation.slices import chain_of
 from qscli.types.point_spec import PointSpec
 from tests.dormant_star import STAR, exact_chi, run
 from tests.tiny import carry_out, finish, in_pieces, network_of, numbers, simulate
@@ -51,7 +50,7 @@ def test_a_run_that_has_not_yet_found_the_hub_does_not_pass_for_converged():
 
     def far_away(network, job):
         if getattr(job.order, "purpose", "") == "pilot" and job.state is None:
-            pilot = Chain(site_order_of(network), *job)
+            pilot = chain_of(network, *job)
             pilot.kernel.set_infected(np.array([2000], np.uint32))
             job = job._replace(state=pilot.state())
         return carry_out(network, job)

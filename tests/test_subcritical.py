@@ -7,10 +7,23 @@ import pytest
 from scipy.sparse.linalg import eigsh
 
 from qscli.networks.build import layer_matrix
-from qscli.simulation.starts import subcritical_start
+from qscli.networks.contacts import spectral_radius
+from qscli.simulation.starts import with_start
 from qscli.storage.network_loading import load_network
+from qscli.types.orders import Measure
 from tests import test_general, test_group_models
-from tests.tiny import CASES, KITE, Case, finish, in_pieces, misses, numbers, simulate, spec_of
+from tests.tiny import (
+    CASES,
+    KITE,
+    Case,
+    finish,
+    in_pieces,
+    misses,
+    network_of,
+    numbers,
+    simulate,
+    spec_of,
+)
 
 WEIGHTED = Case(5, [[(0, 1, 0.5), (0, 2, 0.5), (0, 3, 0.5), (3, 4, 3.0)]], 0.0)
 KINDS = {
@@ -67,11 +80,30 @@ def test_sqs_begins_there_too(with_hub):
         assert result.summary["converged"] and hub > 0.02
 
 
+def first_order(network, rate):
+    return with_start(network, spec_of(rate, 1), Measure("pilot"))
+
+
 def test_near_a_threshold_all_sites_begin_infected(with_hub):
     network, eigenvalue = with_hub
-    assert subcritical_start(network, spec_of(1.9 / eigenvalue, 1))
-    assert not subcritical_start(network, spec_of(2.1 / eigenvalue, 1))
-    assert not subcritical_start(load_network(["ucm:n=1e4,gamma=2.3"], seed=1), spec_of(0.05, 1))
+    assert first_order(network, 1.9 / eigenvalue).start
+    assert not first_order(network, 2.1 / eigenvalue).start
+    assert not first_order(load_network(["ucm:n=1e4,gamma=2.3"], seed=1), 0.05).start
+
+
+@pytest.mark.parametrize(("second", "rivals"), [(95, True), (50, False)])
+def test_the_errors_allow_for_a_rival_of_the_best_region(second, rivals):
+    """Two stars on a ring, whose eigenvalues are about the roots of their degrees."""
+    ring = [(vertex, (vertex + 1) % 5000) for vertex in range(5000)]
+    stars = [(0, 5 * leaf) for leaf in range(1, 101)]
+    stars += [(2500, 2500 + 5 * leaf) for leaf in range(1, second + 1)]
+    assert (first_order(network_of(5000, ring + stars), 0.14).doubt > 0.02) == rivals
+
+
+@pytest.mark.parametrize("name", ["er:n=1e4,degree=6", "ucm:n=1e4,gamma=2.3"])
+def test_extended_activity_has_no_rival(name):
+    network = load_network([name], seed=1)
+    assert first_order(network, 0.9 / spectral_radius(network)).doubt == 0
 
 
 def test_the_start_does_not_depend_on_earlier_points_or_on_checkpoints():

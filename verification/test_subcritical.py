@@ -23,6 +23,12 @@ def long_run(network, rate):
     return simulate(network, rate, 99, **options).summary
 
 
+def assert_covered(found):
+    spread = np.sqrt(np.mean(np.square(found), axis=0))
+    print(f"{len(found)} runs: rms miss {spread.round(2)}, at worst {np.abs(found).max():.1f}")
+    assert np.abs(found).max() < 3.5 and np.all((spread > 0.4) & (spread < 1.3))
+
+
 def test_errors_cover_what_the_start_leaves():
     """The rates are in units of one over the leading eigenvalue."""
     found = []
@@ -34,14 +40,26 @@ def test_errors_cover_what_the_start_leaves():
                 summary = simulate(network, rate, seed, precision=precision).summary
                 assert summary["converged"]
                 found.append(misses_of(summary, right))
-    spread = np.sqrt(np.mean(np.square(found), axis=0))
-    print(f"{len(found)} runs: rms miss {spread.round(2)}, at worst {np.abs(found).max():.1f}")
-    assert np.abs(found).max() < 3.5 and np.all((spread > 0.4) & (spread < 1.3))
+    assert_covered(found)
+
+
+def test_errors_cover_the_chance_shares_of_rival_hubs():
+    """Each has hubs of nearly one degree. The allowance was calibrated on other samples."""
+    found = []
+    for name, sample, rate in (("1e5", 7, 1.4), ("1e5", 8, 1.45), ("2e4", 8, 1.3), ("2e4", 9, 1.2)):
+        network = load_network([f"ucm:n={name},gamma=3.5"], seed=sample)
+        rate /= spectral_radius(network)
+        right = long_run(network, rate)
+        for seed, precision in enumerate((0.03, 0.01) * 5):
+            summary = simulate(network, rate, seed, precision=precision).summary
+            assert summary["converged"]
+            found.append(misses_of(summary, right))
+    assert_covered(found)
 
 
 def test_a_start_from_all_sites_ends_in_the_same_place(monkeypatch):
     """On so small a network, and so near the peak of its hub, it gets there within a long run."""
     network = load_network(["rrn:n=5000,degree=4,hub=200"], seed=1)
     summary = simulate(network, 0.04).summary
-    monkeypatch.setattr("qscli.simulation.slices.subcritical_start", lambda *_: None)
+    monkeypatch.setattr("qscli.simulation.slices.with_start", lambda network, spec, order: order)
     assert misses_of(summary, long_run(network, 0.04)) == pytest.approx([0, 0], abs=3)

@@ -85,7 +85,7 @@ def with_missed_dips(
     lingering = _DIP_TAUS * tau * (depth / mean) ** 3
     absorptions = measured.absorption_rate * measured.time
     share = MISSED_EPISODES * lingering / measured.time / (1 + absorptions / _SOME_ABSORPTIONS)
-    return _widened(estimates, _shifts(2 / 3 * depth, share, mean))  # as of a steady fall and rise
+    return widened(estimates, _shifts(2 / 3 * depth, share, mean))  # as of a steady fall and rise
 
 
 def start_doubt(chain: ChainRecord, spec: PointSpec, sites: int, mean: float) -> float:
@@ -99,10 +99,10 @@ def with_start_doubt(estimates: Mapping[str, Estimate], doubt: float) -> dict[st
     mean, chi, p_one = (estimates[name].value for name in ("mean_active", "chi", "p_one"))
     added = {"mean_active": mean - 1, "chi": chi, "moment_ratio": chi / mean}
     added["p_one"] = p_one * (1 - p_one)
-    return _widened(estimates, {name: doubt * value for name, value in added.items()})
+    return widened(estimates, {name: doubt * value for name, value in added.items()})
 
 
-def _widened(estimates: Mapping[str, Estimate], shifts: Mapping[str, Any]) -> dict[str, Estimate]:
+def widened(estimates: Mapping[str, Estimate], shifts: Mapping[str, Any]) -> dict[str, Estimate]:
     return {
         name: replace(own, error=math.hypot(own.error, shifts.get(name, 0)))
         for name, own in estimates.items()

@@ -18,6 +18,7 @@ from qscli.analysis.slow_states import (
     episodes,
     slow_states,
     start_doubt,
+    widened,
     with_missed_dips,
     with_start_doubt,
 )
@@ -289,13 +290,7 @@ def _allow_for(found: Iterable[SlowState], verdict: Verdict, spec: PointSpec) ->
 
     states = sorted(found, key=lambda state: -weight(state, allowed))
     biases = [state.bias(mean) for state in states]
-    estimates, plain = (
-        {
-            name: replace(own, error=math.hypot(own.error, *(bias[name] for bias in biases)))
-            for name, own in kind.items()
-        }
-        for kind in (seen, verdict.plain)
-    )
+    estimates, plain = (reduce(widened, biases, dict(own)) for own in (seen, verdict.plain))
     shortfall = _shortfall(estimates, allowed)
 
     # Noise falls as the root of the length, and what may have been missed as the length itself.

@@ -3,6 +3,7 @@
 SciPy is imported where it is needed, so that a plain network never waits for it.
 """
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,6 +32,25 @@ def contact_matrix(network: Network, sending: Floats | None = None, layer: int =
         matrix.data *= rates.susceptibility[matrix.indices]
     matrix.eliminate_zeros()
     return matrix
+
+
+def along_contacts(
+    network: Network, sending: Floats | None = None, layer: int = 0
+) -> Callable[[Floats], Floats]:
+    """The product of a row vector with `contact_matrix`."""
+    if network.directed:
+        return contact_matrix(network, sending, layer).T.dot
+    rows, rates = layer_rows(network, layer), network.vertex_rates
+
+    def product(activity: Floats) -> Floats:
+        for factors in (sending, rates.infectivity):
+            activity = activity if factors is None else activity * factors
+        sums = adjacency.neighbour_sums(
+            *rows, np.ascontiguousarray(activity), network.weights_of(layer)
+        )
+        return sums if rates.susceptibility is None else sums * rates.susceptibility
+
+    return product
 
 
 def spectral_radius(network: Network, sending: Floats | None = None, layer: int = 0) -> float:

@@ -34,9 +34,7 @@ _BASELINES = {"pilot": 1 / 3, "average": 1 / 2}  # of a test for drift, in lengt
 _LEFT_INFECTED = 0.1  # a low start keeps this share, or the restart rule would undo it at once
 # While the start dies down, in so many steps a site, a smaller fraction means nothing.
 _STEPS_OF_START = 40
-_LONGEST_FADING = (
-    300  # steps a site, of a relaxation that brings a start's doubt within the precision
-)
+_LONGEST_FADING = 300  # steps a site, of a relaxation that brings a doubt within the precision
 _UNFORESEEABLE = 0.02
 
 
@@ -75,10 +73,9 @@ class Chain:
         if state is None:
             # What a pilot measures is relaxation too.
             share = 1 / (1 + _BASELINES[order.purpose]) if order.purpose == "pilot" else 1
-            doubt = order.start.doubt if order.start else 0.0
-            fading = min(1.5 * DOUBT_HEALINGS * (doubt / spec.precision) ** 2, _LONGEST_FADING)
-            least = max(spec.least_steps(self.sites), fading * self.sites)
-            self.status = Status(next_look=round(share * least), start_doubt=doubt)
+            fading = 1.5 * DOUBT_HEALINGS * (order.doubt / spec.precision) ** 2
+            least = max(spec.least_steps(self.sites), min(fading, _LONGEST_FADING) * self.sites)
+            self.status = Status(next_look=round(share * least), start_doubt=order.doubt)
             first = None if order.start is None else configuration_of(order.start)
             first = np.array([sites.site_map.hub.site], np.uint32) if order.low else first
             self.kernel = make_kernel(sites, rates, spec, start=first, stream=(order.stream,))

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 from qscli.errors import Damaged, InputError
@@ -11,7 +10,7 @@ from qscli.simulation.chain import Chain
 from qscli.simulation.coupling import Trials
 from qscli.simulation.methods import METHODS
 from qscli.simulation.site_order import site_order_of
-from qscli.simulation.starts import ranked_start, subcritical_start
+from qscli.simulation.starts import with_start
 from qscli.types.arrays import Arrays
 from qscli.types.estimates import Progress
 from qscli.types.network import Network
@@ -56,8 +55,7 @@ def chain_of(
     if isinstance(order, Couple):
         return Trials(sites, spec, order, state)
     if state is None and METHODS[spec.method].remembers:
-        start = subcritical_start(network, spec) or order.start
-        order = replace(order, start=start or (ranked_start(network) if order.ranked else None))
+        order = with_start(network, spec, order)
     return Chain(sites, spec, order, state)
 
 

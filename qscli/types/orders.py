@@ -9,7 +9,7 @@ from qscli.types.records import Work
 
 _STEPS_PER_EVENT = 20  # a limit on events also ends a run whose steps almost all change nothing
 
-DOUBT_HEALINGS = 8  # see Start
+DOUBT_HEALINGS = 8  # see Measure.doubt
 
 
 class Budget(NamedTuple):
@@ -51,9 +51,6 @@ class Start:
 
     shares: Floats  # of the activity, by site
     mean_active: float
-    # The relative error that it leaves in what spreading adds to n, after DOUBT_HEALINGS a site.
-    # That then fades as the root of the time, too slowly for any test of drift.
-    doubt: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -76,8 +73,11 @@ class Measure:
     hold: Hold | None = None
     controlled: bool = False  # record control variates, if the measuring has yet to begin
     start: Start | None = None  # of a chain that has no state yet
-    ranked: bool = False  # without one, it begins mostly on high degrees
-    low: bool = False  # the same: it begins with the hub alone infected
+    low: bool = False  # such a chain begins with the hub alone infected
+    ranked: bool = False  # or, without a `start`, mostly on high degrees
+    # The relative error that RAT's early weights leave in what spreading adds to n, after
+    # DOUBT_HEALINGS a site. It fades as the root of the time, too slowly for any test of drift.
+    doubt: float = 0.0
 
 
 @dataclass(frozen=True)
