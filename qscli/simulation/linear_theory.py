@@ -130,10 +130,10 @@ def _outside_heart(squares: Floats) -> NDArray[np.bool_]:
 
 def _growth(offspring: _Map, activity: Floats, steps: int) -> tuple[float, Floats]:
     """Of the norm in a step, over the last two, which go to a hub and back; and the last image."""
-    norms = [float(np.linalg.norm(activity))]
+    norms = [math.sqrt(np.square(activity).sum())]
     for _ in range(steps):
         activity = offspring(activity / (norms[-1] or 1))
-        norms.append(float(np.linalg.norm(activity)))
+        norms.append(math.sqrt(np.square(activity).sum()))
     return math.sqrt(norms[-1] * norms[-2]), activity
 
 
