@@ -211,6 +211,19 @@ def test_a_low_peak_is_found_on_the_flank_of_a_slow_one(seed):
     assert peaks[2]["chi_err"] > 0.03 * peaks[2]["chi"]
 
 
+def test_a_faint_maximum_of_a_rough_scan_is_followed_up():
+    """As on a large power law with an outlier, the second peak is 40% above its valley. The scan
+    has 12%, which never proves it and about every other time hints at it."""
+    rates = [0.02, 0.03, 0.042, 0.06, 0.075, 0.092, 0.11, 0.128, 0.15, 0.21, 0.5]
+    heights = np.log([12, 23, 27, 21, 18, 12.5, 16, 17.5, 13, 5, 1])
+    later = []
+    for seed in range(10):
+        search = Search(replace(SCALES, onset=0.023, bulk=0.15, chain=0.2, sites=10**6))
+        play(search, lambda rate: np.exp(np.interp(rate, rates, heights)), seed)
+        later += [peak.rate for peak in find_peaks(search.curve)[1:]]
+    assert len(later) >= 4 and later == pytest.approx([0.125] * len(later), rel=0.1)
+
+
 def test_rough_points_that_stand_high_are_an_unresolved_peak():
     chi = {0.35: 1.3, 0.37: 1.3, 0.387: 22, 0.395: 32, 0.403: 7, 0.42: 8.5, 0.44: 9, 0.46: 6}
     points = [switching(0.3) for _ in chi]

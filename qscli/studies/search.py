@@ -24,6 +24,7 @@ from qscli.types.results import Point
 
 _SUSPICION = 0.2  # a maximum that noise gives this often is still worth a closer look
 _BUMP = 0.04  # in ln chi above the neighbours' chord: a narrow peak may hide beside it
+_RIPPLE = 0.1  # in ln chi: a lower faint maximum is worth precise points only among slow ones
 _ZOOMS = 24
 _SWITCH_TRIES = 2
 _VERY_SLOW = 500  # lifetimes of an infection
@@ -218,18 +219,20 @@ class Search:
         return bool(lasting_states(self.points[rate], _VERY_SLOW))
 
     def _valleys(self, doubted: list[float]) -> list[float]:
-        """Precise points at the top or the higher foot of a faint maximum among slow points,
-        whichever is noisy. A low peak needs its valley as much as its top."""
+        """Precise points at the top or the higher foot of a faint maximum, whichever is noisy.
+        A low peak needs its valley as much as its top."""
         curve, rates = self.curve, []
         sure = [summit.top for summit in find_summits(curve)]
         for summit in find_summits(curve, sigmas=FAINT):
             top, feet = curve.rate[summit.top], [summit.first, summit.last]
             known = any(summit.first <= place <= summit.last for place in sure)
             tries = sum(curve.rate[feet[0]] < rate < curve.rate[feet[1]] for rate in doubted)
-            if summit.edge or known or tries >= len(_VALLEY) or self.goal or not self._is_slow(top):
+            higher = max(feet, key=lambda place: curve.outline[place])
+            rises = curve.outline[summit.top] - curve.outline[higher] > _RIPPLE
+            plausible = self._is_slow(top) or (rises and not _is_dear(self.points[top]))
+            if summit.edge or known or tries >= len(_VALLEY) or self.goal or not plausible:
                 continue
             doubted.append(top)
-            higher = max(feet, key=lambda place: curve.outline[place])
             foot, noise = curve.rate[higher], curve.outline_noise[[higher, summit.top]]
             way = math.copysign(max(abs(top - foot), _FINE_STEP * top), top - foot)
             rates += [
