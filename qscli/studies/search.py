@@ -67,7 +67,12 @@ class Search:
         for _ in range(_ZOOMS):
             if rates := self._zoom() or self._across_jumps() or self._graded():
                 yield from self._ask(rates, SCANNING)
-            elif rates := self._switches(tried) or self._valleys(doubted) or self._tops(measured):
+            elif rates := (
+                self._switches(tried)
+                or self._valleys(doubted, slow_only=True)
+                or self._tops(measured)
+                or self._valleys(doubted, slow_only=False)
+            ):
                 yield from self._ask(rates, MEASURING)
             else:
                 break
@@ -218,7 +223,7 @@ class Search:
     def _is_slow(self, rate: float) -> bool:
         return bool(lasting_states(self.points[rate], _VERY_SLOW))
 
-    def _valleys(self, doubted: list[float]) -> list[float]:
+    def _valleys(self, doubted: list[float], slow_only: bool) -> list[float]:
         """Precise points at the top or the higher foot of a faint maximum, whichever is noisy.
         A low peak needs its valley as much as its top."""
         curve, rates = self.curve, []
@@ -229,7 +234,9 @@ class Search:
             tries = sum(curve.rate[feet[0]] < rate < curve.rate[feet[1]] for rate in doubted)
             higher = max(feet, key=lambda place: curve.outline[place])
             rises = curve.outline[summit.top] - curve.outline[higher] > _RIPPLE
-            plausible = self._is_slow(top) or (rises and not _is_dear(self.points[top]))
+            plausible = self._is_slow(top) or (
+                rises and not (slow_only or _is_dear(self.points[top]))
+            )
             if summit.edge or known or tries >= len(_VALLEY) or self.goal or not plausible:
                 continue
             doubted.append(top)
