@@ -6,13 +6,15 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import qscli
 from qscli.cli import main
 from qscli.errors import QsimError
 from qscli.plots import draw, figure
+from qscli.plots.axes import draw_panel
 from qscli.plots.looks import COLOURS, looks
-from qscli.plots.marks import measured_text, size_text
+from qscli.plots.marks import Marks, Panel, Series, measured_text, size_text
 from qscli.plots.names import COLLAPSES, PANELS
 from qscli.plots.plan import Request, plan
 from qscli.plots.sources import Source
@@ -337,3 +339,11 @@ def test_plot_flag_of_a_simulation(tmp_path):
     path = tmp_path / "a.svg"
     qscli.run("star:n=2", lambda_=0, method="rbc", seed=1, quiet=True, plot=path)
     assert "RBC, λ = 0" in path.read_text(encoding="utf-8")
+
+
+def test_an_axis_that_a_legend_has_stretched_keeps_numbers_beside_the_values():
+    axes, rates = Figure().add_subplot(), np.array([0.16, 0.07, 0.026])
+    marks = Marks(Series("rat", 0, ""), "symbols", np.array([1e3, 1e4, 1e5]), rates)
+    draw_panel(axes, Panel("N", "rate", [marks], "log", "log"))
+    axes.set_ylim(top=0.85)
+    assert [tick for tick in axes.get_yticks() if 0.026 < tick < 0.16] == pytest.approx([0.05, 0.1])

@@ -178,13 +178,20 @@ def _set_ticks(axis: Axis, values: Floats) -> None:
         axis.set_minor_locator(ticker.NullLocator() if whole else ticker.AutoMinorLocator())
     elif axis.get_scale() == "log" and high < 60 * low:
         # Under two decades, powers of ten alone would leave an axis with one number or none.
-        axis.set_major_locator(
-            ticker.LogLocator(subs=(1, 2, 5))
-            if high > 8 * low
-            else ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
-        )
+        axis.set_major_locator(_ShortLogLocator())
         axis.set_major_formatter(ticker.FuncFormatter(_tick_text))
         axis.set_minor_formatter(ticker.NullFormatter())
+
+
+class _ShortLogLocator(ticker.Locator):
+    """It chooses when the axis is drawn, since a legend may yet stretch that."""
+
+    def __call__(self) -> Sequence[float]:
+        assert self.axis is not None
+        low, high = self.axis.get_view_interval()
+        if high > 8 * low:
+            return ticker.LogLocator(subs=(1, 2, 5), numticks=12).tick_values(low, high)
+        return ticker.MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
 
 
 def _tick_text(value: float, _: int | None) -> str:
