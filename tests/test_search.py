@@ -236,6 +236,18 @@ def test_rough_points_that_stand_high_are_an_unresolved_peak():
     assert (hidden["chi"], hidden["lambda_min"], hidden["lambda_max"]) == (None, 0.37, 0.403)
 
 
+@pytest.mark.parametrize(("allowance", "resolved"), [(0.5, True), (100, False)])
+def test_a_peak_is_unresolved_beside_a_point_that_may_be_far_higher(allowance, resolved):
+    chi = {0.28: 2.0, 0.29: 3.0, 0.3: 3.4, 0.31: 3.0, 0.32: 2.0, 0.33: 1.5}
+    points = [switching(rate) for rate in chi]
+    for point, value in zip(points, chi.values(), strict=True):
+        point.summary.update(chi=value, chi_err=0.02 * value, chi_noise=0.02 * value)
+        del point.arrays["slow_states/size"]
+    points[1].summary["chi_err"] = allowance * 3.0
+    (peak,) = peak_rows(points)
+    assert (peak["resolved"], peak["lambda_min"]) == (resolved, None if resolved else 0.29)
+
+
 def test_the_dormancy_of_a_whole_epidemic_is_no_switch_of_its_growth():
     points = [switching(rate) for rate in (0.16, 0.175, 0.2, 0.22)]
     assert [row["lambda_min"] for row in peak_rows(points) if not row["edge"]] == [0.175]

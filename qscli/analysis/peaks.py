@@ -20,6 +20,7 @@ _SMOOTH_SHAPE = np.array([1e4, 1e3, 0.5, 0.15, 0.05, 0.02])
 _NEAR = 0.25  # of the distance to the other end
 _RESOLVED = 0.8  # widths between the points on either side of the maximum
 _VAGUE = 0.25  # relative error of the height
+_MUCH_HIGHER = 3  # times the height
 _OVERSHOOT = 1.0  # the most that a logarithm at the peak may exceed those measured round it
 _DRAWS = 600
 
@@ -52,6 +53,14 @@ def choose(peaks: Sequence[Peak], which: str) -> Peak | None:
     ends = {"first": peaks[0], "last": peaks[-1]}
     peak = ends.get(which) or max(peaks, key=lambda peak: peak.chi)
     return None if peak.summit.edge else peak
+
+
+def is_overshadowed(curve: Curve, peak: Peak) -> bool:
+    """Whether the error of its top or of a neighbour leaves room for a much higher chi. Its shape
+    is then only that of the state in which those runs happened to stay."""
+    near = slice(max(peak.summit.top - 1, 0), peak.summit.top + 2)
+    possible = np.exp(curve.log["chi"][near]) * (1 + curve.error["chi"][near])
+    return bool(possible.max() > _MUCH_HIGHER * peak.chi)
 
 
 def _measure(curve: Curve, summit: Summit) -> Peak:

@@ -11,7 +11,7 @@ from qscli.analysis.branches import bistable_row, rising_curve
 from qscli.analysis.curve import AT_PEAK, Curve
 from qscli.analysis.fits import sample_mean
 from qscli.analysis.jumps import JumpFinder
-from qscli.analysis.peaks import Peak, find_peaks
+from qscli.analysis.peaks import Peak, find_peaks, is_overshadowed
 from qscli.analysis.summits import rough_peaks
 from qscli.config.spec import Spec
 from qscli.studies.explore import exploring
@@ -73,9 +73,10 @@ def peak_rows(points: Sequence[Point]) -> list[Row]:
 def peak_row(curve: Curve, peak: Peak) -> Row:
     edge, (low, high) = peak.summit.edge, _beside(curve, peak)
     bounds = {"lambda_min": low, "lambda_max": high}
-    if peak.resolved or edge:
+    resolved = peak.resolved and not is_overshadowed(curve, peak)
+    if resolved or edge:
         bounds = dict.fromkeys(bounds)
-    return {**peak.values, "edge": edge, "resolved": peak.resolved, **bounds}
+    return {**peak.values, "edge": edge, "resolved": resolved, **bounds}
 
 
 def hidden_peak_rows(points: Sequence[Point], curve: Curve, peaks: Sequence[Peak]) -> list[Row]:
