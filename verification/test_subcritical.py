@@ -23,6 +23,16 @@ def long_run(network, rate):
     return simulate(network, rate, 99, **options).summary
 
 
+def misses(network, rate, precisions):
+    """The rate is in units of one over the leading eigenvalue."""
+    rate /= spectral_radius(network)
+    right = long_run(network, rate)
+    for seed, precision in enumerate(precisions):
+        summary = simulate(network, rate, seed, precision=precision).summary
+        assert summary["converged"]
+        yield misses_of(summary, right)
+
+
 def assert_covered(found):
     spread = np.sqrt(np.mean(np.square(found), axis=0))
     print(f"{len(found)} runs: rms miss {spread.round(2)}, at worst {np.abs(found).max():.1f}")
@@ -30,16 +40,11 @@ def assert_covered(found):
 
 
 def test_errors_cover_what_the_start_leaves():
-    """The rates are in units of one over the leading eigenvalue."""
     found = []
     for name, rates in POINTS.items():
         network = load_network([name], seed=1)
-        for rate in np.array(rates) / spectral_radius(network):
-            right = long_run(network, rate)
-            for seed, precision in enumerate((0.03, 0.03, 0.01, 0.01)):
-                summary = simulate(network, rate, seed, precision=precision).summary
-                assert summary["converged"]
-                found.append(misses_of(summary, right))
+        for rate in rates:
+            found += misses(network, rate, (0.03, 0.03, 0.01, 0.01))
     assert_covered(found)
 
 
@@ -48,12 +53,7 @@ def test_errors_cover_the_chance_shares_of_rival_hubs():
     found = []
     for name, sample, rate in (("1e5", 7, 1.4), ("1e5", 8, 1.45), ("2e4", 8, 1.3), ("2e4", 9, 1.2)):
         network = load_network([f"ucm:n={name},gamma=3.5"], seed=sample)
-        rate /= spectral_radius(network)
-        right = long_run(network, rate)
-        for seed, precision in enumerate((0.03, 0.01) * 5):
-            summary = simulate(network, rate, seed, precision=precision).summary
-            assert summary["converged"]
-            found.append(misses_of(summary, right))
+        found += misses(network, rate, (0.03, 0.01) * 5)
     assert_covered(found)
 
 

@@ -30,8 +30,9 @@ def with_start(network: Network, spec: PointSpec, order: Measure) -> Measure:
         rat = spec.method == "rat"
         typical, leading = leading_region(network, spec, 1.0 if rat else _TYPICAL)
         if leading and leading.best < _BEST:
-            start = _on_the_best(network, leading) if typical < _TYPICAL else start
-            doubt = _doubt(leading, typical < _TYPICAL) if rat else 0.0
+            if on_the_best := typical < _TYPICAL:
+                start = _on_the_best(network, leading)
+            doubt = _doubt(leading, on_the_best) if rat else 0.0
     if start is None and order.ranked:  # it favours high degrees, and leaves out no site
         start = Start((by_rank(network) + by_rank(network, even=True)) / 2, 1.0)
     return replace(order, start=start, doubt=doubt)
