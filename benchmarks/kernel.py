@@ -68,7 +68,8 @@ def compare(workload: Workload, peer: Peer) -> tuple[float, float, float]:
     # No peer counts its events. In a steady state each healing is matched by at most one
     # infection, so this overstates them a little, in the peer's favour.
     events = 2 * peer.mean_active * peer.time
-    return 1e9 * peer.seconds / events, statistics.mean(means), statistics.stdev(means)
+    scatter = math.hypot(statistics.stdev(means), peer.sampling_error)
+    return 1e9 * peer.seconds / events, statistics.mean(means), scatter
 
 
 def measure(workload: Workload, folder: Path) -> tuple[dict[str, Timed], list[Peer]]:

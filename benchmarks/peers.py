@@ -31,6 +31,7 @@ class Peer:
 
     name: str
     twin: dict  # the options of qsim that follow the same rules
+    sampling_error = 0.0  # of a mean that is taken over snapshots
 
     def __init__(self, workload: Workload) -> None:
         assert workload.peer_times
@@ -107,13 +108,16 @@ class SpreadingCR(Peer):
         self.process.initialize_random(workload.network.vertices**-0.5, 1)
         self.process.evolve(warm_up)
         self.process.set_update_history_rate(0.01)
+        self.snapshots: list[int] = []
 
     def advance(self) -> None:
         began = time.process_time()
         for _ in range(50):
             self.process.evolve(self.t_avg / ROUNDS / 50)
-            self.mean_active += self.process.get_Inode_number() / ROUNDS / 50
+            self.snapshots.append(self.process.get_Inode_number())
         self.seconds += time.process_time() - began
+        self.mean_active = float(np.mean(self.snapshots))
+        self.sampling_error = float(np.std(self.snapshots)) / len(self.snapshots) ** 0.5
         self.time += self.t_avg / ROUNDS
 
 
