@@ -4,11 +4,14 @@ import numpy as np
 import pytest
 import scipy.stats
 
+from qscli.analysis.slow_states import with_start_doubt
 from qscli.storage.network_loading import load_network
 from tests.oracle import Exact
 from tests.reference import rows_of
 from tests.test_general import CASES as GENERAL
 from tests.tiny import CASES, reference_cases, simulate
+from verification.test_slow_regions import misses_of
+from verification.test_subcritical import long_run
 
 
 def paper_network(shared, name):
@@ -107,13 +110,28 @@ def test_all_rows_together_match_that_program_with_the_papers_time_step(shared):
 @pytest.mark.parametrize(
     ("name", "rate", "limit"), [("out.opsahl-powergrid", 0.15, 4.31), ("CA-GrQc.txt", 0.015, 2.43)]
 )
-def test_ten_seeds_of_the_window_agree(shared, name, rate, limit):
-    network = paper_network(shared, name)
-    runs = [simulate(network, rate, seed).summary for seed in range(10)]
+def test_ten_seeds_of_the_window_agree(shared, monkeypatch, name, rate, limit):
+    """The errors cover the scatter and the distance from a long run. They are not inflated beyond
+    the allowance for the start, which is common to all seeds and so does not scatter."""
+    network, runs, noises, before = paper_network(shared, name), [], [], []
+    right = long_run(network, rate)
+
+    def noting(estimates, doubt):
+        before.append(estimates)
+        return with_start_doubt(estimates, doubt)
+
+    monkeypatch.setattr("qscli.analysis.verdict.with_start_doubt", noting)
+    for seed in range(10):
+        runs.append(simulate(network, rate, seed).summary)
+        noises.append({key: own.error for key, own in before[-2].items()})  # the last are plain
     assert column(runs, "converged").all()
     assert np.abs(column(runs, "mean_active") / limit - 1).max() < 0.03
+    assert np.abs([misses_of(run, right) for run in runs]).max() < 3
     for key in ("mean_active", "chi"):
-        values, errors = column(runs, key), column(runs, f"{key}_err")
-        square = (((values - np.average(values, weights=errors**-2)) / errors) ** 2).sum()
-        print(name, key, f"{values.min():.4f} to {values.max():.4f}, chi-square {square:.1f} for 9")
-        assert 0.002 < scipy.stats.chi2.sf(square, 9) < 0.998
+        values = column(runs, key)
+        whole, noise = (
+            (((values - np.average(values, weights=errors**-2)) / errors) ** 2).sum()
+            for errors in (column(runs, f"{key}_err"), column(noises, key))
+        )
+        print(name, key, f"chi-square {whole:.1f} for 9, and {noise:.1f} without the allowance")
+        assert scipy.stats.chi2.sf(whole, 9) > 0.002 and scipy.stats.chi2.sf(noise, 9) < 0.998
