@@ -56,6 +56,22 @@ def test_rat_has_its_exact_values(kind):
     assert activity.ravel() / result.summary["t_avg"] == pytest.approx(exact.activity, abs=0.02)
 
 
+def test_the_errors_cover_a_start_that_a_model_file_makes_poor():
+    """Its recovery by neighbours, which the linear theory omits, favours other sites."""
+    ring = [(0, 1, 0.3), (1, 2, 0.35), (2, 3, 5.5), (3, 0, 2.5)]
+    case = Case(4, [ring], 0.375, {"model": test_general.VACCINATION}, directed=True)
+    exact, summary = case.exact("rat"), case.simulate("rat", precision=0.05).summary
+    for name in ("mean_active", "chi", "lifespan"):
+        assert abs(misses([summary], name, getattr(exact, name))) < 3
+
+
+@pytest.mark.parametrize(("kind", "uneven"), [("plain", False), ("healing", True)])
+def test_unequal_healing_puts_the_whole_lifespan_in_doubt(kind, uneven):
+    summary = KINDS[kind].simulate("rat", precision=0.05).summary
+    lifespan, chi = (summary[f"{name}_err"] / summary[name] for name in ("lifespan", "chi"))
+    assert (lifespan > 0.7 * chi) == uneven
+
+
 @pytest.fixture(scope="module")
 def with_hub():
     network = load_network(["rrn:n=3e4,degree=4,hub=400"], seed=1)

@@ -116,9 +116,9 @@ def test_ten_seeds_of_the_window_agree(shared, monkeypatch, name, rate, limit):
     network, runs, noises, before = paper_network(shared, name), [], [], []
     right = long_run(network, rate)
 
-    def noting(estimates, doubt):
+    def noting(estimates, *doubt):
         before.append(estimates)
-        return with_start_doubt(estimates, doubt)
+        return with_start_doubt(estimates, *doubt)
 
     monkeypatch.setattr("qscli.analysis.verdict.with_start_doubt", noting)
     for seed in range(10):

@@ -94,11 +94,14 @@ def start_doubt(chain: ChainRecord, spec: PointSpec, sites: int, mean: float) ->
     return chain.start_doubt * math.sqrt(max(sites, _FEW_SITES) / healings)
 
 
-def with_start_doubt(estimates: Mapping[str, Estimate], doubt: float) -> dict[str, Estimate]:
-    """What spreading adds to each estimate is uncertain by that much."""
+def with_start_doubt(
+    estimates: Mapping[str, Estimate], doubt: float, even_exits: bool
+) -> dict[str, Estimate]:
+    """What spreading adds to each estimate is uncertain by that much. Where lone sites end at
+    unequal rates, so is the whole rate of absorptions, which depends on where the weights are."""
     mean, chi, p_one = (estimates[name].value for name in ("mean_active", "chi", "p_one"))
     added = {"mean_active": mean - 1, "chi": chi, "moment_ratio": chi / mean}
-    added["p_one"] = p_one * (1 - p_one)
+    added["p_one"] = p_one * (1 - p_one) if even_exits else p_one
     return widened(estimates, {name: doubt * value for name, value in added.items()})
 
 

@@ -24,7 +24,15 @@ from qscli.analysis.slow_states import (
 )
 from qscli.types.arrays import Floats
 from qscli.types.point_spec import CHI_FLOOR, PointSpec
-from qscli.types.records import ABSORPTIONS, STEPS, TIME, ChainRecord, Histogram, PointRecords
+from qscli.types.records import (
+    ABSORPTIONS,
+    STEPS,
+    TIME,
+    TIME_AT_ONE,
+    ChainRecord,
+    Histogram,
+    PointRecords,
+)
 
 # Twelve groups of eight. In a shorter average the autocorrelation time has not been seen to level
 # off, and may be many times larger.
@@ -220,8 +228,10 @@ def _pool(
     # A run without dips is just one whose few groups show too short a time.
     surer = max(plain["mean_active"].measured.tau, fast_time(blocks))
     doubt = start_doubt(first, spec, records.site_map.sites, plain["mean_active"].value)
+    sums = histogram.sums(first.origin)
+    even_exits = math.isclose(sums[TIME_AT_ONE] / sums[TIME], plain["p_one"].value, rel_tol=1e-6)
     estimates, plain = (
-        with_start_doubt(with_missed_dips(own, histogram.first, surer), doubt)
+        with_start_doubt(with_missed_dips(own, histogram.first, surer), doubt, even_exits)
         for own in (estimates, plain)
     )
     verdict = replace(verdict, estimates=estimates, plain=plain, start_doubt=doubt)

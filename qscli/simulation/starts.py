@@ -19,6 +19,7 @@ _TYPICAL, _BEST = 0.7, 2.0
 _ELSEWHERE = 0.25  # the share that is left to other regions, once the best is 1 above _TYPICAL
 # See Measure.doubt. These are calibrated against long runs: verification/test_subcritical.py.
 _SLOW_DOUBT, _RIVAL_DOUBT = 0.02, 0.03
+_ROUGH_THEORY = 4  # times those, for a model that the linear theory of SIS only resembles
 _CLOSE_RIVAL = 0.92
 _SATURATING = 0.6  # so far below _BEST, a restart begins to light all rivals at once
 
@@ -33,6 +34,7 @@ def with_start(network: Network, spec: PointSpec, order: Measure) -> Measure:
             if on_the_best := typical < _TYPICAL:
                 start = _on_the_best(network, leading)
             doubt = _doubt(leading, on_the_best) if rat else 0.0
+            doubt *= 1 if spec.model.spreads_like_sis else _ROUGH_THEORY
     if start is None and order.ranked:  # it favours high degrees, and leaves out no site
         start = Start((by_rank(network) + by_rank(network, even=True)) / 2, 1.0)
     return replace(order, start=start, doubt=doubt)

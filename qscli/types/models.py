@@ -70,6 +70,14 @@ class Model:
         active = self.active
         return [t for t in self.transitions if t.source not in active and t.target in active]
 
+    @property
+    def spreads_like_sis(self) -> bool:
+        """While few are infected: one active state, which ends of itself, among resting sites."""
+        resting, infections = self.states[0], self.infections
+        return len(self.active) == 1 and all(
+            own in infections if own.by else own.source != resting for own in self.transitions
+        )
+
     def recovery_rate(self, values: Values) -> float:
         """One over the mean time for which an infected site stays active."""
         stays = self.stays(values, self.active)
