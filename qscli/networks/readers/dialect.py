@@ -14,7 +14,7 @@ SAMPLE_WIDTH = 2000
 
 SEP_LINE = re.compile(rb'(?i)"?sep=([\t -~])"?[,;\t]*(?=\n)')
 CONTENT = re.compile(rb"(?m)^(?![ \t]*(?:%|//|#[\s#]))[ \t,;]*[^\s,;].*")
-SEVERAL = re.compile(rb"(?m)^(?=[ \t,;]*+[^\s,;|]++[ \t,;|]++\S)" + CONTENT.pattern[5:])
+SEVERAL = re.compile(rb"(?m)^(?=[ \t,;]*[^\s,;|]+[ \t,;|]+[^\s,;|])" + CONTENT.pattern[5:])
 BRACKETED = re.compile(r"[\[({][^()\[\]{}]*[\])}],?")
 COMMENT = re.compile(rb"\s*[#%](.*)")
 OPAQUE = re.compile(r'"[^"]*"|(?<=[\s,;])\{.*|\s#\s.*')
