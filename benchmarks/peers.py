@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from benchmarks.general_peers import mean_and_error
 from benchmarks.workloads import Workload
 
 ROUNDS = 10  # the Fortran program reports at each tenth of its averaging time
@@ -116,8 +117,7 @@ class SpreadingCR(Peer):
             self.process.evolve(self.t_avg / ROUNDS / 50)
             self.snapshots.append(self.process.get_Inode_number())
         self.seconds += time.process_time() - began
-        self.mean_active = float(np.mean(self.snapshots))
-        self.sampling_error = float(np.std(self.snapshots)) / len(self.snapshots) ** 0.5
+        self.mean_active, self.sampling_error = mean_and_error(np.array(self.snapshots, float))
         self.time += self.t_avg / ROUNDS
 
 

@@ -123,7 +123,8 @@ def test_ten_seeds_of_the_window_agree(shared, monkeypatch, name, rate, limit):
     monkeypatch.setattr("qscli.analysis.verdict.with_start_doubt", noting)
     for seed in range(10):
         runs.append(simulate(network, rate, seed).summary)
-        noises.append({key: own.error for key, own in before[-2].items()})  # the last are plain
+        final = [own for own in before if own["chi"].value == runs[-1]["chi"]][-1]
+        noises.append({key: own.error for key, own in final.items()})
     assert column(runs, "converged").all()
     assert np.abs(column(runs, "mean_active") / limit - 1).max() < 0.03
     assert np.abs([misses_of(run, right) for run in runs]).max() < 3

@@ -23,7 +23,7 @@ def long_run(network, rate):
     return simulate(network, rate, 99, **options).summary
 
 
-def misses(network, rate, precisions):
+def misses_by_seed(network, rate, precisions):
     """The rate is in units of one over the leading eigenvalue."""
     rate /= spectral_radius(network)
     right = long_run(network, rate)
@@ -44,7 +44,7 @@ def test_errors_cover_what_the_start_leaves():
     for name, rates in POINTS.items():
         network = load_network([name], seed=1)
         for rate in rates:
-            found += misses(network, rate, (0.03, 0.03, 0.01, 0.01))
+            found += misses_by_seed(network, rate, (0.03, 0.03, 0.01, 0.01))
     assert_covered(found)
 
 
@@ -53,7 +53,7 @@ def test_errors_cover_the_chance_shares_of_rival_hubs():
     found = []
     for name, sample, rate in (("1e5", 7, 1.4), ("1e5", 8, 1.45), ("2e4", 8, 1.3), ("2e4", 9, 1.2)):
         network = load_network([f"ucm:n={name},gamma=3.5"], seed=sample)
-        found += misses(network, rate, (0.03, 0.01) * 5)
+        found += misses_by_seed(network, rate, (0.03, 0.01) * 5)
     assert_covered(found)
 
 

@@ -59,12 +59,9 @@ def estimate(
     for name in values:
         spread[name], shift[name] = influence[name].moments(histogram, values["mean_active"])
 
-    # Where absorptions stand in for the time at n = 1, they are a multiple of it.
-    if (at_one := histogram.sums(origin)[TIME_AT_ONE] / time) and not math.isclose(
-        at_one, values["p_one"]
-    ):
-        spread["p_one"] *= (values["p_one"] / at_one) ** 2
-        shift["p_one"] *= values["p_one"] / at_one
+    lone = lone_exit_rate(histogram, values["p_one"])
+    spread["p_one"] *= lone**2
+    shift["p_one"] *= lone
 
     for groups in reversed([count for count in _GROUPS if count <= len(blocks)]):
         without = _leave_one_out(blocks, origin, groups)
@@ -95,6 +92,14 @@ def estimate(
         error = errors[name] * factor / math.sqrt(1 - lost)
         estimates[name] = Estimate(value, error, measured, factor)
     return with_curvature(estimates)
+
+
+def lone_exit_rate(histogram: Histogram, p_one: float) -> float:
+    """Over the recovery rate. It is exactly 1 unless lone sites end at unequal rates, where blocks
+    hold absorptions in place of the time at n = 1, and the histogram still holds that time."""
+    sums = histogram.sums(0)
+    at_one = float(sums[TIME_AT_ONE] / sums[TIME])
+    return p_one / at_one if at_one and not math.isclose(at_one, p_one, rel_tol=1e-6) else 1.0
 
 
 def with_curvature(estimates: Mapping[str, Estimate]) -> dict[str, Estimate]:

@@ -8,7 +8,14 @@ from functools import reduce
 import numpy as np
 
 from qscli.analysis.controls import control
-from qscli.analysis.errors import Estimate, between_chains, drift, estimate, fast_time
+from qscli.analysis.errors import (
+    Estimate,
+    between_chains,
+    drift,
+    estimate,
+    fast_time,
+    lone_exit_rate,
+)
 from qscli.analysis.feedback import Feedback, feedback_of
 from qscli.analysis.mixture import Mixture, mix
 from qscli.analysis.r_hat import r_hat
@@ -24,15 +31,7 @@ from qscli.analysis.slow_states import (
 )
 from qscli.types.arrays import Floats
 from qscli.types.point_spec import CHI_FLOOR, PointSpec
-from qscli.types.records import (
-    ABSORPTIONS,
-    STEPS,
-    TIME,
-    TIME_AT_ONE,
-    ChainRecord,
-    Histogram,
-    PointRecords,
-)
+from qscli.types.records import ABSORPTIONS, STEPS, TIME, ChainRecord, Histogram, PointRecords
 
 # Twelve groups of eight. In a shorter average the autocorrelation time has not been seen to level
 # off, and may be many times larger.
@@ -228,8 +227,7 @@ def _pool(
     # A run without dips is just one whose few groups show too short a time.
     surer = max(plain["mean_active"].measured.tau, fast_time(blocks))
     doubt = start_doubt(first, spec, records.site_map.sites, plain["mean_active"].value)
-    sums = histogram.sums(first.origin)
-    even_exits = math.isclose(sums[TIME_AT_ONE] / sums[TIME], plain["p_one"].value, rel_tol=1e-6)
+    even_exits = lone_exit_rate(histogram, plain["p_one"].value) == 1
     estimates, plain = (
         with_start_doubt(with_missed_dips(own, histogram.first, surer), doubt, even_exits)
         for own in (estimates, plain)

@@ -19,9 +19,11 @@ _TYPICAL, _BEST = 0.7, 2.0
 _ELSEWHERE = 0.25  # the share that is left to other regions, once the best is 1 above _TYPICAL
 # See Measure.doubt. These are calibrated against long runs: verification/test_subcritical.py.
 _SLOW_DOUBT, _RIVAL_DOUBT = 0.02, 0.03
-_ROUGH_THEORY = 4  # times those, for a model that the linear theory of SIS only resembles
 _CLOSE_RIVAL = 0.92
 _SATURATING = 0.6  # so far below _BEST, a restart begins to light all rivals at once
+# Times those doubts, for a model that the linear theory of SIS only resembles. It covers the exact
+# solutions of tiny graphs: tests/test_subcritical.py.
+_ROUGH_THEORY = 4
 
 
 def with_start(network: Network, spec: PointSpec, order: Measure) -> Measure:
