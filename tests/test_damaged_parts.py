@@ -1,6 +1,7 @@
 """A damaged piece of unfinished work costs that piece and no more."""
 
 import shutil
+from itertools import count
 from pathlib import Path
 
 import h5py
@@ -16,22 +17,36 @@ LINE = f"{SWEEP} -o out.h5"
 PARTS = Path("out.h5.parts")
 
 
-@pytest.fixture
-def completed(monkeypatch):
-    """Leaves two finished points and a checkpoint, and lists the rates that end after that."""
-    rates, complete = [], Runner.complete
+@pytest.fixture(scope="module")
+def interrupted(tmp_path_factory):
+    """A folder with two finished points and a checkpoint, and the same sweep unbroken."""
+    folder, calls, complete = tmp_path_factory.mktemp("interrupted"), count(1), Runner.complete
 
-    def recording(self, task, result):
-        rates.append(task.key.infection_rate)
-        if len(rates) == 3 and not Path("unbroken.h5").exists():
+    def stopping(self, task, result):
+        if next(calls) == 3:
             self.save_checkpoint(task, result.chains, Progress("averaging", 1.0, 1.0, 1))
             raise KeyboardInterrupt
         complete(self, task, result)
 
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        qsim(f"{SWEEP} -o unbroken.h5")
+        patch.setattr(Runner, "complete", stopping)
+        assert qsim(LINE).status == 130
+    return folder
+
+
+@pytest.fixture
+def completed(interrupted, monkeypatch):
+    """Lists the rates that end from now on, in a copy of that folder."""
+    shutil.copytree(interrupted, ".", dirs_exist_ok=True)
+    rates, complete = [], Runner.complete
+
+    def recording(self, task, result):
+        rates.append(task.key.infection_rate)
+        complete(self, task, result)
+
     monkeypatch.setattr(Runner, "complete", recording)
-    assert qsim(LINE).status == 130
-    qsim(f"{SWEEP} -o unbroken.h5")
-    rates.clear()
     return rates
 
 
