@@ -38,7 +38,7 @@ def unusual(network):
         CSV.replace(",", "\t"),
         CSV.replace(",", ";").replace(".", ",").replace("\n", "\r\n").encode("cp1252"),
         CSV.encode("utf-16"),
-        gzip.compress(CSV.encode()),
+        gzip.compress(CSV.encode(), mtime=0),  # its bytes name the test
         "Rates of the ward,,\n\n" + CSV,
         "# label healing susceptibility\nana 2.5 NA\nbo 1 0\nçy 1 .5\n",
         ",Susceptibility,Label,Healing,infectivity\n0,,ana,2.5,1\n1,0,bo,,1\n2,0.5,çy,,1.0\n",
