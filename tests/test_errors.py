@@ -108,6 +108,13 @@ def test_r_hat_is_unknown_without_variation():
     assert np.isnan(r_hat(np.ones((4, 50)))) and np.isnan(r_hat(np.arange(6.0).reshape(2, 3)))
 
 
+def test_r_hat_shows_constant_chains_that_differ():
+    constant = np.repeat([[1.0], [1.0], [4.0], [4.0]], 50, axis=1)
+    nearly = constant.copy()
+    nearly[0, 0] = 4
+    assert 2 < r_hat(nearly) < r_hat(constant) < np.inf
+
+
 def test_compact_counts_lose_nothing():
     rng = np.random.default_rng(4)
     first, second = (10 ** rng.uniform(-1, 9.6, (2, 70_000))).astype(np.uint32)

@@ -31,8 +31,10 @@ def _normal_scores(draws: Floats) -> Floats:
 
 
 def _ratio(scores: Floats) -> float:
-    if not np.ptp(scores, axis=1).any():
+    if not np.ptp(scores):
         return math.nan
     length = scores.shape[1]
     within, between = scores.var(axis=1, ddof=1).mean(), scores.mean(axis=1).var(ddof=1)
+    # Constant chains count as if one draw had moved to the next value, since JSON has no infinity.
+    within = max(within, np.diff(np.unique(scores)).min() ** 2 / scores.size)
     return math.sqrt((length - 1) / length + between / within)
