@@ -45,6 +45,14 @@ def test_held_chains_mix_into_one_distribution_and_have_checkpoints():
     np.testing.assert_equal(numbers(in_pieces(CLIQUES, spec, 5)), numbers(result))
 
 
+def test_the_events_that_a_warning_names_exceed_the_limit_that_it_asks_to_raise():
+    limit = 3 * 10**6
+    warning = simulate(CLIQUES, 0.11, precision=0.15, max_events=limit).warnings[-1]
+    named = float(re.search(r"(\S+) events", warning)[1])
+    assert "raise --max-events" in warning and named > limit
+    assert simulate(CLIQUES, 0.11, precision=0.15, max_events=int(4 * named)).summary["converged"]
+
+
 @pytest.mark.parametrize(
     "lengths", [{"max_events": 2 * 10**6}, {"t_relax": 100, "t_avg": 3000}], ids=str
 )

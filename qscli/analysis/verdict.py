@@ -22,6 +22,7 @@ from qscli.analysis.r_hat import r_hat
 from qscli.analysis.slow_states import (
     Evidence,
     SlowState,
+    branch_beside,
     episodes,
     slow_states,
     start_doubt,
@@ -60,6 +61,8 @@ class Verdict:
     drift: float = 0.0  # in standard errors; 0 if it is too small to matter
     unsettled: float = 0.0  # above 1, the chains must be so many times as long to shed their starts
     taus: float = 1.0  # the averaging time in autocorrelation times
+    starved: float = 0.0  # above 1, the chains have simulated next to nothing: see _starved
+    stranded: bool = False  # at a lone site, far below a state that can last
     r_hat: float = math.nan
     chi_noise: float = math.nan  # its error without the allowance for slow states
     shortfall: float = math.inf  # the larger of the two errors, over what the precision allows
@@ -101,13 +104,14 @@ class Verdict:
         """How many times as long the average has to be. R-hat^2 - 1 falls as 1 / length."""
         mixing = (self.r_hat**2 - 1) / (LARGEST_R_HAT**2 - 1) if self.disagree else 0
         rates = self.mixture.shortfall if self.mixture else 0
-        return max(self.for_precision, SHORTEST_TAUS / self.taus, mixing, self.unsettled, rates)
+        length = max(SHORTEST_TAUS / self.taus, self.starved)
+        return max(self.for_precision, length, mixing, self.unsettled, rates)
 
     @property
     def converged(self) -> bool:
         cut_short = any(chain.relaxation_limit for chain in self.chains)
         trapped = any(state.cause == "trap" for state in self.slow_states)
-        return self.remaining <= 1 and not (self.drifts or cut_short or trapped)
+        return self.remaining <= 1 and not (self.drifts or cut_short or trapped or self.stranded)
 
 
 def judge(records: PointRecords, spec: PointSpec, may_drop: bool) -> Verdict:
@@ -117,6 +121,10 @@ def judge(records: PointRecords, spec: PointSpec, may_drop: bool) -> Verdict:
     verdict = _steady_part(records, records.chains, spec, may_drop, _SETTLING * longest)
     if not verdict.measured:
         return verdict
+    # Restarts that are all but alike say nothing about a state that only infections can reach.
+    if verdict.estimates["chi"].value < _allowed_errors(verdict.estimates, spec)["chi"]:
+        branches = [branch_beside(spec, verdict.chains, own) for own in regions.values()]
+        verdict = replace(verdict, stranded="lower" in branches)
     states = slow_states(Evidence(records, spec, verdict.chains, verdict.estimates))
     return _allow_for(states, verdict, spec)
 
@@ -151,6 +159,7 @@ def judge_held(records: PointRecords, spec: PointSpec) -> Verdict | None:
         drift=max(off.drift, on.drift),
         unsettled=max(off.unsettled, on.unsettled),
         taus=min(off.taus, on.taus),
+        starved=max(off.starved, on.starved),
         r_hat=float(np.fmax(off.r_hat, on.r_hat)),
         shortfall=_shortfall(estimates, allowed),
         mixture=mixture,
@@ -179,9 +188,25 @@ def _steady_part(
     verdict = tried[-1]
     if len(tried) > 1 and first.forked and first.held is None and verdict.measured:
         verdict = _no_surer(verdict, tried[0], spec)
+    verdict = replace(verdict, starved=_starved(verdict.chains, spec))
     if starts[dropped] < burn_in:
         return replace(verdict, unsettled=max(2 * burn_in / (first.end - first.start), 1.1))
     return verdict
+
+
+def _starved(chains: Sequence[ChainRecord], spec: PointSpec) -> float:
+    """How many times as long the chains must be to have simulated anything at all.
+
+    The scatter of the blocks measures only what has happened. So the chains must have outlasted one
+    infection, and they hold no more autocorrelation times than changes. Where n is constant, only
+    the restarts count as changes.
+    """
+    events = sum(chain.events for chain in chains)
+    restarts = sum(float(chain.blocks[:, ABSORPTIONS].sum()) for chain in chains)
+    varied = any(np.count_nonzero(chain.histogram.time) > 1 for chain in chains)
+    changes = events if varied else restarts
+    time = chains[0].start + sum(chain.end - chain.start for chain in chains)
+    return max(SHORTEST_TAUS / max(changes, 1), 1 / (time * spec.recovery_rate))
 
 
 def _no_surer(rest: Verdict, whole: Verdict, spec: PointSpec) -> Verdict:

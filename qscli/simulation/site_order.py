@@ -3,6 +3,7 @@
 import math
 import threading
 import weakref
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -15,7 +16,7 @@ from qscli.simulation.contacts import Contacts, contacts_of
 from qscli.types.arrays import Floats
 from qscli.types.models import GroupRule
 from qscli.types.network import Groups, Network, VertexRates
-from qscli.types.records import Hub, SiteMap
+from qscli.types.records import Hub, SiteMap, Spread
 
 _SATURATION = 16  # times the degree at the end of an edge; a larger hub is mostly infected anyway
 _SHORT_ROWS = 8  # up to this degree, true rates gain more than the pass over a row costs
@@ -106,13 +107,29 @@ class SiteOrder:
     def site_map(self) -> SiteMap:
         degree = int(self.run_degree[0])
         hub = Hub(0, degree, 1.0) if self.is_plain or self.groups else self._strongest()
-        alike, healing = self.is_plain and degree == self.run_degree[-1], self.site_rates.healing
-        scale = 1.0 if healing is None else float(f"{1 / np.mean(1 / healing):.6g}")
+        alike = self.is_plain and degree == self.run_degree[-1]
+        scale = self.site_rates.healing_scale
         largest = int(self.groups.sizes[:1].max(initial=2)) if self.groups else 2
         likeness = bool(alike), self.is_plain and self.is_even
+        places = self.site_of, self.place_of
         return SiteMap(
-            self.sites, self.layers, hub, *likeness, scale, largest, self.site_of, self.place_of
+            self.sites, self.layers, hub, *likeness, scale, largest, *places, tuple(self._spreads())
         )
+
+    def _spreads(self) -> Iterator[Spread]:
+        for name, factors in self.site_rates.given().items():
+            if len(sites := np.flatnonzero(factors)):
+                yield _spread(name, factors[sites], sites[:, None].__getitem__)
+        if self.weights is not None and len(self.weights):
+            yield _spread("weight", self.weights, self._ends_of)
+
+    def _ends_of(self, slot: int) -> tuple[int, int]:
+        """The sites that an entry of `neighbours` joins."""
+        slots = np.cumsum(self.run_size * self.run_degree)
+        run = np.searchsorted(slots, slot, side="right")
+        return self.run_end[run] + (slot - slots[run]) // self.run_degree[run], self.neighbours[
+            slot
+        ]
 
     def _strongest(self) -> Hub:
         """Of the sites that another can infect."""
@@ -125,6 +142,15 @@ class SiteOrder:
         site = int(strength.argmax())
         degree = int(self.run_degree[np.searchsorted(self.run_end, site, side="right")])
         return Hub(site, degree, float(strength[site]) / max(degree, 1))
+
+
+def _spread(name: str, values: NDArray[Any], sites_of: Callable[[int], Iterable[int]]) -> Spread:
+    sample = np.sort(values[:: len(values) // _CHUNK + 1])
+    least, greatest = (
+        (float(values[at]), tuple(map(int, sites_of(int(at)))))
+        for at in (values.argmin(), values.argmax())
+    )
+    return Spread(name, float(sample[(len(sample) - 1) // 2]), least, greatest)
 
 
 _orders: weakref.WeakKeyDictionary[Network, SiteOrder] = weakref.WeakKeyDictionary()

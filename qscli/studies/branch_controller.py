@@ -43,10 +43,11 @@ class BranchController(Controller):
         verdicts = upper, lower = [judge_branch(records, side, spec) for side in sides]
         least = LEAST_LIFETIMES / spec.recovery_rate
         times = [lasted(side) for side in sides]
-        ending = Ending(upper, spec, upper.deep, lower, too_brief=min(times) < least)
-        if spec.fixed_length or any(chain.limit for chain in records.chains):
+        work, spent = work_of(plan, records), self._spent(plan, records)
+        ending = Ending(upper, spec, upper.deep, spent, lower, too_brief=min(times) < least)
+        limited = any(chain.limit for chain in records.chains)
+        if spec.fixed_length or limited or self._is_stalled(work, upper):
             return ending
-        work = work_of(plan, records)
         steps = [
             self._steps(side, verdict, before, least - time, work)
             for side, verdict, before, time in zip(

@@ -31,6 +31,7 @@ from qscli.studies.plan_of_round import (
     cross_check_spec,
     limits,
 )
+from qscli.types.orders import charged
 from qscli.types.point_spec import DEFAULT_CHAINS, DEFAULT_MAX_EVENTS, Allowance, PointSpec
 from qscli.types.records import ChainRecord, PointRecords, Work, pooled_blocks
 
@@ -69,6 +70,7 @@ class Ending:
     verdict: Verdict
     spec: PointSpec  # with the precision that the verdict refers to
     gave_up: bool  # before reaching any limit
+    spent: float  # of the limit on events: all of it, once a chain has used up its share
     lower: Verdict | None = None  # of a bistable point, whose `verdict` is of the upper branch
     too_brief: bool = False  # a limit came before the branches had lasted long enough to tell
 
@@ -132,7 +134,21 @@ class Controller:
                 return replace(plan, stage=CROSS_CHECK, pending=[CROSS_CHECK], duration=0.0)
         if not verdict.converged:
             verdict = min(filter(None, (free, held)), key=lambda own: own.shortfall)
-        return Ending(verdict, spec, gave_up)
+        return Ending(verdict, spec, gave_up, self._spent(plan, records))
+
+    def _spent(self, plan: Plan, records: PointRecords) -> float:
+        work, chains = work_of(plan, records), (*records.chains, *records.held)
+        reached = any(chain.limit == "--max-events" for chain in chains)
+        return max(charged(work.events, work.steps), self._limit(plan) if reached else 0)
+
+    def _is_stalled(self, work: Work, verdict: Verdict) -> bool:
+        """Whether all the steps that a point out of reach gets have simulated next to nothing."""
+        return verdict.starved > 1 and work.steps >= DEEP_STEPS and not self._has_users_limit
+
+    @property
+    def _has_users_limit(self) -> bool:
+        spec = self.spec
+        return bool(spec.max_events) and not (spec.if_slow and spec.if_slow.max_events)
 
     def _allowance(self, plan: Plan) -> Allowance | None:
         return self.spec.if_slow if plan.slow else self.spec.if_dear
@@ -168,13 +184,15 @@ class Controller:
         (pilot,), (kept,) = records.chains, verdict.chains
         # Where a slow region is what drifts, the forks are the better judges.
         switching = verdict.unsettled <= 1 and plan.slow and not self.spec.fixed_length
-        if not (verdict.steady or switching or pilot.closed):
+        if not (
+            verdict.steady or switching or pilot.closed or self._is_stalled(pilot.work, verdict)
+        ):
             growth = max(min(verdict.unsettled, 4), 1.25)
             return replace(plan, pending=[PILOT], duration=growth * (pilot.end - pilot.start))
         regions = sorted(verdict.unsampled, key=lambda state: state.size) if plan.chains > 1 else []
         steps, least = max(kept.steps, 1), max(_LEAST_STEPS, pilot.work.steps / 8)
         most = least + pilot.work.steps * (1 if plan.slow else 3)
-        if verdict.deep and self.spec.max_events is None:
+        if (verdict.deep or verdict.starved > 1) and self.spec.max_events is None:
             most = min(most, max(DEEP_STEPS - pilot.work.steps, least))
         wanted = min(max(0.7 * verdict.remaining * steps, least), most)
         plan = replace(
@@ -201,7 +219,7 @@ class Controller:
         allowance = self._allowance(plan)
         if allowance and (left := allowance.least_events - work.events) > 0:
             growth = min(growth, 1.1 + left / max(own.events, 1))
-        elif verdict.deep and not plan.slow and spec.max_events is None:
+        elif (verdict.starved > 1 or (verdict.deep and not plan.slow)) and spec.max_events is None:
             growth = min(growth, max(1 + (DEEP_STEPS - work.steps) / own.steps, 1.06))
         plan = replace(
             plan,
@@ -289,9 +307,10 @@ class Controller:
 
     def _is_hopeless(self, plan: Plan, work: Work, verdict: Verdict) -> bool:
         spec = self.spec
-        users_limit = spec.max_events and not (spec.if_slow and spec.if_slow.max_events)
-        if spec.fixed_length or users_limit or verdict.remaining <= 1:
+        if spec.fixed_length or self._has_users_limit or verdict.remaining <= 1:
             return False
+        if self._is_stalled(work, verdict):
+            return True
         needed = _cost(verdict)
         if verdict.blamed and needed > self._limit(plan) * (_SEARCH_REACH if spec.if_slow else 1):
             return work.steps >= (SLOW_STEPS if math.isfinite(needed) else DEEP_STEPS)

@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 from qscli.analysis.branches import LEAST_LIFETIMES, lasted
+from qscli.analysis.dominant_rate import LabelOf
 from qscli.analysis.slow_states import branch_beside
 from qscli.analysis.summary import summarize
 from qscli.studies.controller import Ending
 from qscli.studies.plan_of_round import Plan
-from qscli.studies.point_warnings import LabelOf, warnings_of
+from qscli.studies.point_warnings import warnings_of
 from qscli.types.arrays import Arrays, Folders
 from qscli.types.estimates import Scalar, Summary
 from qscli.types.records import PointRecords

@@ -1,11 +1,13 @@
 """Why a point has not converged, and what would help, in words."""
 
 import math
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
+from decimal import ROUND_CEILING, Context
 
+from qscli.analysis.dominant_rate import LabelOf, dominant_rate
 from qscli.analysis.verdict import SHORTEST_TAUS
 from qscli.studies.controller import Ending, events_for
+from qscli.types.orders import STEPS_PER_EVENT, charged
 from qscli.types.records import PointRecords
 
 _NAMED_SITES = 3
@@ -13,15 +15,45 @@ _UNSEEN = {
     "absorptions": "the epidemic dies out too rarely for this run to see, then lies dormant",
     "hub": "the epidemic has lain dormant without reaching the site of highest degree",
 }
-LabelOf = Callable[[int, int], Any]
 
 
 def warnings_of(ending: Ending, records: PointRecords, label_of: LabelOf) -> tuple[str, ...]:
+    if blame := _about_the_rates(ending, records, label_of):
+        return (blame,)
     return (*_about_the_start(ending), *_about_the_average(ending, records, label_of))
 
 
 def _limit(ending: Ending) -> str:
     return max(chain.limit for chain in ending.verdict.chains)
+
+
+def _longer_run(ending: Ending) -> str:
+    spec, limit = ending.spec, _limit(ending)
+    if not (limit or spec.fixed_length):
+        return "give --max-events for a longer run"
+    return "raise " + (limit or ("--steps" if spec.steps else "--t-avg"))
+
+
+def _about_the_rates(ending: Ending, records: PointRecords, label_of: LabelOf) -> str | None:
+    """If so little has happened because of the rates, and not because the run was short."""
+    verdict, spec = ending.verdict, ending.spec
+    steps, mean = sum(chain.steps for chain in verdict.chains), verdict.estimates["mean_active"]
+    lifetimes = mean.measured.time * spec.recovery_rate
+    if verdict.stranded:
+        what = "a lone site hardly ever infects another, yet a more active state can last"
+        remedy = ", or start from all sites infected with --chains 1" * (len(verdict.chains) > 1)
+    elif verdict.starved > 1 and steps > STEPS_PER_EVENT * max(
+        mean.value * lifetimes, SHORTEST_TAUS
+    ):
+        what = f"{steps:.2g} steps cover only {lifetimes:.2g} lifetimes of an infection"
+        remedy = f", or {_longer_run(ending)}"
+    else:
+        return None
+    cause = dominant_rate(spec, records.site_map, label_of)
+    return (
+        f"next to nothing was simulated: {what}, because {cause}; bring the rates closer "
+        f"together{remedy}"
+    )
 
 
 def _about_the_start(ending: Ending) -> Iterator[str]:
@@ -39,9 +71,7 @@ def _about_the_start(ending: Ending) -> Iterator[str]:
 
 def _about_the_average(ending: Ending, records: PointRecords, label_of: LabelOf) -> Iterator[str]:
     verdict, spec, limit = ending.verdict, ending.spec, _limit(ending)
-    remedy = "raise " + (limit or ("--steps" if spec.steps else "--t-avg"))
-    if not (limit or spec.fixed_length):
-        remedy = "give --max-events for a longer run"
+    remedy = _longer_run(ending)
     mean, blamed = verdict.estimates["mean_active"].value, verdict.blamed
     if trap := next((state for state in verdict.slow_states if state.cause == "trap"), None):
         yield (
@@ -61,7 +91,7 @@ def _about_the_average(ending: Ending, records: PointRecords, label_of: LabelOf)
             f"the relative error is {verdict.shortfall * spec.precision:.2g}; this deep in the "
             "active phase a run ends early unless --max-events is given"
         )
-    elif verdict.taus < SHORTEST_TAUS or verdict.unsettled > 1:
+    elif verdict.taus < SHORTEST_TAUS or max(verdict.unsettled, verdict.starved) > 1:
         yield f"the average is too short for its errors to be trusted; {remedy}"
     elif verdict.disagree:
         parts = "chains" if len(verdict.chains) > 1 else "halves of the average"
@@ -89,9 +119,13 @@ def _switching(ending: Ending, records: PointRecords, label_of: LabelOf) -> str 
     places = [records.site_map.vertex_and_layer(site) for site in sites[:_NAMED_SITES].tolist()]
     cost = f"no run of a practical length would reach a precision of {ending.spec.precision:g}"
     if math.isfinite(times := verdict.remaining):
+        # As --max-events counts them: with the relaxation, the trials and the steps in vain.
+        steps = (times - 1) * sum(chain.steps for chain in verdict.chains)
+        events = ending.spent + charged(events_for(verdict, times - 1), steps)
         cost = (
             f"a precision of {ending.spec.precision:g} would take {'about' if known else 'over'} "
-            f"{events_for(verdict, times):.1e} events, {times:.2g} times as many as were averaged"
+            f"{float(Context(2, ROUND_CEILING).create_decimal(events)):.1e} events in all, for an "
+            f"average {times:.2g} times as long"
         )
     return (
         f"a region of {len(sites)} sites round {', '.join(str(label_of(*at)) for at in places)}, "

@@ -54,6 +54,11 @@ class VertexRates(NamedTuple):
     def given(self) -> dict[str, NDArray[np.float64]]:
         return {name: own for name, own in self._asdict().items() if own is not None}
 
+    @property
+    def healing_scale(self) -> float:
+        """The harmonic mean of the factors of healing."""
+        return 1.0 if self.healing is None else float(f"{1 / np.mean(1 / self.healing):.6g}")
+
 
 class Groups(NamedTuple):
     """Distinct sets of two or more vertices, by falling size and then by their members."""

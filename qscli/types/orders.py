@@ -7,9 +7,14 @@ from typing import NamedTuple
 from qscli.types.arrays import Floats, Sites
 from qscli.types.records import Work
 
-_STEPS_PER_EVENT = 20  # a limit on events also ends a run whose steps almost all change nothing
+STEPS_PER_EVENT = 20  # a limit on events also ends a run whose steps almost all change nothing
 
 DOUBT_HEALINGS = 8  # see Measure.doubt
+
+
+def charged(events: float, steps: float) -> float:
+    """What so much work counts as, against a limit on events."""
+    return max(events, steps / STEPS_PER_EVENT)
 
 
 class Budget(NamedTuple):
@@ -20,7 +25,7 @@ class Budget(NamedTuple):
 
     def steps_left(self, work: Work) -> float:
         """So many steps cannot overrun the limit on events."""
-        return min(self.events - work.events, _STEPS_PER_EVENT * self.events - work.steps)
+        return min(self.events - work.events, STEPS_PER_EVENT * self.events - work.steps)
 
     def exhausted(self, work: Work) -> str:
         """The option whose limit has been reached, if any."""
@@ -31,7 +36,7 @@ class Budget(NamedTuple):
     def share(self, fraction: float, spent: Work | None = None) -> "Budget":
         """This fraction of what is left."""
         work = spent or Work()
-        events = self.events - max(work.events, work.steps / _STEPS_PER_EVENT)
+        events = self.events - charged(work.events, work.steps)
         return Budget(fraction * max(events, 0), fraction * max(self.seconds - work.seconds, 0))
 
 

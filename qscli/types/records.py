@@ -198,6 +198,15 @@ class Hub(NamedTuple):
     contact: float  # the mean factor of its arcs, over its factor of healing
 
 
+class Spread(NamedTuple):
+    """Of the positive values of one factor. Each extreme has its site, or the ends of its arc."""
+
+    name: str  # "weight", or a field of VertexRates
+    usual: float  # about their median
+    least: tuple[float, tuple[int, ...]]
+    greatest: tuple[float, tuple[int, ...]]
+
+
 @dataclass(frozen=True)
 class SiteMap:
     """What the analysis needs of a network: how its sites are numbered, and how they differ."""
@@ -212,6 +221,7 @@ class SiteMap:
     # Between a site and vertex * layers + layer. Empty for one layer, where sites are vertices.
     site_of: Sites
     place_of: Sites
+    spreads: tuple[Spread, ...] = ()  # of the weights and vertex rates that it has
 
     def by_layer(self, values: NDArray[Any]) -> NDArray[Any]:
         """Rearrange a value per site into layers x vertices."""

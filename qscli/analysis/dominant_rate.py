@@ -1,0 +1,59 @@
+"""Which rate of a point is furthest out of scale with the others. It knows no engine."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from qscli.types.point_spec import PointSpec
+from qscli.types.records import SiteMap
+
+LabelOf = Callable[[int, int], Any]  # what to call a vertex in a layer
+_Candidate = tuple[float, str]  # a ratio of rates, and a clause that states it
+
+
+def dominant_rate(spec: PointSpec, site_map: SiteMap, label_of: LabelOf) -> str:
+    """A clause such as "the weight of the edge from a to b is 1e+07 times the usual one"."""
+    return max(*_of_options(spec, site_map), *_of_network(site_map, label_of))[1]
+
+
+def _of_options(spec: PointSpec, site_map: SiteMap) -> Iterator[_Candidate]:
+    """Each rate is taken with the network's usual factors, so that an outlier is blamed alone."""
+    usual = {spread.name: spread.usual for spread in site_map.spreads}
+    if spec.model.shares_rate:
+        usual.pop("weight", None)
+
+    def against_recovery(name: str, rate: float, *factors: str) -> _Candidate:
+        applied = [factor for factor in factors if usual.get(factor, 1) != 1]
+        for factor in applied:
+            rate *= usual[factor]
+        ratio, times = rate / spec.recovery_rate, f", with the usual {' and '.join(applied)},"
+        return ratio, f"{name}{times * bool(applied)} is {ratio:.2g} times the rate of recovery"
+
+    of_vertices = "infectivity", "susceptibility"
+    for move in spec.model.transitions:
+        name = f"--{move.rate}"
+        if not isinstance(move.rate, str):
+            name = f"the rate from {move.source} to {move.target} in {spec.model}"
+        factors = ("weight", *of_vertices) if move.by else ("healing",) * (move.rate == "mu")
+        yield against_recovery(name, move.value(spec.values), *factors)
+    yield against_recovery("--eta", spec.interlayer_rate, *of_vertices)
+    size, rule = site_map.largest_group, spec.group_rule
+    for option, ratio in (
+        ("group-gain", 1 + rule.gain * (size - 2)),
+        ("nu", (size - 1) ** rule.nu),
+    ):
+        if option in spec.model.group_options:
+            yield (
+                ratio,
+                f"--{option} makes a group of {size} infect {ratio:.2g} times as fast as a pair",
+            )
+
+
+def _of_network(site_map: SiteMap, label_of: LabelOf) -> Iterator[_Candidate]:
+    for spread in site_map.spreads:
+        # A slow recovery sets the time scale, whereas a slow infection merely does not happen.
+        for value, sites in (spread.greatest, *[spread.least] * (spread.name == "healing")):
+            labels = [str(label_of(*site_map.vertex_and_layer(site))) for site in sites]
+            place = ("the edge from " if len(sites) > 1 else "vertex ") + " to ".join(labels)
+            ratio = value / spread.usual
+            words = f"the {spread.name} of {place} is {ratio:.2g} times the usual one"
+            yield max(ratio, 1 / ratio), words
