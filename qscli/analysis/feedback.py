@@ -169,7 +169,7 @@ class StoreFeedback(Feedback):
 
 def feedback_of(spec: PointSpec, start: float, chains: int, forked: bool) -> Feedback:
     if spec.method == "sqs":
-        return StoreFeedback(spec.n_conf, spec.p_rep, chains, forked)
+        return StoreFeedback(spec.n_conf, spec.replacement_rate, chains, forked)
     if spec.method == "rat":
         # The window reaches back between one epoch and two.
         forgotten = EPOCH_GROWTH**-1.5 if spec.rat_history == "window" else 0

@@ -23,7 +23,8 @@ EXCLUSIVE = (("eta", "eta-ratio"), ("t-avg", "steps"))
 _LARGEST_COUNT = 2**63 - 1
 RANGES: dict[str, tuple[float, float]] = {
     **dict.fromkeys(("lambda", "eta", "eta-ratio", "t-relax"), (0, 1e100)),
-    **dict.fromkeys(("mu", "alpha", "p-rep", "t-avg"), (1e-100, 1e100)),
+    **dict.fromkeys(("mu", "alpha", "t-avg"), (1e-100, 1e100)),
+    "p-rep": (1e-102, 1e100),  # down to the default at the least mu
     **dict.fromkeys(("max-wall", "checkpoint-every"), (1e-100, 1e100)),
     **dict.fromkeys(("steps", "max-events"), (1, _LARGEST_COUNT)),
     "group-gain": (0, 1e30),
@@ -126,7 +127,12 @@ OPTIONS = (
         WITH_THEORY,
     ),
     Option("n-conf", "COUNT", "Stored configurations (sqs). [default: 100]"),
-    Option("p-rep", "RATE", "Replacements per unit of simulated time (sqs). [default: 0.01]"),
+    Option(
+        "p-rep",
+        "RATE",
+        "Replacements per unit of simulated time (sqs). [default: auto, 0.01 times the rate of "
+        "recovery]",
+    ),
     Option(
         "rat-history",
         "NAME",

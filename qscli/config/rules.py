@@ -13,7 +13,7 @@ from qscli.types.models import GROUP_OPTIONS, SIS
 if TYPE_CHECKING:
     from qscli.types.network import Network
 
-_MAX_P_REP = 1000  # in units of mu
+_MAX_P_REP = 1000  # times the rate of recovery
 _WITHOUT_SIMULATING = (*FITTING, "config", "output", "plot", "force", "json", "quiet")
 
 
@@ -48,6 +48,7 @@ def check_network(spec: Spec, network: "Network") -> None:
             f"the network consists of groups, which --model {spec.model} does not take; use "
             "--model critical-mass or nonlinear (with --nu 1, SIS between all members)"
         )
+    _check_p_rep(spec, "--p-rep", network.vertex_rates.healing_scale)
     if network.vertex_rates.healing is None:
         return
     model = spec.model
@@ -131,11 +132,6 @@ def _check_physics(spec: Spec, names: Mapping[str, str]) -> None:
             raise InputError(
                 f"{names[key]} is shared among {spec.chains} chains; raise it or lower --chains"
             )
-    if "sqs" in spec.methods and spec.p_rep > _MAX_P_REP * spec.mu:
-        raise InputError(
-            f"{names.get('p-rep', '--p-rep')} must be at most {_MAX_P_REP} times mu, or storing "
-            "configurations takes all the time; lower it"
-        )
     model = spec.model
     if model.uses("alpha") and spec.alpha is None:
         raise InputError(f"--model {model.name} needs --alpha, the rate at which immunity is lost")
@@ -151,6 +147,19 @@ def _check_physics(spec: Spec, names: Mapping[str, str]) -> None:
     if spec.mu != 1 and not model.uses("mu"):
         raise InputError(
             f"{names['mu']} does nothing, since {model.name} has no rate mu; remove it"
+        )
+    if spec.vertex_rates is None:
+        _check_p_rep(spec, names.get("p-rep", "--p-rep"))
+
+
+def _check_p_rep(spec: Spec, name: str, healing_scale: float = 1.0) -> None:
+    if spec.given("p-rep") and spec.p_rep > _MAX_P_REP * (
+        rate := spec.recovery_rate(healing_scale)
+    ):
+        unit = "mu" if rate == spec.mu else f"the rate of recovery, {rate:.3g}"
+        raise InputError(
+            f"{name} must be at most {_MAX_P_REP} times {unit}, or storing configurations takes "
+            "all the time; lower it"
         )
 
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import yaml
 from pydantic import (
@@ -19,13 +19,15 @@ from pydantic import (
 from qscli.config import model_file, values
 from qscli.config.options import COMPONENTS, PEAKS, RANGES, THEORIES, THEORY_TABLES, options_of
 from qscli.config.sources import describe, is_generated
-from qscli.types.models import GROUP_OPTIONS, SIS, GroupRule, Model
+from qscli.types.models import GROUP_OPTIONS, MODELS, SIS, GroupRule, Model
 from qscli.types.point_spec import (
+    DEFAULT_P_REP,
     DEFAULT_PRECISION,
     ESTIMATORS,
     METHODS,
     RAT_HISTORIES,
     PointSpec,
+    default_p_rep,
 )
 
 # The options that belong to one method.
@@ -66,6 +68,10 @@ def _sizes(value: Any) -> tuple[int, ...]:
     return tuple(sorted(set(map(values.count, values.items(value)))))
 
 
+def _real_or_auto(value: Any) -> float | str:
+    return "auto" if str(value).strip().lower() == "auto" else values.real(value)
+
+
 Real = Annotated[float, BeforeValidator(values.real)]
 Count = Annotated[int, BeforeValidator(values.count)]
 Switch = Annotated[bool, BeforeValidator(values.switch)]
@@ -103,7 +109,9 @@ class Spec(BaseModel):
     group_gain: Real = 0.0
     nu: Real = 0.0
     n_conf: Count = PointSpec.n_conf
-    p_rep: Real = PointSpec.p_rep
+    replacement: Annotated[float | Literal["auto"], BeforeValidator(_real_or_auto)] = Field(
+        "auto", alias="p-rep"
+    )
     rat_history: Annotated[str, BeforeValidator(values.choice(RAT_HISTORIES))] = "window"
     estimator: Annotated[str, BeforeValidator(values.choice(ESTIMATORS))] = PointSpec.estimator
     t_relax: Real | None = None
@@ -132,7 +140,7 @@ class Spec(BaseModel):
     @classmethod
     def _within_range(cls, value: Any, info: ValidationInfo) -> Any:
         key = cls.model_fields[info.field_name or ""].alias
-        if key in RANGES and value is not None:
+        if key in RANGES and value not in (None, "auto"):
             least, most = RANGES[key]
             for own in value if isinstance(value, tuple) else [value]:
                 if not least <= own <= most:
@@ -142,7 +150,27 @@ class Spec(BaseModel):
 
     def given(self, key: str) -> bool:
         """Whether the user set this option, rather than leaving its default."""
-        return _FIELD_OF[key] in self.model_fields_set
+        return _FIELD_OF[key] in self.model_fields_set and not (
+            key == "p-rep" and self.replacement == "auto"
+        )
+
+    def recovery_rate(self, healing_scale: float = 1.0) -> float:
+        """As that of a point, but with mu for any lambda that it depends on."""
+        rates = {"lambda": self.mu, "mu": self.mu * healing_scale, "alpha": self.alpha or 0.0}
+        return self.model.recovery_rate(rates)
+
+    @property
+    def p_rep(self) -> float:
+        """If it is automatic, a point also takes the network's factors of healing into account."""
+        given = self.replacement
+        return default_p_rep(self.recovery_rate()) if given == "auto" else given
+
+    def continuing(self, stored: "Spec") -> "Spec":
+        """Up to 0.2.0 the default of p-rep ignored the unit of time. Such work keeps its value."""
+        has_changed = self.settings().get("p-rep") not in (None, DEFAULT_P_REP)
+        if has_changed and not self.given("p-rep") and stored.replacement == DEFAULT_P_REP:
+            return self.updated({"p-rep": DEFAULT_P_REP})
+        return self
 
     @property
     def chooses_precision(self) -> bool:
@@ -184,7 +212,9 @@ class Spec(BaseModel):
                 continue
             if key == "p-rep" and self.critical and self.chooses_precision and not self.given(key):
                 continue
-            if key == "network":
+            if key == "p-rep" and self.vertex_rates is None and self.model in MODELS.values():
+                value = self.p_rep  # it is the same at every point
+            elif key == "network":
                 value = tuple(map(source_text, value))
             elif key == "model":
                 value = value.setting()

@@ -112,7 +112,7 @@ class Sqs(Method):
         )
         grace = max(grace, 1 / spec.recovery_rate)
         shape = sites, len(spec.model.states), spec.n_conf
-        return Store(*shape, spec.p_rep * tick, grace / tick, self.WARMTH, until / tick)
+        return Store(*shape, spec.replacement_rate * tick, grace / tick, self.WARMTH, until / tick)
 
     def prime(self, rule: Any, start: Start, rates: Rates, spec: PointSpec) -> None:
         self._store_lone_sites(rule, lambda count: _drawn(start.shares, count))
@@ -129,7 +129,7 @@ class Sqs(Method):
 
     def _warm_up(self, spec: PointSpec) -> float:
         """The time by which the faster replacement has slowed to `p_rep`."""
-        return self.WARMTH * spec.n_conf / spec.p_rep
+        return self.WARMTH * spec.n_conf / spec.replacement_rate
 
     def has_forgotten(self, rule: Any, spec: PointSpec, time: float) -> bool:
         return time >= self._warm_up(spec)

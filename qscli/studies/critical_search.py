@@ -15,7 +15,7 @@ from qscli.studies.rate_ladder import STEP, between, digits_for, rounded, rung, 
 from qscli.studies.scales import Scales
 from qscli.studies.search_effort import Effort
 from qscli.types.keys import NetworkKey, PointKey
-from qscli.types.point_spec import Allowance
+from qscli.types.point_spec import DEFAULT_P_REP, Allowance
 from qscli.types.results import Point
 
 # A point aims at the first precision, and settles for the second after so many events.
@@ -98,8 +98,10 @@ class CriticalSearch:
         known = [p for key, p in self.points.items() if key.size == size and p["lifespan"]]
         if not known:
             return None
-        lifespan = min(known, key=lambda point: abs(point["lambda"] - rate))["lifespan"]
-        return min(rounded(self._spec.n_conf / (_MEMORY * lifespan), 1), self._spec.p_rep)
+        point = min(known, key=lambda point: abs(point["lambda"] - rate))
+        lifetimes = point["lifespan"] * point.recovery_rate
+        share = min(rounded(self._spec.n_conf / (_MEMORY * lifetimes), 1), DEFAULT_P_REP)
+        return share * point.recovery_rate
 
     def _ask(
         self,

@@ -14,7 +14,13 @@ DEFAULT_PRECISION = 0.01
 CHI_FLOOR = 0.01  # a smaller chi needs only the absolute error that would do for this one
 DEFAULT_MAX_EVENTS = 2 * 10**10  # where a length is automatic
 DEFAULT_CHAINS = 4  # where the average's length is automatic
+DEFAULT_P_REP = 0.01  # times the rate of recovery
 MAX_CHAINS = 1024
+
+
+def default_p_rep(recovery_rate: float) -> float:
+    """Rounded, so that it equals the number that a stored configuration spells out."""
+    return float(f"{DEFAULT_P_REP * recovery_rate:.12g}")
 
 
 class Allowance(NamedTuple):
@@ -38,7 +44,7 @@ class PointSpec:
     interlayer_rate: float = 0.0  # eta
     waning_rate: float = 0.0  # alpha
     n_conf: int = 100
-    p_rep: float = 0.01
+    p_rep: float | None = None  # None: see `replacement_rate`
     rat_history: str = "window"
     t_relax: float | None = None  # None: until the start is forgotten
     t_avg: float | None = None  # None, and no `steps`: until `precision` is met
@@ -69,6 +75,11 @@ class PointSpec:
         the scale of every automatic length. Each active site is counted at this rate, and the
         counts are called healings."""
         return self.model.recovery_rate(self._typical_values)
+
+    @property
+    def replacement_rate(self) -> float:
+        """Of the configurations that SQS stores."""
+        return self.p_rep or default_p_rep(self.recovery_rate)
 
     @property
     def attempts(self) -> float:
