@@ -143,6 +143,7 @@ class FileStore(Store):
             found = self._find_work(spec)
             if self._unwritable and not found:
                 self.begin()
+            spec = spec.continuing(self._stored) if self._stored else spec
             super().__init__(spec, self._stored.seed if self._stored else None)
             if found:
                 self.networks = {network.key: network for network in found.networks}
@@ -326,7 +327,7 @@ class FileStore(Store):
 
 
 def _require_same(stored: Spec, wanted: Spec, work: Results, name: str) -> None:
-    if changed := differences(stored, wanted, work):
+    if changed := differences(stored, wanted.continuing(stored), work):
         raise InputError(f"{name} was made with other parameters ({', '.join(changed)})")
 
 

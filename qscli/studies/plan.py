@@ -61,7 +61,7 @@ def point_spec(spec: Spec, key: PointKey) -> PointSpec:
         waning_rate=spec.alpha or 0.0,
         group_rule=spec.group_rule,
         n_conf=spec.n_conf,
-        p_rep=spec.p_rep,
+        p_rep=spec.p_rep if spec.given("p-rep") else None,
         rat_history=spec.rat_history,
         t_relax=spec.t_relax,
         t_avg=spec.t_avg,
