@@ -169,7 +169,7 @@ def test_the_report_names_the_form_and_the_local_slopes(sweeps, capsys):
     print_report(qscli.fss(sweeps=sweeps))
     fits, slopes = capsys.readouterr().out.split("\nFits\n")[1].split("Local slopes")
     assert "power_law" in fits and "{" not in fits
-    assert slopes.count("+/-") == 8
+    assert slopes.split("\n\n")[0].count("+/-") == 8
 
 
 def test_sweeps_that_do_not_go_together(sweeps, tmp_path):

@@ -15,6 +15,7 @@ _MIXING = ("converged", "chains", "r_hat", "slow_time")
 _FIT = ("method", "quantity", "form", "exponent", "lambda_c", "chi_square", "dof", "p_value")
 _CRITICAL = ("method", "lambda_c", "nu", "beta_over_nu", "z", "moment_ratio", "collapse", "quality")
 _SHOWN = {"fits": _FIT, "critical": (*_CRITICAL, "vertices")}
+_FSS_FIRST = ("critical", "fits", "bistable", "peaks")
 _PARAMETERS = ("lambda", "mu", "eta", "alpha", "theta", "group_gain", "nu")
 _MAX_WARNINGS = 10
 _FIRST_LABELS = 5
@@ -70,18 +71,14 @@ def print_json(results: Results) -> None:
 def print_report(results: Results) -> None:
     if point := _only_point(results):
         _print_point(point)
-    elif results.points:
-        _print_curve(results)
-    for name, rows in results.tables.items():
-        print(f"\n{printable(name).capitalize()}" + ("" if rows else ": none"))
-        if rows:
-            print_table(rows, _SHOWN.get(name))
-    if regions := [_region(peak) for peak in results.peaks if peak.get("region")]:
-        print("\nRegions that awaken")
-        print_table(regions)
-    if results.fits:
-        print("\nLocal slopes, between successive sizes")
-        print_table(results.fits, ("method", "quantity", "local_slopes"))
+    elif results.command == "fss":  # its points are many, and what it was run for is the fits
+        _print_heading(results)
+        _print_tables(results, first=_FSS_FIRST)
+        _print_curve(results, "\nPoints")
+    else:
+        _print_heading(results)
+        _print_curve(results, "")
+        _print_tables(results)
     if not results.finished:
         print(
             f"Unfinished qsim {results.command}: {len(results.points)} finished, "
@@ -90,6 +87,20 @@ def print_report(results: Results) -> None:
         if results.checkpoints:
             print_table(results.checkpoints)
     sys.stdout.flush()
+
+
+def _print_tables(results: Results, first: tuple[str, ...] = ()) -> None:
+    for name in dict.fromkeys([*(own for own in first if own in results.tables), *results.tables]):
+        rows = results.tables[name]
+        print(f"\n{printable(name).capitalize()}" + ("" if rows else ": none"))
+        if rows:
+            print_table(rows, _SHOWN.get(name))
+        if rows and name == "fits":
+            print("\nLocal slopes, between successive sizes")
+            print_table(rows, ("method", "quantity", "local_slopes"))
+    if regions := [_region(peak) for peak in results.peaks if peak.get("region")]:
+        print("\nRegions that awaken")
+        print_table(regions)
 
 
 def _region(peak: Row) -> Row:
@@ -137,9 +148,15 @@ def _print_point(point: Point) -> None:
         print_table(vertices)
 
 
-def _print_curve(results: Results) -> None:
-    rows = results.rows
-    print(f"{rows[0]['model'].upper()}, {len(rows)} points, seed {rows[0]['seed']}\n")
+def _print_heading(results: Results) -> None:
+    for first in results.points[:1]:
+        print(f"{first['model'].upper()}, {len(results.points)} points, seed {first['seed']}")
+
+
+def _print_curve(results: Results, title: str) -> None:
+    if not (rows := results.rows):
+        return
+    print(title)
     samples = ("sample",) if any(row["sample"] for row in rows) else ()
     branch = ("branch", "lasted") if any(row.get("branch") for row in rows) else ()
     each = [own.summary for point in results.points for own in (point.lower_branch, point) if own]
