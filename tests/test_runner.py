@@ -171,7 +171,7 @@ def test_networks_and_finished_points_leave_memory(monkeypatch):
                 held.append(weakref.ref(result.arrays["activity_time"]))
             return result
 
-    monkeypatch.setattr("qscli.studies.runner.load_network", watched)
+    monkeypatch.setattr("qscli.studies.network_supply.load_network", watched)
     monkeypatch.setattr("qscli.studies.executor.PointRun", Watched)
     study("0.1,0.2", samples=3, jobs=1, output="out.h5")
     assert alive == [0, 0, 0]

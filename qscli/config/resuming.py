@@ -26,6 +26,28 @@ def differences(stored: Spec, wanted: Spec, work: Results) -> list[str]:
     """What keeps `wanted` from using `work`, which was done under `stored`, in words."""
     if stored.command != wanted.command:
         return [f"qsim {stored.command}, now qsim {wanted.command}"]
+    keys = _conflicts(stored, wanted)
+    listed = bool(stored.lambdas) != bool(wanted.lambdas)
+    if (
+        wanted.command == "fss"
+        and listed
+        and (stored.chooses_precision or wanted.chooses_precision)
+    ):
+        keys.append("lambda")  # each size would need the rates that the search chose for all
+    spent = [row["events"] for row in (*work.rows, *work.checkpoints)] if wanted.max_events else []
+    if _event_limit(wanted) < (stored.max_events or min(max(spent, default=0), DEFAULT_MAX_EVENTS)):
+        keys.append("max-events")
+    old, new = stored.settings(), wanted.settings()
+    return [f"{key} {_words(old.get(key))}, now {_words(new.get(key))}" for key in keys]
+
+
+def are_one_study(one: Spec, other: Spec) -> bool:
+    """Whether their points may stand in one result, given that their networks are equal."""
+    return one.command == other.command and not _conflicts(one, other)
+
+
+def _conflicts(stored: Spec, wanted: Spec) -> list[str]:
+    """The options that make them two studies."""
     old, new = stored.settings(), wanted.settings()
     if wanted.seed is None:
         old.pop("seed", None)
@@ -39,24 +61,24 @@ def differences(stored: Spec, wanted: Spec, work: Results) -> list[str]:
         and old.get(key) != new.get(key)
         and (key not in METHOD_OF or (key in old and key in new))
     ]
-    listed = bool(stored.lambdas) != bool(wanted.lambdas)
-    if (
-        wanted.command == "fss"
-        and listed
-        and (stored.chooses_precision or wanted.chooses_precision)
-    ):
-        keys.append("lambda")  # each size would need the rates that the search chose for all
     if _generators(wanted) and ("vertex-rates" in old) != ("vertex-rates" in new):
         keys.append("vertex-rates")
     if _generators(stored) != _generators(wanted):
         keys.insert(0, "network")
-    spent = [row["events"] for row in (*work.rows, *work.checkpoints)] if wanted.max_events else []
-    if _event_limit(wanted) < (stored.max_events or min(max(spent, default=0), DEFAULT_MAX_EVENTS)):
-        keys.append("max-events")
-    return [f"{key} {_words(old.get(key))}, now {_words(new.get(key))}" for key in keys]
+    return keys
 
 
-def allows_more(spec: Spec, point: Point) -> bool:
+def is_redone(spec: Spec, point: Point) -> bool:
+    """Whether `spec` simulates a finished point anew."""
+    return not point["converged"] and _allows_more(spec, point)
+
+
+def needs_work(spec: Spec, point: Point | None) -> bool:
+    """Whether `spec` simulates a point that is stored so, or not at all."""
+    return point is None or is_redone(spec, point) or _asks_finer(spec, point)
+
+
+def _allows_more(spec: Spec, point: Point) -> bool:
     """Whether `spec` gives the point more work than its own limits did."""
     if point.max_events:
         more_events = _event_limit(spec) > point.max_events
@@ -66,7 +88,7 @@ def allows_more(spec: Spec, point: Point) -> bool:
     return more_events or (spec.max_wall or math.inf) > (point.max_wall or math.inf)
 
 
-def asks_finer(spec: Spec, point: Point) -> bool:
+def _asks_finer(spec: Spec, point: Point) -> bool:
     """Whether `spec` wants smaller errors than the point has, or has ever been asked for."""
     if spec.chooses_precision or (point.precision or math.inf) <= spec.precision:
         return False
@@ -86,8 +108,18 @@ def asks_the_same(stored: Spec, wanted: Spec) -> bool:
     return same and bool(wanted.lambdas or not stored.lambdas)
 
 
-def covering(wanted: Spec, stored: Spec | None, keys: Collection[PointKey]) -> Spec:
-    """`wanted`, widened until it also makes `keys`, which were simulated under `stored`."""
+def precision_reached(output: Spec | None, latest: Spec, points: Collection[Point]) -> float | None:
+    """That of the `latest` command, unless it stopped before it had refined `points`: then that
+    of the finished `output`. None if there is no output, or a search chose the precision."""
+    reached = output if any(_asks_finer(latest, point) for point in points) else latest
+    return None if reached is None or reached.chooses_precision else reached.precision
+
+
+def covering(
+    wanted: Spec, stored: Spec | None, keys: Collection[PointKey], precision: float | None
+) -> Spec:
+    """`wanted`, widened until it also makes `keys`, which were simulated under `stored` and have
+    reached `precision`."""
     if stored is None or not keys:
         return wanted
     methods = tuple(dict.fromkeys([*wanted.methods, *sorted(key.method for key in keys)]))
@@ -98,10 +130,8 @@ def covering(wanted: Spec, stored: Spec | None, keys: Collection[PointKey]) -> S
     }
     if wanted.lambdas or stored.lambdas:
         changes["lambda"] = tuple(sorted({*wanted.lambdas, *(key.infection_rate for key in keys)}))
-    if not stored.chooses_precision and (
-        wanted.chooses_precision or stored.precision < wanted.precision
-    ):
-        changes["precision"] = stored.precision
+    if precision and (wanted.chooses_precision or precision < wanted.precision):
+        changes["precision"] = precision
     for key, value in stored.settings().items():
         if key in METHOD_OF and METHOD_OF[key] not in wanted.methods:
             changes[key] = value

@@ -1,9 +1,11 @@
 """HDF5 files that appear whole or not at all, and arrays and tables that show damage."""
 
+import errno
 import io
 import json
+import shlex
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +22,19 @@ CHUNK = 2**17  # elements
 
 
 class WriteError(QsimError):
-    """The disk took no more: simulating on would be wasted."""
+    """Nothing more can be saved: simulating on would be wasted."""
+
+
+def remedy_for(error: OSError) -> str:
+    """What to do after a write has failed."""
+    if error.errno in (errno.ENOENT, errno.ENOTDIR, errno.ESTALE):
+        return (
+            "the folder was deleted or moved while qsim ran, so put it back to resume, "
+            "or give an --output in a folder that exists to start anew"
+        )
+    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    action = "make room" if full else "correct that"
+    return f"what was saved is intact, so {action} and run the same command again"
 
 
 class _Sink(io.FileIO):
@@ -61,11 +75,11 @@ def writing(path: Path, draft: Path) -> Iterator[h5py.File]:
             put_in_place(draft, path)
     except OSError as error:
         raise WriteError(
-            f"cannot write {path}: {error.strerror or error}; what was saved is intact, "
-            "so make room and run the same command again"
+            f"cannot write {path}: {error.strerror or error}; {remedy_for(error)}"
         ) from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
 def open_file(path: str | Path) -> h5py.File:
@@ -74,7 +88,10 @@ def open_file(path: str | Path) -> h5py.File:
         return h5py.File(path, "r", locking=False)
     except OSError as error:
         if "already open for write" in str(error):
-            raise InputError(f"another program has {path} open for writing; close it") from None
+            raise InputError(
+                f"{path} is marked as open for writing; close it in the program that has it open, "
+                f"or, if that program was killed, run `h5clear -s {shlex.quote(str(path))}`"
+            ) from None
         if "locking" not in str(error):
             raise
     return h5py.File(path, "r")  # this process has it open already, and HDF5 wants the same flags

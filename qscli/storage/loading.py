@@ -27,16 +27,25 @@ def _load(path: Path) -> Results:
     try:
         header = parts.header()
         # Until its replacement is complete, the old result is the result.
-        if header is None or (header.replaces and path.exists()):
-            return replace(read_results(path), being_replaced=header is not None)
+        if header is None or ((header.replaces or header.ended) and path.exists()):
+            return replace(read_results(path), being_replaced=bool(header and header.replaces))
         return with_parts(read_results(path) if path.exists() else None, parts, header)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
 
 
+def is_unfinished(path: Path) -> bool:
+    """Whether a command that writes `path` has begun and not ended."""
+    try:
+        header = Parts(path).header()
+    except InputError:
+        return True
+    return header is not None and not (header.ended and path.exists())
+
+
 def with_parts(base: Results | None, parts: Parts, header: Header) -> Results:
     networks = {n.key: n for n in [*parts.networks(), *(base.networks if base else [])]}
-    points = {p.key: p for p in [*(base.points if base else []), *parts.points(networks.values())]}
+    points = {p.key: p for p in [*(base.points if base else []), *parts.points(networks)]}
     return Results(
         header.command,
         header.config,
@@ -44,6 +53,6 @@ def with_parts(base: Results | None, parts: Parts, header: Header) -> Results:
         sorted(networks.values(), key=lambda network: network.key.order),
         path=parts.output,
         finished=False,
-        checkpoints=parts.progress(),
-        damaged=tuple(sorted(parts.damaged)),
+        checkpoints=[checkpoint.progress for checkpoint in parts.checkpoints(networks)],
+        damaged=tuple(sorted(parts.unusable)),
     )

@@ -47,16 +47,22 @@ class Lock:
                     "wait for it to end, or choose another --output"
                 ) from None
             self.weakness = "this file system has no locks"
-        with suppress(FileNotFoundError):
-            if os.path.samestat(os.fstat(self._descriptor), self._path.stat()):
-                return True
-        os.close(self._descriptor)
-        return False
+        if not (held := self.is_held()):
+            os.close(self._descriptor)
+        return held
+
+    def is_held(self) -> bool:
+        """False once the folder has been deleted. One of the same name is another process's."""
+        try:
+            return os.path.samestat(os.fstat(self._descriptor), self._path.stat())
+        except OSError as error:
+            return error.errno not in (errno.ENOENT, errno.ENOTDIR, errno.ESTALE)
 
     def release(self) -> None:
         """Also removes the folder, if nothing else is in it."""
         with suppress(OSError):
-            self._path.unlink()
+            if self.is_held():
+                self._path.unlink()
         os.close(self._descriptor)
         with suppress(OSError):
             self._path.parent.rmdir()

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qscli.storage.hdf5 import WriteError
+from qscli.storage.hdf5 import WriteError, remedy_for
 from qscli.types.arrays import Arrays
 
 _IN_MEMORY = 1 << 23  # bytes of one state
@@ -40,9 +40,10 @@ class Scratch(Arrays):
             try:
                 self._items[name] = self._write(array, folder)
             except OSError as error:
+                remedy = remedy_for(error) if folder else "make room there, or set TMPDIR"
                 raise WriteError(
                     f"cannot keep a chain's state in {folder or tempfile.gettempdir()}: "
-                    f"{error.strerror}; make room there{'' if folder else ', or set TMPDIR'}"
+                    f"{error.strerror}; {remedy}"
                 ) from None
 
     def _write(self, array: NDArray[Any], folder: Path | None) -> _Stored:

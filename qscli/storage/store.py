@@ -11,11 +11,18 @@ from pathlib import Path
 import numpy as np
 
 from qscli.config.resolve import stored_spec
-from qscli.config.resuming import asks_the_same, check_growth, covering, differences
+from qscli.config.resuming import (
+    asks_the_same,
+    check_growth,
+    covering,
+    differences,
+    needs_work,
+    precision_reached,
+)
 from qscli.config.spec import Spec
-from qscli.errors import Damaged, InputError
+from qscli.errors import InputError
 from qscli.storage import kept_chains
-from qscli.storage.hdf5 import CHUNK
+from qscli.storage.hdf5 import CHUNK, WriteError
 from qscli.storage.loading import with_parts
 from qscli.storage.lock import Lock
 from qscli.storage.parts import Header, Parts
@@ -45,42 +52,51 @@ class Store:
         self.networks: dict[NetworkKey, NetworkRecord] = {}
         self.points: dict[PointKey, Point] = {}
 
+    def checksums(self, key: NetworkKey) -> set[str]:
+        """Of the networks under this key on which work has been stored."""
+        return {self.networks[key].checksum} if key in self.networks else set()
+
+    def is_same_network(self, key: NetworkKey, network: Network) -> bool:
+        """Whether it is the one behind whatever has been stored under this key."""
+        known = self.networks.get(key)
+        if known and known.labels_checksum != _labels_checksum(network.labels):
+            return False
+        return not self.checksums(key) or network.checksum in self.checksums(key)
+
+    def network_changed(self, key: NetworkKey, source: str) -> None:
+        """Forgets all stored work where that is allowed, and otherwise refuses to go on."""
+        raise InputError(f"the network {source} changed while in use; run the command again")
+
     def add_network(
         self, key: NetworkKey, network: Network, source: str, seed: int, reading: str = ""
     ) -> None:
-        """Records the network, or checks that it is the one recorded before."""
-        checksums = (network.checksum, _labels_checksum(network.labels))
-        known = self.networks.get(key)
-        if known is None:
-            arrays = arrays_of(network, self.spec.sources)
+        if key not in self.networks:
             self._keep_network(
                 NetworkRecord(
                     key,
                     source,
                     seed,
-                    *checksums,
+                    network.checksum,
+                    _labels_checksum(network.labels),
                     network.vertices,
                     network.layer_names,
-                    arrays,
+                    arrays_of(network, self.spec.sources),
                     reading,
                 )
             )
-        elif checksums != (known.checksum, known.labels_checksum):
-            self._network_changed(known, source)
-            self.add_network(key, network, source, seed, reading)
 
     def _keep_network(self, network: NetworkRecord) -> None:
         self.networks[network.key] = network
 
-    def _network_changed(self, known: NetworkRecord, source: str) -> None:
-        raise InputError(f"the network {source} changed while in use; run the command again")
-
     def begin(self) -> None:
         """Called before anything is simulated."""
 
+    def check_hold(self) -> None:
+        """Raises WriteError if the place of the work is no longer this process's."""
+
     @property
     def orphans(self) -> list[NetworkKey]:
-        """Networks to add again, so that the finished points on them count."""
+        """Networks to add again, so that the work on them counts."""
         return []
 
     def add_point(self, point: Point, chains: Arrays | None = None) -> None:
@@ -126,7 +142,8 @@ class Store:
 class FileStore(Store):
     """Saves each piece at once beside the output, and merges them into it in `finish`.
 
-    Nothing on disk changes before `begin`, so a refused command harms nothing.
+    Nothing on disk changes before `begin`, so a refused command harms nothing. Without --force, a
+    piece is deleted only when the output holds its work.
     """
 
     def __init__(self, spec: Spec, output: Path) -> None:
@@ -135,8 +152,11 @@ class FileStore(Store):
         self._unwritable: str | None = None
         self._begun = False
         self._base: Results | None = None  # the output that is being extended
-        self._stored: Spec | None = None
+        self._base_spec: Spec | None = None
+        self._stored: Spec | None = None  # of the latest command, whether it ended or not
+        self._precision: float | None = None  # that the stored points have reached
         self._resuming = False  # the parts hold work that is ours
+        self._ended = False  # and that is only checkpoints which the output did not need
         self._replaces = spec.force
         try:
             self._take(output)
@@ -145,9 +165,11 @@ class FileStore(Store):
                 self.begin()
             spec = spec.continuing(self._stored) if self._stored else spec
             super().__init__(spec, self._stored.seed if self._stored else None)
-            if found:
+            if found and self._stored:
                 self.networks = {network.key: network for network in found.networks}
                 self._adopt(found.points)
+                points = self.points.values()
+                self._precision = precision_reached(self._base_spec, self._stored, points)
                 check_growth(self.widened, output)
         except BaseException:
             self.close()
@@ -155,8 +177,9 @@ class FileStore(Store):
 
     def _adopt(self, points: list[Point]) -> None:
         """Before format 3, a file had one precision."""
-        assert self._stored is not None
-        usual = None if self._stored.chooses_precision else self._stored.precision
+        first = self._base_spec or self._stored
+        assert first is not None
+        usual = None if first.chooses_precision else first.precision
         for point in points:
             older = point["qsim_version"] in _ONE_PRECISION and not point.precision
             self.points[point.key] = replace(point, precision=usual) if older else point
@@ -168,6 +191,10 @@ class FileStore(Store):
     @property
     def orphans(self) -> list[NetworkKey]:
         return sorted(self._parts.orphans, key=lambda key: key.order) if self._resuming else []
+
+    def checksums(self, key: NetworkKey) -> set[str]:
+        orphaned = self._parts.orphans.get(key, set()) if self._resuming else set()
+        return super().checksums(key) or orphaned - {""}
 
     @property
     def _remedy(self) -> str:
@@ -201,21 +228,18 @@ class FileStore(Store):
         try:
             try:
                 header = self._parts.header()
-                if header:
+                if header and not (header.ended and spec.force):
                     return self._resume(spec, header)
             except InputError:
-                self._base = self._stored = None
+                self._base = self._base_spec = self._stored = None
                 if any(self._parts.work()):
                     raise
             if not spec.force:
                 self._extend(spec)
         except InputError as error:
             if not spec.force:
-                raise InputError(
-                    f"{error}; otherwise {self._remedy}"
-                    if isinstance(error, Damaged)
-                    else f"{str(error).rsplit('; ', 1)[0]}; {self._remedy}"
-                ) from None
+                advises = "; " in str(error)
+                raise InputError(f"{error}; {'otherwise ' * advises}{self._remedy}") from None
         return self._base
 
     def _resume(self, spec: Spec, header: Header) -> Results:
@@ -225,6 +249,7 @@ class FileStore(Store):
         found = with_parts(self._base, self._parts, header)
         _require_same(stored, spec, found, f"the unfinished work in {self._parts.folder}")
         self._stored, self._resuming, self._replaces = stored, True, header.replaces
+        self._ended = header.ended
         return found
 
     def _extend(self, spec: Spec) -> None:
@@ -232,25 +257,35 @@ class FileStore(Store):
             base = read_results(self._name)
             stored = stored_spec(base.command, base.config, str(self._name))
             _require_same(stored, spec, base, str(self._name))
-            self._base, self._stored = base, stored
+            self._base, self._base_spec, self._stored = base, stored, stored
 
-    def _network_changed(self, known: NetworkRecord, source: str) -> None:
+    def network_changed(self, key: NetworkKey, source: str) -> None:
         nothing_to_lose = self._base is None and not any(self._parts.work())
         if self._begun or not (self.spec.force or nothing_to_lose):
+            stored = self.networks[key].source if key in self.networks else "network"
+            rates = " with its --vertex-rates" * (self.spec.vertex_rates is not None)
             raise InputError(
-                f"{self._name} was made with another network (the checksum of {source} is not "
-                f"that of the stored {known.source}); {self._remedy}"
+                f"{self._name} was made with another network (the checksum of {source}{rates} is "
+                f"not that of the stored {stored}); {self._remedy}"
             )
-        self._base = self._stored = None
-        self._resuming, self._replaces = False, self.spec.force
+        self._base = self._base_spec = self._stored = self._precision = None
+        self._resuming, self._ended, self._replaces = False, False, self.spec.force
         self.networks, self.points = {}, {}
-        self._parts.orphans.clear()
+
+    def check_hold(self) -> None:
+        if self._lock and not self._lock.is_held():
+            raise WriteError(
+                f"{self._parts.folder} was deleted or moved while qsim ran, and with it the "
+                "unfinished work; put it back to resume, or give an --output in a folder that "
+                "exists to start anew"
+            )
 
     def begin(self) -> None:
         if self._unwritable:
             raise InputError(
                 f"cannot write --output {self._name}: {self._unwritable}; choose another place"
             )
+        self.check_hold()
         if not self._begun:
             self._parts.remove_drafts()
             if not self._resuming:
@@ -262,23 +297,23 @@ class FileStore(Store):
             self._begun = True
 
     def _set_aside(self) -> None:
-        for path in self._parts.set_aside():
+        for path, reason in self._parts.set_aside().items():
             warn(
-                f"{path} is damaged, and has been set aside in {self._parts.aside}; "
+                f"{path} {reason}, and has been set aside in {self._parts.aside}; "
                 "only its own work is done again"
             )
 
     def _keep_network(self, network: NetworkRecord) -> None:
-        checksums = self._parts.orphans.get(network.key, set())
-        if checksums - {"", network.checksum}:
-            self._network_changed(network, network.source)
         self.begin()
         super()._keep_network(self._parts.save_network(network))
-        if checksums and self._resuming:
-            found = self._parts.points(self.networks.values())
+        if network.key in self.orphans:
+            del self._parts.orphans[network.key]
+            found = self._parts.points(self.networks)
             self._adopt([point for point in found if point.key not in self.points])
+            self._set_aside()
 
     def add_point(self, point: Point, chains: Arrays | None = None) -> None:
+        self.check_hold()
         kept = None if chains is None else kept_chains.packed(chains, point["events"])
         super().add_point(self._parts.save_point(replace(point, chains=kept)))
 
@@ -286,11 +321,13 @@ class FileStore(Store):
         return Scratch(state, self._parts.folder)
 
     def checkpoint(self, key: PointKey) -> Arrays | None:
-        state = self._parts.checkpoint(key, self.networks[key.network].checksum)
+        self.check_hold()
+        state = self._parts.checkpoint(key, self.networks)
         self._set_aside()
         return state
 
     def save_checkpoint(self, key: PointKey, state: Arrays, progress: Progress) -> None:
+        self.check_hold()
         self._parts.save_checkpoint(key, self.networks[key.network].checksum, state, progress)
 
     def distrust_checkpoint(self, key: PointKey) -> bool:
@@ -300,27 +337,49 @@ class FileStore(Store):
 
     @property
     def widened(self) -> Spec:
-        return covering(self.spec, self._stored, self.points)
+        return covering(self.spec, self._stored, self.points, self._precision)
 
     def finished(self) -> Results | None:
-        if self._begun or self._resuming or not (self._base and self._stored):
+        unfinished = self._begun or (self._resuming and not self._ended)
+        if unfinished or not (self._base and self._stored):
             return None
         if not asks_the_same(self._stored, self.spec):
             return None
         if self._lock:
-            self._parts.clear()  # what a kill during the last tidying left
+            self._tidy(self._base)  # a kill may have cut the last tidying short
         return self._base
 
     def finish(self, tables: dict[str, list[Row]], regions: Sequence[Arrays] = ()) -> Results:
         self.begin()
         results = super().finish(tables, regions)
         write_results(self._parts.output, self._parts.output_draft, results)
-        self._parts.clear()
+        self._tidy(results)
         return read_results(self._name)
+
+    def _tidy(self, output: Results) -> None:
+        """Deletes the pieces whose work `output` holds. Other checkpoints wait for the commands
+        that began them."""
+        self.check_hold()
+        waiting = []
+        if self._resuming and not self.spec.force:
+            for key, _, spec in self._parts.checkpoints(self.networks):
+                if needs_work(spec or self.spec, self.points.get(key)):
+                    waiting.append(key)
+            self._set_aside()
+        if waiting:
+            if self._begun:
+                self._parts.save_header(Header(output.command, output.config, False, ended=True))
+            more = f" and {len(waiting) - 1} more" * (len(waiting) > 1)
+            warn(
+                f"{self._parts.folder} keeps unfinished work that this command did not need "
+                f"({waiting[0]}{more}); the command that began it resumes it, or delete the folder "
+                "to give it up"
+            )
+        self._parts.clear(but=waiting)
 
     def close(self, failed: bool = False) -> None:
         if self._lock:
-            if failed and self._begun and not any(self._parts.work()):
+            if failed and self._begun and self._lock.is_held() and not any(self._parts.work()):
                 self._parts.clear()
             self._lock.release()
             self._lock = None

@@ -10,7 +10,6 @@ and `fss.fss(spec)` all have the signature `(spec: Spec) -> Results`, and this s
 Drawing `--plot`, printing, and the exit status for `Results.failures` are the caller's.
 """
 
-import weakref
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
@@ -20,20 +19,18 @@ import numpy as np
 
 from qscli import interrupts
 from qscli._version import __version__
-from qscli.config.resuming import allows_more, asks_finer
-from qscli.config.rules import check_network
-from qscli.config.sources import is_generated
-from qscli.config.spec import Spec, source_text
+from qscli.config.resuming import is_redone, needs_work
+from qscli.config.spec import Spec
 from qscli.errors import OUT_OF_MEMORY, Damaged, QsimError
 from qscli.storage import kept_chains
 from qscli.storage.hdf5 import WriteError
-from qscli.storage.network_loading import load_network
 from qscli.storage.store import FileStore, Store
 from qscli.studies import plan
 from qscli.studies.executor import Executor, Task
 from qscli.studies.local import LocalExecutor
+from qscli.studies.network_supply import NetworkSupply
 from qscli.studies.progress import ProgressDisplay
-from qscli.terminal import storable, tell, warn
+from qscli.terminal import tell, warn
 from qscli.types.arrays import Arrays, Folders
 from qscli.types.estimates import PointResult, Progress
 from qscli.types.keys import NetworkKey, PointKey
@@ -53,10 +50,6 @@ class Runner:
         self._executor = executor or LocalExecutor(spec.jobs)
         self._display = ProgressDisplay(spec.quiet)
         self._resumed: dict[PointKey, _Limits] = {}  # with the limits that each began under
-        self._networks = weakref.WeakValueDictionary[NetworkKey, Network]()
-        self._latest: Network | None = None  # keeps one network alive between batches
-        self._unbuildable: dict[NetworkKey, Exception] = {}
-        self._noticed = False
         self._continued: set[PointKey] = set()
         self._anew: set[PointKey] = set()  # their stored chains are damaged
 
@@ -70,13 +63,9 @@ class Runner:
             self.spec = self._store.spec
             if isinstance(self._store, FileStore) and (weakness := self._store.weakness_of_lock):
                 warn(f"{weakness}; run one process at a time on {output}")
-            stored = len(self._store.points)
-            # A generator with a known seed cannot have changed; a file or a graph can.
-            generated = all(map(is_generated, self.spec.sources)) and self.spec.vertex_rates is None
-            if self.spec.sources and not (stored and generated):
-                self.network(plan.network_keys(self.spec)[0])
-            for key in self._store.orphans:
-                self.network(key)
+            self._networks = NetworkSupply(self._store, self.notify)
+            stack.callback(self._networks.release)
+            self._networks.check_inputs()
             if drawn and self.spec.sources:
                 self.notify(f"seed {self.spec.seed}")
             if stored := len(self._store.points):
@@ -90,7 +79,6 @@ class Runner:
         error: BaseException | None,
         traceback: TracebackType | None,
     ) -> None:
-        self._latest = None
         self._cleanup.__exit__(kind, error, traceback)
 
     def notify(self, message: str) -> None:
@@ -111,15 +99,7 @@ class Runner:
         return Task(key, plan.point_spec(self.spec, key))
 
     def _is_needed(self, key: PointKey) -> bool:
-        if key in self.failures:
-            return False
-        point = self._store.points.get(key)
-        if point is None:
-            return True
-        return self._is_redone(point) or asks_finer(self.spec, point)
-
-    def _is_redone(self, point: Point) -> bool:
-        return not point["converged"] and allows_more(self.spec, point)
+        return key not in self.failures and needs_work(self.spec, self._store.points.get(key))
 
     @property
     def widened(self) -> Spec:
@@ -144,7 +124,7 @@ class Runner:
         """Writes the output, with a table such as `peaks` or `fits` for each keyword. While
         a point has failed, the work stays unfinished and nothing is written."""
         self._display.close()
-        self._latest = None
+        self._networks.release()
         failures = tuple(f"{key} failed: {_reason(e)}" for key, e in self.failures.items())
         if failures and not self._store.points:
             error = next(iter(self.failures.values()))
@@ -159,35 +139,7 @@ class Runner:
         return self.spec.checkpoint_every if self.spec.output else None
 
     def network(self, key: NetworkKey) -> Network:
-        if key in self._unbuildable:
-            raise self._unbuildable[key]
-        self._latest = self._networks.get(key)  # lets the last one go before the next is built
-        if self._latest is None:
-            try:
-                self._latest = self._networks[key] = self._build(key)
-            except Exception as error:
-                self._unbuildable[key] = error
-                raise
-        return self._latest
-
-    def _build(self, key: NetworkKey) -> Network:
-        sources, seed = plan.network_sources(self.spec, key), plan.network_seed(self.spec, key)
-        notices: list[str] = []
-        warnings: list[str] = []
-        network = load_network(
-            sources, **self.spec.loading, seed=seed, notify=notices.append, warn=warnings.append
-        )
-        check_network(self.spec, network)
-        source, reading = " + ".join(map(source_text, sources)), "; ".join(notices + warnings)
-        self._store.add_network(key, network, storable(source), seed, storable(reading))
-        # After the checks, so that an error comes alone; and once, not for every sample.
-        if not self._noticed:
-            self._noticed = True
-            for notice in notices:
-                self.notify(notice)
-            for warning in warnings:
-                warn(warning)
-        return network
+        return self._networks.get(key)
 
     def labelling(self, key: NetworkKey) -> Callable[[int, int], str]:
         network = self._store.networks[key]
@@ -203,6 +155,7 @@ class Runner:
 
     def tick(self) -> None:
         interrupts.check()
+        self._store.check_hold()
         self._display.show()
 
     def checkpoint(self, task: Task) -> Arrays | None:
@@ -217,7 +170,7 @@ class Runner:
     def _last_chains(self, key: PointKey) -> Arrays | None:
         """Of a point that is to be refined. One that a limit ended cannot go on."""
         point = self._store.points.get(key)
-        if point is None or point.chains is None or self._is_redone(point) or key in self._anew:
+        if not point or point.chains is None or is_redone(self.spec, point) or key in self._anew:
             return None
         self._continued.add(key)
         self.notify(f"continuing the chains of {key}")
@@ -265,9 +218,10 @@ class Runner:
     def fail(self, task: Task, error: Exception) -> None:
         if isinstance(error, WriteError):
             raise error
+        self._store.check_hold()
         self._display.end(task.key)
         self._resumed.pop(task.key, None)
-        if isinstance(error, Damaged) and task.key.network not in self._unbuildable:
+        if isinstance(error, Damaged) and task.key.network not in self._networks.unbuildable:
             if self._store.distrust_checkpoint(task.key):
                 return  # `run` starts the point anew
             if task.key in self._continued - self._anew:

@@ -14,7 +14,7 @@ from qscli.config.resolve import stored_spec
 from qscli.config.sources import is_generated, parse_recipe
 from qscli.config.spec import METHOD_OF, Spec
 from qscli.errors import InputError
-from qscli.storage.loading import load
+from qscli.storage.loading import is_unfinished, load
 from qscli.storage.store import FileStore, Store
 from qscli.storage.stored_network import network_if_at_hand
 from qscli.terminal import warn
@@ -100,7 +100,7 @@ def gather(spec: Spec) -> tuple[list[Point], Origins]:
 def _tell_of_unfinished(paths: list[Path], spec: Spec) -> None:
     """A pattern such as sweep*.h5 misses the outputs that do not exist yet."""
     found = [own for folder in {path.parent for path in paths} for own in folder.glob("*.parts")]
-    outputs = [own.with_suffix("") for own in found if (own / "header.h5").exists()]
+    outputs = [own.with_suffix("") for own in found if is_unfinished(own.with_suffix(""))]
     if others := sorted(str(own) for own in outputs if own != spec.output):
         listed = ", ".join(others[:5]) + ", ..." * (len(others) > 5)
         warn(f"the fit leaves out the unfinished work beside these files: {listed}")

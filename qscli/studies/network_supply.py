@@ -1,0 +1,155 @@
+"""Builds a study's networks on demand, and sees to it that all come from the same inputs.
+
+A stored network is built again from the seed that it was stored with, whichever seed this release
+would give it.
+"""
+
+import stat
+import weakref
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from qscli.config.rules import check_network
+from qscli.config.sources import is_generated
+from qscli.config.spec import is_file, source_text
+from qscli.errors import InputError
+from qscli.storage.network_loading import load_network
+from qscli.storage.store import Store
+from qscli.studies import plan
+from qscli.terminal import storable, warn
+from qscli.types.keys import NetworkKey
+from qscli.types.network import Network
+
+
+class _Built(NamedTuple):
+    network: Network
+    seed: int
+    notices: list[str]
+    warnings: list[str]
+
+
+class NetworkSupply:
+    def __init__(self, store: Store, notify: Callable[[str], None]) -> None:
+        self.unbuildable: dict[NetworkKey, Exception] = {}
+        self._store, self._spec, self._notify = store, store.spec, notify
+        self._alive = weakref.WeakValueDictionary[NetworkKey, Network]()
+        self._latest: Network | None = None  # keeps one network alive between batches
+        self._noticed = False
+        self._stamps = self._stamps_of_files()  # when they last gave the stored networks
+
+    def check_inputs(self) -> None:
+        """Before anything is written: the sources must give every network that has been stored."""
+        spec, store = self._spec, self._store
+        if not spec.sources:
+            return
+        first = plan.network_keys(spec)[0]
+        # A generator with a known seed cannot have changed; a file or a graph can.
+        generated = all(map(is_generated, spec.sources)) and spec.vertex_rates is None
+        keys = [*([] if generated else store.networks), *store.orphans]
+        # The first comes last, so that it is still in memory when it is needed.
+        built = self._compare(sorted(keys, key=lambda key: (key == first, key.order)))
+        if built:
+            self._latest = self._add(*built)
+        del built
+        for key in store.orphans:
+            self.get(key)
+        if not (store.points and generated):
+            self.get(first)
+
+    def get(self, key: NetworkKey) -> Network:
+        if key in self.unbuildable:
+            raise self.unbuildable[key]
+        self._latest = self._alive.get(key)  # lets the last one go before the next is built
+        if self._latest is None:
+            try:
+                self._latest = self._add(key, self._checked(key))
+            except Exception as error:
+                self.unbuildable[key] = error
+                raise
+        return self._latest
+
+    def release(self) -> None:
+        self._latest = None
+
+    def _checked(self, key: NetworkKey) -> _Built:
+        built = self._build(key)
+        if not self._store.is_same_network(key, built.network):
+            self._store.network_changed(key, self._source(key))
+            self._alive.clear()
+            built = self._build(key)
+        if (stamps := self._stamps_of_files()) != self._stamps:  # one was edited during the study
+            self._compare([other for other in self._store.networks if other != key])
+            self._stamps = stamps
+        return built
+
+    def _compare(self, keys: list[NetworkKey]) -> tuple[NetworkKey, _Built] | None:
+        """Builds stored networks again, one at a time, and gives the last that is of use."""
+        built = None
+        for key in keys:
+            built = None
+            try:
+                built = self._build(key)
+            except InputError:
+                if not self._spec.force or key in plan.network_keys(self._spec):
+                    raise
+            if not (built and self._store.is_same_network(key, built.network)):
+                self._store.network_changed(key, self._source(key))
+                planned = key in plan.network_keys(self._spec)
+                if not (built and planned and built.seed == plan.network_seed(self._spec, key)):
+                    return None
+                break
+        return (key, built) if built else None
+
+    def _build(self, key: NetworkKey) -> _Built:
+        if record := self._store.networks.get(key):
+            return self._load(key, record.seed)
+        seed, former = plan.network_seed(self._spec, key), plan.former_network_seed(self._spec, key)
+        built = self._load(key, seed)
+        if seed == former or self._store.is_same_network(key, built.network):
+            return built
+        return self._load(key, former)  # the work on it has outlived the record of its seed
+
+    def _load(self, key: NetworkKey, seed: int) -> _Built:
+        notices: list[str] = []
+        warnings: list[str] = []
+        network = load_network(
+            plan.network_sources(self._spec, key),
+            **self._spec.loading,
+            seed=seed,
+            notify=notices.append,
+            warn=warnings.append,
+        )
+        check_network(self._spec, network)
+        return _Built(network, seed, notices, warnings)
+
+    def _add(self, key: NetworkKey, built: _Built) -> Network:
+        network, seed, notices, warnings = built
+        reading = storable("; ".join(notices + warnings))
+        self._store.add_network(key, network, self._source(key), seed, reading)
+        self._alive[key] = network
+        # After the checks, so that an error comes alone; and once, not for every sample.
+        if not self._noticed:
+            self._noticed = True
+            for notice in notices:
+                self._notify(notice)
+            for warning in warnings:
+                warn(warning)
+        return network
+
+    def _source(self, key: NetworkKey) -> str:
+        return storable(" + ".join(map(source_text, plan.network_sources(self._spec, key))))
+
+    def _stamps_of_files(self) -> list[tuple[int, ...] | None]:
+        paths = [*filter(is_file, self._spec.sources), self._spec.vertex_rates]
+        return [_stamp(Path(path)) for path in paths if isinstance(path, str | Path)]
+
+
+def _stamp(path: Path) -> tuple[int, ...] | None:
+    """Changes with the content of a regular file."""
+    try:
+        status = path.expanduser().stat()
+    except (OSError, ValueError, RuntimeError):
+        return None
+    regular = stat.S_ISREG(status.st_mode)
+    return (status.st_ino, status.st_size, status.st_ctime_ns) if regular else None
