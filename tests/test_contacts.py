@@ -116,6 +116,37 @@ def test_elimination_takes_over_where_arnoldi_gives_up(monkeypatch):
     assert "did not converge" in warnings[0]
 
 
+def drifting_lattice(side):
+    chain = sparse.diags_array([1.0, 0.001], offsets=[1, -1], shape=(side, side))
+    return sparse.kronsum(sparse.kronsum(chain, chain), chain)
+
+
+def test_a_small_residual_is_not_taken_for_the_eigenvalue():
+    exact = 6 * math.sqrt(0.001) * math.cos(math.pi / 19)
+    assert round(exact, 5) == 0.18715
+    assert spectral_radius(directed(drifting_lattice(18))) == pytest.approx(exact, rel=1e-7)
+
+
+@pytest.mark.parametrize("is_directed", [True, False])
+def test_every_command_copes_with_an_eigenvalue_that_is_not_confirmed(monkeypatch, is_directed):
+    def flat(matrix, *_, **__):
+        return [0.5], np.ones((matrix.shape[0], 1))
+
+    monkeypatch.setattr(perron, "eigs", flat)
+    monkeypatch.setattr(perron, "_elimination_cost", lambda _: math.inf)
+    monkeypatch.setattr(perron, "_POWER_STEPS", 2)
+    monkeypatch.setattr("qscli.networks.spectrum._MOST_LANCZOS_STEPS", 2)
+    arcs = sparse.coo_array(drifting_lattice(5))
+    np.savetxt("n.txt", np.column_stack([arcs.row, arcs.col, arcs.data]), "%d %d %g")
+    source = "n.txt --weighted --directed" if is_directed else "ba:n=200,m=2 --seed 1"
+    info = qsim(f"network info {source} --json")
+    assert info.json()["leading_eigenvalue"] is info.json()["threshold_qmf"] is None
+    assert "bounds confirm" in info.err
+    theory = qsim(f"theory --network {source} --theory qmf --json").json()
+    assert theory["thresholds"]["qmf"] is None and "bounds confirm" in theory["notes"]["qmf"]
+    assert "give --lambda" in qsim(f"sweep --network {source} --quiet").err
+
+
 def directed(matrix):
     return load_network([matrix], weighted=True, directed=True)
 

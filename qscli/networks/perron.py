@@ -1,15 +1,19 @@
 """The largest eigenvalue of a sparse matrix without negative entries, which need not be symmetric.
 
 It is the largest of those of the strong components. For any positive x, that of a component lies
-between the least and the greatest (M x)_i / x_i (Collatz and Wielandt).
+between the least and the greatest (M x)_i / x_i (Collatz and Wielandt). No value is given that such
+bounds, or the signs of pivots, have not confirmed.
 """
 
 import math
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array
 from scipy.sparse.csgraph import connected_components, laplacian, reverse_cuthill_mckee
-from scipy.sparse.linalg import ArpackError, eigs, splu, spsolve
+from scipy.sparse.linalg import ArpackError, cg, eigs, splu, spsolve
 
 from qscli.errors import NotConverged
 from qscli.types.arrays import Floats
@@ -19,8 +23,10 @@ _POWER_STEPS = 50
 _LEAST_COMPONENT = 1e-150  # of a vector, so that products with it do not underflow
 _CHEAP_ELIMINATION = 3e7, 200  # operations: in all, or else for each vertex
 _DEAREST_ELIMINATION = 1e11
-_FINE, _COARSE = (20, _TOLERANCE), (40, 1e-6)  # ARPACK's vectors and residual
-_RESTARTS = 150
+_FINE, _COARSE = (20, 1e-9), (40, 1e-6)  # ARPACK's vectors, and the distance between the bounds
+_RESIDUAL_SHARE = 1e-3  # of that distance, for ARPACK
+_RESTARTS, _ROUNDS = 150, 6
+_EVENING_STEPS = 1000
 
 
 def perron_root(matrix: csr_array) -> float:
@@ -36,9 +42,7 @@ def perron_root(matrix: csr_array) -> float:
         lower, upper = np.minimum.reduceat(ratio, starts), np.maximum.reduceat(ratio, starts)
         if upper.max() <= lower.max() * (1 + _TOLERANCE):
             break
-        vector *= np.sqrt(ratio)  # half a step, since whole ones go round a periodic component
-        vector /= np.repeat(np.maximum.reduceat(vector, starts), sizes)
-        np.maximum(vector, _LEAST_COMPONENT, out=vector)
+        vector = _half_step(vector, ratio, starts)
     best = float(lower.max())
     for block in np.argsort(-upper):
         if upper[block] <= best * (1 + _TOLERANCE):
@@ -49,6 +53,13 @@ def perron_root(matrix: csr_array) -> float:
     return float(best * scale)
 
 
+def _half_step(vector: Floats, ratio: Floats, starts: np.ndarray) -> Floats:
+    """Of the power method in each block, since whole steps go round a periodic component."""
+    vector = vector * np.sqrt(ratio)
+    vector /= np.repeat(np.maximum.reduceat(vector, starts), np.diff(starts, append=len(vector)))
+    return np.maximum(vector, _LEAST_COMPONENT)
+
+
 def _of_component(matrix: csr_array, guess: Floats, lower: float, upper: float) -> float:
     """Its root, or any number up to `lower` if the root is below that.
 
@@ -56,11 +67,18 @@ def _of_component(matrix: csr_array, guess: Floats, lower: float, upper: float) 
     """
     cost, (in_all, for_each) = _elimination_cost(matrix), _CHEAP_ELIMINATION
     if cost > max(in_all, for_each * len(guess)):
+        starts = (
+            partial(_similar, matrix, np.log(guess)),
+            cache(partial(_evened, matrix, _by_iteration)),
+        )
         for settings in [_FINE] if cost <= _DEAREST_ELIMINATION else [_FINE, _COARSE]:
-            if root := _by_arnoldi(matrix, guess, upper, *settings):
-                return root
+            for start in starts:
+                if root := _by_arnoldi(start(), lower, *settings):
+                    return root
         if cost > _DEAREST_ELIMINATION:
-            raise NotConverged("the leading eigenvalue did not converge")
+            raise NotConverged(
+                "the leading eigenvalue did not converge to a value that bounds confirm"
+            )
     return _by_elimination(matrix, lower, upper)
 
 
@@ -93,13 +111,23 @@ def _similar(matrix: csr_array, logarithms: Floats) -> csr_array:
     return csr_array((matrix.data * np.exp(shift), matrix.indices, matrix.indptr), matrix.shape)
 
 
-def _by_elimination(matrix: csr_array, lower: float, upper: float) -> float:
-    """The root, or `lower` if that is more. r is above the root if r - M has positive pivots."""
-    # Entries as even as least squares can make their logarithms: no long product overflows.
+def _evened(matrix: csr_array, solve: Callable[[Any, Floats], Floats]) -> csr_array:
+    """A similar matrix, with entries as even as least squares can make their logarithms. No long
+    product of them overflows, and a lattice with a drift becomes symmetric."""
     arcs = csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
     logs = csr_array((np.log(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
     grounded = laplacian(arcs + arcs.T) + diags_array(np.eye(1, matrix.shape[0])[0])
-    matrix = _similar(matrix, spsolve(grounded.tocsc(), logs.sum(axis=1) - logs.sum(axis=0)))
+    return _similar(matrix, solve(grounded.tocsc(), logs.sum(axis=1) - logs.sum(axis=0)))
+
+
+def _by_iteration(system: Any, right: Floats) -> Floats:
+    """A rough solution will do, since any gives a similar matrix."""
+    return cg(system, right, maxiter=_EVENING_STEPS, M=diags_array(1 / system.diagonal()))[0]
+
+
+def _by_elimination(matrix: csr_array, lower: float, upper: float) -> float:
+    """The root, or `lower` if that is more. r is above the root if r - M has positive pivots."""
+    matrix = _evened(matrix, spsolve)
     sums, identity = matrix.sum(axis=1), eye_array(matrix.shape[0], format="csr")
 
     def is_above(r: float) -> bool:
@@ -118,18 +146,44 @@ def _by_elimination(matrix: csr_array, lower: float, upper: float) -> float:
     return upper
 
 
-def _by_arnoldi(
-    matrix: csr_array, guess: Floats, upper: float, basis: int, residual: float
-) -> float | None:
-    balanced = _similar(matrix, np.log(guess))
-    balanced.data /= upper
-    start = np.ones(len(guess))
-    try:
-        (value,), _ = eigs(
-            balanced, 1, which="LR", v0=start, ncv=basis, maxiter=_RESTARTS, tol=residual
-        )
-    except ArpackError:
-        return None
-    least = balanced.sum(axis=1).min()
-    sound = abs(value.imag) <= residual and least - residual <= value.real <= 1 + residual
-    return float(value.real * upper) if sound else None
+def _by_arnoldi(matrix: csr_array, lower: float, basis: int, tolerance: float) -> float | None:
+    """The root within this tolerance, any number up to `lower` if it is below that, or None.
+
+    ARPACK only proposes vectors: where the matrix is far from symmetric, a small residual leaves
+    its eigenvalue wrong by any factor. Each vector is divided out of the matrix, whose row sums are
+    then the bounds, and the next round finds the components that were too small for this one.
+    """
+    start = np.ones(matrix.shape[0])
+    for _ in range(_ROUNDS):
+        try:
+            _, vectors = eigs(
+                matrix / matrix.sum(axis=1).max(),
+                1,
+                which="LR",
+                v0=start,
+                ncv=basis,
+                maxiter=_RESTARTS,
+                tol=tolerance * _RESIDUAL_SHARE,
+            )
+        except ArpackError:
+            return None
+        vector = np.abs(vectors[:, 0])
+        vector = np.maximum(vector / vector.max(), tolerance * _RESIDUAL_SHARE)
+        for _ in range(_POWER_STEPS):
+            vector = _half_step(vector, matrix @ vector / vector, np.zeros(1, np.intp))
+        matrix = _similar(matrix, np.log(vector))
+        upper = float(matrix.sum(axis=1).max())
+        if upper <= lower or _is_below(matrix, upper / (1 + tolerance)):
+            return upper
+    return None
+
+
+def _is_below(matrix: csr_array, r: float) -> bool:
+    """Whether the rows of some set of vertices sum to r or more within it: the root is no less."""
+    kept = np.ones(matrix.shape[0], bool)
+    for _ in range(_POWER_STEPS):
+        short = kept & (matrix @ kept.astype(np.float64) < r)
+        if not short.any():
+            return bool(kept.any())
+        kept &= ~short
+    return False

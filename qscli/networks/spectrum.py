@@ -16,6 +16,7 @@ Product = Callable[[Floats], Floats]  # of a matrix with a vector
 # Chains and open lattices converge slowest, and are within 1e-5 after this many steps.
 _MOST_LANCZOS_STEPS = 300
 _LANCZOS_RESIDUAL = 1e-7
+_CONFIRMED = 1e-3  # what those steps can prove on any graph, by Chebyshev's polynomials
 _RESIDUAL = 1e-6  # of an eigenvector; the threshold's error goes as its square
 _BASES = (6, 24)  # ARPACK's vectors: few are quick where the gap is wide, and more where it is not
 _LEAST_PRODUCTS, _ENTRIES_READ = 400, 3 * 10**9  # what one threshold may cost
@@ -33,6 +34,7 @@ def largest_eigenvalue(product: Product, size: int) -> float:
     """Of a symmetric matrix without negative entries, by Lanczos's recurrence.
 
     It holds three vectors where ARPACK holds twenty, and its steps are bounded on any graph.
+    It raises NotConverged unless the value is confirmed.
     """
     previous, vector = np.zeros(size), np.full(size, 1 / math.sqrt(size))
     matrix = np.zeros((_MOST_LANCZOS_STEPS + 1,) * 2)  # eigh reads the lower triangle
@@ -46,12 +48,25 @@ def largest_eigenvalue(product: Product, size: int) -> float:
         matrix[step + 1, step] = norm = math.sqrt(np.sum(image * image))
         if step < 30 or step % 10 == 9 or norm < _LANCZOS_RESIDUAL:
             values, vectors = np.linalg.eigh(matrix[: step + 1, : step + 1])
-            if norm * abs(vectors[-1, -1]) <= _LANCZOS_RESIDUAL * values[-1]:
+            confirmed = _is_confirmed(values, matrix.diagonal(-1)[: step + 1], size)
+            if confirmed and norm * abs(vectors[-1, -1]) <= _LANCZOS_RESIDUAL * values[-1]:
                 break
         image /= norm
         previous, vector = vector, image
+    if not confirmed:
+        raise NotConverged("the leading eigenvalue did not converge to a value that bounds confirm")
     # The digits beyond depend on the LAPACK library, and would reach a sweep's rates.
     return float(f"{values[-1]:.9g}")
+
+
+def _is_confirmed(values: Floats, norms: Floats, size: int) -> bool:
+    """The largest of these Ritz values is a lower bound. The next vector of the recurrence is p(M)
+    times the first, where p has those roots. It has length 1, and the even first vector has at
+    least 1 / sqrt(size) along the leading eigenvector. So p is at most sqrt(size) at its value."""
+    if not norms.all():
+        return True
+    distances = values[-1] * (1 + _CONFIRMED) - values
+    return bool(distances.all() and np.sum(np.log(distances / norms)) > math.log(size) / 2)
 
 
 class _Quadratic(NamedTuple):

@@ -37,16 +37,20 @@ class Scales:
     def of(cls, network: Network, spec: Spec) -> "Scales":
         if not len(network.indices):
             raise InputError("the network has no edge, and so no threshold; give --lambda")
-        if network.groups:
-            return cls._of_groups(network, network.groups, spec)
+        try:
+            if network.groups:
+                return cls._of_groups(network, network.groups, spec)
+            return cls._of_edges(network, spec)
+        except NotConverged as error:
+            raise InputError(f"no rates can be chosen, since {error}; give --lambda") from None
+
+    @classmethod
+    def _of_edges(cls, network: Network, spec: Spec) -> "Scales":
         model, values = spec.model, {"lambda": spec.mu, "mu": spec.mu, "alpha": spec.alpha or 0.0}
         infectious, unaided = model.attempts(values)
         if not infectious:
             raise InputError(f"no infection in {model.name} has the rate lambda; give --lambda")
-        try:
-            eigenvalue, bulk, weak = _contacts(network, model, values)
-        except NotConverged as error:
-            raise InputError(f"no rates can be chosen, since {error}; give --lambda") from None
+        eigenvalue, bulk, weak = _contacts(network, model, values)
         if not eigenvalue:
             raise InputError(
                 "no chain of infections returns to its start, so the network has no threshold; "
