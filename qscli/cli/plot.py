@@ -9,6 +9,7 @@ from click.shell_completion import CompletionItem
 
 from qscli.config import values
 from qscli.errors import InputError
+from qscli.matplotlib_import import import_matplotlib
 from qscli.plots import check_target
 from qscli.plots.names import CURVES, FITS, OF_CRITICAL, OF_POINTS, OF_REGIONS, PANELS, SCALES
 from qscli.terminal import tell
@@ -104,6 +105,7 @@ def plot(files: tuple[str, ...], separate: bool, **flags: Any) -> None:
     columns, inches = given("columns", _count(1)), given("size", _inches)
     dpi = values.parsed("--dpi", _count(*_DPI), flags["dpi"])
     check_target(target)
+    import_matplotlib()
 
     from qscli.config.rules import same_file
     from qscli.plots.figure import Page, write

@@ -10,15 +10,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from qscli.matplotlib_import import import_matplotlib
+
 # igraph has one generator for the whole process.
 _GENERATOR_LOCK = threading.Lock()
+
+
+def import_igraph() -> Any:
+    import_matplotlib()
+    import igraph
+
+    return igraph
 
 
 @contextmanager
 def seeded_igraph(seed: np.random.SeedSequence) -> Iterator[Any]:
     """The igraph module, drawing from this seed in place of Python's global generator."""
-    import igraph
-
+    igraph = import_igraph()
     high, low = seed.generate_state(2, np.uint64).tolist()
     with _GENERATOR_LOCK:
         igraph.set_random_number_generator(random.Random(high << 64 | low))

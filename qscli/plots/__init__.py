@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from qscli.errors import InputError
+from qscli.matplotlib_import import import_matplotlib
 from qscli.storage.atomic import check_writable
 
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ def check_target(path: str | Path) -> None:
 
 def draw(results: "Results", path: str | Path) -> None:
     """The panels that suit `results`."""
+    import_matplotlib()
     from qscli.plots.figure import write
     from qscli.plots.plan import plan
     from qscli.plots.sources import Source
