@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from qscli._core import adjacency
 from qscli.networks.build import Rows, edges_of, offsets
 from qscli.networks.contacts import skeleton
+from qscli.networks.igraph_bridge import import_igraph
 from qscli.types.network import Groups, Network
 
 Vertices = NDArray[np.int32]
@@ -109,14 +110,12 @@ class _Graph:
         return bound and self._core_among(np.flatnonzero(self.degree >= bound[0]))
 
     def _core_among(self, vertices: NDArray[Any]) -> tuple[int, NDArray[Any]] | None:
-        import igraph
-
         if self.degree[vertices].sum() > 10 * _MOST_CORE_EDGES:
             return None
         edges = edges_of(induced(self.rows, vertices))
         if len(edges) > _MOST_CORE_EDGES:
             return None
-        cores = np.array(igraph.Graph(len(vertices), edges).coreness())
+        cores = np.array(import_igraph().Graph(len(vertices), edges).coreness())
         return int(cores.max()), vertices[cores == cores.max()]
 
 
