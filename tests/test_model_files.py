@@ -169,3 +169,27 @@ def test_the_peak_follows_the_unit_of_the_weights():
     assert 5000 * heavy["lambda"] == pytest.approx(plain["lambda"], rel=0.03)
     with pytest.raises(InputError, match="no threshold"):
         qscli.sweep(csr_array(np.tri(5, k=-1)), directed=True, **options)
+
+
+@pytest.mark.parametrize("names", ["Null null NULL", "yes no Null", "Off On true"])
+def test_words_that_yaml_would_convert_are_names(names, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = """
+name: null
+states: [{0}, {1}, {2}]
+active: {1}
+parameters: {{null: 2}}
+transitions:
+  - {{from: {0}, to: {1}, by: {1}, rate: lambda}}
+  - {{from: {1}, to: {2}, rate: mu}}
+  - {{from: {2}, to: {0}, rate: null, by: NuLL}}
+"""
+    line = "run --network star:n=5 --lambda 1 --t-relax 1 --t-avg 100 --seed 1"
+    Path("plain.yaml").write_text(text.format(*"SIR").replace("null", "w").replace("NuLL", "~"))
+    expected = qsim(f"{line} --model plain.yaml --json").json()["chi"]
+    Path("m.yaml").write_text(text := text.format(*names.split()))
+    Path("inline.yaml").write_text("plot: null\nmodel:" + text.replace("\n", "\n  "))
+    assert qsim(f"{line} --model m.yaml -o out.h5 --json").json()["chi"] == expected
+    Path("stored.yaml").write_text(qsim("show out.h5 --config").out)
+    for name in ("inline", "stored"):
+        assert qsim(f"{line} --config {name}.yaml --json").json()["chi"] == expected

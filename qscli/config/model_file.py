@@ -6,7 +6,7 @@ from typing import Any
 
 from qscli.config import values
 from qscli.config.options import RANGES
-from qscli.config.yaml_file import canonical_key, read_config
+from qscli.config.yaml_file import Null, canonical_key, parse_entries, read_text
 from qscli.errors import InputError
 from qscli.types.models import MAX_STATES, MAX_TRANSITIONS, MODELS, PARAMETERS, Model, Transition
 
@@ -31,7 +31,7 @@ def model(value: Any) -> Model:
         except ValueError as error:
             raise ValueError(f"{error}, nor a file") from None
     path = values.path(value)
-    entries = {key: own for key, (own, _) in read_config(path, "").items()}
+    entries = {key: own for key, (own, _) in parse_entries(read_text(path), str(path)).items()}
     if entries.keys() == {"model"} and isinstance(entries["model"], Mapping):
         entries = dict(entries["model"])
     try:
@@ -67,7 +67,10 @@ def _from_mapping(given: Mapping[Any, Any], name: str) -> Model:
     return found
 
 
-def _entries(given: Any, needed: tuple[str, ...], optional: tuple[str, ...]) -> dict[str, Any]:
+def _entries(
+    given: Any, needed: tuple[str, ...], optional: tuple[str, ...], states: Collection[str] = ()
+) -> dict[str, Any]:
+    """A null leaves an optional key out, unless it names one of the `states`."""
     if not isinstance(given, Mapping):
         raise ValueError(f"must have the keys {', '.join(needed)}")
     entries = {canonical_key(str(key)): own for key, own in given.items() if own is not None}
@@ -77,7 +80,11 @@ def _entries(given: Any, needed: tuple[str, ...], optional: tuple[str, ...]) -> 
     for key in needed:
         if key not in entries:
             raise ValueError(f"the key {key} is missing")
-    return entries
+    return {
+        key: own
+        for key, own in entries.items()
+        if key in needed or own in states or not isinstance(own, Null)
+    }
 
 
 def _hint(word: str, known: Collection[str]) -> str:
@@ -86,6 +93,8 @@ def _hint(word: str, known: Collection[str]) -> str:
 
 
 def _name(value: Any) -> str:
+    if value is None:
+        raise ValueError("a name is empty; if YAML has read it as null, put it in quotes")
     text = str(value).strip() if isinstance(value, str | int) else ""
     if not (0 < len(text) <= _LONGEST_NAME and text.isprintable()):
         raise ValueError(f"{values.quoted(value)} is not a name")
@@ -141,7 +150,7 @@ def _transitions(
     entry: Any, states: tuple[str, ...], named: Mapping[str, float | str], earlier: list[Transition]
 ) -> list[Transition]:
     """One for each state under `by`, and none at a rate of 0."""
-    entries = _entries(entry, *_TRANSITION_KEYS)
+    entries = _entries(entry, *_TRANSITION_KEYS, states)
     source, target = (_state(entries[key], states, key) for key in ("from", "to"))
     if source == target:
         raise ValueError(f"it leads from {source} to itself")

@@ -25,12 +25,21 @@ _MARKS = (
 )
 
 
+class Null(str):
+    """The word null, in any case and without quotes. It leaves an option out, but within a list or
+    a model it may also be a name."""
+
+
 def canonical_key(key: str) -> str:
     return key.strip().lower().removeprefix("--").replace("_", "-")
 
 
-def read_config(path: Path, flag: str = "--config ") -> dict[str, tuple[Any, str]]:
-    """Each key's value, and its place for messages."""
+def read_config(path: Path) -> dict[str, tuple[Any, str]]:
+    """Each option's value, and its place for messages."""
+    return parse_config(read_text(path, "--config "), str(path))
+
+
+def read_text(path: Path, flag: str = "") -> str:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -42,10 +51,15 @@ def read_config(path: Path, flag: str = "--config ") -> dict[str, tuple[Any, str
         )
     if len(data) > MAX_BYTES:
         raise InputError(f"{flag}{path} is over {MAX_BYTES // 1024} KiB; give a YAML file")
-    return parse_config(_decode(data, path), str(path))
+    return _decode(data, path)
 
 
 def parse_config(text: str, name: str) -> dict[str, tuple[Any, str]]:
+    entries = parse_entries(text, name).items()
+    return {key: (None if isinstance(own, Null) else own, place) for key, (own, place) in entries}
+
+
+def parse_entries(text: str, name: str) -> dict[str, tuple[Any, str]]:
     try:
         documents = list(yaml.compose_all(_plain_spaces(text), yaml.BaseLoader))
     except yaml.MarkedYAMLError as error:
@@ -106,7 +120,7 @@ class _Walk:
         if isinstance(node, yaml.SequenceNode):
             return [self.value(member, depth + 1) for member in node.value]
         if getattr(node, "style", None) is None and node.value.lower() in ("", "~", "null"):
-            return None
+            return Null(node.value) if node.value.isalpha() else None
         return node.value.strip()
 
     def mapping(self, node: yaml.MappingNode, depth: int) -> dict[str, tuple[Any, str]]:
