@@ -257,3 +257,11 @@ def test_a_solver_that_does_not_converge_gives_no_number(monkeypatch):
     assert "qmf gives no number at lambda 0.3" in outcome.err
     outcome = qsim("network info ba:n=500,m=2 --seed 1 --json")
     assert outcome.json()["threshold_pqmf"] is None and "no threshold_pqmf" in outcome.err
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("rates", ["--lambda 1e20", "--lambda 1e100", "--lambda 1e100 --mu 1e-100"])
+def test_extreme_rates_infect_every_site_without_warnings(rates):
+    outcome = qsim(f"theory --network ucm:n=60,gamma=2.5 --seed 1 {rates} --json --quiet")
+    assert [row["rho"] for row in outcome.json()["points"]] == pytest.approx([1, 1, 1])
+    assert not outcome.err

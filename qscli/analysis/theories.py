@@ -71,7 +71,8 @@ class Theory:
         threshold = self.threshold
         if threshold is None or (threshold and infection_rate <= _AT_THRESHOLD * threshold):
             return np.zeros(self.network.degree.shape)
-        activity = self._activity(infection_rate / self.process.mu) / self._immunity
+        with np.errstate(all="ignore"):  # what is not finite ends Newton's method
+            activity = self._activity(infection_rate / self.process.mu) / self._immunity
         return activity.reshape(self.network.degree.shape)
 
     @cached_property
@@ -277,7 +278,9 @@ class PairQuenched(Theory):
 
         # Pairs only ever lower the activity. A lone edge has none, and Newton would not find that.
         lone = self.degree + adjacency.neighbour_sums(*self.rows, self.degree) == 2
-        return _newton(linearized, Quenched(self.network, self.process)._activity(rate) * ~lone)
+        start = Quenched(self.network, self.process)._activity(rate) * ~lone
+        # P and Q are about 1 / rate, and cannot be told from 0 once that is lost in rounding.
+        return start if rate * _ROUNDING >= 1 else _newton(linearized, start)
 
 
 class NonBacktracking(Theory):
@@ -305,6 +308,8 @@ def _newton(
         change, product = linearized(activity)
         if not (scale := np.abs(change).max()):
             return activity
+        if not np.isfinite(scale):
+            raise NotConverged("the rates are too far apart for floating-point numbers")
         operator = LinearOperator((len(activity),) * 2, product, dtype=np.float64)
         step, failed = bicgstab(
             operator, change / scale, rtol=_LINEAR_RESIDUAL, maxiter=_MOST_ITERATIONS
