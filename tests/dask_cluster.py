@@ -48,6 +48,12 @@ class Cluster:
         name = f"worker-{self.processes.index(process)}"
         return self.client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.aliases.get(name))
 
+    def status_of(self, process):
+        at = self.address_of(process)
+        return self.client.run_on_scheduler(
+            lambda dask_scheduler: dask_scheduler.workers[at].status.name
+        )
+
     def pause(self, process, paused=True):
         """As its memory monitor does when the memory passes the limit for pausing."""
 

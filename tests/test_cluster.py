@@ -1,6 +1,7 @@
 """The Dask executor, against a real cluster of two workers."""
 
 import asyncio
+import os
 import signal
 import socket
 import sys
@@ -11,7 +12,7 @@ import pytest
 import qscli
 from qscli.errors import InputError, QsimError
 from qscli.studies.cluster_workers import Workers
-from tests.dask_cluster import cluster, numbers, read_until, start_qsim, wait_for
+from tests.dask_cluster import ENVIRONMENT, cluster, numbers, read_until, start_qsim, wait_for
 
 pytest.importorskip("distributed")
 
@@ -62,6 +63,46 @@ def test_workers_that_are_frozen_paused_or_wrongly_installed_get_no_work(tmp_pat
             told += "" if text in told else read_until(study, text)
         own.pause(paused, False)
         assert numbers(study) == expected
+
+
+@pytest.mark.long
+def test_no_slice_waits_for_a_network_that_only_a_frozen_worker_holds(tmp_path, monkeypatch):
+    """Transfers may take days here, as if the network were huge, so only silence ends a wait."""
+    expected = numbers(start_qsim(*SWEEP))
+    (tmp_path / "sitecustomize.py").write_text(
+        "from qscli.studies import cluster\ncluster._SLOWEST_LINK = 1e-3\n"
+    )
+    with cluster(tmp_path) as own:
+        _, holder, other = own.processes
+        own.pause(other)
+        wait_for(lambda: own.status_of(other) == "paused")
+        path = f"{tmp_path}{os.pathsep}{ENVIRONMENT['PYTHONPATH']}"
+        monkeypatch.setitem(ENVIRONMENT, "PYTHONPATH", path)
+        study = start_qsim(*SWEEP, "--scheduler", own.address, "--quiet")
+        own.processes.append(study)
+        wait_for(own.busy_workers)
+        holder.send_signal(signal.SIGSTOP)
+        own.pause(other, False)
+        wait_for(lambda: study.poll() is not None)
+        assert numbers(study) == expected
+
+
+def test_a_copy_is_out_of_reach_while_any_of_its_holders_is_silent():
+    """Dask chooses among the holders at random."""
+    copy, silence = SimpleNamespace(key="network"), {"first": 0.0, "second": 0.0, "new": 0.0}
+
+    def census(*_, **__):
+        return {at: (1, "running", s, ["network"] * (at != "new")) for at, s in silence.items()}
+
+    probe = SimpleNamespace(done=lambda: False)
+    client = SimpleNamespace(status="running", sync=census, submit=lambda *_, **__: probe)
+    workers = Workers(client, "address", quiet=True)
+    workers.count()
+    assert workers.reaches("new", copy)
+    silence["second"] = 60.0
+    workers.doubt("second")
+    workers.count()
+    assert workers.reaches("first", copy) and not workers.reaches("new", copy)
 
 
 def test_a_timeout_of_asyncio_is_a_lost_scheduler():

@@ -13,6 +13,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, NamedTuple
 
 from qscli import interrupts
@@ -45,10 +46,10 @@ class _Pace:
 
 
 class _Sent(NamedTuple):
-    """A network on the cluster. Other workers fetch it from its holder, once each."""
+    """A network on the cluster. Workers fetch it from each other, and get a copy from this
+    process only where a silent worker stands in the way."""
 
-    future: Any
-    holder: str
+    copies: list[Any]  # futures
     network: weakref.ref[Network]
 
 
@@ -56,7 +57,7 @@ class _Slice(NamedTuple):
     point: OpenPoint
     name: str
     worker: str
-    holder: str
+    copy: Any  # of its network
     due: float  # when it should be back, on the monotonic clock
     patience: float  # for its state's way back
 
@@ -126,56 +127,63 @@ class DaskExecutor(Executor):
     def _submit(self, point: OpenPoint, name: str, host: Host) -> bool:
         key, address = point.task.key.network, self._idle_worker()
         assert address is not None
-        sent, job = self._sent.get(key), point.run.job(name)
-        pace = self._paces.setdefault(point, _Pace())
-        if not (sent and sent.future.status == "finished" and self._workers.answers(sent.holder)):
+        job, pace = point.run.job(name), self._paces.setdefault(point, _Pace())
+        if (copy := self._copy_for(address, key)) is None:
             network = host.network(key)
-            patience = _patience(network.nbytes)
             try:
-                (future,) = within(
-                    self._client, patience, "scatter", [network], [address], hash=False, timeout=1
-                )
+                copy = self._workers.send(network, address, _patience(network.nbytes))
             except Exception as error:  # whichever one Dask raises for a peer that has just gone
                 self._workers.doubt(address)
                 self._workers.count()
                 if address not in self._workers and (failure := self._lost(point, error)):
                     raise failure from None
                 return False
-            sent = self._sent[key] = _Sent(future, address, weakref.ref(network))
+            others = self._sent[key].copies if key in self._sent else []
+            self._sent[key] = _Sent([*others, copy], weakref.ref(network))
             self._state_bytes[key] = chain_memory(network, job.spec)
         seconds = min(pace.seconds, point.due - time.monotonic())
         work = worker.Slice(self._name, job, seconds)
         with warnings.catch_warnings(), interrupts.deferred():
             warnings.filterwarnings("ignore", "Sending large graph")  # a chain's state
             # Pinned, since Dask would move it to any worker, even one that has been left out.
-            future = self._client.submit(
-                worker.simulate, sent.future, work, pure=False, workers=[address]
-            )
+            future = self._client.submit(worker.simulate, copy, work, pure=False, workers=[address])
             patience = _patience(self._state_bytes[key])
             due = time.monotonic() + seconds + patience
-            self._running[future] = _Slice(point, name, address, sent.holder, due, patience)
+            self._running[future] = _Slice(point, name, address, copy, due, patience)
             point.running.add(name)
         return True
+
+    def _copy_for(self, address: str, key: NetworkKey) -> Any:
+        """One that the worker has or can fetch, or None. Those that nobody can use are let go."""
+        workers, copies = self._workers, self._sent[key].copies if key in self._sent else []
+        copies[:] = [
+            copy
+            for copy in copies
+            if copy.status == "finished" and any(map(workers.answers, workers.holders(copy)))
+        ]
+        held = (copy for copy in copies if address in workers.holders(copy))
+        return next(chain(held, (copy for copy in copies if workers.reaches(address, copy))), None)
 
     def _collect(self, host: Host, wait: bool) -> Iterator[Returned]:
         time.sleep(_TICK * wait)
         for future, own in list(self._running.items()):
             if own.worker not in self._workers:
                 yield self._give_up(future, QsimError(f"the worker {own.worker} has gone"))
-            elif not self._workers.answers(own.worker) or (not future.done() and self._waits(own)):
+            elif not self._workers.answers(own.worker):
                 yield self._give_up(future, None)
             elif future.done():
                 yield self._returned(future, host)
-
-    def _waits(self, own: _Slice) -> bool:
-        """Whether it may never start: its worker is paused, or its network is out of reach."""
-        able = own.worker in self._workers.threads and self._workers.answers(own.holder)
-        return not able and time.monotonic() > own.due
+            elif not self._workers.reaches(own.worker, own.copy):
+                if self._workers.holders(own.copy):  # they are silent, rather than gone
+                    self._workers.cut_off(own.worker)
+                yield self._give_up(future, None)
+            elif own.worker not in self._workers.threads and time.monotonic() > own.due:
+                yield self._give_up(future, None)  # a paused worker may never start it
 
     def _returned(self, future: Any, host: Host) -> Returned:
         own = self._running[future]
         try:
-            outcome = future.result(own.patience)
+            outcome = self._workers.ask(own.worker, own.patience, "gather", future)
         except Exception as error:
             self._workers.doubt(own.worker)
             return self._give_up(future, error if future.status == "error" else None)

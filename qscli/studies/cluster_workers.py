@@ -1,13 +1,19 @@
-"""Which workers of a Dask cluster can take a slice: those that run, answer and have this qscli."""
+"""Which workers of a Dask cluster can take a slice: those that run, answer and have this qscli.
+
+Dask itself waits minutes for a frozen worker, so nothing here waits for one that is silent.
+"""
 
 import asyncio
 import time
+import weakref
+from concurrent import futures
 from concurrent.futures import CancelledError
 from typing import Any, NamedTuple
 
 from qscli._version import __version__
 from qscli.errors import InputError, QsimError
 from qscli.terminal import tell
+from qscli.types.network import Network
 
 # What a peer that has gone or frozen raises. Before Python 3.11 the last two are no OSError.
 UNANSWERED = (OSError, CancelledError, RuntimeError, asyncio.TimeoutError, asyncio.CancelledError)
@@ -21,6 +27,7 @@ class _Seen(NamedTuple):
     threads: int
     status: str
     silence: float
+    holds: list[str]  # the keys of the networks that it has a copy of
 
 
 def _probes() -> tuple[Any, Any]:
@@ -34,11 +41,17 @@ def _probes() -> tuple[Any, Any]:
             return "no qscli"
         return f"qscli {version}"
 
-    def workers(dask_scheduler: Any) -> dict[str, tuple[int, str, float]]:
+    def workers(keys: list[str], dask_scheduler: Any) -> dict[str, tuple[Any, ...]]:
         from distributed.metrics import time
 
+        tasks = [dask_scheduler.tasks[key] for key in keys if key in dask_scheduler.tasks]
         return {
-            address: (own.nthreads, own.status.name, time() - own.last_seen)
+            address: (
+                own.nthreads,
+                own.status.name,
+                time() - own.last_seen,
+                [task.key for task in tasks if task in own.has_what],
+            )
             for address, own in dask_scheduler.workers.items()
         }
 
@@ -54,6 +67,8 @@ class Workers:
         self._found: dict[str, str] = {}
         self._told: set[str] = set()
         self._counted = 0.0
+        self._copies = weakref.WeakValueDictionary[str, Any]()  # futures of networks, by key
+        self._cut_off: set[str] = set()  # have waited for a silent peer
 
     def check_installations(self) -> None:
         """Of the scheduler, and of the workers if all that are there at the start are wrong."""
@@ -89,6 +104,43 @@ class Workers:
             address in self._seen and self._seen[address].silence < SILENCE + len(self._seen) / 50
         )
 
+    def send(self, network: Network, address: str, patience: float) -> Any:
+        """The future of a new copy of the network, which that worker holds."""
+        options = {"hash": False, "timeout": 1}
+        (copy,) = self.ask(address, patience, "scatter", [network], [address], **options)
+        self._copies[copy.key], self._counted = copy, 0.0
+        self.count()
+        return copy
+
+    def holders(self, copy: Any) -> list[str]:
+        return [address for address, own in self._seen.items() if copy.key in own.holds]
+
+    def reaches(self, address: str, copy: Any) -> bool:
+        """Whether that worker has the copy, or can fetch it. Dask may fetch from any holder."""
+        holders = self.holders(copy)
+        fetches = bool(holders) and address not in self._cut_off and all(map(self.answers, holders))
+        return fetches or address in holders
+
+    def cut_off(self, address: str) -> None:
+        """Its fetch from a silent peer cannot be cancelled, and may hold up any other fetch."""
+        self._cut_off.add(address)
+
+    def ask(
+        self, address: str, patience: float, method: str, *arguments: Any, **options: Any
+    ) -> Any:
+        """Calls a method of the client, and waits only for as long as that worker answers."""
+        call = _call(self._client, method, arguments, options)
+        answer = asyncio.run_coroutine_threadsafe(call, self._client.loop.asyncio_loop)
+        deadline = time.monotonic() + patience
+        try:
+            while not (futures.wait([answer], _CENSUS_EVERY).done or answer.cancelled()):
+                self.count()
+                if not self.answers(address) or time.monotonic() > deadline:
+                    raise TimeoutError(f"the worker {address} does not answer")
+            return answer.result()
+        finally:
+            answer.cancel()
+
     def doubt(self, address: str) -> None:
         """It has failed to answer: count again before it is used."""
         self._counted = 0.0
@@ -99,7 +151,8 @@ class Workers:
         if time.monotonic() - self._counted < _CENSUS_EVERY:
             return
         first = not self._counted and not self._seen
-        self._seen = {at: _Seen(*own) for at, own in self._on_scheduler(self._listing).items()}
+        listing = self._on_scheduler(self._listing, list(self._copies))
+        self._seen = {at: _Seen(*own) for at, own in listing.items()}
         self._counted = time.monotonic()
         self._found = {at: own for at, own in self._found.items() if at in self._seen}
         self._asked = {at: own for at, own in self._asked.items() if at in self._seen}
@@ -141,11 +194,13 @@ class Workers:
             tell(message)
         self._told = messages
 
-    def _on_scheduler(self, function: Any) -> Any:
+    def _on_scheduler(self, function: Any, *arguments: Any) -> Any:
         try:
             if self._client.status != "running":
                 raise OSError
-            return within(self._client, _SCHEDULER_PATIENCE, "run_on_scheduler", function)
+            return within(
+                self._client, _SCHEDULER_PATIENCE, "run_on_scheduler", function, *arguments
+            )
         except UNANSWERED:
             raise QsimError(
                 f"lost the scheduler {self._address}; with -o, the same command resumes the study"
@@ -154,8 +209,9 @@ class Workers:
 
 def within(client: Any, seconds: float, method: str, *arguments: Any, **options: Any) -> Any:
     """Calls a method of the client that would otherwise wait for a frozen peer for ever."""
+    return client.sync(_call, client, method, arguments, options, callback_timeout=seconds)
 
-    async def call() -> Any:  # on the client's event loop, its methods give awaitables
-        return await getattr(client, method)(*arguments, **options)
 
-    return client.sync(call, callback_timeout=seconds)
+async def _call(client: Any, method: str, arguments: Any, options: dict[str, Any]) -> Any:
+    """On the client's event loop, its methods give awaitables."""
+    return await getattr(client, method)(*arguments, **options)
