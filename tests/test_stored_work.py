@@ -177,7 +177,6 @@ def test_one_seed_gives_one_network_in_every_command():
     assert first == fss[0, 40] == sweep[0, None] == checksums("run.h5")[0, None]
     assert first == qscli.theory(source, seed=1)._network.checksum
     assert first != fss[1, 40] == sweep[1, None]
-    assert len({own.seed for own in qscli.load("fss.h5").networks if own.key.sample}) == 3
 
 
 @pytest.mark.parametrize("damaged", [False, True])

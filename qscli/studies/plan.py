@@ -8,7 +8,7 @@ import hashlib
 from collections.abc import Iterable
 from typing import Any
 
-from qscli.config.sources import is_generated, parse_recipe, with_size
+from qscli.config.sources import with_size
 from qscli.config.spec import Spec
 from qscli.config.values import canonical_rate
 from qscli.types.keys import NetworkKey, PointKey
@@ -43,19 +43,18 @@ def network_sources(spec: Spec, key: NetworkKey) -> list[Any]:
 def network_seed(spec: Spec, key: NetworkKey) -> int:
     """The first sample is the network that `qsim network` makes from the same seed.
 
-    The others get a seed for each size, because a fit takes its sizes to be independent. That size
-    is the generator's n, whether --sizes gave it or not.
+    All sizes share the seed. They are independent all the same, as a fit takes them to be,
+    because a generator mixes its settings into the seed.
     """
-    assert spec.seed is not None
-    if not key.sample:
-        return spec.seed
-    recipes = map(parse_recipe, filter(is_generated, network_sources(spec, key)))
-    size = max((int(recipe.settings.get("n", 0)) for recipe in recipes), default=0)
-    return former_network_seed(spec, key._replace(size=size))
+    return _seed_of(spec, NetworkKey(key.sample))
 
 
 def former_network_seed(spec: Spec, key: NetworkKey) -> int:
-    """The seed that releases up to 0.2.0 gave it."""
+    """Up to release 0.2.0, each size had a seed of its own."""
+    return _seed_of(spec, key)
+
+
+def _seed_of(spec: Spec, key: NetworkKey) -> int:
     assert spec.seed is not None
     return spec.seed if key == NetworkKey() else _derived_seed(spec.seed, f"network {key.name}")
 
