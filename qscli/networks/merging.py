@@ -21,6 +21,9 @@ def incoming_arcs(
 ) -> csr_array:
     """Entry (v, u) is the weight with which u infects v. A `mutual` edge gives both arcs.
 
+    Without `weights`, an edge weighs as much as it has rows, whichever way round they name its
+    ends, unless the whole list is given in both directions.
+
     `tally` counts the `loops`, the `repeats`, and the mutual edges that are listed both ways, as
     `reverses` where they are one edge and as `opposites` where their weights are added.
     """
@@ -60,6 +63,8 @@ def _both_ways(one: Any, other: Any, weights: Any, vertices: int, tally: Counter
     same = twice = (there > 0) & (back > 0)
     if weights is not None:
         same = np.abs(there - back) <= _EQUAL * np.maximum(there, back)
+    elif not np.array_equal(there, back):
+        same = twice = np.zeros_like(twice)
     pairs, equal = int(np.count_nonzero(twice)), int(np.count_nonzero(same))
     if 2 * equal < pairs:  # these are flows in two directions, and some are equal by chance
         same, equal = np.zeros_like(same), 0

@@ -16,6 +16,10 @@ RANGE = f"from {MIN_FACTOR:g} to {MAX_FACTOR:g}".replace("+", "")
 LineOf = Callable[[int], Any]  # the line of the source on which an edge stands
 
 
+class CountedRows(RawNetwork):
+    """A table without a column of weights, in which an edge weighs as much as it has rows."""
+
+
 def in_range(factors: NDArray[Any]) -> NDArray[np.bool_]:
     return (factors >= MIN_FACTOR) & (factors <= MAX_FACTOR)
 
@@ -65,7 +69,7 @@ def real_weights(values: NDArray[Any]) -> Floats:
 
 
 def check_weights(network: RawNetwork) -> None:
-    if network.weights is None:
+    if network.weights is None and not isinstance(network, CountedRows):
         raise InputError("--weighted needs weights, and it has none; add them, or leave it out")
     if network.weight_flaw:
         raise InputError(network.weight_flaw)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from qscli.errors import Doubt, InputError
 from qscli.networks.readers import formats, group_lines
+from qscli.networks.readers.json_forms import read_json
 from qscli.networks.readers.memberships import simplex_pair
 from qscli.networks.readers.messages import NoEdges, described, shown
 from qscli.networks.readers.source import load
@@ -61,6 +62,8 @@ def _read(
     guessed = groups and unsettled and layout != "groups" and kind in ("", "json", "xlsx")
     if guessed or layout == "groups":
         found = formats.read_group_file(data, kind, sure=not guessed)
+    elif kind == "json":
+        found = read_json(data, columns, sure=format_ in ("json", "adjlist", "matrix"))
     else:
         found = formats.read_file(data, kind, columns)
     if isinstance(found, Table):

@@ -14,7 +14,8 @@ any other column. The rules apply in this order:
 5. With no header, `layer u v` is a multiplex if the first column has few values, which are words or
    count from 0 or 1, and is unlike steps of time or the file's name speaks of layers.
 6. If the second and third columns are the only rival, and far more like ends, it is `time u v`.
-7. If a rival is left, or one column of the reading follows from the other, the user is asked.
+7. If a rival is left, or one column of the reading follows from the other, the user is asked. So
+   it is for two named columns that look like a vertex and one of its properties.
 """
 
 from collections.abc import Sequence
@@ -40,6 +41,7 @@ class Columns:
     layers: tuple[int, ...] = ()  # one column, or one for each end
     asked: bool = False  # by --columns
     weighted: bool = False  # the weights are to be kept
+    passed_over: int | None = None  # numbers that were not taken for the weights
 
     @property
     def option(self) -> str:
@@ -82,6 +84,8 @@ def chosen(body: Body, name: str, weighted: bool = False) -> Columns:
         return with_ties(body, _with_header(body, named[0]))
     _refuse_nominations(body)
     first = named[0] if named else _first_two(body)
+    if body.header and not named:
+        _refuse_attributes(body, first)
     if table.widths.max() < 3:
         return _with_header(body, first)
     possible = _possible(body, named)
@@ -232,6 +236,20 @@ def _refuse_nominations(body: Body) -> None:
         readings = {"--format adjlist": "a vertex and its neighbours in each row"}
         offers = _offers(body, [Pair(evidence.profile(body.table, found), (found[1], found[2]))])
         raise Doubt("each row stands for another vertex", readings | offers, body.preview())
+
+
+def _refuse_attributes(body: Body, ends: Ends) -> None:
+    """Stop at a vertex on each row, beside a property that is no vertex or has few values."""
+    if len(_free(body)) > 2 and body.table.width > 2:
+        return  # other columns may be the ends
+    pair = Pair(evidence.profile(body.table, ends), ends)
+    few = 5 * len(pair.other) <= pair.rows and len(pair.other) <= FEW
+    if len(pair.one) == pair.rows > 3 and len(pair.other) > 1 and (few or not pair.share):
+        problem = (
+            f"each row stands for another vertex, and {body.described(ends[1])} may be a property "
+            "of it; give the table of edges"
+        )
+        raise Doubt(problem, _offers(body, [pair]), body.preview())
 
 
 def _with_header(body: Body, ends: Ends) -> Columns:

@@ -14,6 +14,7 @@ from qscli.networks.readers.table import EMPTY, Table
 from qscli.types.network import Labels, RawNetwork
 
 MAX_TITLES = 20
+INCIDENCE = "a row for each vertex and a column for each group"
 WORDS = {"true": 1.0, "false": 0.0, "": 0.0, "-": 0.0, ".": 0.0, "na": 0.0, "nan": 0.0}
 AUTOMATIC = re.compile(r"[VX]?[0-9]+")  # the column names that R and pandas make up
 
@@ -124,7 +125,11 @@ def is_matrix(table: Table) -> bool:
             raise ambiguous(
                 f"it looks like a matrix, but has {height} rows and {width} columns (is a row "
                 "missing?)",
-                {"biadjacency": "two kinds of vertex", "edgelist": "edges in the first columns"},
+                {
+                    "biadjacency": "two kinds of vertex",
+                    "incidence": INCIDENCE,
+                    "edgelist": "edges in the first columns",
+                },
             )
         return False
     if binary or grid.rows and zeros or width > 4 and (zeros > 1 / width or _fractional(values)):

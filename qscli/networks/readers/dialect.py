@@ -12,6 +12,9 @@ from qscli.networks.readers.table import DELIMITERS, EMPTY, Dialect, Table, spli
 SAMPLE_LINES = 1000
 SAMPLE_WIDTH = 2000
 
+NO_BREAK = "\xa0".encode()
+NO_BREAK_LINE = re.compile(rb"(?m)^(?![#%]).*\xc2\xa0.*")
+SEPARATED = re.compile(rb"\S[ \t]+\S|[,;|\"]")
 SEP_LINE = re.compile(rb'(?i)"?sep=([\t -~])"?[,;\t]*(?=\n)')
 CONTENT = re.compile(rb"(?m)^(?![ \t]*(?:%|//|#[\s#]))[ \t,;]*[^\s,;].*")
 SEVERAL = re.compile(rb"(?m)^(?=[ \t,;]*[^\s,;|]+[ \t,;|]+[^\s,;|])" + CONTENT.pattern[5:])
@@ -63,6 +66,8 @@ def split_table(data: bytes, telling: re.Pattern[bytes] = CONTENT) -> Table:
     delimiter = None
     if declared := SEP_LINE.match(data):
         delimiter, data = declared[1].decode().strip(" "), data[declared.end() :]
+    if NO_BREAK in data and not any(map(SEPARATED.search, NO_BREAK_LINE.findall(data))):
+        data = data.replace(NO_BREAK, b" ")  # nothing else separates the fields of those lines
     if listed := _sets_neighbours_apart(data):
         data = re.sub(rb"(?m)^([ \t]*[^\s:]+) ?:", rb"\1 ", data).translate(
             bytes.maketrans(b",[]\t", b"    ")

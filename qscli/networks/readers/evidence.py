@@ -37,6 +37,28 @@ def holds_measures(table: Table, column: int) -> bool:
     return 5 * sum(marks) >= len(marks)
 
 
+def holds_clock_times(table: Table, column: int) -> bool:
+    """Large numbers of one size, as seconds since 1970 and dates like 20240131 are, or years."""
+    values = table[:_SAMPLE].numbers(table[:_SAMPLE].column(column))
+    least, most = values.min(), values.max()
+    return bool(10**6 <= least < most < 4 * least or 1900 <= least < most <= 2100)
+
+
+def may_be_times(table: Table, column: int, ends: tuple[int, int], named: bool) -> bool:
+    """Whether the numbers look like a clock's, or never fall. Unless the column is `named`, it is
+    enough that the same pairs come again and again with other numbers."""
+    table = table[: 100 * _SAMPLE]
+    columns = profile(table, [*ends, column])
+    pair, steps = Pair(columns, ends), np.diff(table.numbers(table.column(column)))
+    rising = steps.any() and (steps >= 0).all() and (pair.rows >= FEW or pair.count < pair.rows > 3)
+    if rising or holds_clock_times(table, column):
+        return True
+    if named or 3 * pair.count > 2 * pair.rows or pair.rows < FEW:
+        return False
+    rows = np.column_stack([own.keys for own in columns.values()])
+    return len(np.unique(rows, axis=0)) >= 0.9 * pair.rows
+
+
 class Column:
     def __init__(self, keys: NDArray[np.float64], words: bool) -> None:
         self.keys, self.words = keys, words  # keys are equal where labels are, and NaN if missing

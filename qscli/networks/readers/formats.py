@@ -12,6 +12,7 @@ from qscli.networks.readers import (
     group_lines,
     layouts,
     lists,
+    matlab,
     neighbours,
     numbered,
     sections,
@@ -23,8 +24,7 @@ from qscli.networks.readers.dialect import split_groups, split_table
 from qscli.networks.readers.gml import gml
 from qscli.networks.readers.json_forms import read_hif, read_json, read_json_groups
 from qscli.networks.readers.markup import markup
-from qscli.networks.readers.matlab import matlab
-from qscli.networks.readers.memberships import membership_table
+from qscli.networks.readers.memberships import incidence_matrix, membership_table
 from qscli.networks.readers.messages import NoEdges
 from qscli.networks.readers.pajek import pajek
 from qscli.networks.readers.preamble import Body, below_header, find_body
@@ -48,7 +48,7 @@ class Format:
 FILES = {
     "xlsx": Format(workbook, rb"\APK\x03\x04(?![\s\S]{26}[^/]{1,80}?\.npy)", True, True),
     "npz": Format(sparse.numpy_file, rb"\A(PK\x03\x04|\x93NUMPY)", True, True),
-    "mat": Format(matlab, rb"\AMATLAB \d\.\d MAT-file", True, True),
+    "mat": Format(matlab.matlab, matlab.SIGNATURE, True, True),
     "graphml": Format(markup, rb"\A\s*<(\?xml|!|(\w+:)?(graphml|gexf|graph|html)[\s>])"),
     "gexf": Format(markup),
     "json": Format(read_json, rb'\A\s*(//.*\n\s*)*(\{\s*["}]|\[\s*[\[{])', tabular=True),
@@ -98,6 +98,7 @@ LAYOUTS: dict[str, Edges | Callable[[Table], RawNetwork] | None] = {
     "biadjacency": lambda table: dense.matrix(table, bipartite=True),
     "groups": group_lines.group_lines,
     "memberships": membership_table,
+    "incidence": incidence_matrix,
 }
 
 # Text that would otherwise pass for a list of labelled edges.

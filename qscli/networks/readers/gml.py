@@ -20,11 +20,13 @@ ITEM = re.compile(
     re.VERBOSE,
 )
 ENTITY = re.compile(r"&(#[0-9]{1,7}|#[xX][0-9a-fA-F]{1,6}|\w{1,30});")
+_TRUE = ("1", "true")
 
 
 def gml(data: bytes) -> RawNetwork:
     text = data.decode().rstrip()
     graph = Collector()
+    graph.mutual = True
     path: list[str] = []
     values: dict[str, str] = {}
     declared: set[str] = set()
@@ -66,12 +68,17 @@ def gml(data: bytes) -> RawNetwork:
                     if end not in declared:
                         first_use.setdefault(end, start)
                 weight = values.get("weight", values.get("value"))
-                graph.edge(values["source"], values["target"], weight, start)
+                # Gephi gives each edge its direction.
+                arc = values["directed"].lower() in _TRUE if "directed" in values else None
+                graph.directed |= bool(arc)
+                mutual = None if arc is None else not arc
+                graph.edge(values["source"], values["target"], weight, start, mutual)
             path.pop()
         elif kind and len(path) == 2:
             values[item["key"].lower()] = ENTITY.sub(_character, item[kind])
         elif kind and path == ["graph"] and item["key"].lower() == "directed":
-            graph.directed = item[kind].lower() in ("1", "true")
+            graph.mutual = item[kind].lower() not in _TRUE
+            graph.directed |= not graph.mutual
     if path:
         raise error(len(text), "the file ends inside a list; get the whole file")
     if not graphs:
@@ -79,7 +86,6 @@ def gml(data: bytes) -> RawNetwork:
     for id_, place in first_use.items():
         if declared and id_ not in declared:
             raise error(place, f"the edge ends at {shown(id_)}, which is no node's id; correct it")
-    graph.mutual = not graph.directed
     return graph.network("GML", line_at)
 
 

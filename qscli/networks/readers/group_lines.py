@@ -14,23 +14,32 @@ from numpy.typing import NDArray
 
 from qscli.errors import Doubt
 from qscli.networks.readers import layouts, names
+from qscli.networks.readers.dense import INCIDENCE
 from qscli.networks.readers.dialect import leading_comments
 from qscli.networks.readers.evidence import FEW
 from qscli.networks.readers.labels import label_cells
 from qscli.networks.readers.memberships import (
     TOO_LARGE,
+    lists_members,
     membership_table,
     missing_among,
     named_body,
     of_memberships,
 )
 from qscli.networks.readers.messages import NoEdges, described, shown
-from qscli.networks.readers.preamble import MAX_ROWS, Body, below_header, find_body, named_header
+from qscli.networks.readers.preamble import (
+    MAX_ROWS,
+    Body,
+    below_header,
+    find_body,
+    named_header,
+    numbers_float_columns,
+)
 from qscli.networks.readers.table import EMPTY, Table
 from qscli.types.network import Memberships, RawNetwork
 
 DECLARATION = "qsim groups: the members of one group on each line"
-_GROUPS = {"--format groups": "the members of a group on each line"}
+_GROUPS = {"--format groups": layouts.GROUPS}
 _EDGES = {"--columns 1,2": layouts.EDGES}
 _MEMBERSHIPS = {"--format memberships --columns 1,2": "a vertex and its group on each line"}
 _HEADING = re.compile(r"(vertex|vertices|nodes?|members?|groups?|(hyper)?edges?|size)(ids?)?")
@@ -67,7 +76,9 @@ def group_lines(table: Table) -> RawNetwork:
     if declares_groups(table.data):
         return _read(Body(table), verbatim=True)
     body = _body(table)
-    if named_body(table):
+    if named := named_body(table):
+        if lists_members(named):
+            return membership_table(table)
         problem = "its header names a column of vertices and one of groups"
         raise Doubt(problem, {"--format memberships": "a membership in each row"}, body.preview())
     rows = body.table
@@ -89,11 +100,8 @@ def _names_groups(header: list[str]) -> bool:
 
 def _read(body: Body, strict: bool = False, verbatim: bool = False) -> RawNetwork:
     table = _filled(body.table)
-    labels, positions, note = label_cells(table, table.cells[:, None])
-    members, groups = (
-        positions[:, 0],
-        np.repeat(np.arange(len(table), dtype=np.int32), table.widths),
-    )
+    labels, members, note = label_cells(table, table.cells)
+    groups = np.repeat(np.arange(len(table), dtype=np.int32), table.widths)
     if labels.dtype.kind != "i" and not verbatim:
         if (absent := missing_among(labels)[members]).any():  # as R and pandas fill short rows
             last = np.append(groups[1:] != groups[:-1], True)
@@ -140,6 +148,16 @@ def _check_members(
         _refuse(table, weights, f"has what looks like a weight, and groups have none; {remedy}")
     joined = np.array([bool(_SEVERAL_NUMBERS.fullmatch(text)) for text in texts])
     _refuse(table, joined[members], "mixes separators; use one kind between all members")
+    if not table.dialect.delimiter:
+        known = set(texts)
+        glued = np.array(
+            [len(own := text.split("\xa0")) > 1 and bool(known & set(own)) for text in texts]
+        )
+        _refuse(
+            table,
+            glued[members],
+            "has a non-breaking space; put a blank, or use commas between members",
+        )
     words = np.isnan(values)[members]
     rows = len(np.unique(table.row_of(np.flatnonzero(words))))
     if strict and len(table) > 3 and rows <= max(1, len(table) // 1000):
@@ -175,6 +193,8 @@ def _body(table: Table) -> Body:
         return find_body(table)
     if (row := named_header(table)) is not None:
         return below_header(table, row)
+    if numbers_float_columns(table):
+        return Body(table[1:], note=f"header on line {table.lines[0]}")
     top = table[: MAX_ROWS + _SAMPLE]
     if (
         len(top) == 1
@@ -187,7 +207,7 @@ def _body(table: Table) -> Body:
     above = int(numbers.argmax())
     if not (0 < above <= min(MAX_ROWS, len(top) / 2) and numbers[above:].all()):
         above = next((row + 1 for row in range(len(top[:MAX_ROWS]) - 1) if _heads(top, row)), 0)
-    elif words[above:].any() and not missing_among(label_cells(top, top.cells[:, None])[0]).any():
+    elif words[above:].any() and not missing_among(label_cells(top, top.cells)[0]).any():
         above = int(_heads(top, 0))
     if not above:
         return Body(table)
@@ -240,8 +260,15 @@ def _check_columns(body: Body, table: Table) -> None:
     if not table.ragged and table.width > 2:
         ids = table.distinct(table.cells.reshape(-1, table.width))[1]
         repeats = (np.diff(np.sort(ids, axis=1), axis=1) == 0).any(axis=1)
-        if len(table) > 2 and repeats.mean() > 0.5 and table.width + 1 >= len(table):
-            offers = {"--format matrix": "an adjacency matrix"} | _GROUPS
+        if (
+            len(table) > 2
+            and repeats.mean() > 0.5
+            and (table.width + 1 >= len(table) or ids.max() < 2)
+        ):
+            offers = {
+                "--format matrix": "an adjacency matrix",
+                "--format incidence": INCIDENCE,
+            } | _GROUPS
             raise Doubt("most of its lines repeat a member", offers, body.preview())
         if table.width <= _MOST_EDGE_COLUMNS or repeats.mean() > 0.5:
             columns = range(min(table.width, _MOST_EDGE_COLUMNS))

@@ -1,15 +1,32 @@
-"""The Hypergraph Interchange Format, and other JSON that names its groups."""
+"""Groups in JSON: the Hypergraph Interchange Format, and the files of XGI and hypergraphx."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from qscli.errors import InputError
 from qscli.networks.readers.labels import as_labels, as_weight, json_id
+from qscli.networks.readers.limits import MAX_FACES
 from qscli.networks.readers.memberships import TOO_LARGE, of_memberships
-from qscli.networks.readers.messages import shown
+from qscli.networks.readers.messages import described, shown
 from qscli.types.network import Memberships, RawNetwork
+
+Members = dict[str, list[Any]]  # by the name of their group
+
+
+def declared_groups(document: Any) -> RawNetwork | None:
+    """The groups of a document that has the marks of one of these formats."""
+    if isinstance(document, dict) and "incidences" in document:
+        return hif(document)
+    if isinstance(document, dict) and isinstance(document.get("edge-dict"), dict):
+        return _xgi(document)
+    first = document[0] if isinstance(document, list) and document else None
+    if isinstance(first, dict) and ("hypergraph_type" in first or {"type", "idx"} <= set(first)):
+        return _hypergraphx(_records({"items": document}, "items"))
+    return None
 
 
 def hif(document: Any) -> RawNetwork:
@@ -17,31 +34,99 @@ def hif(document: Any) -> RawNetwork:
         raise InputError('it is no HIF, which has a list of "incidences"; leave out --format')
     incidences, nodes, edges = (_records(document, key) for key in ("incidences", "nodes", "edges"))
     declared = [json_id(own.get("node"), f"node {at}") for at, own in enumerate(nodes, 1)]
-    pairs = [
-        (json_id(own.get("node"), f"incidence {at}"), json_id(own.get("edge"), f"incidence {at}"))
-        for at, own in enumerate(incidences, 1)
-    ]
+    groups: Members = {}
+    for at, own in enumerate(incidences, 1):
+        name, member = (json_id(own.get(key), f"incidence {at}") for key in ("edge", "node"))
+        groups.setdefault(name, []).append(member)
     kind = document.get("network-type")
-    reading = "HIF" + "; a simplicial complex, whose unlisted faces are not added" * (kind == "asc")
-    weights = (own.get("weight") for records in (incidences, nodes, edges) for own in records)
     return replace(
-        _of_pairs(pairs, declared, reading),
+        named_groups(groups, declared, "HIF", simplicial=kind == "asc"),
         directed=kind == "directed" or any(own.get("direction") for own in incidences),
-        weighted=sum(weight is not None and as_weight(weight) != 1 for weight in weights),
+        weighted=_count_weights([*incidences, *nodes, *edges]),
     )
 
 
-def named_groups(document: dict[str, Any], declared: Any = ()) -> RawNetwork:
-    """A list of members under each group's name."""
-    for name, members in document.items():
+def _xgi(document: dict[str, Any]) -> RawNetwork:
+    nodes, edges = (
+        own if isinstance(own := document.get(key), dict) else {}
+        for key in ("node-data", "edge-data")
+    )
+    simplicial = "simplicial" in str(document.get("type"))
+    network = named_groups(document["edge-dict"], nodes, "XGI's JSON", simplicial)
+    return replace(network, weighted=_count_weights(edges.values()))
+
+
+def _hypergraphx(items: list[dict[str, Any]]) -> RawNetwork:
+    kind = str(items[0].get("hypergraph_type", "Hypergraph")).removesuffix("Hypergraph")
+    nodes, edges = ([own for own in items if own.get("type") == key] for key in ("node", "edge"))
+    if kind not in ("", "Directed", "Temporal") or len(nodes) + len(edges) < len(items) - 1:
+        raise InputError(
+            "it is not one layer of nodes and edges, as a network of groups must be; save a "
+            "Hypergraph, such as the aggregated_hypergraph() of a multiplex"
+        )
+    groups: Members = {}
+    for at, own in enumerate(edges, 1):
+        members: Any = own.get("interaction")
+        if kind == "Directed" and isinstance(members, list):  # the sources, and the targets
+            members = [one for side in members for one in (side if type(side) is list else [None])]
+        groups[str(at)] = members
+    reading = described("hypergraphx's JSON", "all times merged" * (kind == "Temporal"))
+    network = named_groups(groups, [own.get("idx") for own in nodes], reading)
+    return replace(network, directed=kind == "Directed", weighted=_count_weights(edges))
+
+
+def named_groups(
+    groups: Members,
+    declared: Iterable[Any] = (),
+    reading: str = "JSON lists of members",
+    simplicial: bool = False,
+) -> RawNetwork:
+    """If `simplicial`, any two or more members of a group are a group too."""
+    ids = dict.fromkeys(json_id(own, "a node") for own in declared)
+    vertices, rows = {name: at for at, name in enumerate(ids)}, []
+    for name, members in groups.items():
+        place = f"the group {shown(name)}"
         if not isinstance(members, list):
-            raise InputError(f"the group {shown(name)} needs a list of members; correct it")
-    pairs = [
-        (json_id(member, f"the group {shown(name)}"), name)
-        for name, members in document.items()
-        for member in members
-    ]
-    return _of_pairs(pairs, [json_id(own, "a node") for own in declared], "JSON lists of members")
+            raise InputError(f"{place} needs a list of members; correct it")
+        rows.append([vertices.setdefault(json_id(own, place), len(vertices)) for own in members])
+    if simplicial:
+        rows += (faces := _unlisted_faces(rows))
+        reading = described(reading, f"a simplicial complex, with {len(faces):,} faces added")
+    given = Memberships(
+        np.array([member for row in rows for member in row], np.int32),
+        np.repeat(np.arange(len(rows), dtype=np.int32), [len(row) for row in rows]),
+    )
+    return of_memberships(
+        as_labels(list(vertices)),
+        given,
+        reading,
+        lambda at: InputError(f"the group {shown(list(groups)[given.groups[at]])} is {TOO_LARGE}"),
+    )
+
+
+def _unlisted_faces(simplices: list[list[int]]) -> list[list[int]]:
+    known, added = {tuple(sorted(set(own))) for own in simplices}, []
+    largest = max(map(len, known), default=0)
+    for simplex in (waiting := sorted(known, key=len)):
+        if 2 ** min(largest, 64) > MAX_FACES + len(simplices) or len(added) > MAX_FACES:
+            raise InputError(
+                f"its simplices have more unlisted faces than the limit of {MAX_FACES:,}; to take "
+                'only the listed ones as groups, delete its "network-type" or "type"'
+            )
+        for face in combinations(simplex, len(simplex) - 1) if len(simplex) > 2 else ():
+            if face not in known:
+                known.add(face)
+                waiting.append(face)
+                added.append(list(face))
+    return added
+
+
+def _count_weights(records: Iterable[Any]) -> int:
+    """Those other than 1, which a record holds itself or among its attributes."""
+    records = [own for own in records if isinstance(own, dict)]
+    records += [own.get(key) for own in records for key in ("attrs", "metadata")]
+    weights = (own.get("weight") for own in records if isinstance(own, dict))
+    return sum(weight is not None and as_weight(weight) != 1 for weight in weights)
 
 
 def _records(document: dict[str, Any], key: str) -> list[dict[str, Any]]:
@@ -49,18 +134,3 @@ def _records(document: dict[str, Any], key: str) -> list[dict[str, Any]]:
     if not (isinstance(records, list) and all(isinstance(own, dict) for own in records)):
         raise InputError(f'its "{key}" must be a list of records; correct it')
     return records
-
-
-def _of_pairs(pairs: list[tuple[str, str]], declared: list[str], reading: str) -> RawNetwork:
-    vertices = {name: at for at, name in enumerate(dict.fromkeys(declared))}
-    groups: dict[str, int] = {}
-    given = Memberships(
-        np.array([vertices.setdefault(name, len(vertices)) for name, _ in pairs], np.int32),
-        np.array([groups.setdefault(name, len(groups)) for _, name in pairs], np.int32),
-    )
-    return of_memberships(
-        as_labels(list(vertices)),
-        given,
-        reading,
-        lambda at: InputError(f"the group {shown(pairs[at][1])} is {TOO_LARGE}"),
-    )

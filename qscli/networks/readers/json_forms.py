@@ -1,25 +1,36 @@
-"""JSON: a graph with its nodes, a list of neighbours for each key, or a table."""
+"""JSON: groups, a graph with its nodes, a table, or a list of neighbours for each key.
+
+Each form is taken only where the document shows it. Any other document is refused.
+"""
 
 import json
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from qscli.errors import InputError
+from qscli.errors import Doubt, InputError
 from qscli.networks.readers import names
-from qscli.networks.readers.hif import hif, named_groups
-from qscli.networks.readers.labels import Collector, json_id
-from qscli.networks.readers.messages import NoEdges, ambiguous, broken
+from qscli.networks.readers.hif import declared_groups, hif, named_groups
+from qscli.networks.readers.labels import Collector, as_weight, json_id
+from qscli.networks.readers.messages import NoEdges, ambiguous, broken, shown
 from qscli.networks.readers.table import Table
 from qscli.types.network import RawNetwork
 
 _LINKS = ("links", "edges")
 _WRAPPERS = ("elements", "graph", "graphs", "network", "data", "records", "rows", "results")
+_UNKNOWN = (
+    'the JSON has no list of "links" or "edges", and is no table, HIF or lists of neighbours; '
+    "export it as node-link data or HIF"
+)
+_LISTS = "its lists may hold members or neighbours"
+_READINGS = {"groups": "a group in each list", "json": "a vertex's neighbours in each"}
 
 
-def read_json(data: bytes, columns: Sequence[str]) -> RawNetwork | Table:
-    return _read(_parsed(data), columns)
+def read_json(data: bytes, columns: Sequence[str], sure: bool = False) -> RawNetwork | Table:
+    """If `sure`, what can be lists of neighbours is taken for them without a question."""
+    return _read(_parsed(data), columns, sure)
 
 
 def read_hif(data: bytes) -> RawNetwork:
@@ -29,49 +40,97 @@ def read_hif(data: bytes) -> RawNetwork:
 def read_json_groups(data: bytes, sure: bool) -> RawNetwork | Table:
     """Where groups are asked for, lists hold members. Unless `sure`, they may hold neighbours."""
     document = _unwrapped(outer := _parsed(data))
-    readings = {"groups": "a group in each list", "json": "a vertex's neighbours in each"}
-    doubt = ambiguous("its lists may hold members or neighbours", readings)
-    if isinstance(document, list) and all(isinstance(row, list) for row in document):
-        if not sure and any(len(row) != 2 for row in document) and _are_neighbours(document):
-            raise doubt
-        return Table.of_rows(document, "JSON")
-    if isinstance(document, dict) and isinstance(groups := document.get("edge-dict"), dict):
-        return named_groups(groups, _keys(document.get("node-data")))  # XGI's own
-    known = {*_LINKS, "adjacency", "columns", "incidences"}
-    if isinstance(document, dict) and document and not known & set(document):
+    if found := declared_groups(outer) or declared_groups(document):
+        return found
+    rows = _links(document) if sure and isinstance(document, dict) else document
+    if isinstance(rows, list) and all(isinstance(row, list) for row in rows):
+        if not sure and any(len(row) != 2 for row in rows) and _are_neighbours(rows):
+            raise ambiguous(_LISTS, _READINGS)
+        return Table.of_rows(rows, "JSON")
+    if (
+        isinstance(document, dict)
+        and document
+        and not {*_LINKS, "adjacency", "columns"} & set(document)
+    ):
         if sure:
             return named_groups(document)
-        if not isinstance(found := _read(outer, ()), Table):
-            raise doubt
-        return found
+        if not isinstance(table := _read(outer, ()), Table):
+            raise ambiguous(_LISTS, _READINGS)
+        return table
     return _read(outer, ())
 
 
-def _read(outer: Any, columns: Sequence[str]) -> RawNetwork | Table:
+def _read(outer: Any, columns: Sequence[str], sure: bool = False) -> RawNetwork | Table:
     document = _unwrapped(outer)
+    if found := declared_groups(outer) or declared_groups(document):
+        return found
     if isinstance(outer, dict) and _links(document) is not None and _is_mutual(outer):
         document = {"directed": False} | document  # networkx's Cytoscape data says it outside
     if isinstance(document, list):
         return _table(document)
     if not isinstance(document, dict) or not document:
         raise NoEdges
-    if "incidences" in document:
-        return hif(document)
     if isinstance(document.get("adjacency"), list) or _links(document) is not None:
         return _node_link(document, columns)
     if isinstance(header := document.get("columns"), list) and "data" in document:
-        return Table.of_rows([header, *map(_listed, _listed(document["data"]))], "JSON", True)
+        rows = [header, *map(_listed, _listed(document["data"]))]
+        if document.get("index") == header:  # a matrix, from pandas
+            return Table.of_rows(
+                [[name, *row] for name, row in zip(["", *header], rows, strict=False)], "JSON"
+            )
+        return Table.of_rows(rows, "JSON", True)
     members = [_listed(own) for own in document.values()]
     met = {str(own) for value in document.values() for own in value}
+    apart, first = not met & set(document), next(iter(document.values()))
+    fields = set(names.plain(_keys(first)))
+    if apart and fields and (names.paired(_keys(first)) or fields & set(names.plain(columns))):
+        return _table(list(document.values()))  # a record under each row's number
     long = names.paired(list(document)) or len(members[0]) > 3 * len(members)
-    if len(set(map(len, members))) == 1 and (columns or (long and not met & set(document))):
+    if len(set(map(len, members))) == 1 and (columns or (long and apart)):
         return Table.of_rows([list(document), *zip(*members, strict=True)], "JSON", True)
-    graph = Collector()
+    return _neighbours(document, sure)
+
+
+def _neighbours(document: dict[str, Any], sure: bool) -> RawNetwork:
+    """Keys are vertices if they are met again as neighbours. Otherwise they may be sections of
+    some other format, names of groups, or rows of attributes."""
+    graph, keys = Collector(), set(document)
+    try:
+        met = {_neighbour(other, None)[0] for own in document.values() for other in own}
+    except InputError:
+        raise InputError(_UNKNOWN) from None
+    if {"nodes", "vertices"} & (keys - met):
+        raise InputError(_UNKNOWN)
     for key, own in document.items():
         graph.vertex(source := json_id(key, "a key"))
         for other in own:
-            _join(graph, source, other, own[other] if isinstance(own, dict) else None)
-    return graph.network("JSON lists of neighbours", None)
+            value = own[other] if isinstance(own, dict) else None
+            if isinstance(value, list) or isinstance(value, str) and math.isnan(as_weight(value)):
+                raise InputError(_UNKNOWN)
+            parts = _keys(value)  # networkx numbers the parallel edges of a multigraph
+            parallel = parts and all(at.isdigit() and isinstance(value[at], dict) for at in parts)
+            for weight in value.values() if parallel else [value]:
+                _join(graph, source, other, weight)
+    network = graph.network("JSON lists of neighbours", None)
+    if sure:
+        return network
+    loops = any(key in own for key, own in document.items())
+    if not met <= keys and (loops or 3 * len(met & keys) < len(met)):
+        lists = all(isinstance(own, list) for own in document.values())
+        readings = _READINGS if lists else {"json": "a vertex's neighbours under each key"}
+        raise ambiguous(
+            f"its keys, such as {shown(next(iter(document)))}, may not be vertices", readings
+        )
+    square = all(isinstance(own, dict) and len(own) == len(keys) for own in document.values())
+    if square and any(
+        own[to] != document[to].get(key) for key, own in document.items() for to in own
+    ):
+        raise ambiguous(
+            "its outer keys may be the rows of a matrix, or the columns as pandas writes them "
+            "(in which case, write it with to_csv)",
+            {"json": "arcs from the outer keys to the inner ones"},
+        )
+    return network
 
 
 def _parsed(data: bytes) -> Any:
@@ -124,7 +183,7 @@ def _keys(value: Any) -> list[str]:
 
 def _listed(value: Any) -> list[Any]:
     if not isinstance(value, dict | list):
-        raise InputError('the JSON has no list of "links" or "edges"; export it as node-link data')
+        raise InputError(_UNKNOWN)
     return list(value.values()) if isinstance(value, dict) else value
 
 
@@ -163,23 +222,31 @@ def _node_link(document: dict[str, Any], columns: Sequence[str]) -> RawNetwork |
     if columns or (keys and not ends):
         table = _table(links)
         return replace(table, dialect=replace(table.dialect, mutual=bool(_is_mutual(document))))
-    for index, node in enumerate(map(_record, _keys(nodes) or _listed(nodes))):
-        # Without ids, D3's links count positions in the list of nodes.
-        id_ = node.get("id", node.get("key", str(index))) if isinstance(node, dict) else node
+    source, target = (keys[at] for at in ends) if ends else ("source", "target")
+    widths = {len(link) for link in links if isinstance(link, list)}
+    if len(widths) > 1 or max(widths, default=0) > 3:
+        problem = (
+            "its links are lists that do not all go `source, target` or `source, target, weight`"
+        )
+        raise ambiguous(f"{problem}; correct them", {"groups": _READINGS["groups"]})
+    edges = []
+    for index, link in enumerate(links, 1):
+        if isinstance(link, dict):
+            link = [link.get(source, link.get("from")), link.get(target, link.get("to")), link]
+        if not (isinstance(link, list) and len(link) > 1):
+            raise InputError(f"link {index} needs a source and a target; correct it")
+        edges.append((*(json_id(end, f"link {index}") for end in link[:2]), (*link, None)[2]))
+    nodes = [_record(node) for node in _keys(nodes) or _listed(nodes)]
+    used, places = {end for edge in edges for end in edge[:2]}, ends or (0, 1)
+    field = _id_field(nodes, used, "multigraph" in document, f"{places[0] + 1},{places[1] + 1}")
+    for index, node in enumerate(nodes):
+        id_ = node.get(field, str(index)) if isinstance(node, dict) else node
         position = graph.vertex(json_id(id_, f"node {index + 1}"))
         if isinstance(node, dict) and "id" not in node and "name" in node:
             graph.names[position] = json_id(node["name"], f"node {index + 1}")
     ids = list(graph.positions)
-    by_name = {name: ids[position] for position, name in graph.names.items()}
-    source, target = (keys[at] for at in ends) if ends else ("source", "target")
-    for index, link in enumerate(links, 1):
-        if isinstance(link, dict):
-            link = [link.get(source, link.get("from")), link.get(target, link.get("to")), link]
-        if not (isinstance(link, list) and len(link) in (2, 3)):
-            raise InputError(f"link {index} needs a source and a target; correct it")
-        pair = [json_id(end, f"link {index}") for end in link[:2]]
-        one, other = (end if end in graph.positions else by_name.get(end, end) for end in pair)
-        _join(graph, one, other, (*link, None)[2])
+    for index, (one, other, weight) in enumerate(edges, 1):
+        _join(graph, one, other, weight)
         if ids and len(graph.positions) > len(ids):
             raise InputError(f"link {index} ends at something that is no node's id; correct it")
     if not links:
@@ -194,6 +261,30 @@ def _node_link(document: dict[str, Any], columns: Sequence[str]) -> RawNetwork |
     return graph.network("node-link JSON", None)
 
 
+def _id_field(nodes: list[Any], ends: set[str], from_networkx: bool, columns: str) -> str | None:
+    """The field of the nodes by which all links name them; None for their positions, as in D3."""
+    fields = _keys(nodes[0]) if nodes else []
+    if "id" in fields:
+        return "id"
+    positions = [str(at) for at in range(len(nodes))]
+    for field in sorted(fields, key=lambda own: own not in ("key", "name")):
+        given = [node.get(field) if isinstance(node, dict) else None for node in nodes]
+        try:
+            ids = [json_id(own, "a node") for own in given]
+        except InputError:
+            continue
+        if len(set(ids)) < len(ids) or not ends <= set(ids):
+            continue
+        if field == "key" or from_networkx or ids == positions or not ends <= set(positions):
+            return field
+        if field == "name":
+            raise Doubt(
+                'its links may give the names of nodes or their positions; give each node an "id"',
+                {f"--columns {columns}": "labelling the vertices as the links do"},
+            )
+    return None
+
+
 def _is_mutual(record: dict[str, Any]) -> bool | None:
     """What a graph or a link says of itself, in the words of networkx, JSON Graph or graphology."""
     options = record.get("options")
@@ -203,13 +294,18 @@ def _is_mutual(record: dict[str, Any]) -> bool | None:
     return not record["directed"] if isinstance(record.get("directed"), bool) else None
 
 
-def _join(graph: Collector, source: str, other: Any, weight: Any) -> None:
+def _neighbour(other: Any, weight: Any) -> tuple[str, Any]:
     """A neighbour is an id, an id and a weight, or a record; so may its weight be."""
     if isinstance(other, dict):
         other, weight = other.get("id", other.get("target")), other
-    elif isinstance(other, list) and len(other) == 2:
-        other, weight = other
+    elif isinstance(other, list):
+        other, weight = other if len(other) == 2 else (None, None)
+    return json_id(other, "a list of neighbours"), weight
+
+
+def _join(graph: Collector, source: str, other: Any, weight: Any) -> None:
+    target, weight = _neighbour(other, weight)
     mutual = _is_mutual(weight) if isinstance(weight, dict) else None
     if isinstance(weight, dict):
         weight = weight.get("weight", weight.get("value"))
-    graph.edge(source, json_id(other, f"a neighbour of {source[:60]!r}"), weight, 0, mutual)
+    graph.edge(source, target, weight, 0, mutual)

@@ -47,7 +47,6 @@ def as_labels(names: Sequence[str]) -> Labels:
 
 
 def numbered(count: int, base: int = 1) -> Labels:
-    limits.check_vertices(count)
     return np.arange(base, base + count, dtype=np.int64)
 
 
@@ -74,14 +73,18 @@ def displayed(ids: Sequence[str], names: dict[int, str]) -> tuple[Labels, str]:
 
 
 def label_cells(table: Table, cells: Cells) -> tuple[Labels, NDArray[np.int32], str]:
-    """The labels in cells of shape (rows, columns), each cell's position among them, a note."""
+    """The labels in cells of shape (rows, columns), each cell's position among them, a note.
+
+    Cells of one dimension are all those of the table, whose rows may differ in length.
+    """
     kinds, positions = table.distinct(cells)
     if (kinds >= 0).all():
         return kinds, positions, ""
     names = [name.strip() for name in table.texts(kinds)]
     note = ""
     if all(INTEGER.fullmatch(name) or FLOAT.fullmatch(name) for name in names):
-        names, note = _whole_numbers(names, table.numbers(kinds), positions)
+        columns = table.places() if cells.ndim == 1 else np.arange(cells.shape[1])
+        names, note = _whole_numbers(names, table.numbers(kinds), positions, columns)
     if len(set(names)) < len(names):
         index: dict[str, int] = {}
         merged = np.array([index.setdefault(name, len(index)) for name in names], np.int32)
@@ -90,15 +93,15 @@ def label_cells(table: Table, cells: Cells) -> tuple[Labels, NDArray[np.int32], 
 
 
 def _whole_numbers(
-    names: list[str], values: NDArray[np.float64], positions: NDArray[np.int32]
+    names: list[str], values: NDArray[np.float64], positions: NDArray[np.int32], columns: Cells
 ) -> tuple[list[str], str]:
     """Respell 3.0 as 3, unless some column uses both: then they are two labels."""
     example = next((name for name in names if FLOAT.fullmatch(name)), None)
     if example is None or not ((values == np.floor(values)) & (abs(values) < 2**53)).all():
         return names, ""
-    for column in positions.T:
-        used = np.sort(values[np.bincount(column, minlength=len(names)) > 0])
-        if (used[1:] == used[:-1]).any():
+    if len(np.unique(values)) < len(values):
+        column, used = divmod(np.unique(columns * len(names) + positions), len(names))
+        if len(np.unique(np.column_stack([column, values[used]]), axis=0)) < len(used):
             return names, f"labels are text, so {shown(example)} is not the same as its number"
     return [str(int(value)) for value in values], f"ids like {shown(example)} taken as integers"
 
@@ -181,6 +184,10 @@ def as_weight(given: Any) -> float:
 
 
 def json_id(id_: Any, place: str) -> str:
+    """A list of ids is a tuple, as networkx names the vertices of a grid, and is spelled like one."""
+    if isinstance(id_, list) and id_ and all(isinstance(own, str) for own in id_):
+        parts = [own if math.isfinite(as_weight(own)) else repr(own) for own in id_]
+        id_ = f"({', '.join(parts)}{',' * (len(parts) == 1)})"
     if not isinstance(id_, str) or not id_:
         raise InputError(f"{place} needs a number or a text for each id; correct it")
     return id_.encode("utf-8", "replace").decode()  # JSON can spell half a surrogate pair

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from qscli.errors import Doubt
-from qscli.networks.readers import columns, dense, lists, names, neighbours, weight_column
+from qscli.networks.readers import columns, dense, evidence, lists, names, neighbours, weight_column
 from qscli.networks.readers.dialect import leading_comments
 from qscli.networks.readers.labels import MISSING
 from qscli.networks.readers.messages import ambiguous
@@ -16,11 +16,19 @@ from qscli.types.network import RawNetwork
 
 EDGES = "an edge in the first two columns of each line"
 NEIGHBOURS = "a vertex and its neighbours on each line"
+GROUPS = "the members of a group on each line"
+RAGGED = {"adjlist": NEIGHBOURS, "edgelist": EDGES, "groups": GROUPS}
 ARROWS = {*neighbours.MUTUAL_ARROWS, "->", "-->", "=>", "→"}
 
 
 def guess(table: Table, name: str = "", weighted: bool = False) -> RawNetwork:
     """The file's name only breaks ties."""
+    if name.endswith(".bipartite") and table.width == 2:
+        readings = {"memberships": "a vertex and its group", "bipartite": "two kinds of vertex"}
+        raise ambiguous(
+            "its name says that the two columns hold different things",
+            readings | {"edgelist": EDGES},
+        )
     try:
         triples = weighted and _are_triples(table)
         if not (table.dialect.headed or triples) and (network := _without_edge_rows(table, name)):
@@ -40,7 +48,7 @@ def guess(table: Table, name: str = "", weighted: bool = False) -> RawNetwork:
     try:
         chosen = columns.chosen(body, name, weighted)
     except Doubt:
-        if not triples:
+        if not triples or _begins_with_times(rows):
             raise
         chosen = columns.Columns((0, 1))
     if not body.header and chosen.ends == (0, 1):
@@ -64,6 +72,14 @@ def _are_triples(table: Table) -> bool:
     if table.ragged or table.width != 3 or table.dialect.listed:
         return False
     return bool(table.numeric(table[:1000].column(2)).all()) and not dense.is_matrix(table)
+
+
+def _begins_with_times(table: Table) -> bool:
+    """Whether the rows go `time u v` at least as well as `u v weight`."""
+    found = evidence.profile(table, [0, 1, 2])
+    first, second = evidence.Pair(found, (0, 1)), evidence.Pair(found, (1, 2))
+    likelier = second.alike and (not first.alike or first.loops > 0 == second.loops)
+    return evidence.holds_clock_times(table, 0) or len(table) >= evidence.FEW and likelier
 
 
 def _without_edge_rows(table: Table, name: str) -> RawNetwork | None:
@@ -130,15 +146,13 @@ def _lists_neighbours(table: Table, name: str) -> bool:
         return True
     simple = (pairs[:, 0] != pairs[:, 1]).all() and np.diff(np.sort(pairs @ [2**32, 1])).all()
     shapes = np.count_nonzero(np.bincount(table.widths))
-    if shapes > 2 and widest > 3 and (closed or simple and (heads >= 0).all()):
+    if shapes > 2 and widest > 3 and closed:
         return True
     third = table.column(2)[table.widths > 2]
     if widest == 2 or not simple or len(third) > 1 and 2 * len(set(third)) <= len(third):
         return False
     if closed or shapes > 2 or (table.ragged and (table.widths == 1).any()):
-        raise ambiguous(
-            "no two lines begin with the same vertex", {"adjlist": NEIGHBOURS, "edgelist": EDGES}
-        )
+        raise ambiguous("no two lines begin with the same vertex", RAGGED)
     return False
 
 
@@ -167,7 +181,7 @@ def _check_widths(body: Body) -> None:
     if table.width > 8 and len(table) < 2 * table.width:
         raise ambiguous(
             f"it has {table.width} columns and no header that names a source and a target",
-            {"matrix": "an adjacency matrix", "adjlist": NEIGHBOURS, "edgelist": EDGES},
+            {"matrix": "an adjacency matrix"} | RAGGED,
         )
     if not table.ragged or table.width < 2:
         return
@@ -180,8 +194,21 @@ def _check_widths(body: Body) -> None:
     elif table.dialect.delimiter and usual > 2:
         return
     odd[odd] = [not text.startswith("{") for text in table.texts(last[odd])]
-    table.refuse(
-        odd,
-        f"has more than the {usual} fields of other lines; correct it or quote its labels, "
-        f"or give --format edgelist for {EDGES}, or --format adjlist for {NEIGHBOURS}",
-    )
+    if odd.any():
+        problem = f"has more than the {usual} fields of other lines; correct it or quote its labels"
+        raise ambiguous(str(table.broken(int(odd.argmax()), problem)), RAGGED)
+    if _may_be_groups(table):
+        raise ambiguous("its lines differ in length, and every field may be a vertex", RAGGED)
+
+
+def _may_be_groups(table: Table) -> bool:
+    """Whether the fields after the second are like the ends: words that they share, or whole
+    numbers of their range."""
+    top = table[:10_000]
+    ends = top.places() < 2
+    kinds, ids = top.distinct(top.cells)
+    if ends.all() or len(np.unique(top.widths[top.widths > 1])) < 2:
+        return False
+    if (kinds >= 0).all():
+        return bool(top.cells[~ends].max() <= 2 * top.cells[ends].max())
+    return not top.numeric(top.cells[~ends]).any() and bool(np.isin(ids[~ends], ids[ends]).any())

@@ -22,7 +22,7 @@ from qscli.networks.readers.labels import (
 from qscli.networks.readers.messages import broken, described, shown
 from qscli.networks.readers.preamble import Body
 from qscli.networks.readers.table import EMPTY, GROUPED, Table
-from qscli.networks.weights import weighed
+from qscli.networks.weights import CountedRows, weighed
 from qscli.types.network import RawNetwork
 
 TIGHT_COMMENT = re.compile(rb"\n(#[^\s#].*)")
@@ -57,7 +57,10 @@ def edge_list(
             if strict:
                 _check_strays(body.table, columns)
     table, weights = body.table, _weights(body, columns)
-    if columns.weight is None and not strict and (ties := possible_ties(body, columns.ends)):
+    counted = columns.weighted and columns.weight is None
+    if counted:
+        warnings += _counting_warnings(body, columns, edges)
+    elif columns.weight is None and not strict and (ties := possible_ties(body, columns.ends)):
         warnings.append(
             f"rows with a 0 in {body.described(ties)} are taken as edges; "
             f"{replace(columns, weight=ties).option} leaves them out"
@@ -69,9 +72,13 @@ def edge_list(
         used.append(f"layers from {body.described(*columns.layers)}")
     kind = kind or ("multiplex edge list" if columns.layers else "edge list")
     wide = max(table.widths.max(), len(body.header)) > 2
-    reading = described(table.described(kind), body.note, ", ".join(used * int(wide)), spelling)
+    counts = "each edge weighs as much as it has rows" * counted
+    reading = described(
+        table.described(kind), body.note, ", ".join(used * int(wide)), counts, spelling
+    )
     directed, mutual = _directions(body)
-    network = RawNetwork(labels, [edges], [], directed, 0, reading, tuple(warnings), mutual=mutual)
+    form = CountedRows if counted else RawNetwork
+    network = form(labels, [edges], [], directed, 0, reading, tuple(warnings), mutual=mutual)
     network = weighed(network, weights, table.lines.item)
     if not columns.layers:
         return network
@@ -79,6 +86,17 @@ def edge_list(
     table.refuse(cells == EMPTY, "needs a layer and two vertices; correct or delete the line")
     layer_labels, layer, _ = label_cells(table, cells)
     return by_layer(network, layer_labels, layer[weights != 0, 0])
+
+
+def _counting_warnings(body: Body, columns: Columns, edges: NDArray[np.int32]) -> list[str]:
+    if (other := columns.passed_over) is not None:
+        return [
+            f"rows are counted, and {body.described(other)} is not taken for weights; "
+            f"{replace(columns, weight=other).option} takes it"
+        ]
+    pairs = np.sort(np.sort(edges).astype(np.int64) @ [2**32, 1])
+    lone = bool(np.diff(pairs).all())
+    return ["it has no column of weights and no repeated rows, so every weight is 1"] * lone
 
 
 def _within_layers(body: Body, columns: Columns) -> Body:
@@ -205,11 +223,11 @@ def _weights(body: Body, columns: Columns) -> NDArray[np.float64]:
         found = map(WEIGHT_IN_DICTIONARY.search, table.texts(cells))
         taken = (own if own and (columns.weighted or not own["type"]) else None for own in found)
         return np.array([as_weight(own and own["value"]) for own in taken])
-    values = table.weights(cells)
     if columns.weight is None:
-        return np.where(np.isnan(values), np.nan, 1.0)
+        return np.where(np.isnan(table.weights(cells)), np.nan, 1.0)
+    values, doubtful = table.amounts(cells)
     if columns.weighted:
-        table.refuse(table.grouped(cells), f"has a weight that {GROUPED}")
+        table.refuse(doubtful, f"has a weight that {GROUPED}")
     absent = np.flatnonzero(np.isnan(values))
     words = [text not in MISSING for text in table.texts(cells[absent])]
     if any(words) and (columns.asked or columns.weighted):

@@ -1,5 +1,6 @@
 """GraphML and GEXF, which agree on `<node id>` and `<edge source target>`."""
 
+from dataclasses import replace
 from typing import NoReturn
 from xml.parsers import expat
 
@@ -10,6 +11,7 @@ from qscli.networks.readers.messages import broken, shown
 from qscli.types.network import RawNetwork
 
 ROOTS = {"graphml": "GraphML", "gexf": "GEXF", "graph": "XGMML"}
+_WEIGHTS = ("weight", "value")
 _MUTUAL = dict.fromkeys(("undirected", "mutual", "false", "0"), True)
 _MUTUAL |= dict.fromkeys(("directed", "true", "1"), False)
 
@@ -21,9 +23,12 @@ def markup(data: bytes) -> RawNetwork:
     except expat.ExpatError as error:
         problem = f"the XML is broken ({expat.ErrorString(error.code)}); correct it"
         raise broken(error.lineno + document.blank_lines, problem) from None
-    if document.kind == "GEXF" and document.has_weights:
+    if (default := document.defaults.get(document.weight_name)) is not None:
+        document.graph.default_weight = as_weight(default)
+    elif document.kind == "GEXF" and document.has_weights:
         document.graph.default_weight = 1  # which Gephi leaves out
-    return document.graph.network(document.kind)
+    network = document.graph.network(document.kind)
+    return replace(network, weight_flaw=document.flaw or network.weight_flaw)
 
 
 class _Document:
@@ -34,11 +39,16 @@ class _Document:
         self.graphs = 0
         self.mutual: list[bool] = []  # the defaults of the open <graph> elements
         self.has_weights = False
-        self.weighs_edges = False  # of the last <key>
+        self.flaw = ""  # why the weights cannot be kept
+        self.weight_name = "value"  # of the edges' attribute, unless one is called "weight"
+        self.weight: str | None = None  # what an attribute of the open <edge> gave
+        self.defaults: dict[str, str] = {}  # of the edges' attributes, by name
+        self.of_edges = False  # whether the attributes being declared are those of edges
+        self.attribute = ""  # the name of the one being declared or read
         self.path: list[str] = []
         self.nodes: list[int] = []  # the open <node> elements, which may nest
         self.declared: set[str] = set()
-        self.keys: dict[str, str] = {}  # GraphML's key ids, with their attributes' names
+        self.keys: dict[str, str] = {}  # the ids of attributes, with their names
         self.name: list[str] | None = None  # the pieces of the name or weight being read
         self.parser = expat.ParserCreate("utf-8")  # whatever it declares, it is decoded already
         self.parser.StartElementHandler = self.start
@@ -75,18 +85,23 @@ class _Document:
             self.node(attributes)
         elif tag == "data":
             key = attributes.get("key", "")
-            meaning = self.keys.get(key, key)
-            if (parent, meaning) in (("node", "name"), ("node", "label"), ("edge", "weight")):
+            self.attribute = self.keys.get(key, key)
+            if self.attribute in {"node": ("name", "label"), "edge": _WEIGHTS}.get(parent, ()):
                 self.name = []
         elif tag == "key":
-            key = attributes.get("id", "")
-            self.keys[key] = attributes.get("attr.name", key).lower()
-            self.weighs_edges = self.keys[key] == "weight" and attributes.get("for") != "node"
-        elif tag == "default" and parent == "key" and self.weighs_edges:
+            self.of_edges = attributes.get("for", "all") in ("edge", "all")
+            self.declare(attributes.get("id", ""), attributes.get("attr.name"))
+        elif tag == "attributes":
+            self.of_edges = attributes.get("class") == "edge"
+        elif tag == "attribute" and self.of_edges:
+            self.declare(attributes.get("id", ""), attributes.get("title"))
+        elif tag == "default" and parent in ("key", "attribute") and self.of_edges:
             self.name = []
-        elif tag == "att" and parent == "edge" and attributes.get("name", "").lower() == "weight":
-            self.graph.weigh_last(attributes.get("value"))
-            self.graph.optional_weights = True
+        elif tag == "attvalue" and self.path[-3:-2] == ["edge"]:
+            key = attributes.get("for", attributes.get("id", ""))
+            self.weigh(self.keys.get(key, key), attributes.get("value", ""))
+        elif tag == "att" and parent == "edge":
+            self.weigh(attributes.get("name", "").lower(), attributes.get("value", ""))
         elif tag == "graph":
             self.graphs += len(self.path) == 2
             if self.graphs > 1:
@@ -116,9 +131,31 @@ class _Document:
         said = attributes.get("type") or attributes.get("directed") or attributes.get("cy:directed")
         mutual = _MUTUAL.get((said or "").lower(), self.mutual[-1] if self.mutual else False)
         self.graph.edge(source, target, attributes.get("weight"), self.line, mutual)
-        self.has_weights |= "weight" in attributes
+        self.weight = None
+        if "weight" in attributes:
+            self.has_weights, self.weight_name = True, "weight"
         if attributes.get("type") == "directed" or attributes.get("directed") == "true":
             self.graph.directed = True
+
+    def declare(self, key: str, name: str | None) -> None:
+        self.keys[key] = self.attribute = (name or key).lower()
+        if self.of_edges and self.attribute == "weight":
+            self.weight_name = "weight"
+
+    def weigh(self, name: str, value: str) -> None:
+        """Take an attribute of the open edge for its weight, if it has the name."""
+        if name == "weight" != self.weight_name:
+            self.weight_name, self.weight = name, None
+        if name != self.weight_name:
+            return
+        if self.weight not in (None, value):
+            self.flaw = self.flaw or (
+                f"line {self.line}: the weight of an edge changes with time; export one weight for "
+                "each edge, or leave out --weighted"
+            )
+        self.weight, self.has_weights = value, True
+        self.graph.weigh_last(value)
+        self.graph.optional_weights |= (self.kind, name) != ("GraphML", "weight")
 
     def characters(self, text: str) -> None:
         if self.name is not None:
@@ -128,12 +165,12 @@ class _Document:
         tag = self.path.pop()
         if tag == "data" and self.name is not None:
             if self.path[-1] == "edge":
-                self.graph.weigh_last("".join(self.name))
+                self.weigh(self.attribute, "".join(self.name))
             elif self.nodes:
                 self.graph.names.setdefault(self.nodes[-1], "".join(self.name))
             self.name = None
-        elif tag == "default" and self.name is not None and self.path[-1] == "key":
-            self.graph.default_weight, self.name = as_weight("".join(self.name)), None
+        elif tag == "default" and self.name is not None and self.path[-1] in ("key", "attribute"):
+            self.defaults[self.attribute], self.name = "".join(self.name), None
         elif tag == "graph":
             self.mutual.pop()
         elif tag == "node" and self.path[-1] in ("graph", "nodes"):

@@ -1,16 +1,17 @@
-"""Sources that say who is in which group: a table of both, and the pair of nverts and simplices."""
+"""Sources that say who is in which group: a table of both, a matrix, and nverts with simplices."""
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from qscli.errors import Doubt, InputError
 from qscli.networks.readers import columns as roles
-from qscli.networks.readers import names
-from qscli.networks.readers.dialect import leading_comments, split_table
-from qscli.networks.readers.labels import label_cells, missing_labels
+from qscli.networks.readers import dense, names
+from qscli.networks.readers.dialect import leading_comments, split_groups, split_table
+from qscli.networks.readers.labels import as_labels, label_cells, missing_labels, numbered
 from qscli.networks.readers.messages import described
 from qscli.networks.readers.preamble import MAX_ROWS, Body, below_header, find_body
 from qscli.networks.readers.source import load
@@ -65,6 +66,49 @@ def _named(header: Sequence[str]) -> tuple[int, int] | None:
     return (vertex[0], group[0]) if sure else None
 
 
+def lists_members(body: Body, chosen: tuple[int, int] | None = None) -> bool:
+    """Whether each group has one row, so that a field holds all of its members."""
+    rows, (members, group) = body.table, chosen or _named(body.header) or (0, 1)
+    several = (re.search(r"[\s,;|]", text) for text in rows.texts(rows.column(members)))
+    return len(rows.distinct(rows.column(group))[0]) == len(rows) and any(several)
+
+
+def _listed_members(body: Body, column: int) -> RawNetwork:
+    rows = body.table
+    texts = [text.replace("\n", ",") for text in rows.texts(rows.column(column))]
+    rows.refuse(np.array([not text for text in texts]), "lacks its members; correct or delete it")
+    members = split_groups("\n".join([*texts, ""]).encode())
+    if len(members) != len(rows):
+        raise InputError(
+            f"{body.described(column)} holds no list of members in some row; correct it"
+        )
+    labels, vertices, note = label_cells(members, members.cells)
+    groups = np.repeat(np.arange(len(rows), dtype=np.int32), members.widths)
+    gaps = np.bincount(groups, missing_among(labels)[vertices]) > 0
+    rows.refuse(gaps, "lacks a member; correct it")
+    parts = members.described(f"members in {body.described(column)},")
+    return of_memberships(
+        labels,
+        Memberships(vertices, groups),
+        described(rows.described("groups"), body.note, parts, note),
+        lambda at: rows.broken(int(groups[at]), f"is a group {TOO_LARGE}"),
+    )
+
+
+def incidence_matrix(table: Table) -> RawNetwork:
+    """A row for each vertex and a column for each group."""
+    two_modes, grid = dense.matrix(table, bipartite=True), dense.find_grid(table)
+    height, width = grid.shape
+    vertices, groups = two_modes.layers[0].T
+    network = of_memberships(
+        as_labels(grid.rows) if grid.rows else numbered(height, 0),
+        Memberships(vertices, groups - height),
+        f"incidence matrix of {height} vertices and {width} groups",
+        lambda at: InputError(f"column {groups[at] - height + 1} is a group {TOO_LARGE}"),
+    )
+    return replace(network, weighted=two_modes.weighted)
+
+
 def membership_table(table: Table, columns: Sequence[str] = ()) -> RawNetwork:
     """A vertex and one of its groups in each row."""
     if len(columns) > 2:
@@ -84,6 +128,8 @@ def membership_table(table: Table, columns: Sequence[str] = ()) -> RawNetwork:
             "has more fields than a vertex and a group; correct it or quote its labels",
         )
     chosen = chosen or (0, 1)
+    if lists_members(body, chosen):
+        return _listed_members(body, chosen[0])
     (labels, vertices, note), (groups, places, _) = (
         label_cells(rows, rows.columns(at)) for at in chosen
     )

@@ -31,10 +31,10 @@ def adjacency_list(
     table.refuse(table.column(0) == EMPTY, "does not begin with a vertex; correct it")
     given = without_padding(table)
     table = without_weights(given)
-    labels, found, spelling = label_cells(table, table.cells[:, None])
+    labels, found, spelling = label_cells(table, table.cells)
     pairs = table.head_pairs()
     reading = described(table.described("adjacency list"), note, spelling)
-    network = RawNetwork(labels, [found[pairs, 0]], reading=reading)
+    network = RawNetwork(labels, [found[pairs]], reading=reading)
     if mutual is not None:
         network = replace(network, mutual=np.repeat(mutual[-len(table) :], table.widths - 1))
     if table is given:

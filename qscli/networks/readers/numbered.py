@@ -6,6 +6,7 @@ import numpy as np
 
 from qscli.errors import InputError
 from qscli.networks.readers.labels import as_weight, displayed, numbered
+from qscli.networks.readers.limits import check_vertices
 from qscli.networks.readers.messages import NoEdges, broken, described
 from qscli.networks.readers.sparse import is_asymmetric
 from qscli.networks.readers.table import Table, split
@@ -20,6 +21,7 @@ def dimacs(data: bytes) -> RawNetwork:
     sizes = table[:1].cells[2:].tolist()
     if table.row(0)[0].lower() != "p" or len(sizes) != 2 or min(sizes) < 0:
         raise table.broken(0, "is not the line `p kind vertices edges`; correct it")
+    check_vertices(sizes[0], data)
     labels, body = numbered(sizes[0]), table[1:]
     kinds, positions = body.distinct(body.column(0))
     letters = np.array([text[:2].lower() for text in body.texts(kinds)], str)[positions]
@@ -63,6 +65,7 @@ def _metis(table: Table) -> RawNetwork:
     if not form or table.cells[:2].min() < 0:
         raise table.broken(0, "is not `vertices edges [flags]` of a METIS graph; correct it")
     sized, heavy, weighted = map(int, (form[1] or "").zfill(3))
+    check_vertices(int(table.cells[0]), table.data)
     labels = numbered(int(table.cells[0]))
     comments = [n for n, line in enumerate(table.data.split(b"\n"), 1) if line.lstrip()[:1] == b"%"]
     lines = table.lines - np.searchsorted(comments, table.lines)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from qscli.errors import InputError
 from qscli.networks.readers.labels import displayed, numbered
+from qscli.networks.readers.limits import check_vertices
 from qscli.networks.readers.messages import described
 from qscli.networks.readers.sparse import is_asymmetric
 from qscli.networks.readers.table import Table, split
@@ -50,6 +51,7 @@ def pajek(data: bytes) -> RawNetwork:
             sizes = heading.cells[1:3].tolist()
             if not sizes or sizes[0] < 0:
                 raise heading.broken(0, "needs the number of vertices; add it")
+            check_vertices(sizes[0], data)
             first_mode = sizes[1] if len(sizes) > 1 and 0 < sizes[1] < sizes[0] else 0
             base = 0 if (rows.column(0) == 0).any() else 1
             labels, note = _vertices(rows, sizes[0], base)

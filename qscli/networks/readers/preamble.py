@@ -191,7 +191,7 @@ def _is_header(table: Table) -> bool:
     if first.cells[0] == EMPTY:  # pandas, over its index
         named = not first.numeric(first.cells).any() or first.cells[1:3].tolist() == [0, 1]
         return bool(table.widths[0] > 2 and named)
-    if _is_pandas_default(table):
+    if _is_pandas_default(table) or numbers_float_columns(table):
         return True
     if first.numeric(first.cells[:2]).any() or _recurs(table):
         return False
@@ -228,6 +228,25 @@ def _is_pandas_default(table: Table) -> bool:
         return False
     below = table.columns(0, 1)[1:]
     return not table.numeric(below[:1]).any() and not table.numeric(below).any()
+
+
+def numbers_float_columns(table: Table) -> bool:
+    """Whether the first row is pandas' 0, 1, 2, over a column that would have spelled it 2.0."""
+    first, below = table[:1].cells, table[1:1000]
+    if not (
+        table.dialect.delimiter and len(below) and np.array_equal(first, np.arange(len(first)))
+    ):
+        return False
+    for cells in map(below.column, range(min(len(first), 200))):
+        texts = below.texts(cells[cells != EMPTY])
+        if texts and all(re.fullmatch(r"\d+\.\d+(e-\d+)?", text) for text in texts):
+            if any(text.endswith(".0") for text in texts):
+                return True
+            raise ambiguous(
+                f"line {table.lines[0]} may number the columns, as pandas does",
+                {"edgelist-header": "a header", "edgelist-noheader": "an edge"},
+            )
+    return False
 
 
 def _comments(table: Table) -> list[list[str]]:

@@ -11,7 +11,7 @@ from qscli.config.values import suggestion
 from qscli.errors import InputError
 from qscli.networks.readers import formats, names
 from qscli.networks.readers.dialect import leading_comments
-from qscli.networks.readers.labels import MISSING, SHEET_ERRORS, label_cells
+from qscli.networks.readers.labels import MISSING, as_weight, label_cells
 from qscli.networks.readers.messages import NoEdges, shown
 from qscli.networks.readers.preamble import MAX_ROWS
 from qscli.networks.readers.source import load
@@ -24,7 +24,7 @@ from qscli.types.network import VertexRates
 
 _COLUMNS = ("label", *VertexRates._fields)
 _WANTED = "label and any of healing, susceptibility and infectivity"
-_ABSENT = MISSING - {"nan", "NaN", *SHEET_ERRORS}  # those are what a failed calculation leaves
+_ABSENT = ("", "NA")  # any other word may stand for a factor that is unknown, and not for 1
 
 
 def read_rates(source: Any) -> RatesTable:
@@ -63,7 +63,6 @@ def _of_file(path: Any) -> Table:
 
 def _of_columns(source: Any) -> Table:
     keys = list(source.keys())
-    _check_header([str(key) for key in keys])
     columns = [source[key] for key in keys]
     for key, column in zip(keys, columns, strict=True):
         if isinstance(column, str | Mapping) or not hasattr(column, "__len__"):
@@ -112,7 +111,8 @@ def _factors(
     refuse: Callable[[np.ndarray, Callable[[int], str]], None],
 ) -> Floats:
     cells = body.column(header.index(name))
-    values = body.weights(cells) + 0.0  # -0 would change the checksum
+    values, doubtful = body.amounts(cells)
+    values += 0.0  # -0 would change the checksum
     words = np.flatnonzero(np.isnan(values))
     values[words[np.array([text in _ABSENT for text in body.texts(cells[words])], bool)]] = 1
     wanted = f"a number {RANGE}" + ", or 0" * (name != "healing")
@@ -121,8 +121,11 @@ def _factors(
         return f"the {name} {shown(body.texts(cells[row : row + 1])[0])}"
 
     sound = in_range(values) | (values == 0) & (name != "healing")
-    refuse(~sound, lambda row: f"{cell(row)} is not {wanted}; correct it")
-    refuse(body.grouped(cells), lambda row: f"{cell(row)} {GROUPED}")
+    refuse(
+        ~sound,
+        lambda row: f"{cell(row)} is not {wanted}; correct it, or write 1 for the usual rate",
+    )
+    refuse(doubtful, lambda row: f"{cell(row)} {GROUPED}")
     return values
 
 
@@ -137,7 +140,9 @@ def _below_header(table: Table) -> tuple[list[str], Table]:
     body = table[start:]
     if body.width == len(words) + 1 and b'\n"1"' in table.data[: 2**16]:
         words = ["", *words]  # R leaves its column of quoted row numbers without a name
-    _check_header(words)
+    _check_header(words, body)
+    if not len(body):
+        raise InputError("it holds a header and no rows; check that it was written whole")
     return names.plain(words), body
 
 
@@ -146,17 +151,31 @@ def _likeness(words: list[str]) -> tuple[int, int]:
     return (2 * known >= len(words)) * known, known
 
 
-def _check_header(words: list[str]) -> None:
+def _check_header(words: list[str], body: Table) -> None:
+    """Other columns are passed over if they hold remarks, which cannot be a misnamed factor."""
     header = names.plain(words)
-    if not set(header) & set(_COLUMNS):
+    if not set(header) & set(_COLUMNS) and any(
+        np.isfinite(as_weight(own.replace(",", "."))) for own in words
+    ):
         raise InputError(f"it has no header; name the columns {_WANTED}")
+    if "label" not in header:
+        listed = ", ".join(map(shown, words[:6]))
+        raise InputError(f"its header ({listed}) lacks a column label; give {_WANTED}")
     for at, (word, name) in enumerate(zip(words, header, strict=False)):
         if at == 0 and name in ("", "unnamed0"):  # the index that pandas and R write
             continue
-        if name not in _COLUMNS:
+        if name in _COLUMNS and name in header[:at]:
+            raise InputError(f"it has the column {name} twice; keep one")
+        if name not in _COLUMNS and not _holds_remarks(body, at):
             hint = suggestion(name, _COLUMNS)
             raise InputError(f"the column {shown(word)} is unknown{hint}; give only {_WANTED}")
-        if name in header[:at]:
-            raise InputError(f"it has the column {name} twice; keep one")
-    if "label" not in header or len(set(header) & set(_COLUMNS)) < 2:
-        raise InputError(f"it lacks a column; give {_WANTED}")
+    if len(set(header) & set(_COLUMNS)) < 2:
+        raise InputError(f"it lacks a column of factors; give {_WANTED}")
+
+
+def _holds_remarks(body: Table, column: int) -> bool:
+    """Whether it has no numbers, or more words than numbers."""
+    cells = body.column(column) if len(body) else body.cells
+    words = np.isnan(body.weights(cells))
+    said = sum(text not in MISSING for text in body.texts(cells[words]))
+    return bool(words.all()) or said > np.count_nonzero(~words)

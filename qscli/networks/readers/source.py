@@ -22,6 +22,11 @@ from qscli.networks.readers.messages import NoEdges, shown
 CHUNK = 2**20
 ZIP = b"PK\x03\x04"
 NPY = b"\x93NUMPY"
+# Five integers, in either byte order: type, rows, columns, complex or not, length of the name.
+MATLAB_4 = (
+    rb"([\0-4]\0\0\0[\s\S]{8}[\0\1]\0\0\0[\2-@]\0\0\0"
+    rb"|\0\0[\3\4][\s\S]{9}\0\0\0[\0\1]\0\0\0[\2-@])[A-Za-z]\w*\0"
+)
 
 COMPRESSIONS: dict[str, tuple[bytes, Callable[[io.BytesIO], Any]]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
@@ -54,7 +59,8 @@ FOREIGN = {
 
 # Binary containers, XML and JSON need no line ends.
 UNLINED = re.compile(
-    rb"(?s)\x1f\x8b|BZh|\xfd7zXZ|PK\x03\x04|\x93NUMPY|MATLAB|.{257}ustar|[\s\0\xef\xbb\xbf\xfe\xff]*[<{[]"
+    rb"(?s)\x1f\x8b|BZh|\xfd7zXZ|PK\x03\x04|\x93NUMPY|MATLAB|.{257}ustar|[\s\0\xef\xbb\xbf\xfe\xff]*[<{[]|"
+    + MATLAB_4
 )
 PAPERWORK = re.compile(
     r"(?i)^(\.|readme|licen[cs]e|copying|citation|(meta|ent|rel)\.)"

@@ -61,7 +61,6 @@ def _numbered_matrix(
     if height == width:
         whole = not re.search(rb"symmetric|hermitian", banner)
         return from_entries(numbered(height, base), entries, kind, whole)
-    limits.check_vertices(height + width)
     labels = two_sided(numbered(height, base), numbered(width, base))
     note = f"{height} x {width}, so bipartite, with rows labelled r... and columns c..."
     entries = entries._replace(column=entries.column + height)
@@ -88,7 +87,7 @@ def matrix_market(data: bytes) -> RawNetwork:
             )
         sizes, body = [int(size) for size in commented.groups()], table
     height, width, count = sizes
-    limits.check_vertices(max(height, width))
+    limits.check_vertices(height + width * (height != width), data)
     body.refuse(body.widths < 2, "is not a row and a column; correct it")
     if count != len(body):
         raise InputError(
@@ -157,7 +156,7 @@ def _from_scipy(data: bytes, shape: list[int], kind: str) -> RawNetwork:
     import scipy.sparse
 
     height, width = shape
-    limits.check_vertices(max(height, width))
+    limits.check_vertices(height + width * (height != width), data)
     matrix = scipy.sparse.load_npz(io.BytesIO(data))
     if hasattr(matrix, "check_format"):  # compiled conversions trust the indices
         matrix.check_format(full_check=True)

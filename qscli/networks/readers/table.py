@@ -155,18 +155,34 @@ class Table:
             values[words] = [_TRUTHS.get(word.lower(), np.nan) for word in self.texts(cells[words])]
         return values
 
-    def grouped(self, cells: Cells) -> NDArray[np.bool_]:
-        """The numbers such as 1,234, if no other number of the column shows what its mark means.
+    def amounts(self, cells: Cells) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+        """`weights` that may have thousands separators, and which of them have two readings.
 
-        A point is in doubt only between semicolons, as the countries that group by points write.
+        1.234,5 or 1.234.567 shows that the column groups by points, and 0.5 that it does not. With
+        neither, 1,234 is in doubt; so is 1.234 between semicolons or beside decimal commas.
         """
-        places = np.flatnonzero((cells < 0) & (cells != EMPTY))[:_SAMPLE]
-        texts, doubtful = self.texts(cells[places]), np.zeros(len(cells), bool)
-        for mark in ",." if self.dialect.delimiter == ";" else ",":
-            marked = [at for at, text in enumerate(texts) if mark in text]
-            if all(re.fullmatch(r"[1-9][0-9]{0,2}[,.][0-9]{3}", texts[at]) for at in marked):
-                doubtful[places[marked]] = True
-        return doubtful
+        values, doubtful = self.weights(cells), np.zeros(len(cells), bool)
+        places = np.flatnonzero((cells < 0) & (cells != EMPTY))
+        sample = self.texts(
+            cells[np.union1d(places[:_SAMPLE], np.flatnonzero(np.isnan(values))[:_SAMPLE])]
+        )
+        commas = any("," in text for text in sample)
+        for mark, decimal in (",.", ".,"):
+            grouped = re.compile(rf"[1-9][0-9]{{0,2}}([{mark}][0-9]{{3}})+([{decimal}][0-9]+)?")
+            marked = [
+                text for text in sample if re.fullmatch(rf"[-+0-9eE]*[{mark}][-+0-9eE]*", text)
+            ]
+            proof = any(
+                len(re.findall("[,.]", own)) > 1 for own in filter(grouped.fullmatch, sample)
+            )
+            if not all(map(grouped.fullmatch, marked)):
+                continue
+            if proof or marked and (commas or self.dialect.delimiter == ";"):
+                for at, text in zip(places, self.texts(cells[places]), strict=True):
+                    if grouped.fullmatch(text):
+                        values[at] = float(text.replace(mark, "").replace(",", "."))
+                        doubtful[at] = not proof
+        return values, doubtful
 
     def numeric(self, cells: Cells) -> NDArray[np.bool_]:
         plain = cells >= 0

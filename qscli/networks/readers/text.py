@@ -1,23 +1,16 @@
 """The one place that decodes: every parser gets UTF-8 whose lines all end in a line feed."""
 
-import codecs
+import json
 import re
 import unicodedata
 
 from qscli.errors import InputError
 from qscli.networks.readers.messages import broken
 
-# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
-WIDE = ("UTF-32-LE", "UTF-32-BE", "UTF-16-LE", "UTF-16-BE")
-DECLARATION = re.compile(rb"\s*<\?xml[^>]{0,200}?encoding\s*=\s*[\"']([\w.-]{1,40})")
 FENCED = re.compile(rb"(?s)\s*```\w*\n")
 CONTROLS = bytes([*range(9), *range(14, 27), *range(28, 32)])
-
-# Undecodable bytes survive as surrogates; the five that Windows-1252 lacks keep their numbers,
-# so different labels stay different whatever the real code page is.
-WESTERN = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
-}
+_WESTERN = "not UTF-8, so taken as Windows-1252 (if labels look wrong, save it as UTF-8)"
+_NOTES = {"utf-8": "", "utf-8-sig": "", "cp1252": _WESTERN, "latin-1": _WESTERN}
 
 
 def decode(data: bytes) -> tuple[bytes, str]:
@@ -45,36 +38,13 @@ def decode(data: bytes) -> tuple[bytes, str]:
 
 
 def _characters(data: bytes) -> tuple[str, str]:
-    if encoding := _wide(data):
-        try:
-            return data.decode(encoding), encoding
-        except UnicodeError:
-            raise InputError(f"its {encoding} text is cut or damaged; save it as UTF-8") from None
-    try:
-        return data.decode("utf-8"), ""
-    except UnicodeError:
-        pass
-    if declared := DECLARATION.match(data):
-        try:
-            encoding = codecs.lookup(declared[1].decode()).name
-            return data.decode(encoding), encoding
-        except (LookupError, UnicodeError):
-            pass
-    return (
-        data.decode("utf-8", "surrogateescape").translate(WESTERN),
-        "not UTF-8, so taken as Windows-1252 (if labels look wrong, save it as UTF-8)",
+    from bs4.dammit import EncodingDetector, UnicodeDammit
+
+    # The first that fits is taken. Any bytes fit Latin-1, which keeps different labels different
+    # and leaves nothing to a statistical detector that may happen to be installed.
+    declared = EncodingDetector.find_declared_encoding(data) or "cp1252"
+    found = UnicodeDammit(
+        data, user_encodings=[json.detect_encoding(data), declared, "cp1252", "latin-1"]
     )
-
-
-def _wide(data: bytes) -> str | None:
-    """UTF-16 or UTF-32, from the byte-order mark or from where the zero bytes fall."""
-    for encoding in WIDE:
-        if data.startswith("\ufeff".encode(encoding)):
-            return encoding
-    head = data[:4096]
-    if b"\0" in head:
-        for encoding in WIDE:
-            text = head.decode(encoding, "replace")
-            if "\0" not in text and sum(c.isascii() for c in text) > len(text) / 4:
-                return encoding
-    return None
+    encoding = found.original_encoding or ""
+    return found.unicode_markup or "", _NOTES.get(encoding, encoding.upper())

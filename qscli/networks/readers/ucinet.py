@@ -6,6 +6,7 @@ import numpy as np
 
 from qscli.errors import InputError
 from qscli.networks.readers.labels import as_labels, label_cells, numbered, sides
+from qscli.networks.readers.limits import check_vertices
 from qscli.networks.readers.sparse import Entries, from_entries
 from qscli.networks.readers.table import Dialect, Table, split
 from qscli.networks.weights import weighed
@@ -40,11 +41,12 @@ def dl(data: bytes) -> RawNetwork:
             "DL is read with `n=` or `nr=` and `nc=`, one matrix as a fullmatrix, an edgelist or "
             "a nodelist, and `data:`; export it in such a form"
         )
+    two_modes = "n" not in sizes
+    check_vertices(sum(shape) if two_modes else max(shape), data)
     embedded = re.findall(r"(row|col)?\w* ?labels embedded|embedded", header)
     inside = [bool({side, ""} & set(embedded)) for side in ("row", "col")]
     skipped = b"\n" * data.count(b"\n", 0, opening.end())
     rows = split(skipped + data[opening.end() :].replace(b",", b" "), Dialect(hashtags=True))
-    two_modes = "n" not in sizes
     known = [listed.get("row", []), listed.get("col", [])]
     if found[0] == "matrix":
         return _matrix(rows, shape, known, inside, two_modes)

@@ -14,7 +14,7 @@ from qscli.networks.readers.preamble import MAX_ROWS
 from qscli.networks.readers.table import Table
 
 _MOST_ROWS = 2**20  # Excel's own limit
-_MOST_CELLS = 10**8  # counting the empty ones before a row's last
+_MOST_CELLS = 10**8  # counting the empty ones before a row's last value
 _EDGES = re.compile(r"(?i)edge|link|tie|arc|adjacency")
 
 
@@ -37,15 +37,40 @@ def workbook(data: bytes, columns: Sequence[str]) -> Table:
     return Table.of_rows([row[margin:] for row in rows], f"sheet {shown(sheet.title)}")
 
 
-def _rows(sheet: Any, most: int) -> list[list[Any]]:
-    sheet.reset_dimensions()  # some programs declare them wrongly
-    rows, cells = [], 0
-    for row in islice(sheet.iter_rows(values_only=True), most):
-        if (cells := cells + len(row)) > _MOST_CELLS:
-            raise InputError(f"a sheet passes the limit of {_MOST_CELLS:,} cells; save it as CSV")
-        filled = ["" if cell is None else str(cell).strip() for cell in row]
-        rows.append(filled if any(filled) else [])
-    return rows
+def _rows(sheet: Any, most: int) -> list[list[str]]:
+    """Each row up to its last value. A cell that is merged downwards stands in all its rows."""
+    from openpyxl.worksheet._reader import WorkSheetParser
+
+    # `iter_rows` would fill each row up to its last formatted cell, and it hides the merged ones.
+    book, rows, cells = sheet.parent, {}, 0
+    with sheet._get_source() as source:
+        parser = WorkSheetParser(
+            source,
+            sheet._shared_strings,
+            True,
+            book.epoch,
+            book._date_formats,
+            book._timedelta_formats,
+        )
+        for number, found in islice(parser.parse(), most):
+            texts = ((own["column"], own["value"]) for own in found if own["value"] is not None)
+            row = {column: text for column, value in texts if (text := str(value).strip())}
+            if row and 0 < number <= _MOST_ROWS:
+                rows[number] = row
+                _check_cells(cells := cells + max(row))
+    for merged in parser.merged_cells.mergeCell if parser.merged_cells else ():
+        column, top, _, bottom = merged.bounds
+        _check_cells(cells := cells + (bottom - top) * column)
+        if text := rows.get(top, {}).get(column):
+            for number in filter(rows.get, range(top + 1, bottom + 1)):
+                rows[number][column] = text
+    dense = (rows.pop(number, {}) for number in range(1, max(rows, default=0) + 1))
+    return [[row.get(at + 1, "") for at in range(max(row, default=0))] for row in dense]
+
+
+def _check_cells(count: int) -> None:
+    if count > _MOST_CELLS:
+        raise InputError(f"a sheet passes the limit of {_MOST_CELLS:,} cells; save it as CSV")
 
 
 def _sheet_of_edges(sheets: list[Any], columns: Sequence[str]) -> Any:
