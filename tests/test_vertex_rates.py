@@ -43,6 +43,9 @@ def unusual(network):
         "# label healing susceptibility\nana 2.5 NA\nbo 1 0\nçy 1 .5\n",
         ",Susceptibility,Label,Healing,infectivity\n0,,ana,2.5,1\n1,0,bo,,1\n2,0.5,çy,,1.0\n",
         '"label" "healing" "susceptibility"\n"1" "ana" 2.5 NA\n"2" "bo" NA 0\n"3" "çy" 1 0.5\n',
+        "label,healing,note,susceptibility\nana,2.5,see ward 3,\nbo,,,0\nçy,,new,0.5\n",
+        {"label": ["ana", "bo", "çy"], "healing": [2.5, 1, 1], "susceptibility": [1, 0, 0.5]}
+        | {"remarks": ["old", None, "new"]},
         workbook_of(Notes=[["a", "b"]], Rates=ROWS),
         '[{"label": "ana", "healing": 2.5}, {"label": "bo", "susceptibility": 0},'
         '{"label": "çy", "susceptibility": 0.5}]',
@@ -100,6 +103,13 @@ def test_factors_follow_their_vertices_when_components_are_dropped(tmp_path):
         ("label,healing,healing\nana,2,3\n", "twice"),
         ("healing,infectivity\n1,2\n", "lacks a column"),
         ("ana,2\nbo,3\n", "no header"),
+        ("name,recovery\nana,2\n", r"its header \('name', 'recovery'\) lacks a column label"),
+        ("node,healing\nana,2\n", "lacks a column label"),
+        ("label,healing\nana,n/a\n", "line 2: the healing 'n/a' .* write 1"),
+        ("label,healing\nana,2\nbo,NULL\n", "line 3: the healing 'NULL'"),
+        ("label,healing,immunity\nana,2,0.5\n", "'immunity' is unknown"),
+        ("label,healing\n", "a header and no rows"),
+        ({"label": [], "healing": []}, "a header and no rows"),
         ("", "no table"),
         ("label,susceptibility\nana,0\nbo,0\nçy,0\ndi,0\n", "immunizes every vertex"),
         ({"label": ["ana", "bo"], "healing": [1, -1]}, "row 2: the healing '-1'"),

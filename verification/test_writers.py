@@ -16,6 +16,7 @@ import scipy.io
 import scipy.sparse
 
 from qscli.errors import InputError
+from qscli.storage.network_loading import load_network
 from qscli.types.network import Network
 from tests.arcs import arcs_of
 from tests.command import in_empty_folder  # noqa: F401
@@ -26,10 +27,10 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 EXPORT = "export .*(edge list|node-link)"
 
 
-def graph_of(kind, weights, labels):
+def graph_of(kind, weights, labels, ending="é"):
     """A connected graph of 12 vertices, in which no arc has a reverse."""
     draw = np.random.default_rng(3)
-    name = {"numbers": int, "words": lambda at: "abcdefghijkl"[at] * 2 + "é"}[labels]
+    name = {"numbers": int, "words": lambda at: "abcdefghijkl"[at] * 2 + ending}[labels]
     graph = kind()
     graph.add_nodes_from(map(name, range(12)))
     edges = list(nx.connected_watts_strogatz_graph(12, 4, 0.4, seed=1).edges)
@@ -52,7 +53,7 @@ def arcs(graph, weighted, name=str):
 def check(right, refusal=None, view=arcs_of, path="file", **options):
     if refusal:
         with pytest.raises(InputError, match=refusal):
-            readings(path, **options)
+            load_network([path], **options)
         return
     found = readings(path, **options)
     seen = {key: view(own) if isinstance(own, Network) else own for key, own in found.items()}
@@ -103,14 +104,25 @@ NETWORKX = {
     "adjacency": (as_json(nx.adjacency_data), "w"),
     "cytoscape": (as_json(nx.cytoscape_data), "w"),
     "dict of lists": (as_json(nx.to_dict_of_lists), ""),
-    "dict of dicts": (as_json(lambda g: json.loads(json.dumps(nx.to_dict_of_dicts(g), default=dict))), "w"),
+    "dict of dicts": (
+        as_json(lambda g: json.loads(json.dumps(nx.to_dict_of_dicts(g), default=dict))),
+        "w",
+    ),
     "list of edges": (as_json(lambda g: list(nx.to_edgelist(g))), "w"),
     "graph6": (lambda g, path: nx.write_graph6(nx.Graph(g), path), "", EXPORT),
     "sparse6": (lambda g, path: nx.write_sparse6(nx.Graph(g), path), "", EXPORT),
     "network text": (nx.write_network_text, "", EXPORT),
     "latex": (lambda g, path: nx.write_latex(nx.Graph(g), path), "", EXPORT),
-    "tree": (as_json(lambda g: nx.tree_data(nx.bfs_tree(nx.Graph(g), root := min(g)), root)), "", EXPORT),
-    "dot": (lambda g, path: pytest.importorskip("pydot") and nx.nx_pydot.write_dot(g, path), "", EXPORT),
+    "tree": (
+        as_json(lambda g: nx.tree_data(nx.bfs_tree(nx.Graph(g), root := min(g)), root)),
+        "",
+        EXPORT,
+    ),
+    "dot": (
+        lambda g, path: pytest.importorskip("pydot") and nx.nx_pydot.write_dot(g, path),
+        "",
+        EXPORT,
+    ),
 }
 
 
@@ -143,7 +155,7 @@ IGRAPH = {
 @graphs
 @pytest.mark.parametrize("writer", IGRAPH)
 def test_igraph(writer, kind, weights, labels):
-    copy = igraph.Graph.from_networkx(graph := graph_of(kind, weights, labels))
+    copy = igraph.Graph.from_networkx(graph := graph_of(kind, weights, labels, "e"))
     copy.vs["name"] = list(map(str, graph))
     del copy.vs["_nx_name"]
     weight = "weight" if weights else None
@@ -165,7 +177,10 @@ def saved(save):
 
 SCIPY = {
     **{
-        f"npz, {form}": (saved(lambda f, m, form=form: scipy.sparse.save_npz(f, m.asformat(form))), "w0")
+        f"npz, {form}": (
+            saved(lambda f, m, form=form: scipy.sparse.save_npz(f, m.asformat(form))),
+            "w0",
+        )
         for form in ("csr", "csc", "coo", "bsr", "dia")
     },
     **{
@@ -238,10 +253,29 @@ def test_pandas(writer, form, kind, weights, labels):
     if form == "matrix" and writer in ("csv, bare", "json, values"):
         keeps = "w0"
     PANDAS[writer](frame)
-    check_graph(graph, keeps)
+    if (form, writer) == ("matrix", "json, columns") and graph.is_directed():
+        check_graph(graph, keeps, "write it with to_csv")
+    elif form == "unnamed" and labels == "numbers" and "no index" in writer:
+        check_numbered_columns(graph)
+    else:
+        check_graph(graph, keeps)
 
 
-@pytest.mark.parametrize("writer", ["html", "xml", "latex", "pickle", "stata", "parquet", "feather", "markdown"])
+def check_numbered_columns(graph):
+    """The header 0,1 cannot be told from an edge, so the notice names the option for it."""
+    notices = []
+    try:
+        load_network(["file"], notify=notices.append)
+    except InputError as error:
+        notices.append(str(error))
+    assert "header on line 1" in notices[0] or "--format edgelist-header" in notices[0]
+    options = {"weighted": nx.is_weighted(graph), "directed": graph.is_directed()}
+    check(arcs(graph, options["weighted"]), format="edgelist-header", **options)
+
+
+@pytest.mark.parametrize(
+    "writer", ["html", "xml", "latex", "pickle", "stata", "parquet", "feather", "markdown"]
+)
 def test_pandas_in_formats_that_are_not_read(writer):
     pytest.importorskip("pandas")
     frame = nx.to_pandas_edgelist(graph_of(nx.Graph, "real", "numbers"))
@@ -283,7 +317,8 @@ def test_xgi(writer, kind, sample):
     written.set_edge_attributes(2.5, "weight")
     # Only its name tells a list of vertices and groups from a list of edges.
     path = "file.bipartite" if writer == "bipartite_edgelist" else "file"
-    getattr(xgi, f"write_{writer}")(written, path)
+    write = xgi.readwrite.json.write_json if writer == "json" else getattr(xgi, f"write_{writer}")
+    write(written, path)
     if kind == "SimplicialComplex":
         groups = [face for own in groups for k in (2, 3, 4) for face in combinations(own, k)]
     if writer == "incidence_matrix":

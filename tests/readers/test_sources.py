@@ -12,7 +12,9 @@ import pytest
 
 from qscli.errors import InputError
 from qscli.networks.readers import limits, read_network
-from tests.readers.samples import NUMBERED, PLAIN, edges_of, pairs, read
+from qscli.networks.readers.text import decode
+from tests.command import finish, start
+from tests.readers.samples import NUMBERED, PLAIN, edges_of, matlab_of, pairs, read, workbook_of
 
 EDGES = PLAIN.encode()
 
@@ -80,6 +82,32 @@ def test_an_unknown_code_page_keeps_the_graph_and_says_so(tmp_path):
     network = read(tmp_path, "Анна Рита\nРита Юля\n".encode("cp1251"))
     assert (len(network.labels), len(edges_of(network))) == (3, 2)
     assert "not UTF-8" in network.reading
+
+
+@pytest.mark.parametrize("text", ["é b", "1\xa02", "l’eau €", "1 2\n" * 10**5 + "José 1"], ids=len)
+def test_little_evidence_of_an_encoding_is_enough(text):
+    encodings = "utf-8", "utf-16", "utf-16-le", "utf-32-be", "cp1252"
+    right = text.replace("\xa0", " ").encode() + b"\n"
+    assert {decode(text.encode(own))[0] for own in encodings} == {right}
+
+
+def test_nothing_is_imported_from_the_working_folder(tmp_path, monkeypatch):
+    for name in ("random", "scipy", "psutil", "resource", "sitecustomize"):
+        (tmp_path / f"{name}.py").write_text("open('ran', 'w').close()")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", ".")
+    monkeypatch.setattr(sys, "path", ["", str(tmp_path), *sys.path])  # as in a notebook
+    assert edges_of(read(tmp_path, matlab_of(A=[[0, 1], [1, 0]]))) == pairs("0-1")
+    assert not (tmp_path / "ran").exists()
+
+
+def test_python_m_keeps_the_working_folder_from_the_readers(tmp_path):
+    (tmp_path / "bs4.py").write_text("open('ran', 'w').close()")
+    (tmp_path / "openpyxl.py").write_text("open('ran', 'w').close()")
+    (tmp_path / "edges.xlsx").write_bytes(workbook_of(Edges=[[1, 2], [2, 3]]))
+    outcome = finish(start("network info edges.xlsx --quick --json", cwd=tmp_path))
+    assert outcome.json()["edges"] == 2
+    assert not (tmp_path / "ran").exists()
 
 
 def test_xml_declares_its_code_page(tmp_path):

@@ -15,6 +15,7 @@ from qscli.networks.readers import limits, read_network
 from qscli.networks.readers.table import split
 from qscli.storage.network_loading import load_network
 from tests.command import in_empty_folder, qsim  # noqa: F401
+from tests.readers.advice import keywords
 from tests.readers.random_tables import random_table
 from tests.readers.samples import NAMED, NUMBERED, edges_of, matlab_of, pairs, read, workbook_of
 from tests.reference import rows_of
@@ -25,12 +26,6 @@ EDGES = {tuple(sorted(map(str, edge))) for edge in KARATE.edges}
 
 
 LIKE_LAYERS = [["carrier", 0, 1], ["weight", 0, 1]]  # the very form of `layer u v`
-
-
-def keywords(options):
-    words = options.split()
-    given = {flag[2:]: value for flag, value in zip(words[::2], words[1::2], strict=True)}
-    return given | ({"columns": given["columns"].split(",")} if "columns" in given else {})
 
 
 def counts(path, **options):

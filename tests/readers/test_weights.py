@@ -232,8 +232,8 @@ def test_a_bad_weight_is_reported_with_its_line(tmp_path, name, bad):
         ("from,to,weight\na,b,9e29\na,b,9e29\n", "from 'a' to 'b' add up to more than"),
         ('from,to,weight\na,b,12\nb,c,"1,234"\n', "line 3: .* thousands separator"),
         ("from;to;weight\na;b;12\nb;c;1.234\n", "line 3: .* thousands separator"),
-        ("1 2\n2 3\n", "--weighted needs weights, and it has none"),
-        ("from,to,kind\na,b,x\nb,c,y\n", "has none"),
+        ("from,to,weight\na,b,\nb,c,\n", "--weighted needs weights, and it has none"),
+        ("1 2 {'cost': 2}\n2 3 {'cost': 3}\n", "has none"),
         ("*Vertices 2\n*Arcs\n1 2\n", "has none"),
         ("%%MatrixMarket matrix coordinate pattern\n2 2 1\n2 1\n", "has none"),
     ],
@@ -265,7 +265,7 @@ def test_objects_without_sound_weights(source, message):
         ("", ["1,2,3", "1,2,4"]),
         ("from,to,seats,flights\n", ["1,2,3", "1,2,4"]),
         ("from,to,count,value\n", ["1,2,3", "1,2,4"]),
-        ("from,to,year,timestamp\n", ["1,2,3", "1,2,4"]),
+        ("from,to,year,timestamp\n", ["1,2", "1,2,3", "1,2,4"]),
     ],
 )
 def test_a_doubtful_column_of_weights_is_asked_for(tmp_path, header, offers):

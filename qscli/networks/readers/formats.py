@@ -103,10 +103,16 @@ LAYOUTS: dict[str, Edges | Callable[[Table], RawNetwork] | None] = {
 
 # Text that would otherwise pass for a list of labelled edges.
 UNREAD = {
-    rb"\A\s*(strict\s+)?(di)?graph\s+(\w+\s*|\"[^\"]*\"\s*)?\{": "Graphviz DOT",
+    rb"\A\s*((/\*.*\*/|//.*\n)\s*){0,20}"
+    rb"(strict\s+)?(di)?graph\s+(\w+\s*|\"[^\"]*\"\s*)?\{": "Graphviz DOT",
     rb"\A\s*nodedef>": "GDF",
     rb"\A\s*\(tlp\b": "Tulip",
     rb"\A\s*\*node (data|properties)": "Netdraw VNA",
+    rb"\A>>(graph|sparse|digraph)6<<": "graph6",
+    rb"\A(.+\n)([ \d]+\n)[RCPI][SUHZR][AE]( +\d+){3}": "Harwell-Boeing",
+    rb"\A\s*\\(documentclass|begin\{)": "LaTeX",
+    rb"\A\s*<(table|div|svg|data)[\s>]": "HTML or other markup",
+    rb"\A(\xe2\x95[\x99\x9f]\xe2\x94\x80|\+-- )": "a drawing in text",
 }
 
 

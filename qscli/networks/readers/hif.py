@@ -32,6 +32,10 @@ def declared_groups(document: Any) -> RawNetwork | None:
 def hif(document: Any) -> RawNetwork:
     if not isinstance(document, dict) or "incidences" not in document:
         raise InputError('it is no HIF, which has a list of "incidences"; leave out --format')
+    if document["incidences"] == {}:
+        raise InputError(
+            "it lists no members, as with write_hif of hypergraphx; write it with save_hypergraph"
+        )
     incidences, nodes, edges = (_records(document, key) for key in ("incidences", "nodes", "edges"))
     declared = [json_id(own.get("node"), f"node {at}") for at, own in enumerate(nodes, 1)]
     groups: Members = {}
@@ -105,7 +109,8 @@ def named_groups(
 
 
 def _unlisted_faces(simplices: list[list[int]]) -> list[list[int]]:
-    known, added = {tuple(sorted(set(own))) for own in simplices}, []
+    known = {tuple(sorted(set(own))) for own in simplices}
+    added: list[list[int]] = []
     largest = max(map(len, known), default=0)
     for simplex in (waiting := sorted(known, key=len)):
         if 2 ** min(largest, 64) > MAX_FACES + len(simplices) or len(added) > MAX_FACES:

@@ -6,7 +6,7 @@ Each form is taken only where the document shows it. Any other document is refus
 import json
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -73,18 +73,28 @@ def _read(outer: Any, columns: Sequence[str], sure: bool = False) -> RawNetwork 
     if isinstance(document.get("adjacency"), list) or _links(document) is not None:
         return _node_link(document, columns)
     if isinstance(header := document.get("columns"), list) and "data" in document:
-        rows = [header, *map(_listed, _listed(document["data"]))]
-        if document.get("index") == header:  # a matrix, from pandas
-            return Table.of_rows(
-                [[name, *row] for name, row in zip(["", *header], rows, strict=False)], "JSON"
-            )
-        return Table.of_rows(rows, "JSON", True)
+        rows = list(map(_listed, _listed(document["data"])))
+        return _headed(header, rows, "JSON")
+    return _keyed(document, columns, sure)
+
+
+def _keyed(document: dict[str, Any], columns: Sequence[str], sure: bool) -> RawNetwork | Table:
+    """Its keys may name the rows of a table, its columns, or vertices."""
     members = [_listed(own) for own in document.values()]
     met = {str(own) for value in document.values() for own in value}
-    apart, first = not met & set(document), next(iter(document.values()))
-    fields = set(names.plain(_keys(first)))
-    if apart and fields and (names.paired(_keys(first)) or fields & set(names.plain(columns))):
+    apart, inner = not met & set(document), _keys(next(iter(document.values())))
+    if apart and (
+        names.paired(inner)
+        or set(names.plain(inner)) & set(names.plain(columns))
+        and not _count_up(inner)
+    ):
         return _table(list(document.values()))  # a record under each row's number
+    alike = all(_keys(own) == inner for own in document.values())
+    if alike and 1 < len(inner) != len(document) > 1 and _count_up(inner) and _count_up(document):
+        # pandas has numbered both the rows and the columns, and the rows are more.
+        return Table.of_rows(
+            members if len(inner) < len(document) else zip(*members, strict=True), "JSON", False
+        )
     long = names.paired(list(document)) or len(members[0]) > 3 * len(members)
     if len(set(map(len, members))) == 1 and (columns or (long and apart)):
         return Table.of_rows([list(document), *zip(*members, strict=True)], "JSON", True)
@@ -104,7 +114,7 @@ def _neighbours(document: dict[str, Any], sure: bool) -> RawNetwork:
     for key, own in document.items():
         graph.vertex(source := json_id(key, "a key"))
         for other in own:
-            value = own[other] if isinstance(own, dict) else None
+            value: Any = own[other] if isinstance(own, dict) else None
             if isinstance(value, list) or isinstance(value, str) and math.isnan(as_weight(value)):
                 raise InputError(_UNKNOWN)
             parts = _keys(value)  # networkx numbers the parallel edges of a multigraph
@@ -181,6 +191,10 @@ def _keys(value: Any) -> list[str]:
     return list(value) if isinstance(value, dict) else []
 
 
+def _count_up(keys: Iterable[str]) -> bool:
+    return all(key == str(at) for at, key in enumerate(keys))
+
+
 def _listed(value: Any) -> list[Any]:
     if not isinstance(value, dict | list):
         raise InputError(_UNKNOWN)
@@ -198,14 +212,30 @@ def _record(value: Any) -> Any:
 def _table(rows: list[Any]) -> Table:
     if rows and all(isinstance(row, dict) for row in rows):
         records = [_record(row) for row in rows]
-        header = list({key: None for record in records for key in record})[:200]
-        rows = [header, *([record.get(key) for key in header] for record in records)]
-        return Table.of_rows(rows, "JSON records", True)
+        header = list({key: None for record in records for key in record})
+        header = header[: 200 if len(header) - len(rows) not in (0, 1) else None]
+        return _headed(header, [list(map(own.get, header)) for own in records], "JSON records")
     if not all(isinstance(row, list) for row in rows):
         raise InputError("the JSON's list needs records, or lists, throughout; correct it")
     if _are_neighbours(rows):
         rows = [[at, *row] for at, row in enumerate(rows)]
     return Table.of_rows(rows, "JSON")
+
+
+def _headed(header: list[Any], rows: list[list[Any]], name: str) -> Table:
+    """A square of numbers with zeros is a matrix, whose rows pandas may not have named."""
+    last, values = header[-len(rows) :], [row[-len(rows) :] for row in rows]
+    indexed = header[:1] == ["index"] and [row[:1] for row in rows] == [[own] for own in last]
+    if (
+        len(rows) > 2
+        and len(header) == len(rows) + indexed
+        and not names.paired(list(map(str, header)))
+    ):
+        entries = [as_weight(own) for row in values for own in row]
+        if 0 in entries and not any(map(math.isnan, entries)):
+            named = ([own, *row] for own, row in zip(last, values, strict=True))
+            return Table.of_rows([["", *last], *named], name)
+    return Table.of_rows([header, *rows], name, True)
 
 
 def _are_neighbours(rows: list[list[Any]]) -> bool:
@@ -229,7 +259,7 @@ def _node_link(document: dict[str, Any], columns: Sequence[str]) -> RawNetwork |
             "its links are lists that do not all go `source, target` or `source, target, weight`"
         )
         raise ambiguous(f"{problem}; correct them", {"groups": _READINGS["groups"]})
-    edges = []
+    edges: list[tuple[Any, ...]] = []
     for index, link in enumerate(links, 1):
         if isinstance(link, dict):
             link = [link.get(source, link.get("from")), link.get(target, link.get("to")), link]

@@ -184,7 +184,7 @@ def as_weight(given: Any) -> float:
 
 
 def json_id(id_: Any, place: str) -> str:
-    """A list of ids is a tuple, as networkx names the vertices of a grid, and is spelled like one."""
+    """A list of ids is spelled as a tuple, which networkx uses for the vertices of a grid."""
     if isinstance(id_, list) and id_ and all(isinstance(own, str) for own in id_):
         parts = [own if math.isfinite(as_weight(own)) else repr(own) for own in id_]
         id_ = f"({', '.join(parts)}{',' * (len(parts) == 1)})"

@@ -47,7 +47,10 @@ def guess(table: Table, name: str = "", weighted: bool = False) -> RawNetwork:
         return neighbours.adjacency_list(rows, body.note)
     try:
         chosen = columns.chosen(body, name, weighted)
-    except Doubt:
+    except Doubt as doubt:
+        if not (body.header or weighted) and _may_be_groups(rows):
+            offers = doubt.readings | {"--format groups": GROUPS}
+            raise Doubt(doubt.problem, offers, doubt.rows) from None
         if not triples or _begins_with_times(rows):
             raise
         chosen = columns.Columns((0, 1))
@@ -197,7 +200,7 @@ def _check_widths(body: Body) -> None:
     if odd.any():
         problem = f"has more than the {usual} fields of other lines; correct it or quote its labels"
         raise ambiguous(str(table.broken(int(odd.argmax()), problem)), RAGGED)
-    if _may_be_groups(table):
+    if len(np.unique(table.widths[table.widths > 1])) > 1 and _may_be_groups(table):
         raise ambiguous("its lines differ in length, and every field may be a vertex", RAGGED)
 
 
@@ -207,7 +210,7 @@ def _may_be_groups(table: Table) -> bool:
     top = table[:10_000]
     ends = top.places() < 2
     kinds, ids = top.distinct(top.cells)
-    if ends.all() or len(np.unique(top.widths[top.widths > 1])) < 2:
+    if ends.all():
         return False
     if (kinds >= 0).all():
         return bool(top.cells[~ends].max() <= 2 * top.cells[ends].max())

@@ -48,7 +48,7 @@ def check_vertices(count: int, data: bytes) -> None:
         )
     if count > max(FREE_VERTICES, MAX_VERTICES_PER_BYTE * len(data)):
         raise InputError(
-            f"it declares {count:,} vertices in {len(data):,} bytes, past the limit of "
-            f"{MAX_VERTICES_PER_BYTE} for each byte; check the declared size, or export the edges "
-            "as an edge list"
+            f"it declares {count:,} vertices, past the limits of {FREE_VERTICES:,} and of "
+            f"{MAX_VERTICES_PER_BYTE} for each of its bytes; check the declared size, or export "
+            "the edges as an edge list"
         )

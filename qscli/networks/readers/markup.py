@@ -76,7 +76,8 @@ class _Document:
             if tag not in ROOTS:
                 raise InputError(
                     f"it is a {shown(tag)} document and not GraphML or GEXF; "
-                    "if it was downloaded, get the raw file and not its web page"
+                    "export it as an edge list or, if it was downloaded, get the raw file and not "
+                    "its web page"
                 )
             self.kind = ROOTS[tag]
         if tag == "edge" and parent in ("graph", "edges"):

@@ -70,9 +70,10 @@ def find_body(table: Table, wanted: Sequence[str] = ()) -> Body:
         layered = names.columns_named(header, names.LAYER) == [0] and len(header) > 2
         if layered or names.paired(header) or (asked and asked <= set(names.plain(header))):
             return Body(rest, header, described(note, "columns named in a comment"))
-    if len(rest) > 2 and not rest[:1].numeric(rest[:1].columns(0, 1)).any() and not _recurs(rest):
+    words = len(rest) > 2 and not rest[:1].numeric(rest[:1].columns(0, 1)).any()
+    if (doubted := words and not _recurs(rest)) or _numbers_columns(rest):
         doubt = f"line {rest.lines[0]} taken as an edge (--format edgelist-header if it is not)"
-        return Body(rest, note=described(note, doubt), doubted=True)
+        return Body(rest, note=described(note, doubt), doubted=doubted)
     return Body(rest, note=note)
 
 
@@ -96,8 +97,8 @@ def below_header(table: Table, row: int) -> Body:
     header, body = table.row(row), table[row + 1 :]
     if not len(body):
         raise NoEdges("it holds a header and no edges; check that it was written whole")
-    if body.width == len(header) + 1 and _counts_rows(body):
-        header = ["", *header]  # R leaves the column of row names without a name
+    if body.width == len(header) + 1 and (_counts_rows(body) or _heads_index(table[row:])):
+        header = ["", *header]  # R and pandas leave the column of row names without a name
     named = [at for at, name in enumerate(header) if name]
     ends = next(iter(names.paired(header)), (*named, 0, 1)[:2])
     note = described(_skipped(table, row), f"header on line {table.lines[row]}")
@@ -122,6 +123,15 @@ def _skipped(table: Table, rows: int) -> str:
 def _counts_rows(table: Table) -> bool:
     first = table.column(0)
     return bool(first[0] == 1 and (np.diff(first) == 1).all())
+
+
+def _heads_index(table: Table) -> bool:
+    """Whether the first row is indented over a column of rising numbers, as pandas prints it."""
+    if table.dialect.delimiter or table.widths[0] + 1 != table.width:
+        return False
+    top, first = table.data[: 2**16].split(b"\n")[table.lines[0] - 1 :][:2], table[1:].column(0)
+    indented = [line.startswith(b" ") for line in top] == [True, False]
+    return indented and bool(first[0] >= 0 and (np.diff(first) > 0).all())
 
 
 def _repeats(table: Table, row: int, body: Table, ends: Sequence[int]) -> np.ndarray:
@@ -180,8 +190,8 @@ def _titles(table: Table) -> int:
 
 
 def _heads_numbers(table: Table) -> bool:
-    """Whether the first row is R's header, one name short."""
-    return table.widths[0] + 1 == table.width and _counts_rows(table[1:])
+    """Whether the first row is a header of R or pandas, one name short."""
+    return table.widths[0] + 1 == table.width and (_counts_rows(table[1:]) or _heads_index(table))
 
 
 def _is_header(table: Table) -> bool:
@@ -191,7 +201,7 @@ def _is_header(table: Table) -> bool:
     if first.cells[0] == EMPTY:  # pandas, over its index
         named = not first.numeric(first.cells).any() or first.cells[1:3].tolist() == [0, 1]
         return bool(table.widths[0] > 2 and named)
-    if _is_pandas_default(table) or numbers_float_columns(table):
+    if _is_pandas_default(table) or numbers_float_columns(table) or _heads_index(table):
         return True
     if first.numeric(first.cells[:2]).any() or _recurs(table):
         return False
@@ -230,13 +240,21 @@ def _is_pandas_default(table: Table) -> bool:
     return not table.numeric(below[:1]).any() and not table.numeric(below).any()
 
 
+def _numbers_columns(table: Table) -> bool:
+    """Whether the first row goes 0, 1, 2, as pandas heads columns that have no names."""
+    first = table[:1].cells
+    return (
+        bool(table.dialect.delimiter)
+        and len(table) > 1
+        and np.array_equal(first, np.arange(len(first)))
+    )
+
+
 def numbers_float_columns(table: Table) -> bool:
-    """Whether the first row is pandas' 0, 1, 2, over a column that would have spelled it 2.0."""
-    first, below = table[:1].cells, table[1:1000]
-    if not (
-        table.dialect.delimiter and len(below) and np.array_equal(first, np.arange(len(first)))
-    ):
+    """Whether it does so over a column that would have spelled a value 2.0."""
+    if not _numbers_columns(table):
         return False
+    first, below = table[:1].cells, table[1:1000]
     for cells in map(below.column, range(min(len(first), 200))):
         texts = below.texts(cells[cells != EMPTY])
         if texts and all(re.fullmatch(r"\d+\.\d+(e-\d+)?", text) for text in texts):

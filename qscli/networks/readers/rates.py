@@ -178,4 +178,4 @@ def _holds_remarks(body: Table, column: int) -> bool:
     cells = body.column(column) if len(body) else body.cells
     words = np.isnan(body.weights(cells))
     said = sum(text not in MISSING for text in body.texts(cells[words]))
-    return bool(words.all()) or said > np.count_nonzero(~words)
+    return bool(words.all() or said > np.count_nonzero(~words))

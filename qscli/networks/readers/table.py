@@ -218,8 +218,10 @@ class Table:
 
 
 def _field(value: Any) -> str:
+    if isinstance(value, dict) and "weight" in value:
+        return f"{{'weight': {_field(value['weight'])}}}"
     if isinstance(value, dict | list):
-        return "{}"
+        return "{...}" if value else "{}"
     text = "" if value is None else str(value)
     return text.replace("\0", "").replace(
         '\\"', '\\ "'

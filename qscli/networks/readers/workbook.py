@@ -61,9 +61,9 @@ def _rows(sheet: Any, most: int) -> list[list[str]]:
     for merged in parser.merged_cells.mergeCell if parser.merged_cells else ():
         column, top, _, bottom = merged.bounds
         _check_cells(cells := cells + (bottom - top) * column)
-        if text := rows.get(top, {}).get(column):
+        if shared := rows.get(top, {}).get(column):
             for number in filter(rows.get, range(top + 1, bottom + 1)):
-                rows[number][column] = text
+                rows[number][column] = shared
     dense = (rows.pop(number, {}) for number in range(1, max(rows, default=0) + 1))
     return [[row.get(at + 1, "") for at in range(max(row, default=0))] for row in dense]
 
