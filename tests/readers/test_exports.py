@@ -323,6 +323,14 @@ def test_times_are_never_weights_unasked(head, times):
     assert arcs_of(found["--columns 1,2"]) == COUNTS
 
 
+def test_numbers_beside_times_are_not_taken_for_weights_either():
+    text = "from to room when\n" + lines(
+        (*own, 7 - at % 2, 20 * at) for at, own in enumerate(CONTACTS)
+    )
+    with pytest.raises(Doubt, match="several columns could be the weight"):
+        load(text, weighted=True)
+
+
 def test_times_in_the_first_column_are_no_vertices():
     text = lines((1_700_000_000 + at // 2, *own) for at, own in enumerate(CONTACTS[:6]))
     with pytest.raises(Doubt, match="--columns 2,3"):
@@ -333,6 +341,7 @@ def test_times_in_the_first_column_are_no_vertices():
     ("weights", "right"),
     [
         (["1,5", "1.200", "2.500,5"], [1.5, 1200, 2500.5]),
+        (["1,250", "1.200", "2.500,5"], [1.25, 1200, 2500.5]),
         (["1.5", "1,200", "2,500.5"], [1.5, 1200, 2500.5]),
         (["7", "1.200", "2.500.000"], [7, 1200, 2.5e6]),
         (["0.5", "1.250", "3"], [0.5, 1.25, 3]),

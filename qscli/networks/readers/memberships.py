@@ -69,8 +69,9 @@ def _named(header: Sequence[str]) -> tuple[int, int] | None:
 def lists_members(body: Body, chosen: tuple[int, int] | None = None) -> bool:
     """Whether each group has one row, so that a field holds all of its members."""
     rows, (members, group) = body.table, chosen or _named(body.header) or (0, 1)
-    several = (re.search(r"[\s,;|]", text) for text in rows.texts(rows.column(members)))
-    return len(rows.distinct(rows.column(group))[0]) == len(rows) and any(several)
+    if len(rows.distinct(rows.column(group))[0]) < len(rows):
+        return False
+    return any(re.search(r"[\s,;|]", text) for text in rows.texts(rows.column(members)))
 
 
 def _listed_members(body: Body, column: int) -> RawNetwork:

@@ -20,6 +20,10 @@ EMPTY = fields.EMPTY
 DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}  # ties: the earlier
 _TRUTHS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 _SAMPLE = 10_000  # numbers that show how a column is written
+_GROUPED = {  # by the mark between thousands
+    mark: re.compile(rf"[1-9][0-9]{{0,2}}([{mark}][0-9]{{3}})+([{decimal}][0-9]+)?")
+    for mark, decimal in (",.", ".,")
+}
 GROUPED = "may have a decimal mark or a thousands separator; remove it, or add a decimal"
 
 
@@ -163,25 +167,22 @@ class Table:
         """
         values, doubtful = self.weights(cells), np.zeros(len(cells), bool)
         places = np.flatnonzero((cells < 0) & (cells != EMPTY))
-        sample = self.texts(
-            cells[np.union1d(places[:_SAMPLE], np.flatnonzero(np.isnan(values))[:_SAMPLE])]
-        )
-        commas = any("," in text for text in sample)
-        for mark, decimal in (",.", ".,"):
-            grouped = re.compile(rf"[1-9][0-9]{{0,2}}([{mark}][0-9]{{3}})+([{decimal}][0-9]+)?")
+        unread = np.flatnonzero(np.isnan(values))[:_SAMPLE]
+        sample = self.texts(cells[np.union1d(places[:_SAMPLE], unread)])
+        several = [text for text in sample if text.count(",") + text.count(".") > 1]
+        proven = [mark for mark in _GROUPED if any(map(_GROUPED[mark].fullmatch, several))]
+        suspect = self.dialect.delimiter == ";" or any("," in text for text in sample)
+        for mark in proven[:1] or ",." * suspect:
             marked = [
-                text for text in sample if re.fullmatch(rf"[-+0-9eE]*[{mark}][-+0-9eE]*", text)
+                text for text in sample if mark in text and text.count(",") + text.count(".") == 1
             ]
-            proof = any(
-                len(re.findall("[,.]", own)) > 1 for own in filter(grouped.fullmatch, sample)
-            )
-            if not all(map(grouped.fullmatch, marked)):
-                continue
-            if proof or marked and (commas or self.dialect.delimiter == ";"):
+            if (marked or proven) and all(map(_GROUPED[mark].fullmatch, marked)):
                 for at, text in zip(places, self.texts(cells[places]), strict=True):
-                    if grouped.fullmatch(text):
+                    if not _GROUPED[mark].fullmatch(text):
+                        continue
+                    if proven:
                         values[at] = float(text.replace(mark, "").replace(",", "."))
-                        doubtful[at] = not proof
+                    doubtful[at] = not proven
         return values, doubtful
 
     def numeric(self, cells: Cells) -> NDArray[np.bool_]:

@@ -2,8 +2,9 @@
 
 It is the third of --columns, or the format's own. Else, under a header, it is `weight`, then a name
 like `count`, then numbers that are not named like a time, a class or an id; and without a header,
-numbers after the two ends. Numbers that look like times are passed over. Where a step finds
-several, or only unlikely ones, the user is asked. Where there is none, the rows are counted.
+numbers after the two ends. Where a step finds several, or only unlikely ones, or numbers that look
+like times, the user is asked. Where there is no such column, or --columns has named only the ends
+beside unlikely ones, the rows are counted.
 """
 
 import re
@@ -42,7 +43,8 @@ def settled(body: Body, columns: Columns, weighted: bool) -> Columns:
     else:
         named, possible = [], [at for at in numeric if at > max(columns.ends)]
         numeric = [at for at in numeric if at in possible or at not in times]
-    likely = named or [at for at in possible if at not in times]
+    # Beside times, another column of numbers is no likelier to be the weight than it was.
+    likely = named or ([] if set(possible) <= set(times) else possible)
     if len(likely) == 1:
         return replace(columns, weight=likely[0])
     counted = replace(columns, weight=None)
