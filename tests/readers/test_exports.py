@@ -155,6 +155,7 @@ def test_what_may_be_groups_is_offered_as_such(content, name, offer, groups):
         ("user,female\n10,0\n11,1\n12,0\n13,0\n14,1\n", "may be a property"),
         ("person,class\n" + lines([(at, at % 2) for at in range(12)], ","), "may be a property"),
         ("/* Created by igraph */\ngraph {\n  0 -- 1;\n}\n", "DOT is not read"),
+        (simplices(GROUPS) | {"network-type": "complex"}, "write undirected, directed or asc"),
         (">>graph6<<Bw\n", "graph6 is not read"),
         ("Title 0\n 3 1 1 1\nRUA 2 2 2 0\n(40I2) (40I2) (3E25.16)\n 1 2 3\n", "Harwell-Boeing"),
     ],

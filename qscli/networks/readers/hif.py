@@ -42,7 +42,9 @@ def hif(document: Any) -> RawNetwork:
     for at, own in enumerate(incidences, 1):
         name, member = (json_id(own.get(key), f"incidence {at}") for key in ("edge", "node"))
         groups.setdefault(name, []).append(member)
-    kind = document.get("network-type")
+    kind = str(document.get("network-type") or "undirected").strip().lower()
+    if kind not in ("undirected", "directed", "asc"):
+        raise InputError(f'its "network-type" is {shown(kind)}; write undirected, directed or asc')
     return replace(
         named_groups(groups, declared, "HIF", simplicial=kind == "asc"),
         directed=kind == "directed" or any(own.get("direction") for own in incidences),
@@ -63,11 +65,14 @@ def _xgi(document: dict[str, Any]) -> RawNetwork:
 def _hypergraphx(items: list[dict[str, Any]]) -> RawNetwork:
     kind = str(items[0].get("hypergraph_type", "Hypergraph")).removesuffix("Hypergraph")
     nodes, edges = ([own for own in items if own.get("type") == key] for key in ("node", "edge"))
-    if kind not in ("", "Directed", "Temporal") or len(nodes) + len(edges) < len(items) - 1:
+    if kind not in ("", "Directed", "Temporal"):
         raise InputError(
-            "it is not one layer of nodes and edges, as a network of groups must be; save a "
+            "it is not one layer, as a network of groups must be; save a "
             "Hypergraph, such as the aggregated_hypergraph() of a multiplex"
         )
+    for at, own in enumerate(items[1:], 2):
+        if own.get("type") not in ("node", "edge"):
+            raise InputError(f'item {at} needs the "type" node or edge; correct it')
     groups: Members = {}
     for at, own in enumerate(edges, 1):
         members: Any = own.get("interaction")

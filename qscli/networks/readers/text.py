@@ -27,10 +27,13 @@ def decode(data: bytes) -> tuple[bytes, str]:
     data = data.removesuffix(b"\x1a")  # the end-of-file mark of DOS
     head = data[:4096]
     if len(head.translate(None, CONTROLS)) < 0.95 * len(head):
-        raise InputError("it is binary, in no known format; export it as an edge list or GraphML")
+        raise InputError(
+            "it is binary, in no known format; export it as an edge list or GraphML, in UTF-8"
+        )
     if (place := data.find(b"\0")) >= 0:
         raise broken(
-            data.count(b"\n", 0, place) + 1, "a NUL byte marks a damaged file; get a fresh copy"
+            data.count(b"\n", 0, place) + 1,
+            "a NUL byte marks a damaged file; get a fresh copy, in UTF-8",
         )
     if FENCED.match(data):
         data = re.sub(rb"(?m)^```\w*$", b"", data)
