@@ -11,7 +11,7 @@ from qscli.types.results import Point, Results, Row, plain
 
 _CURVE = ("method", "lambda", "mean_active", "rho", "chi", "lifespan", "ipr", "r_hat", "converged")
 _EFFORT = ("t_relax", "t_avg", "events", "seconds", "absorptions", "autocorrelation_time")
-_MIXING = ("converged", "chains", "r_hat", "slow_time")
+_MIXING = ("converged", "engine", "chains", "r_hat", "slow_time")
 _FIT = ("method", "quantity", "form", "exponent", "lambda_c", "chi_square", "dof", "p_value")
 _CRITICAL = ("method", "lambda_c", "nu", "beta_over_nu", "z", "moment_ratio", "collapse", "quality")
 _SHOWN = {"fits": _FIT, "critical": (*_CRITICAL, "vertices")}

@@ -6,7 +6,7 @@ A new option is one row here and one field of `Spec`. Nothing heavy is imported,
 from typing import NamedTuple
 
 from qscli.types.models import MODELS
-from qscli.types.point_spec import ESTIMATORS, MAX_CHAINS, METHODS, RAT_HISTORIES
+from qscli.types.point_spec import ENGINES, ESTIMATORS, MAX_CHAINS, METHODS, RAT_HISTORIES
 
 COMMANDS = ("run", "sweep", "fss")
 WITH_THEORY = (*COMMANDS, "theory")
@@ -125,6 +125,13 @@ OPTIONS = (
         "EXPONENT",
         "A group's rate goes as its infected to this power (nonlinear).",
         WITH_THEORY,
+    ),
+    Option(
+        "engine",
+        "NAME",
+        "The event loop, or 512 copies at once; auto takes the faster for each point. "
+        "[default: auto]",
+        choices=ENGINES,
     ),
     Option("n-conf", "COUNT", "Stored configurations (sqs). [default: 100]"),
     Option(

@@ -14,6 +14,7 @@ from qscli.config.spec import METHOD_OF, Spec, is_file
 from qscli.config.yaml_file import canonical_key, parse_config, read_config
 from qscli.errors import InputError
 from qscli.types.models import GROUP_OPTIONS, PARAMETERS
+from qscli.types.point_spec import EVENTS
 
 _INPUTS = ("network", "sweeps", "vertex-rates")
 
@@ -42,7 +43,8 @@ def stored_spec(command: str, config: str, name: str) -> Spec:
     """The specification that a result file holds."""
     entries = parse_config(config, f"the configuration in {name}")
     names = {key: f"{place}: {key}" for key, (_, place) in entries.items()}
-    return _validate(command, {key: value for key, (value, _) in entries.items()}, names)
+    given = {key: value for key, (value, _) in entries.items()}
+    return _validate(command, {"engine": EVENTS, **given}, names)  # the only one up to 0.2.0
 
 
 def _not_overridden(

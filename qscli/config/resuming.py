@@ -133,7 +133,7 @@ def covering(
     if precision and (wanted.chooses_precision or precision < wanted.precision):
         changes["precision"] = precision
     for key, value in stored.settings().items():
-        if key in METHOD_OF and METHOD_OF[key] not in wanted.methods:
+        if key in METHOD_OF and METHOD_OF[key] not in wanted.methods and stored.given(key):
             changes[key] = value
     return wanted.updated(changes)
 

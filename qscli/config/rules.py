@@ -8,7 +8,8 @@ from qscli.config.options import EXCLUSIVE
 from qscli.config.sources import is_generated, is_random
 from qscli.config.spec import FITTING, METHOD_OF, Spec, is_file
 from qscli.errors import InputError
-from qscli.types.models import GROUP_OPTIONS, SIS
+from qscli.types.models import GROUP_OPTIONS
+from qscli.types.point_spec import EVENTS, LEAST_POPULATIONS, REPLICAS, beyond_events
 
 if TYPE_CHECKING:
     from qscli.types.network import Network
@@ -48,6 +49,10 @@ def check_network(spec: Spec, network: "Network") -> None:
             f"the network consists of groups, which --model {spec.model} does not take; use "
             "--model critical-mass or nonlinear (with --nu 1, SIS between all members)"
         )
+    if spec.command != "theory" and (beyond := beyond_events(spec.model, network)):
+        if spec.engine == EVENTS:
+            raise InputError(f"--engine events does not take {beyond}; use --engine replicas")
+        _check_replicas(spec, {}, f"the replica engine, which alone takes {beyond}")
     _check_p_rep(spec, "--p-rep", network.vertex_rates.healing_scale)
     if network.vertex_rates.healing is None:
         return
@@ -71,11 +76,6 @@ def check_layers(spec: Spec, layers: int) -> None:
         raise InputError(
             f"--{coupling[0]} applies only to a multiplex, and the network has one layer; "
             "remove it, or give --network once per layer"
-        )
-    if layers > 1 and spec.model != SIS:
-        raise InputError(
-            f"--model {spec.model.name} needs one layer and the network has {layers}; "
-            "use --model sis"
         )
     if layers > 1 and not coupling:
         raise InputError(
@@ -132,6 +132,8 @@ def _check_physics(spec: Spec, names: Mapping[str, str]) -> None:
             raise InputError(
                 f"{names[key]} is shared among {spec.chains} chains; raise it or lower --chains"
             )
+    if spec.engine == REPLICAS:
+        _check_replicas(spec, names, "--engine replicas")
     model = spec.model
     if model.uses("alpha") and spec.alpha is None:
         raise InputError(f"--model {model.name} needs --alpha, the rate at which immunity is lost")
@@ -150,6 +152,14 @@ def _check_physics(spec: Spec, names: Mapping[str, str]) -> None:
         )
     if spec.vertex_rates is None:
         _check_p_rep(spec, names.get("p-rep", "--p-rep"))
+
+
+def _check_replicas(spec: Spec, names: Mapping[str, str], engine: str) -> None:
+    for key in (key for method in spec.methods for key in spec.options_of_events(method)):
+        name = names.get(key, f"--{key}")
+        if key == "chains":
+            raise InputError(f"{name} must be at least {LEAST_POPULATIONS} for {engine}; raise it")
+        raise InputError(f"{name} belongs to the event loop, and not to {engine}; remove it")
 
 
 def _check_p_rep(spec: Spec, name: str, healing_scale: float = 1.0) -> None:

@@ -21,9 +21,13 @@ from qscli.config.options import COMPONENTS, PEAKS, RANGES, THEORIES, THEORY_TAB
 from qscli.config.sources import describe, is_generated
 from qscli.types.models import GROUP_OPTIONS, MODELS, SIS, GroupRule, Model
 from qscli.types.point_spec import (
+    AUTO,
     DEFAULT_P_REP,
     DEFAULT_PRECISION,
+    ENGINES,
     ESTIMATORS,
+    EVENTS,
+    LEAST_POPULATIONS,
     METHODS,
     RAT_HISTORIES,
     PointSpec,
@@ -108,6 +112,7 @@ class Spec(BaseModel):
     theta: Real = 0.0
     group_gain: Real = 0.0
     nu: Real = 0.0
+    engine: Annotated[str, BeforeValidator(values.choice(ENGINES))] = AUTO
     n_conf: Count = PointSpec.n_conf
     replacement: Annotated[float | Literal["auto"], BeforeValidator(_real_or_auto)] = Field(
         "auto", alias="p-rep"
@@ -166,11 +171,28 @@ class Spec(BaseModel):
         return default_p_rep(self.recovery_rate()) if given == "auto" else given
 
     def continuing(self, stored: "Spec") -> "Spec":
-        """Up to 0.2.0 the default of p-rep ignored the unit of time. Such work keeps its value."""
+        """With the stored values of the options that were left at their defaults: the engine, and
+        p-rep, whose default ignored the unit of time up to 0.2.0."""
+        spec = self if self.given("engine") else self.updated({"engine": stored.engine})
         has_changed = self.settings().get("p-rep") not in (None, DEFAULT_P_REP)
         if has_changed and not self.given("p-rep") and stored.replacement == DEFAULT_P_REP:
-            return self.updated({"p-rep": DEFAULT_P_REP})
-        return self
+            return spec.updated({"p-rep": DEFAULT_P_REP})
+        return spec
+
+    def options_of_events(self, method: str) -> list[str]:
+        """Those given for this method that only the event loop has."""
+        given = {
+            "n-conf": self.given("n-conf"),
+            "p-rep": self.given("p-rep"),
+            "rat-history": self.rat_history == "full",
+        }
+        few = ["chains"] * ((self.chains or LEAST_POPULATIONS) < LEAST_POPULATIONS)
+        return [key for key in given if given[key] and METHOD_OF[key] == method] + few
+
+    def needs_events(self, method: str) -> bool:
+        """Whether `auto` keeps to the event loop, and with it to the paper's protocol."""
+        lengths = self.t_relax, self.t_avg, self.steps
+        return bool(self.options_of_events(method)) or lengths != (None, None, None)
 
     @property
     def chooses_precision(self) -> bool:
@@ -227,7 +249,11 @@ class Spec(BaseModel):
 
     def to_yaml(self) -> str:
         """What `--config` needs to make the same result again."""
-        return yaml.safe_dump(self.settings(), sort_keys=False, allow_unicode=True, width=1000)
+        settings = self.settings()
+        if self.engine != EVENTS and not self.options_of_events("sqs"):
+            for key in ("n-conf", "p-rep"):  # spelled out, they would ask for the event loop
+                settings.pop(key, None)
+        return yaml.safe_dump(settings, sort_keys=False, allow_unicode=True, width=1000)
 
     def updated(self, changes: Mapping[str, Any]) -> "Spec":
         """A copy with other values, already valid, under the given option keys."""

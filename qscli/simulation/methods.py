@@ -26,7 +26,7 @@ from qscli.types.orders import Start
 from qscli.types.point_spec import EPOCH_GROWTH, PointSpec
 
 # The families of random streams, besides those of the measuring chains.
-COUPLED, EXTINGUISHED, REACTIVATED, COPIES = range(4)
+COUPLED, EXTINGUISHED, REACTIVATED, COPIES, POPULATIONS = range(5)
 
 
 class Method:
@@ -173,10 +173,12 @@ def active_sites(state: Arrays, model: Model) -> Sites:
     return members[(states > 0) & (states <= len(model.active)), 0]
 
 
-def seed_words(spec: PointSpec, stream: tuple[int, ...]) -> NDArray[np.uint64]:
+def seed_words(
+    spec: PointSpec, stream: tuple[int, ...], count: int = SEED_WORDS
+) -> NDArray[np.uint64]:
     """A stream is a measuring chain's number, or a family and a number within it."""
     sequence = np.random.SeedSequence(spec.seed, spawn_key=() if stream == (0,) else stream)
-    return sequence.generate_state(SEED_WORDS, np.uint64).astype(np.uint64)
+    return sequence.generate_state(count, np.uint64).astype(np.uint64)
 
 
 def make_kernel(

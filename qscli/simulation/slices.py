@@ -9,6 +9,8 @@ from qscli.simulation import probes
 from qscli.simulation.chain import Chain
 from qscli.simulation.coupling import Trials
 from qscli.simulation.methods import METHODS
+from qscli.simulation.moves import move_table
+from qscli.simulation.population import Population, population_memory
 from qscli.simulation.site_order import site_order_of
 from qscli.simulation.starts import with_start
 from qscli.types.arrays import Arrays
@@ -16,6 +18,7 @@ from qscli.types.estimates import Progress
 from qscli.types.network import Network
 from qscli.types.orders import Couple, Extinguish, Measure, Order, Reactivate
 from qscli.types.point_spec import PointSpec
+from qscli.types.populations import Evolve
 
 _CHUNK_SECONDS = 0.05
 _FIRST_CHUNK, _LONGEST_CHUNK = 1 << 12, 1 << 26  # steps
@@ -26,7 +29,7 @@ DAMAGE = (KeyError, IndexError, TypeError, ValueError, OverflowError)
 
 class Job(NamedTuple):
     spec: PointSpec
-    order: Order
+    order: Order | Evolve
     state: Arrays | None  # where its chain has got to
 
 
@@ -36,8 +39,11 @@ class Outcome(NamedTuple):
     progress: Progress | None  # of a measuring chain
 
 
-def chain_memory(network: Network, spec: PointSpec) -> int:
+def chain_memory(network: Network, job: Job) -> int:
     """Bytes that a running chain needs beyond its network, at most."""
+    spec = job.spec
+    if isinstance(job.order, Evolve):
+        return population_memory(network.sites, spec) + (1 << 20)
     states = len(spec.model.states)
     members = 20 * states - 24 if spec.model.tuned and network.is_plain else 35 * states - 30
     rule = METHODS[spec.method].size(spec, network.sites)
@@ -49,8 +55,10 @@ def damaged(error: Exception) -> Damaged:
 
 
 def chain_of(
-    network: Network, spec: PointSpec, order: Measure | Couple, state: Arrays | None
-) -> Chain | Trials:
+    network: Network, spec: PointSpec, order: Measure | Couple | Evolve, state: Arrays | None
+) -> Chain | Trials | Population:
+    if isinstance(order, Evolve):
+        return Population(move_table(network, spec), spec, order, state)
     sites = site_order_of(network)
     if isinstance(order, Couple):
         return Trials(sites, spec, order, state)

@@ -140,7 +140,7 @@ class DaskExecutor(Executor):
                 return False
             others = self._sent[key].copies if key in self._sent else []
             self._sent[key] = _Sent([*others, copy], weakref.ref(network))
-            self._state_bytes[key] = chain_memory(network, job.spec)
+            self._state_bytes[key] = chain_memory(network, job)
         seconds = min(pace.seconds, point.due - time.monotonic())
         work = worker.Slice(self._name, job, seconds)
         with warnings.catch_warnings(), interrupts.deferred():

@@ -31,6 +31,7 @@ from qscli.studies.plan_of_round import (
     cross_check_spec,
     limits,
 )
+from qscli.types.estimates import Outlook
 from qscli.types.orders import charged
 from qscli.types.point_spec import DEFAULT_CHAINS, DEFAULT_MAX_EVENTS, Allowance, PointSpec
 from qscli.types.records import ChainRecord, PointRecords, Work, pooled_blocks
@@ -61,6 +62,8 @@ _SETTLING = (8, 1 / 50, 1000)  # lifetimes of an infection: least, share of the 
 _TRIED, _RARE = 500, 100  # autocorrelation times: of a pilot, and of a slow state
 _CONTROLS_COST = 1.5  # times that of a plain step
 
+_STEPS_PER_EVENT = 1.5  # near a threshold, where MOVES_PER_EVENT is measured
+
 _CONFINED_SHARE = 0.5  # of the sites that SQS could have visited
 _EVENTS_PER_VISIT = 20
 
@@ -83,6 +86,7 @@ def events_for(verdict: Verdict, times: float) -> float:
 class Controller:
     def __init__(self, spec: PointSpec, sites: int) -> None:
         self.spec, self._sites = spec, sites
+        self.outlook: Outlook | None = None
 
     def first_plan(self) -> Plan:
         spec = self.spec
@@ -106,6 +110,7 @@ class Controller:
         may_drop = spec.t_relax is None and (plan.stage == PILOT or not spec.fixed_length)
         free = judge(records, spec, may_drop)
         held = judge_held(records, spec) if records.held else None
+        self.outlook = _outlook(free, held) if free.measured else None
         for verdict in filter(None, (held, free)):
             if probing := self._probing(plan, records, verdict):
                 return probing
@@ -367,6 +372,15 @@ def work_of(plan: Plan, records: PointRecords) -> Work:
 def _cost(verdict: Verdict) -> float:
     """The events that its chains still need."""
     return events_for(verdict, max(verdict.remaining - 1, 0 if verdict.steady else 0.25))
+
+
+def _outlook(free: Verdict, held: Verdict | None) -> Outlook:
+    measured = free.estimates["mean_active"].measured
+    tau = max([measured.tau, *(state.duration for state in free.unsampled)])
+    cost = min(_cost(own) for own in (free, held) if own)
+    steps = sum(chain.steps for chain in free.chains) / events_for(free, 1)
+    plain_time = measured.time * free.gain * free.for_precision
+    return Outlook(cost * max(steps / _STEPS_PER_EVENT, 1), tau, plain_time)
 
 
 def _growth(verdict: Verdict, most: float) -> float:

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple, Protocol
 from qscli import interrupts
 from qscli.simulation.site_order import site_order_of
 from qscli.simulation.slices import Outcome
+from qscli.studies.engine_choice import EngineRun
 from qscli.studies.neighbour_start import start_between
-from qscli.studies.point_run import PointRun
 from qscli.types.arrays import Arrays
 from qscli.types.estimates import PointResult, Progress
 from qscli.types.keys import NetworkKey, PointKey
@@ -66,7 +66,7 @@ class Host(Protocol):
 @dataclass(eq=False)
 class OpenPoint:
     task: Task
-    run: PointRun
+    run: EngineRun
     due: float  # when its next checkpoint is, on the monotonic clock
     running: set[str] = field(default_factory=set)
     unsaved: bool = False
@@ -145,9 +145,9 @@ class Executor(ABC):
                 host.fail(task, error)
 
     def _open(self, task: Task, host: Host) -> OpenPoint:
-        site_map = site_order_of(host.network(task.key.network)).site_map
-        start = start_between(task.neighbours, task.spec, site_map)
-        run = PointRun(site_map, task.spec, host.checkpoint(task), start)
+        network = host.network(task.key.network)
+        start = start_between(task.neighbours, task.spec, site_order_of(network).site_map)
+        run = EngineRun(network, task.spec, host.checkpoint(task), start)
         return OpenPoint(task, run, _due(host))
 
     @staticmethod

@@ -73,7 +73,7 @@ class LocalExecutor(Executor):
         if key not in self._networks:
             self._networks[key] = host.network(key)
         network, job, due = self._networks[key], point.run.job(name), point.due
-        memory = chain_memory(network, job.spec)
+        memory = chain_memory(network, job)
         if self._running and memory > self._free_memory:
             return False
         if memory > _LARGE_CHAIN:

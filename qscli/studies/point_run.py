@@ -29,7 +29,7 @@ from qscli.studies.plan_of_round import (
 )
 from qscli.studies.point_result import result_of
 from qscli.types.arrays import Arrays, Below, Folders, from_array, to_array
-from qscli.types.estimates import PointResult, Progress
+from qscli.types.estimates import Outlook, PointResult, Progress
 from qscli.types.orders import Extinguish, Order, Reactivate, Start
 from qscli.types.point_spec import PointSpec
 from qscli.types.records import PointRecords, SiteMap, TrialsRecord
@@ -87,6 +87,11 @@ class PointRun:
     def pending(self) -> list[str]:
         return self._plan.pending
 
+    @property
+    def outlook(self) -> Outlook | None:
+        """As of the last round that was judged as an ordinary point's."""
+        return self._controller.outlook
+
     def job(self, name: str) -> Job:
         spec, plan, states = self._spec, self._plan, self._states
         if name == TRIALS:
@@ -135,13 +140,13 @@ class PointRun:
         records = self._records()
         outcome = self._controller.next_plan(self._plan, records)
         if isinstance(outcome, Ending):
-            summary, arrays, warnings = result_of(outcome, self._plan, records, label_of)
+            result = result_of(outcome, self._plan, records, label_of)
             if self._spec.fixed_length or any(
                 own.closed for own in (*records.chains, *records.held)
             ):
-                return PointResult(summary, arrays, warnings)
+                return result
             self._plan = replace(self._plan, stage="average")
-            return PointResult(summary, arrays, warnings, self.checkpoint())
+            return replace(result, chains=self.checkpoint())
         regions = records.trials.regions
         if self._plan.stage == BRANCHES != outcome.stage:
             self._states, self._progress = {}, {}

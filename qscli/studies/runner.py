@@ -209,6 +209,7 @@ class Runner:
         if key.size:
             summary["size"] = key.size
         summary.update(sample=key.sample, vertices=network.vertices, qsim_version=__version__)
+        summary["engine"] = result.engine
         point = Point(plain(summary), result.arrays, network, result.warnings, *self._limits(task))
         precision = None if self.spec.chooses_precision else self.spec.precision
         self._store.add_point(replace(point, precision=precision), result.chains)

@@ -17,6 +17,14 @@ class Progress:
     events: int  # since the start
 
 
+class Outlook(NamedTuple):
+    """What the event loop foresees of a point."""
+
+    events: float  # that it still needs
+    tau: float  # the longest time scale that matters
+    plain_time: float  # of one chain, in which bare averages would meet the precision
+
+
 class Measurement(NamedTuple):
     """NaN where either could not be measured."""
 
@@ -62,3 +70,4 @@ class PointResult:
     arrays: Arrays
     warnings: tuple[str, ...] = ()
     chains: Arrays | None = None  # a checkpoint, if they could go on
+    engine: str = "events"

@@ -2,10 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from qscli.types.models import SIS, GroupRule, Model, Values
 
+if TYPE_CHECKING:
+    from qscli.types.network import Network
+
+ENGINES = AUTO, EVENTS, REPLICAS = ("auto", "events", "replicas")
 METHODS = ("rat", "sqs", "rbc", "hub", "uniform")
 RAT_HISTORIES = ("window", "full")
 ESTIMATORS = ("controlled", "plain")
@@ -16,11 +20,22 @@ DEFAULT_MAX_EVENTS = 2 * 10**10  # where a length is automatic
 DEFAULT_CHAINS = 4  # where the average's length is automatic
 DEFAULT_P_REP = 0.01  # times the rate of recovery
 MAX_CHAINS = 1024
+LEAST_POPULATIONS = 4  # with fewer, Student's t has no variance
+MOVES_PER_EVENT = 6  # of the replica engine, in the time of an event: python -m benchmarks.engines
 
 
 def default_p_rep(recovery_rate: float) -> float:
     """Rounded, so that it equals the number that a stored configuration spells out."""
     return float(f"{DEFAULT_P_REP * recovery_rate:.12g}")
+
+
+def beyond_events(model: Model, network: "Network") -> str:
+    """What only the replica engine serves in this combination, in words; empty if nothing."""
+    if network.layers > 1 and model != SIS:
+        return f"--model {model} on a multiplex"
+    return (
+        f"groups with {' and '.join(network.extras)}" if network.groups and network.extras else ""
+    )
 
 
 class Allowance(NamedTuple):
@@ -57,6 +72,8 @@ class PointSpec:
     if_dear: Allowance | None = None  # otherwise
     estimator: str = "controlled"
     group_rule: GroupRule = GroupRule()
+    engine: str = EVENTS
+    needs_events: bool = False  # the options are those of the event loop, so `auto` keeps to it
     # The network's: see SiteMap.
     healing_scale: float = 1.0
     largest_group: int = 2

@@ -28,6 +28,7 @@ ADDED_COLUMNS = {
     "chi_plain_err": None,
     "ipr_nav": None,
     "ipr_nav_err": None,
+    "engine": "events",
 }
 
 
@@ -171,7 +172,10 @@ class Results:
             for peak in self.peaks
             if peak.get("lambda_min") and peak["chi"] is None
         ]
-        damaged = [f"{path} is damaged; the same command redoes its work" for path in self.damaged]
+        damaged = [
+            f"{path} is damaged or belongs to another study; the same command redoes its work"
+            for path in self.damaged
+        ]
         uncollapsed = [
             f"{row['method']}: no critical point is given, since {row['reason']}"
             for row in self.tables.get("critical", [])

@@ -1,0 +1,174 @@
+/* A population: 512 copies of one process, which the replica engine advances together.
+ *
+ * A row holds one bit of each copy. A site has as many rows, or planes, as its state has binary
+ * digits. Moves are drawn from a table at fixed rates, whatever the state (uniformization), and a
+ * random mask says which half of the copies take each. Every copy is in exactly half of the masks,
+ * so each copy alone is the exact process. The copies share their moves, and so are not independent.
+ * A rare move, such as one along a weak bridge, would hit many of them at once or none at all, so it
+ * is drawn for a single copy, and that much more often.
+ */
+#ifndef QSIM_POPULATION_H
+#define QSIM_POPULATION_H
+
+#include <stdint.h>
+#include <string.h>
+
+#ifdef __x86_64__
+#include <immintrin.h>
+#endif
+
+#include "rng.h"
+
+enum {
+    QS_COPIES = 512,
+    QS_WORDS = QS_COPIES / 64,
+    QS_MASKS = 64,   /* after them comes one more, of all the copies that may move */
+    QS_RARE = 1 << 16, /* added to the transition of a move that is for one copy at a time */
+    QS_MASK_BITS = (QS_MASKS - 1) * QS_COPIES / 8, /* of a random word: the offset of a mask */
+    QS_PLANES = 4,   /* at most, for 16 states */
+    QS_DRAWS = 256,  /* moves drawn at a time */
+    QS_STREAMS = 8,  /* generators that draw them side by side */
+    QS_DIGITS = 32,  /* of a count */
+};
+
+typedef struct __attribute__((aligned(64))) {
+    uint64_t word[QS_WORDS];
+} qs_row;
+
+/* How the loop reads a move. A new kind of move is one more form, with its qs_apply function. */
+enum {
+    QS_ARCS,   /* site a changes its state if site b is in a given one; b is a for a change alone */
+    QS_EDGES,  /* of two states: a and b infect each other, or, under transition 0, a heals */
+    QS_GROUPS, /* of two states: group b infects its member a, or, under transition 0, a heals */
+};
+typedef struct {
+    uint32_t a, b;
+} qs_move;
+
+/* Each binary digit of a state is a word of zeros or of ones. */
+typedef struct __attribute__((aligned(128))) {
+    uint64_t from[QS_PLANES], by[QS_PLANES], to[QS_PLANES];
+    uint64_t source; /* the number of the state `from` */
+} qs_transition;
+
+/* A run is a stretch of the table whose moves have one transition and one rate. A column of
+ * Walker's alias table chooses between two runs, so a plain network needs only one. */
+typedef struct {
+    uint32_t first, count, transition;
+} qs_run_of_moves;
+typedef struct {
+    uint64_t threshold;
+    qs_run_of_moves side[2];
+} qs_column;
+typedef struct __attribute__((may_alias)) {
+    uint32_t move, transition;
+} qs_draw;
+
+/* A group of a given size fires with the chance `chance[first[size] + i]` if i members are infected.
+ * That rises to one maximum and falls, so a random number selects a range of i. */
+typedef struct {
+    const uint32_t *indptr, *members, *first;
+    const double *chance;
+    const double *infectivity; /* by site; if given, a group fires through one infected member */
+} qs_group_table;
+
+typedef struct {
+    int form, planes, active; /* the states 1 to `active` are the active ones */
+    uint32_t sites, columns;
+    const qs_column *column;
+    const qs_move *move;
+    const qs_transition *transition;
+    qs_group_table groups;
+    int two_runs; /* in one column, each under 2^20 moves and with over 2^-8 of the rate */
+} qs_move_table;
+
+typedef struct __attribute__((aligned(64))) {
+    uint64_t streams[4][QS_STREAMS];
+    qs_rng single;
+} qs_generators;
+
+/* Follows some copies move by move, to stop each at the move that absorbs it. */
+typedef struct {
+    qs_row copies;
+    uint32_t left;              /* of those copies */
+    uint32_t n[QS_COPIES];      /* their active sites */
+    qs_move last[QS_COPIES];    /* the last active site, and its state */
+} qs_watch;
+
+static inline int qs_bit(const qs_row *row, uint32_t copy) {
+    return row->word[copy / 64] >> copy % 64 & 1;
+}
+
+static inline void qs_set_bit(qs_row *row, uint32_t copy, uint64_t bit) {
+    uint64_t *word = row->word + copy / 64;
+    *word = (*word & ~(1ull << copy % 64)) | bit << copy % 64;
+}
+
+static inline uint32_t qs_state_of(const qs_row *site, int planes, uint32_t copy) {
+    uint32_t state = 0;
+    for (int plane = 0; plane < planes; plane++) state |= qs_bit(site + plane, copy) << plane;
+    return state;
+}
+
+static inline void qs_set_state(qs_row *site, int planes, uint32_t copy, uint32_t state) {
+    for (int plane = 0; plane < planes; plane++) qs_set_bit(site + plane, copy, state >> plane & 1);
+}
+
+/* A site's activity has changed in these copies. One that is absorbed leaves all masks. */
+static void qs_follow(qs_watch *watch, qs_row *masks, const qs_row *before, const qs_row *after,
+                      uint32_t site, uint32_t state) {
+    for (int word = 0; word < QS_WORDS; word++)
+        for (uint64_t bits = before->word[word] ^ after->word[word]; bits; bits &= bits - 1) {
+            uint32_t copy = 64 * word + __builtin_ctzll(bits);
+            if ((watch->n[copy] += qs_bit(after, copy) ? 1 : -1)) continue;
+            watch->last[copy] = (qs_move){site, state};
+            watch->left--;
+            qs_set_bit(&watch->copies, copy, 0);
+            for (int mask = 0; mask <= QS_MASKS; mask++) qs_set_bit(masks + mask, copy, 0);
+        }
+}
+
+typedef struct {
+    /* With a `watch`, it ends early once all of those copies have been absorbed. */
+    void (*advance)(const qs_move_table *, qs_row *rows, qs_row *masks, qs_generators *,
+                    uint64_t moves, qs_watch *);
+    /* The active sites of each copy. */
+    void (*count)(const qs_move_table *, const qs_row *rows, uint32_t *n);
+    /* Adds each site's active copies, times `weight`, to its two entries of `activity`: one for each
+     * half of the copies. `history`, unless it is null, becomes `keep` times itself plus the running
+     * total of the copies in each site's active states. */
+    void (*tally)(const qs_move_table *, const qs_row *rows, const qs_row *counted, double weight,
+                  double *activity, double keep, double *history);
+} qs_replica_loop;
+
+#define QS_SET portable
+#define QS_BYTES 16
+#define QS_ISA
+#define QS_TIMES(a, b) (((a) & 0xffffffff) * (b))
+#include "replica_loop.h"
+#ifdef __x86_64__
+#define QS_SET avx2
+#define QS_BYTES 32
+#define QS_ISA __attribute__((target("avx2,bmi,bmi2,popcnt")))
+#define QS_TIMES(a, b) ((qs_vector_avx2)_mm256_mul_epu32((__m256i)(a), (__m256i)(b)))
+#include "replica_loop.h"
+#define QS_SET avx512
+#define QS_BYTES 64
+#define QS_ISA __attribute__((target("avx512f,avx512vl,avx512dq,avx512bw,bmi,bmi2,popcnt")))
+#define QS_TIMES(a, b) ((qs_vector_avx512)_mm512_mul_epu32((__m512i)(a), (__m512i)(b)))
+#include "replica_loop.h"
+#endif
+
+/* The loop for vectors of so many bytes, or null if this processor has none. */
+static inline const qs_replica_loop *qs_replica_loop_for(int bytes) {
+#ifdef __x86_64__
+    int avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2");
+    if (bytes == 32 && avx2) return &qs_loop_avx2;
+    if (bytes == 64 && avx2 && __builtin_cpu_supports("avx512vl") &&
+        __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw"))
+        return &qs_loop_avx512;
+#endif
+    return bytes == 16 ? &qs_loop_portable : NULL;
+}
+
+#endif

@@ -1,0 +1,263 @@
+"""Any model on any network, as the replica engine's table of moves: see csrc/population.h."""
+
+import math
+import threading
+import weakref
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qscli._core.replicas import COPIES, PLANES, RARE, THINNING, TRANSITION_WORDS, alias_columns
+from qscli.errors import InputError
+from qscli.simulation.group_rates import group_rates
+from qscli.simulation.site_order import SiteOrder, site_order_of
+from qscli.types.arrays import Floats, Sites
+from qscli.types.models import SIS, Transition
+from qscli.types.network import Network
+from qscli.types.point_spec import PointSpec
+
+_RARE_COST = 0.1  # the most that drawing the rarest moves for single copies may add to the work
+_MOST_MOVES = 2**32 - 1
+_SHORT_RUN, _LIKELY_RUN = 2**20, 2**-8  # see `two_runs` in csrc/population.h
+_KEPT_TABLES = 4  # of a network: one for each of the points that run side by side
+
+
+class GroupTable(NamedTuple):
+    """See qs_group_table."""
+
+    indptr: Sites
+    members: NDArray[np.int32]
+    first: Sites
+    chance: Floats
+    infectivity: Floats | None
+
+
+@dataclass(frozen=True)
+class MoveTable:
+    """See qs_move_table."""
+
+    form: str
+    sites: int
+    states: int
+    active: int
+    rate: float  # moves in a unit of time
+    cost: float  # of a move, in rows that it reads, over the two of an edge
+    moves: Sites
+    columns: NDArray[np.uint64]
+    two_runs: bool
+    transitions: NDArray[np.uint64]
+    groups: GroupTable | None
+    eligible: Sites  # the sites that may be active, the hub first
+
+    @property
+    def planes(self) -> int:
+        return (self.states - 1).bit_length()
+
+    def finds_absorbing_move(self, method: str) -> bool:
+        """RBC undoes that move, and all but SQS keep the inactive states that it has left."""
+        return method == "rbc" or (method != "sqs" and self.states > self.active + 1)
+
+
+class _Family(NamedTuple):
+    """Moves that differ only in a factor of their rate, in runs of one factor each."""
+
+    moves: Sites
+    counts: NDArray[np.int64]
+    factors: Floats
+
+    @classmethod
+    def of(cls, a: NDArray[Any], b: NDArray[Any], factors: Floats | float) -> "_Family":
+        moves = np.column_stack([a, b]).astype(np.uint32)
+        each = np.broadcast_to(factors, len(moves))
+        order = np.flatnonzero(each) if np.ndim(factors) == 0 else np.argsort(each, kind="stable")
+        order = order[each[order] > 0]
+        distinct, counts = np.unique(each[order], return_counts=True)
+        return cls(moves[order], counts, distinct)
+
+
+_tables: weakref.WeakKeyDictionary[Network, dict[object, MoveTable]] = weakref.WeakKeyDictionary()
+_lock = threading.Lock()
+
+
+def move_table(network: Network, spec: PointSpec) -> MoveTable:
+    """Built once for a point, and shared by its populations."""
+    key = spec.model, *spec.values.values(), spec.interlayer_rate, spec.group_rule
+    with _lock:
+        kept = _tables.setdefault(network, {})
+        if key not in kept:
+            if len(kept) >= _KEPT_TABLES:
+                del kept[next(iter(kept))]
+            kept[key] = _build(network, spec)
+        return kept[key]
+
+
+def table_memory(network: Network) -> int:
+    """Bytes that building a table takes, at most."""
+    moves = len(network.indices) + network.sites * (network.layers + 1)
+    return moves * (64 if network.is_plain else 160)
+
+
+def _build(network: Network, spec: PointSpec) -> MoveTable:
+    order, model = site_order_of(network), spec.model
+    symmetric = model == SIS and not network.directed and _sends_as_it_receives(order)
+    transitions = sorted(model.transitions, key=lambda own: own.by is not None)
+    groups, families = None, dict(_alone(order, transitions))
+    if order.groups:
+        groups, families["contact"] = _in_groups(order, spec)
+    else:
+        families["contact"] = _along_arcs(order, model.shares_rate, symmetric)
+    if order.layers > 1:
+        families["layers"] = _across_layers(order, symmetric)
+    sizes = [len(family.moves) for family in families.values()]
+    if sum(sizes) > _MOST_MOVES:
+        raise InputError(f"the replica engine takes at most {_MOST_MOVES:,} sites and arcs")
+    first = dict(zip(families, np.cumsum([0, *sizes]), strict=False))
+
+    parts = []
+    for number, transition in enumerate(transitions):
+        for name, rate in _rates_by_family(transition, spec, order.layers):
+            _, counts, factors = families[name]
+            starts = first[name] + np.cumsum(counts) - counts
+            parts.append((starts, counts, np.full(len(counts), number), rate * factors))
+    starts, counts, numbers, rates = (np.concatenate(column) for column in zip(*parts, strict=True))
+    rare = _are_rare(rates, counts)
+    totals = rates * counts * np.where(rare, COPIES, THINNING)
+    runs = np.column_stack([starts, counts, numbers + RARE * rare])[totals > 0].astype(np.uint32)
+    totals, total = totals[totals > 0], math.fsum(totals)
+    if not math.isfinite(total):
+        raise InputError("the rates are too large to be added up; use another unit of time")
+    two_runs = len(runs) == 2 and counts.max() < _SHORT_RUN and totals.min() > _LIKELY_RUN * total
+    susceptibility = order.site_rates.susceptibility
+    eligible = np.flatnonzero(np.ones(order.sites) if susceptibility is None else susceptibility)
+    return MoveTable(
+        "groups" if groups else "edges" if symmetric else "arcs",
+        order.sites,
+        len(model.states),
+        len(model.active),
+        total,
+        _cost(network, len(model.states)),
+        np.concatenate([family.moves for family in families.values()]),
+        _one_column(totals, runs) if two_runs else alias_columns(totals, runs),
+        bool(two_runs),
+        _digits(transitions, model.numbered),
+        groups,
+        eligible.astype(np.uint32),
+    )
+
+
+def _sends_as_it_receives(order: SiteOrder) -> bool:
+    return order.site_rates.susceptibility is None and order.site_rates.infectivity is None
+
+
+def _rates_by_family(move: Transition, spec: PointSpec, layers: int) -> Iterator[tuple[str, float]]:
+    if move.by is None:
+        yield "healing" if move.rate == "mu" else "alone", move.value(spec.values)
+        return
+    yield "contact", move.value(spec.values)
+    if layers > 1:
+        yield "layers", move.value({**spec.values, "lambda": spec.interlayer_rate})
+
+
+def _alone(order: SiteOrder, transitions: list[Transition]) -> Iterator[tuple[str, _Family]]:
+    sites, healing = np.arange(order.sites), order.site_rates.healing
+    heals = {own.rate == "mu" for own in transitions if own.by is None}
+    if True in heals:
+        yield "healing", _Family.of(sites, sites, 1.0 if healing is None else healing)
+    if False in heals:
+        yield "alone", _Family.of(sites, sites, 1.0)
+
+
+def _factor(factors: Floats | None, sites: NDArray[Any]) -> Floats | float:
+    return 1.0 if factors is None else factors[sites]
+
+
+def _owners(order: SiteOrder) -> NDArray[np.int32]:
+    """The site in whose row each slot lies."""
+    degree = np.repeat(order.run_degree, order.run_size)
+    return np.repeat(np.arange(order.sites, dtype=np.int32), degree)
+
+
+def _between(
+    order: SiteOrder, target: NDArray[Any], source: NDArray[Any], factors: Any, symmetric: bool
+) -> _Family:
+    if symmetric:
+        once = target < source
+        return _Family.of(
+            target[once], source[once], factors[once] if np.ndim(factors) else factors
+        )
+    return _Family.of(target, source, factors * _factor(order.site_rates.susceptibility, target))
+
+
+def _along_arcs(order: SiteOrder, shares_rate: bool, symmetric: bool) -> _Family:
+    source = _owners(order)
+    factors = _factor(order.sending(shares_rate), source)
+    if order.weights is not None:
+        factors = factors * order.weights.astype(np.float64)
+    return _between(order, order.neighbours, source, factors, symmetric)
+
+
+def _across_layers(order: SiteOrder, symmetric: bool) -> _Family:
+    of_vertex = order.site_of.reshape(-1, order.layers)
+    to, by = np.nonzero(1 - np.eye(order.layers))
+    target, source = of_vertex[:, to].ravel(), of_vertex[:, by].ravel()
+    return _between(order, target, source, _factor(order.site_rates.infectivity, source), symmetric)
+
+
+def _in_groups(order: SiteOrder, spec: PointSpec) -> tuple[GroupTable, _Family]:
+    """A group's move has its greatest rate, and fires with the ratio of its true rate to that.
+
+    With infectivities, the true rate is a sum over the infected members. So a move picks a member,
+    and fires only if that one is infected.
+    """
+    groups, (_, susceptibility, infectivity) = order.groups, order.site_rates
+    assert groups is not None
+    rates, sizes = group_rates(groups, spec.group_rule), groups.sizes
+    largest = int(sizes.max(initial=2))
+    first, greatest, chances = np.zeros(largest + 1, np.uint32), np.zeros(largest + 1), [[0.0]]
+    for size in np.unique(sizes).tolist():
+        own = rates.of_size(size)[1:size] if infectivity is None else size * rates.share(size)
+        first[size], greatest[size] = sum(map(len, chances)), own.max()
+        chances.append([0.0, *(own / own.max())])
+    of_group = greatest[sizes]
+    if infectivity is not None and len(sizes):
+        of_group *= np.maximum.reduceat(infectivity[groups.members], groups.indptr[:-1])
+    target, group = _owners(order), order.neighbours
+    factors = of_group[group] * _factor(susceptibility, target)
+    factors *= 1.0 if order.weights is None else order.weights
+    table = GroupTable(groups.indptr, groups.members, first, np.concatenate(chances), infectivity)
+    return table, _Family.of(target, group, factors)
+
+
+def _are_rare(rates: Floats, counts: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """The runs of the slowest moves, as far as _RARE_COST allows."""
+    order, totals = np.argsort(rates, kind="stable"), rates * counts
+    rare = np.empty(len(rates), bool)
+    rare[order] = COPIES * np.cumsum(totals[order]) <= _RARE_COST * THINNING * math.fsum(totals)
+    return rare
+
+
+def _one_column(totals: Floats, runs: Sites) -> NDArray[np.uint64]:
+    threshold = np.array([totals[0] / totals.sum() * 2.0**64]).astype(np.uint64)
+    return np.concatenate([threshold, runs.reshape(-1).view(np.uint64)])
+
+
+def _digits(transitions: list[Transition], states: tuple[str, ...]) -> NDArray[np.uint64]:
+    """The table of qs_transition. A change that needs no neighbour is `by` the site itself."""
+    table = np.zeros((len(transitions), TRANSITION_WORDS), np.int64)
+    for row, own in zip(table, transitions, strict=True):
+        numbers = [states.index(name) for name in (own.source, own.by or own.source, own.target)]
+        row[: 3 * PLANES] = [
+            -(number >> plane & 1) for number in numbers for plane in range(PLANES)
+        ]
+        row[3 * PLANES] = numbers[0]
+    return table.view(np.uint64)
+
+
+def _cost(network: Network, states: int) -> float:
+    if network.groups is None or not len(network.indices):
+        return (states - 1).bit_length()
+    sizes = network.groups.sizes.astype(np.float64)
+    return 2 + float((sizes**2).sum() / sizes.sum()) / 2

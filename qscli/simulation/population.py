@@ -1,0 +1,219 @@
+"""One population of the replica engine: it relaxes, and then measures a window in blocks.
+
+Every choice is made at the end of a block, from the population's own past, so neither the ends of
+slices nor interruptions can move a result.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qscli._core.replicas import COPIES, LONGEST_MEMORY, SEED_WORDS, WORDS, Copies
+from qscli.simulation.methods import POPULATIONS, seed_words
+from qscli.simulation.moves import MoveTable
+from qscli.types.arrays import Arrays, Below, Floats, Folders, from_array, to_array
+from qscli.types.estimates import Progress
+from qscli.types.point_spec import PointSpec
+from qscli.types.populations import (
+    ABSORPTIONS,
+    DEATHS,
+    DURATION,
+    SUM_N,
+    TIME,
+    Evolve,
+    PopulationRecord,
+)
+
+_BLOCKS = 8  # that each order adds to the window
+_LEAST_LOOKS = 32  # in a window
+_LOOKS_PER_LIFESPAN = 3  # at least, so that most copies are alive at each
+# Moves between looks, for each site and in all, at which looking takes a tenth of the time.
+_INTERVAL_PER_SITE, _INTERVAL = 10, 8192
+_WARM_UP = 5  # under SQS, one part in so many of a new window only fills the memory
+_LOG_WEIGHT_VARIANCE = 0.25  # a longer memory would cost over a quarter of the effective looks
+
+
+@dataclass
+class _Status:
+    low: bool
+    rate: float  # of the moves
+    moves: int = 0
+    seconds: float = 0.0
+    interval: int = 0  # moves between looks
+    memory: int = 0  # of SQS's weights, in looks
+    block: int = 0  # the looks of the current one
+    looks_left: int = 0
+    window: int = -1  # the `start` of the order that has opened it, or is warming it up
+    opened: int = -1  # the moves before it; -1 while the population relaxes
+    end: int = 0  # that of the last order
+    blocks_left: int = 0  # of that order
+    absorptions: int = 0
+    seconds_before: float = 0.0
+    out_of_time: bool = False
+
+
+def population_memory(sites: int, spec: PointSpec) -> int:
+    """Bytes, at most: the rows and their copy, RAT's history, the activity and the histogram."""
+    planes = (len(spec.model.states) - 1).bit_length()
+    return sites * (2 * planes * COPIES // 8 + 8 * len(spec.model.active) + 24)
+
+
+class Population:
+    def __init__(
+        self, table: MoveTable, spec: PointSpec, order: Evolve, state: Arrays | None, width: int = 0
+    ) -> None:
+        self._spec, self._order, self._sites = spec, order, table.sites
+        self._status = _Status(order.low, table.rate)
+        self._past: list[Floats] = []
+        self._sums: list[Floats] = []
+        if state is not None:
+            self._status = _Status(**from_array(state["status"]))
+            self._past, self._sums = list(state["past"]), list(state["sums"])
+        words = seed_words(spec, (POPULATIONS, order.stream), SEED_WORDS)
+        saved = None if state is None else Below(state, "copies")
+        self._copies = Copies(table, spec.method, words, order.low, saved, width)
+        self._copies.interval, self._copies.memory = self._status.interval, self._status.memory
+        if order.branch:
+            self._copies.least, self._copies.most = order.branch
+        self.done = False
+        if not self._status.looks_left:
+            self._begin_block()
+
+    def state(self) -> Arrays:
+        """The large arrays are views of live memory."""
+        own = {"status": to_array(vars(self._status)), "past": np.reshape(self._past, (-1, 5))}
+        own["sums"] = np.reshape(self._sums, (-1, 2, WORDS, 5))
+        return Folders({"": own, "copies": self._copies.state()})
+
+    def step(self, moves: int) -> bool:
+        """Make about so many moves, then do what is due. True if all of them were made."""
+        status = self._status
+        wanted = max(moves // status.interval, 1)
+        looks = min(wanted, status.looks_left)
+        self._copies.advance(looks)
+        status.moves += looks * status.interval
+        status.looks_left -= looks
+        status.out_of_time = status.seconds >= self._order.seconds
+        if status.out_of_time:
+            status.block, status.looks_left = status.block - status.looks_left, 0
+        if not status.looks_left:
+            self._end_block()
+            self._begin_block()
+        return looks == wanted
+
+    def spend(self, seconds: float) -> None:
+        self._status.seconds += seconds
+
+    def progress(self) -> Progress:
+        status = self._status
+        phase = "relaxing" if status.opened < 0 else "averaging"
+        return Progress(phase, None, status.moves / status.rate, status.moves)
+
+    def _begin_block(self) -> None:
+        status, order = self._status, self._order
+        if status.window != order.start:
+            status.opened = -1
+            left = 0 if status.out_of_time else order.start - status.moves
+            span = min(left, max(status.moves // 2, round(status.rate / self._spec.recovery_rate)))
+            self._space_looks(span if left > 0 else (order.end - status.moves) // _LEAST_LOOKS)
+            if left > 0:
+                return self._run(span // status.interval)
+            status.window = order.start
+            warm_up = (order.end - status.moves) // status.interval // _WARM_UP
+            if self._spec.method == "sqs" and warm_up and not status.out_of_time:
+                return self._run(min(warm_up, LONGEST_MEMORY))
+        if status.opened < 0:
+            self._open_window()
+        if status.end != order.end:
+            status.end, status.blocks_left = order.end, _BLOCKS
+        looks = 0 if status.out_of_time else (order.end - status.moves) // status.interval
+        self.done = bool(self._sums) and looks < 1
+        if not self.done:
+            self._run(max(math.ceil(looks / max(status.blocks_left, 1)), 1))
+            status.blocks_left -= 1
+        return None
+
+    def _run(self, looks: int) -> None:
+        self._status.block = self._status.looks_left = looks
+
+    def _space_looks(self, most: int) -> None:
+        """By the deaths in the last third of the population's life, or else as if all were due."""
+        status, deaths = self._status, self._spec.recovery_rate
+        if self._past:
+            latest = np.array(self._past[::-1])
+            durations = np.cumsum(latest[:, DURATION])
+            last = np.searchsorted(durations, durations[-1] / 3)
+            deaths = latest[: last + 1, DEATHS].sum() / durations[last]
+        usual = _INTERVAL_PER_SITE * self._sites + _INTERVAL
+        dying = status.rate / (_LOOKS_PER_LIFESPAN * deaths) if deaths else math.inf
+        status.interval = self._copies.interval = max(int(min(usual, dying, most)), 1)
+        status.memory = self._copies.memory = 0
+
+    def _open_window(self) -> None:
+        status, arrays = self._status, self._copies.state()
+        if self._spec.method == "sqs":
+            warmed = 0 if status.out_of_time else min(status.block, LONGEST_MEMORY)
+            status.memory = _memory_for(self._copies.recent_shares()[LONGEST_MEMORY - warmed :])
+            self._copies.remember(status.memory)
+        arrays["activity"][:] = arrays["histogram"][:] = 0
+        status.opened, status.seconds_before = status.moves, status.seconds
+        status.absorptions, status.end, self._sums = 0, -1, []
+
+    def _end_block(self) -> None:
+        status = self._status
+        sums, (looks, means, variances, living, dead, escaped) = self._copies.take()
+        duration = status.block * status.interval / status.rate
+        looks, copies = max(looks, 1), max(living / status.block, 1)
+        row = duration, means / looks, variances / looks, dead / copies, escaped / copies
+        self._past.append(np.array(row))
+        if status.opened >= 0:
+            for own in sums:
+                own[:, ABSORPTIONS] *= self._rate_per_death(own)
+            self._sums.append(sums)
+            status.absorptions += round(dead)
+
+    def _rate_per_death(self, sums: Floats) -> float:
+        """The looks see each restarted copy for its whole life, and then its death once. Under SQS
+        every copy is at risk in every move, which it survives with the chance 1 - rate / moves."""
+        status, living, dead = self._status, sums[:, TIME].sum(), sums[:, ABSORPTIONS].sum()
+        if self._spec.method != "sqs" or not (living and dead):
+            return status.rate / status.interval
+        return (
+            -status.rate * math.expm1(-math.log1p(dead / living) / status.interval) * living / dead
+        )
+
+
+def _memory_for(shares: Floats) -> int:
+    """The looks over which the variance of the log of the weights grows to _LOG_WEIGHT_VARIANCE,
+    from the variance of 16 batches of these surviving shares. It is at most all of them."""
+    batch = len(shares) // 16
+    if not batch:
+        return len(shares)
+    batches = shares[: 16 * batch].reshape(16, batch).sum(axis=1) / shares.mean()
+    growth = batches.var(ddof=1) / batch
+    return int(min(len(shares), _LOG_WEIGHT_VARIANCE / growth if growth else math.inf))
+
+
+def population_record(state: Arrays) -> PopulationRecord:
+    """Of a population that has carried out its order."""
+    status, copies = _Status(**from_array(state["status"])), Below(state, "copies")
+    moves, sums = status.moves - status.opened, state["sums"]
+    with np.errstate(all="ignore"):
+        scale = moves / status.rate / sums[..., TIME].sum(axis=(0, 2))
+        full, half = (sums[:, at] * scale[at] for at in range(2))
+        return PopulationRecord(
+            status.low,
+            COPIES,
+            status.opened / status.rate,
+            full,
+            half,
+            full[..., SUM_N].sum(axis=1) / full[..., TIME].sum(axis=1),
+            state["past"],
+            copies["histogram"] * scale[0],
+            copies["activity"].reshape(-1, 2).T * scale[0],
+            moves,
+            status.absorptions,
+            status.seconds - status.seconds_before,
+            status.out_of_time,
+        )
