@@ -13,8 +13,8 @@ from qscli.networks.build import build_network
 from qscli.simulation.site_order import site_order_of
 from qscli.simulation.slices import Outcome, chain_of, run_slice
 from qscli.storage.scratch import Scratch
+from qscli.studies.engine_choice import EngineRun
 from qscli.studies.neighbour_start import start_between
-from qscli.studies.point_run import PointRun
 from qscli.types.network import Network, RawNetwork, VertexRates
 from qscli.types.orders import Couple, Measure
 from qscli.types.point_spec import PointSpec
@@ -56,7 +56,7 @@ def carry_out(network, job):
 
 def finish(network, spec, checkpoint=None, carry_out=carry_out, watch=lambda run: None, start=None):
     """One point, chain after chain."""
-    run = PointRun(site_order_of(network).site_map, spec, checkpoint, start)
+    run = EngineRun(network, spec, checkpoint, start)
     while True:
         while run.pending:
             run.receive(run.pending[0], carry_out(network, run.job(run.pending[0])))
@@ -91,7 +91,7 @@ def rms_miss(summaries, name, right):
 
 def in_pieces(network, spec, largest=4.0):
     """The same point, in chunks of random lengths, and through a checkpoint after each slice."""
-    rng, sites = np.random.default_rng(0), site_order_of(network)
+    rng = np.random.default_rng(0)
 
     def piece(network, job):
         if not isinstance(job.order, Measure | Couple):
@@ -102,7 +102,7 @@ def in_pieces(network, spec, largest=4.0):
         return Outcome(Scratch(chain.state()), chain.done, None)
 
     def resumed(run):
-        return PointRun(sites.site_map, spec, Scratch(run.checkpoint()))
+        return EngineRun(network, spec, Scratch(run.checkpoint()))
 
     return finish(network, spec, carry_out=piece, watch=resumed)
 
