@@ -2,10 +2,10 @@
  *
  * A row holds one bit of each copy. A site has as many rows, or planes, as its state has binary
  * digits. Moves are drawn from a table at fixed rates, whatever the state (uniformization), and a
- * random mask says which half of the copies take each. Every copy is in exactly half of the masks,
- * so each copy alone is the exact process. The copies share their moves, and so are not independent.
+ * random mask says which of the copies take each. Every copy is in equally many of the masks, so
+ * each copy alone is the exact process. The copies share their moves, and so are not independent.
  * A rare move, such as one along a weak bridge, would hit many of them at once or none at all, so it
- * is drawn for a single copy, and that much more often.
+ * is offered to two copies only, and drawn that much more often.
  */
 #ifndef QSIM_POPULATION_H
 #define QSIM_POPULATION_H
@@ -22,8 +22,8 @@
 enum {
     QS_COPIES = 512,
     QS_WORDS = QS_COPIES / 64,
-    QS_MASKS = 64,   /* after them comes one more, of all the copies that may move */
-    QS_RARE = 1 << 16, /* added to the transition of a move that is for one copy at a time */
+    QS_MASKS = 64,
+    QS_RARE = 1 << 16, /* added to the transition of a move that is for two copies at a time */
     QS_MASK_BITS = (QS_MASKS - 1) * QS_COPIES / 8, /* of a random word: the offset of a mask */
     QS_PLANES = 4,   /* at most, for 16 states */
     QS_DRAWS = 256,  /* moves drawn at a time */
@@ -124,7 +124,7 @@ static void qs_follow(qs_watch *watch, qs_row *masks, const qs_row *before, cons
             watch->last[copy] = (qs_move){site, state};
             watch->left--;
             qs_set_bit(&watch->copies, copy, 0);
-            for (int mask = 0; mask <= QS_MASKS; mask++) qs_set_bit(masks + mask, copy, 0);
+            for (int mask = 0; mask < QS_MASKS; mask++) qs_set_bit(masks + mask, copy, 0);
         }
 }
 

@@ -182,11 +182,13 @@ QS_HELPER void QS(moves)(const qs_move_table *shared, qs_row *rows, qs_row *mask
             next = after_next, after_next = found[at + 2];
             const qs_row *mask = (const qs_row *)((const char *)masks + (bits[at] & QS_MASK_BITS));
             uint32_t transition = drawn[at].transition;
-            qs_row single;
+            qs_row two;
             if (__builtin_expect(transition >= QS_RARE, 0)) {
-                const uint32_t copy = bits[at] % QS_COPIES;
-                single = (qs_row){{0}}, mask = &single, transition -= QS_RARE;
-                qs_set_bit(&single, copy, qs_bit(masks + QS_MASKS, copy));
+                const uint32_t copy = (bits[at] * 0xd1342543de82ef95) >> 56;
+                two = (qs_row){{0}};
+                qs_set_bit(&two, copy, qs_bit(mask, copy));
+                qs_set_bit(&two, copy + QS_COPIES / 2, qs_bit(mask, copy + QS_COPIES / 2));
+                mask = &two, transition -= QS_RARE;
             }
             const qs_transition *rule = table.transition + transition;
             qs_row *a = rows + (size_t)move.a * planes, *b = rows + (size_t)move.b * planes;

@@ -56,7 +56,8 @@ cdef enum:
 FORMS = {"arcs": QS_ARCS, "edges": QS_EDGES, "groups": QS_GROUPS}
 RULES = {"rat": RAT, "sqs": SQS, "rbc": RBC, "hub": HUB, "uniform": UNIFORM}
 COPIES, WORDS, PLANES, LONGEST_MEMORY = QS_COPIES, QS_WORDS, QS_PLANES, SHARES
-RARE, THINNING = QS_RARE, 2  # each other move is taken by one copy in THINNING
+MASKS, RARE = QS_MASKS, QS_RARE
+THINNING = 2  # a table's rates are those for copies that are in one mask out of so many
 SEED_WORDS = sizeof(qs_generators) // 8
 TRANSITION_WORDS = sizeof(qs_transition) // 8
 
@@ -102,7 +103,7 @@ cdef inline void select(qs_row *masks, const qs_row *among, const qs_row *copies
                         uint64_t invert) noexcept nogil:
     """The masks with only these copies, or with `invert` all the others."""
     cdef int mask, word
-    for mask in range(QS_MASKS + 1):
+    for mask in range(QS_MASKS):
         for word in range(QS_WORDS):
             masks[mask].word[word] = among[mask].word[word] & (copies.word[word] ^ invert)
 
@@ -151,6 +152,7 @@ cdef class Copies:
     cdef double *histogram
     cdef public uint64_t interval  # moves between looks
     cdef public uint32_t memory  # in looks; see `remember`
+    cdef public bint scattering  # restart at one random site, whatever the rule
     cdef public uint32_t least, most  # a living copy with n outside these is replaced by another
 
     def __init__(self, moves, method, const uint64_t[::1] seed, bint low=False, state=None,
@@ -163,20 +165,20 @@ cdef class Copies:
         sites, active = self.table.sites, self.table.active
         self.row_count = (sites + -sites % 16) * self.table.planes
         self.rows = <qs_row *>self.hold("rows", self.row_count * QS_WORDS, np.uint64)
-        self.masks = <qs_row *>self.hold("masks", (QS_MASKS + 1) * QS_WORDS, np.uint64)
+        self.masks = <qs_row *>self.hold("masks", QS_MASKS * QS_WORDS, np.uint64)
         self.waiting = <qs_row *>self.hold("waiting", QS_WORDS, np.uint64)
         self.generators = <qs_generators *>self.hold("generators", SEED_WORDS, np.uint64)
         self.looks = <uint64_t *>self.hold("looks", 1, np.uint64)
         self.weights = <double *>self.hold("weights", 2, np.float64)
         self.sums = <double *>self.hold("sums", 2 * QS_WORDS * SUMS, np.float64)
-        self.totals = <double *>self.hold("totals", 6, np.float64)
+        self.totals = <double *>self.hold("totals", 7, np.float64)
         self.activity = <double *>self.hold("activity", 2 * sites, np.float64)
         self.histogram = <double *>self.hold("histogram", sites + 1, np.float64)
         if self.rule == RAT:
             self.history = <double *>self.hold("history", sites * active + 1, np.float64)
         if self.rule == SQS:
             self.shares = <double *>self.hold("shares", SHARES, np.float64)
-        self.chosen_masks = <qs_row *>self.hold(None, (QS_MASKS + 1) * QS_WORDS, np.uint64)
+        self.chosen_masks = <qs_row *>self.hold(None, QS_MASKS * QS_WORDS, np.uint64)
         if moves.finds_absorbing_move(method):
             self.before = <qs_row *>self.hold(None, self.row_count * QS_WORDS, np.uint64)
             self.watch = <qs_watch *>self.hold(None, sizeof(qs_watch), np.uint8)
@@ -216,23 +218,29 @@ cdef class Copies:
         return <void *>address(array)
 
     cdef begin(self, bint low):
-        cdef uint32_t copy, taken, mask
-        memset(self.masks + QS_MASKS, 255, sizeof(qs_row))
-        for copy in range(QS_COPIES):
-            taken = 0
-            while taken < QS_MASKS // 2:
-                mask = qs_below(self.rng(), QS_MASKS)
-                taken += not qs_bit(self.masks + mask, copy)
-                qs_set_bit(self.masks + mask, copy, 1)
-            if low:
-                self.put(self.any_site(), copy, 1)
+        cdef qs_row everyone
+        cdef uint32_t copy
+        for copy in range(QS_COPIES if low else 0):
+            self.put(self.any_site(), copy, 1)
         if not low:
             self.arrays["rows"].reshape(-1, self.table.planes, QS_WORDS)[self.eligible, 0] = ALL
         self.weights[0] = self.weights[1] = 1
         if self.shares:
             self.arrays["shares"][:] = 1
         if self.history:
-            self.tally(self.masks + QS_MASKS, QS_COPIES, 0)
+            memset(&everyone, 255, sizeof(qs_row))
+            self.tally(&everyone, QS_COPIES, 0)
+
+    def deal_masks(self, uint32_t count):
+        """Put each copy into so many of the masks, and so have it take that share of the moves."""
+        cdef uint32_t copy, taken, mask
+        memset(self.masks, 0, QS_MASKS * sizeof(qs_row))
+        for copy in range(QS_COPIES):
+            taken = 0
+            while taken < min(count, QS_MASKS):
+                mask = qs_below(self.rng(), QS_MASKS)
+                taken += not qs_bit(self.masks + mask, copy)
+                qs_set_bit(self.masks + mask, copy, 1)
 
     def state(self):
         """Views of live memory."""
@@ -254,7 +262,8 @@ cdef class Copies:
         """The sums and the totals since the last call.
 
         The totals have no weights. They are the looks that found a living copy, and their sums of
-        the mean and the variance of n; then the living, the dead and the replaced copies.
+        the mean, the variance and the mean square of n; then the living, the dead and the replaced
+        copies.
         """
         sums = self.arrays["sums"].reshape(2, QS_WORDS, SUMS).copy()
         totals = self.arrays["totals"].tolist()
@@ -348,9 +357,10 @@ cdef class Copies:
             self.totals[0] += 1
             self.totals[1] += total[SUM_N] / alive
             self.totals[2] += (total[SUM_N2] - total[SUM_N] * total[SUM_N] / alive) / alive
-        self.totals[3] += alive
-        self.totals[4] += total[DEAD]
-        self.totals[5] += lost - total[DEAD]
+            self.totals[3] += total[SUM_N2] / alive
+        self.totals[4] += alive
+        self.totals[5] += total[DEAD]
+        self.totals[6] += lost - total[DEAD]
         self.tally(&counted, alive, self.weights[0])
         if self.shares:
             self.reweigh(max(alive, 0.5) / QS_COPIES)
@@ -379,10 +389,11 @@ cdef class Copies:
                       uint32_t alive) noexcept nogil:
         cdef uint32_t[QS_COPIES] parents
         cdef uint32_t at, copy, cloned = 0
+        cdef bint clones = (self.rule == SQS and not self.scattering) or self.least > 1
         memset(self.waiting, 0, sizeof(qs_row))
         for at in range(lost):
             copy = replaced[at]
-            if alive and (self.rule == SQS or self.n[copy] or self.least > 1):
+            if alive and (clones or self.n[copy]):
                 replaced[cloned], parents[cloned] = copy, living[qs_below(self.rng(), alive)]
                 self.n[copy] = self.n[parents[cloned]]
                 cloned += 1
@@ -403,12 +414,13 @@ cdef class Copies:
 
     cdef uint32_t revive(self, uint32_t copy) noexcept nogil:
         """Returns the sites that it has made active. SQS comes here only if no copy is left."""
-        if self.rule == RAT:
+        cdef int rule = UNIFORM if self.scattering else self.rule
+        if rule == RAT:
             return self.draw_by_activity(copy)
-        if self.rule == RBC:
+        if rule == RBC:
             self.put(self.watch.last[copy].a, copy, self.watch.last[copy].b)
         else:
-            self.put(self.eligible[0] if self.rule == HUB else self.any_site(), copy, 1)
+            self.put(self.eligible[0] if rule == HUB else self.any_site(), copy, 1)
         return 1
 
     cdef uint32_t draw_by_activity(self, uint32_t copy) noexcept nogil:

@@ -10,6 +10,7 @@ WORDS: int
 PLANES: int
 LONGEST_MEMORY: int
 RARE: int
+MASKS: int
 THINNING: int
 SEED_WORDS: int
 TRANSITION_WORDS: int
@@ -20,6 +21,7 @@ def alias_columns(rate: Floats, runs: NDArray[np.uint32]) -> NDArray[np.uint64]:
 class Copies:
     interval: int
     memory: int
+    scattering: bool
     least: int
     most: int
     def __init__(
@@ -32,6 +34,7 @@ class Copies:
         width: int = 0,
     ) -> None: ...
     def state(self) -> dict[str, NDArray[Any]]: ...
+    def deal_masks(self, count: int) -> None: ...
     def remember(self, memory: int) -> None: ...
     def recent_shares(self) -> Floats: ...
     def take(self) -> tuple[Floats, list[float]]: ...

@@ -1,7 +1,7 @@
 """From the populations of a point and their estimates to its numbers and arrays."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from qscli.analysis.estimator import OBSERVABLES, TERMS, Estimate, widening
 from qscli.analysis.localization import Participation, shares
-from qscli.analysis.relaxation import slowest_state
+from qscli.analysis.population_verdict import Branch
 from qscli.types.counts import chunks
 from qscli.types.estimates import Measurement, Summary
 from qscli.types.point_spec import PointSpec
@@ -29,12 +29,12 @@ _Arrays = dict[str, NDArray[Any]]
 
 
 def summarize_populations(
-    chains: Sequence[PopulationRecord],
-    estimates: Mapping[str, Estimate],
+    branch: Branch,
     spec: PointSpec,
     site_map: SiteMap,
 ) -> tuple[Summary, _Arrays]:
     """`converged` is left for the caller to set."""
+    chains, estimates, slowest = branch.chains, branch.estimates, branch.residual.slowest
     measured = {name: Measurement(own.value, own.error) for name, own in estimates.items()}
     mean, chi, (rate, rate_error) = (
         measured.pop(name) for name in OBSERVABLES if name != "moment_ratio"
@@ -44,11 +44,7 @@ def summarize_populations(
     # A few absorptions can be shared evenly among the populations by chance.
     lifespan_error = lifespan * max(lifespan * rate_error, 1 / math.sqrt(max(absorptions, 1)))
     localization, arrays = _localization(chains, estimates["mean_active"], site_map)
-    tau, slowest = _autocorrelation_time(chains, mean.value * chi.value), slowest_state(chains)
-    age = chains[0].start + chains[0].duration
-    slow_time = (
-        slowest.duration if slowest and math.isfinite(slowest.duration) else age * bool(slowest)
-    )
+    tau = _autocorrelation_time(chains, mean.value * chi.value)
     moves = sum(own.moves for own in chains)
     summary = Summary(
         sites=site_map.sites,
@@ -63,7 +59,7 @@ def summarize_populations(
         memory_factor=math.nan,
         chains=len(chains),
         r_hat=_r_hat(chains, mean.value * chi.value),
-        slow_time=max(tau, slow_time),
+        slow_time=max(tau, branch.residual.duration),
         chi_noise=math.hypot(estimates["chi"].terms["noise"], estimates["chi"].bias),
         observables={
             "mean_active": mean,
@@ -97,7 +93,12 @@ def summarize_populations(
         share = (
             estimates["mean_active"].terms["unseen"] + estimates["mean_active"].bias
         ) / slowest.size
-        values = {"size": slowest.size, "duration": slow_time, "share": min(share, 1), "site": -1}
+        values = {
+            "size": slowest.size,
+            "duration": slowest.duration,
+            "share": min(share, 1),
+            "site": -1,
+        }
         arrays |= {f"slow_states/{name}": np.array([value]) for name, value in values.items()}
     return summary, arrays
 
@@ -106,7 +107,7 @@ def _blocks(chains: Sequence[PopulationRecord]) -> _Arrays:
     """As the event loop's, for the mean copy of each population."""
     sums = np.concatenate([own.sums.sum(axis=1) for own in chains])
     lengths = [len(own.sums) for own in chains]
-    durations = [own.past[len(own.past) - len(own.sums) :, DURATION] for own in chains]
+    durations = [own.window[:, DURATION] for own in chains]
     moves = np.concatenate(
         [own.moves * part / part.sum() for own, part in zip(chains, durations, strict=True)]
     )

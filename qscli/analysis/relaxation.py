@@ -1,61 +1,168 @@
-"""How the populations from a high and from a low start approach each other."""
+"""What the way from their starts shows of the chains' slow states, and what those do to the values.
+
+Some chains begin with every site infected, and the others with one site in each copy. A region that
+switches slowly is on in all copies of the first kind and off in some of the second. So it shows as
+a deviation from the final values that fades over the region's own time scale, or does not fade.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from qscli.analysis.extinction import HUB_SLOPE, MISSED_EPISODES
 from qscli.types.arrays import Floats
-from qscli.types.populations import DURATION, MEAN, VARIANCE, PopulationRecord
+from qscli.types.populations import DURATION, MEAN, SQUARE, VARIANCE, PopulationRecord
 
-_NOISE = 0.1  # of the standard deviation of n: over twice what chance leaves between 1,024 copies
+Sides = Sequence[Sequence[PopulationRecord]]  # the chains of each start
+
+SIGNIFICANT = 4  # standard errors; a run looks many times, and a false alarm costs it its window
+RESOLVED = 2.5  # time scales, before which a fading deviation cannot be told from a lasting one
+# A region that has yet to switch deviates only in the low copies that lack it. Its whole effect is
+# taken as so many times that, which holds if a tenth of them do.
+_UNRESOLVED = 10
+_TIMES = np.geomspace(1e-3, 2**-0.5, 48)  # over the age, at which a deviation is looked at
 
 
-class SlowestState(NamedTuple):
-    """The gap between the two starts, as if it were size * exp(-t / duration)."""
+class SlowState(NamedTuple):
+    """A deviation of size * exp(-t / duration)."""
 
     size: float
     duration: float
 
-
-def _at(chains: Sequence[PopulationRecord], times: Floats, column: int) -> Floats:
-    middles = [np.cumsum(own.past[:, DURATION]) - own.past[:, DURATION] / 2 for own in chains]
-    each = [
-        np.interp(times, at, own.past[:, column]) for at, own in zip(middles, chains, strict=True)
-    ]
-    return np.mean(each, axis=0)
+    def mean(self, start: float, end: float) -> float:
+        fading = math.exp(-start / self.duration) - math.exp(-end / self.duration)
+        return self.size * self.duration * fading / (end - start)
 
 
-def _gap(chains: Sequence[PopulationRecord], times: Floats) -> Floats:
-    high, low = ([own for own in chains if own.low == side] for side in (False, True))
-    if not (high and low):
-        return np.zeros(len(times))
-    return np.abs(_at(high, times, MEAN) - _at(low, times, MEAN))
+class Residual(NamedTuple):
+    shifts: Mapping[str, float]  # a bound on what the starts still add to each observable
+    slowest: SlowState | None  # in <n>
+    duration: float  # of the slowest deviation in any observable
+    resolved: bool  # every deviation has been seen to fade
 
 
-def _age(chains: Sequence[PopulationRecord]) -> float:
-    return min(float(own.past[:, DURATION].sum()) for own in chains)
+class _Course(NamedTuple):
+    """The deviation of an observable over the lives of the chains of one start."""
+
+    ends: list[Floats]  # of each chain's blocks, after a 0
+    integrals: list[Floats]  # up to those
+    noise: float  # of its mean over the window
+    start: float
+    end: float
+
+    def between(self, first: Floats, last: Floats) -> tuple[Floats, Floats]:
+        """The size of its mean, and the greatest that noise would give."""
+        total = sum(
+            np.interp(last, ends, own) - np.interp(first, ends, own)
+            for ends, own in zip(self.ends, self.integrals, strict=True)
+        )
+        noise = self.noise * np.sqrt((self.end - self.start) / (last - first))
+        return np.abs(total) / len(self.ends) / (last - first), SIGNIFICANT * noise
+
+    def slow_state(self) -> SlowState | None:
+        """The product of the time and an exponential is greatest at its time scale."""
+        times = self.end * _TIMES
+        deviation, noise = self.between(times * 2**-0.5, times * 2**0.5)
+        weight = np.where(deviation > noise, times * deviation, 0)
+        at = int(weight.argmax())
+        return SlowState(math.e * float(deviation[at]), float(times[at])) if weight[at] else None
+
+    def left(self, state: SlowState | None) -> tuple[float, bool]:
+        """In the window, and whether `state` explains all that shows there."""
+        expected = state.mean(self.start, self.end) if state else 0.0
+        middle = (self.start + self.end) / 2
+        first, last = (
+            np.array([self.start, middle, self.start]),
+            np.array([middle, self.end, self.end]),
+        )
+        seen, noise = self.between(first, last)
+        explained = [
+            2 * state.mean(*span) if state else 0 for span in zip(first, last, strict=True)
+        ]
+        unexplained = float(np.max(seen * (seen > noise + explained)))
+        if unexplained or (state and RESOLVED * state.duration > max(self.start, middle / 2)):
+            return _UNRESOLVED * max(expected, unexplained), False
+        return expected, True
 
 
-def slowest_state(chains: Sequence[PopulationRecord]) -> SlowestState | None:
-    """The product of the time and such a gap is greatest at its duration. None without a gap."""
-    times = _age(chains) * np.geomspace(1e-4, 1, 81)
-    gap = _gap(chains, times)
-    clear = times * (gap - _NOISE * np.sqrt(_at(chains, times, VARIANCE)))
-    clear[np.logical_or.accumulate(clear <= 0)] = 0  # once it has closed, a gap is only noise
-    at = int(clear.argmax())
-    if clear[at] <= 0:
-        return None
-    duration = max(float(times[at]), closing_time(chains) if at == len(times) - 1 else 0)
-    return SlowestState(float(gap[at] * math.exp(times[at] / duration)), duration)
+def _window_means(sides: Sides) -> Floats:
+    rows = np.concatenate([chain.window for side in sides for chain in side])
+    return (rows * rows[:, DURATION, None]).sum(axis=0) / rows[:, DURATION].sum()
 
 
-def closing_time(chains: Sequence[PopulationRecord]) -> float:
-    """In which the gap has lately shrunk by a factor e; infinite if it has not shrunk."""
-    age = _age(chains)
-    spans = np.linspace(0.3, 1, 32).reshape(2, -1) * age
-    before, now = (float(_gap(chains, span).mean()) for span in spans)
-    if not now:
+def residual(
+    sides: Sides, values: Mapping[str, float], noises: Mapping[str, Sequence[float]]
+) -> Residual:
+    """`noises` has those of each observable's mean over the chains of each start."""
+    final, mean, chi = _window_means(sides), values["mean_active"], values["chi"]
+    linear = {"mean_active": (1, 0), "chi": (-2 - chi / mean, 1 / mean)}  # in <n> and <n^2>
+    shifts, states, resolved = dict.fromkeys(linear, 0.0), [], True
+    for at, side in enumerate(sides):
+        ends = [np.append(0, np.cumsum(chain.past[:, DURATION])) for chain in side]
+        span = max(chain.start for chain in side), min(chain.age for chain in side)
+        for name, (first, second) in linear.items():
+            integrals = []
+            for chain in side:
+                rows = chain.past - final
+                deviation = first * rows[:, MEAN] + second * rows[:, SQUARE]
+                integrals.append(np.append(0, np.cumsum(deviation * chain.past[:, DURATION])))
+            course = _Course(ends, integrals, noises[name][at], *span)
+            state = course.slow_state()
+            shift, explained = course.left(state) if span[1] > span[0] else (math.nan, False)
+            shifts[name], resolved = shifts[name] + shift, resolved and explained
+            states += [(name, state)] if state else []
+    relative = shifts["mean_active"] / mean
+    shifts["chi"] += relative**2 * mean * resolved  # where chi is at its top, this is all
+    shifts["moment_ratio"] = (shifts["chi"] + chi * relative) / mean
+    shifts["absorption_rate"] = values["absorption_rate"] * relative
+    in_mean = [state for name, state in states if name == "mean_active"]
+    slowest = max(in_mean, key=lambda state: state.duration, default=None)
+    duration = max((state.duration for _, state in states), default=0.0)
+    return Residual(shifts, slowest, duration, resolved)
+
+
+def unseen(sides: Sides, values: Mapping[str, float], recovery_rate: float) -> dict[str, float]:
+    """What MISSED_EPISODES more of each slow state would add.
+
+    A state that differs by D sites and lasts for a time T adds D T to the integral of the distance
+    of the copies' mean from <n> while they relax, and D^2 T / 2 to that of their variance. A state
+    far below <n> counts less, since n seldom gets there: see HUB_SLOPE.
+    """
+    final, mean = _window_means(sides), values["mean_active"]
+    deviation = math.sqrt(mean * values["chi"]) or 1e-300
+    episodes = MISSED_EPISODES / sum(own.copies * own.duration for side in sides for own in side)
+    shift = spread = 0.0
+    for side in sides:
+        past = np.concatenate([own.past[: len(own.past) - len(own.sums)] for own in side])
+        distance = np.abs(past[:, MEAN] - final[MEAN])
+        excess = np.maximum(past[:, VARIANCE] - final[VARIANCE], 0)
+        depth = np.fmin(distance + excess / distance, mean)
+        reached = np.minimum(recovery_rate * np.exp(-HUB_SLOPE * depth / deviation), episodes)
+        time = np.where(past[:, MEAN] < mean, reached, episodes) * past[:, DURATION] / len(side)
+        shift += float((time * distance).sum())
+        spread += 2 * float((time * excess).sum())
+    shifts = {"mean_active": shift, "chi": spread / mean, "moment_ratio": spread / mean**2}
+    return shifts | {"absorption_rate": 0.0}
+
+
+def closing_time(sides: Sides) -> float:
+    """In which the gap between the starts has lately shrunk by a factor e, or at least that. It is
+    0 without a gap."""
+    if len(sides) < 2:
         return 0.0
-    return float(spans[1, 0] - spans[0, 0]) / math.log(before / now) if before > now else math.inf
+    age = min(chain.age for side in sides for chain in side)
+    times = np.linspace(0.3, 1, 32).reshape(2, -1) * age
+    high, low = (
+        np.array(
+            [np.interp(times, np.cumsum(own.past[:, DURATION]), own.past[:, MEAN]) for own in side]
+        ).mean(axis=2)
+        for side in sides
+    )
+    before, now = np.abs(high.mean(axis=0) - low.mean(axis=0)).tolist()
+    noise = math.sqrt(sum(float(own.var(axis=0, ddof=1).mean()) / len(own) for own in (high, low)))
+    if not now > SIGNIFICANT * noise:
+        return 0.0
+    shrinking = max(math.log(before / now) if before else 0, 2 * noise / now, 1e-9)
+    return float(times[1, 0] - times[0, 0]) / shrinking

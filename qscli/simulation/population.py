@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qscli._core.replicas import COPIES, LONGEST_MEMORY, SEED_WORDS, WORDS, Copies
+from qscli._core.replicas import COPIES, LONGEST_MEMORY, MASKS, SEED_WORDS, THINNING, WORDS, Copies
 from qscli.simulation.methods import POPULATIONS, seed_words
 from qscli.simulation.moves import MoveTable
 from qscli.types.arrays import Arrays, Below, Floats, Folders, from_array, to_array
@@ -19,13 +19,15 @@ from qscli.types.populations import (
     ABSORPTIONS,
     DEATHS,
     DURATION,
+    HALF,
+    PAST,
     SUM_N,
     TIME,
     Evolve,
     PopulationRecord,
 )
 
-_BLOCKS = 8  # that each order adds to the window
+_BLOCKS = 16  # that each order adds to the window
 _LEAST_LOOKS = 32  # in a window
 _LOOKS_PER_LIFESPAN = 3  # at least, so that most copies are alive at each
 # Moves between looks, for each site and in all, at which looking takes a tenth of the time.
@@ -37,18 +39,20 @@ _LOG_WEIGHT_VARIANCE = 0.25  # a longer memory would cost over a quarter of the 
 @dataclass
 class _Status:
     low: bool
-    rate: float  # of the moves
+    density: float = 0.0
+    time: float = 0.0  # at the end of the last block
     moves: int = 0
     seconds: float = 0.0
     interval: int = 0  # moves between looks
     memory: int = 0  # of SQS's weights, in looks
     block: int = 0  # the looks of the current one
     looks_left: int = 0
-    window: int = -1  # the `start` of the order that has opened it, or is warming it up
-    opened: int = -1  # the moves before it; -1 while the population relaxes
-    end: int = 0  # that of the last order
+    window: float = -1.0  # the `start` of the order that has opened it, or is warming it up
+    opened: float = -1.0  # the time at which it has; -1 while the population relaxes
+    end: float = 0.0  # that of the last order
     blocks_left: int = 0  # of that order
     absorptions: int = 0
+    moves_before: int = 0
     seconds_before: float = 0.0
     out_of_time: bool = False
 
@@ -63,8 +67,8 @@ class Population:
     def __init__(
         self, table: MoveTable, spec: PointSpec, order: Evolve, state: Arrays | None, width: int = 0
     ) -> None:
-        self._spec, self._order, self._sites = spec, order, table.sites
-        self._status = _Status(order.low, table.rate)
+        self._spec, self._order, self._table = spec, order, table
+        self._status = _Status(low=bool(order.low_until))
         self._past: list[Floats] = []
         self._sums: list[Floats] = []
         if state is not None:
@@ -72,8 +76,9 @@ class Population:
             self._past, self._sums = list(state["past"]), list(state["sums"])
         words = seed_words(spec, (POPULATIONS, order.stream), SEED_WORDS)
         saved = None if state is None else Below(state, "copies")
-        self._copies = Copies(table, spec.method, words, order.low, saved, width)
+        self._copies = Copies(table, spec.method, words, self._status.low, saved, width)
         self._copies.interval, self._copies.memory = self._status.interval, self._status.memory
+        self._copies.scattering = self._scatters
         if order.branch:
             self._copies.least, self._copies.most = order.branch
         self.done = False
@@ -82,7 +87,10 @@ class Population:
 
     def state(self) -> Arrays:
         """The large arrays are views of live memory."""
-        own = {"status": to_array(vars(self._status)), "past": np.reshape(self._past, (-1, 5))}
+        own = {
+            "status": to_array(vars(self._status)),
+            "past": np.reshape(self._past, (-1, len(PAST))),
+        }
         own["sums"] = np.reshape(self._sums, (-1, 2, WORDS, 5))
         return Folders({"": own, "copies": self._copies.state()})
 
@@ -108,31 +116,63 @@ class Population:
     def progress(self) -> Progress:
         status = self._status
         phase = "relaxing" if status.opened < 0 else "averaging"
-        return Progress(phase, None, status.moves / status.rate, status.moves)
+        return Progress(phase, None, status.time, status.moves)
+
+    @property
+    def _rate(self) -> float:
+        """Of the moves."""
+        return self._table.rate / (THINNING * self._status.density)
+
+    @property
+    def _scatters(self) -> bool:
+        return self._status.time < self._order.low_until
+
+    def _moves_until(self, time: float) -> int:
+        return 0 if self._status.out_of_time else int((time - self._status.time) * self._rate)
 
     def _begin_block(self) -> None:
         status, order = self._status, self._order
+        self._copies.scattering = self._scatters
         if status.window != order.start:
             status.opened = -1
-            left = 0 if status.out_of_time else order.start - status.moves
-            span = min(left, max(status.moves // 2, round(status.rate / self._spec.recovery_rate)))
-            self._space_looks(span if left > 0 else (order.end - status.moves) // _LEAST_LOOKS)
-            if left > 0:
-                return self._run(span // status.interval)
+            self._deal_masks(max(order.density, HALF))
+            if self._relax():
+                return
+        self._deal_masks(order.density)
+        if status.window != order.start:
             status.window = order.start
-            warm_up = (order.end - status.moves) // status.interval // _WARM_UP
-            if self._spec.method == "sqs" and warm_up and not status.out_of_time:
-                return self._run(min(warm_up, LONGEST_MEMORY))
+            self._space_looks(self._moves_until(order.end) // _LEAST_LOOKS)
+            warm_up = self._moves_until(order.end) // status.interval // _WARM_UP
+            if self._spec.method == "sqs" and warm_up > 0:
+                self._run(min(warm_up, LONGEST_MEMORY))
+                return
         if status.opened < 0:
             self._open_window()
         if status.end != order.end:
             status.end, status.blocks_left = order.end, _BLOCKS
-        looks = 0 if status.out_of_time else (order.end - status.moves) // status.interval
+        looks = self._moves_until(order.end) // status.interval
         self.done = bool(self._sums) and looks < 1
         if not self.done:
             self._run(max(math.ceil(looks / max(status.blocks_left, 1)), 1))
             status.blocks_left -= 1
-        return None
+
+    def _relax(self) -> bool:
+        """Begins a block that adds half to the population's age, unless the window is due."""
+        time = self._status.time
+        until = min(self._order.start, time + max(time / 2, 1 / self._spec.recovery_rate))
+        if (moves := self._moves_until(until)) < 1:
+            return False
+        self._space_looks(moves)
+        self._run(moves // self._status.interval)
+        return True
+
+    def _deal_masks(self, density: float) -> None:
+        """The time between looks stays as it is."""
+        status = self._status
+        if density != status.density:
+            self._copies.deal_masks(round(density * MASKS))
+            interval = max(round(status.interval * status.density / density), 1)
+            status.density, status.interval, self._copies.interval = density, interval, interval
 
     def _run(self, looks: int) -> None:
         self._status.block = self._status.looks_left = looks
@@ -145,8 +185,8 @@ class Population:
             durations = np.cumsum(latest[:, DURATION])
             last = np.searchsorted(durations, durations[-1] / 3)
             deaths = latest[: last + 1, DEATHS].sum() / durations[last]
-        usual = _INTERVAL_PER_SITE * self._sites + _INTERVAL
-        dying = status.rate / (_LOOKS_PER_LIFESPAN * deaths) if deaths else math.inf
+        usual = _INTERVAL_PER_SITE * self._table.sites + _INTERVAL
+        dying = self._rate / (_LOOKS_PER_LIFESPAN * deaths) if deaths else math.inf
         status.interval = self._copies.interval = max(int(min(usual, dying, most)), 1)
         status.memory = self._copies.memory = 0
 
@@ -157,15 +197,17 @@ class Population:
             status.memory = _memory_for(self._copies.recent_shares()[LONGEST_MEMORY - warmed :])
             self._copies.remember(status.memory)
         arrays["activity"][:] = arrays["histogram"][:] = 0
-        status.opened, status.seconds_before = status.moves, status.seconds
+        status.opened, status.moves_before = status.time, status.moves
+        status.seconds_before = status.seconds
         status.absorptions, status.end, self._sums = 0, -1, []
 
     def _end_block(self) -> None:
         status = self._status
-        sums, (looks, means, variances, living, dead, escaped) = self._copies.take()
-        duration = status.block * status.interval / status.rate
+        sums, (looks, *moments, living, dead, escaped) = self._copies.take()
+        duration = status.block * status.interval / self._rate
         looks, copies = max(looks, 1), max(living / status.block, 1)
-        row = duration, means / looks, variances / looks, dead / copies, escaped / copies
+        status.time += duration
+        row = duration, *(total / looks for total in moments), dead / copies, escaped / copies
         self._past.append(np.array(row))
         if status.opened >= 0:
             for own in sums:
@@ -178,9 +220,9 @@ class Population:
         every copy is at risk in every move, which it survives with the chance 1 - rate / moves."""
         status, living, dead = self._status, sums[:, TIME].sum(), sums[:, ABSORPTIONS].sum()
         if self._spec.method != "sqs" or not (living and dead):
-            return status.rate / status.interval
+            return self._rate / status.interval
         return (
-            -status.rate * math.expm1(-math.log1p(dead / living) / status.interval) * living / dead
+            -self._rate * math.expm1(-math.log1p(dead / living) / status.interval) * living / dead
         )
 
 
@@ -198,21 +240,22 @@ def _memory_for(shares: Floats) -> int:
 def population_record(state: Arrays) -> PopulationRecord:
     """Of a population that has carried out its order."""
     status, copies = _Status(**from_array(state["status"])), Below(state, "copies")
-    moves, sums = status.moves - status.opened, state["sums"]
+    sums = state["sums"]
     with np.errstate(all="ignore"):
-        scale = moves / status.rate / sums[..., TIME].sum(axis=(0, 2))
+        scale = (status.time - status.opened) / sums[..., TIME].sum(axis=(0, 2))
         full, half = (sums[:, at] * scale[at] for at in range(2))
         return PopulationRecord(
             status.low,
             COPIES,
-            status.opened / status.rate,
+            status.opened,
             full,
             half,
             full[..., SUM_N].sum(axis=1) / full[..., TIME].sum(axis=1),
             state["past"],
             copies["histogram"] * scale[0],
             copies["activity"].reshape(-1, 2).T * scale[0],
-            moves,
+            status.moves,
+            status.moves - status.moves_before,
             status.absorptions,
             status.seconds - status.seconds_before,
             status.out_of_time,

@@ -31,6 +31,7 @@ _SCOUTING = 3  # an engine is tried once the other needs so many times its first
 _SMALL = 2500
 _MOST_MEMORY = 1 << 30  # bytes of a population and its table, beyond which `auto` does not try them
 _EFFECTIVE_COPIES = 100  # of a population, for chi; `python -m benchmarks.engines` shows 60 to 500
+_BEST_CONTROLS = 5  # what control variates gain at the threshold of a random network
 _RELAXATION = 40  # autocorrelation times, over all populations
 
 
@@ -128,8 +129,7 @@ class EngineRun:
     def _user_limit(self) -> float:
         """A search's own limits hold for each engine by itself."""
         spec = self._spec
-        by_search = spec.if_slow and spec.if_slow.max_events
-        return math.inf if by_search or not spec.max_events else spec.max_events
+        return math.inf if spec.limited_by_search else spec.max_events or math.inf
 
     @property
     def _rate(self) -> float:
@@ -163,16 +163,20 @@ class EngineRun:
             return _Choice(REPLICAS, {REPLICAS: 0})
         if spec.engine == EVENTS or spec.needs_events or memory > _MOST_MEMORY:
             return _Choice(EVENTS, {EVENTS: 0})
-        events = _SCOUTING * MOVES_PER_EVENT * spec.least_steps(network.sites)
+        events = self._untried_events
         # A site has two moves or more in a lifetime, which spares a large network the table.
         replicas = _SCOUTING * self._first_round(2 * network.sites * spec.recovery_rate)
         if replicas < events and not spec.may_be_bistable:
             replicas = _SCOUTING * self._first_round(self._rate) * self._move_cost
-            if self._is_small:
-                events = limit_of(spec)
             if replicas < min(events, self._user_limit):
                 return _Choice(REPLICAS, {EVENTS: events, REPLICAS: replicas})
         return _Choice(EVENTS, {EVENTS: events, REPLICAS: replicas})
+
+    @property
+    def _untried_events(self) -> float:
+        if self._is_small:
+            return limit_of(self._spec)
+        return _SCOUTING * MOVES_PER_EVENT * self._spec.least_steps(self._network.sites)
 
     @property
     def _move_cost(self) -> float:
@@ -188,7 +192,13 @@ class EngineRun:
     def _update_forecasts(self) -> None:
         choice, run = self._choice, self._run
         if isinstance(run, ReplicaRun):
-            choice.needed[REPLICAS] = run.needed * self._move_cost
+            choice.needed[REPLICAS] = run.plan.needed * self._move_cost
+            if EVENTS not in choice.spent:
+                events = (
+                    2 * run.mean_active * self._spec.recovery_rate * _EFFECTIVE_COPIES / self._rate
+                )
+                least = MOVES_PER_EVENT * events * run.plan.averaging / _BEST_CONTROLS
+                choice.needed[EVENTS] = max(self._untried_events, least)
         elif outlook := run.outlook:
             choice.needed[EVENTS] = MOVES_PER_EVENT * outlook.events
             if REPLICAS not in choice.spent and self._is_small:

@@ -1,59 +1,57 @@
 """The controller of the replica engine: from what the populations have measured, their next round.
 
-Half of the populations start with every site infected, and half with one site in each copy. Any
-other start lies between those, so a region that is too slow to have switched keeps them apart.
-While a bias shows, each round discards the window and measures a later one. After that the window
-grows, or more populations join, until the errors meet the precision.
+Every other population starts with all sites infected, and the rest with one site in each copy.
+While the starts still show, each round discards the window and measures a later one. After that the
+window grows, or more populations join, until the errors meet the precision.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qscli.analysis import population_branches as branching
 from qscli.analysis.branches import LEAST_LIFETIMES
-from qscli.analysis.estimator import Estimate, estimate, widening
-from qscli.analysis.relaxation import closing_time
+from qscli.analysis.estimator import estimate
+from qscli.analysis.population_verdict import TOLERATED_BIAS, Branch
+from qscli.analysis.relaxation import RESOLVED, closing_time
 from qscli.simulation.methods import METHODS
-from qscli.types.point_spec import (
-    CHI_FLOOR,
-    DEFAULT_MAX_EVENTS,
-    LEAST_POPULATIONS,
-    MOVES_PER_EVENT,
-    PointSpec,
-)
-from qscli.types.populations import DEATHS, ESCAPES, Evolve, PopulationRecord
+from qscli.types.point_spec import DEFAULT_MAX_EVENTS, LEAST_POPULATIONS, MOVES_PER_EVENT, PointSpec
+from qscli.types.populations import DENSE, HALF, SPARSE, Evolve, PopulationRecord
 
 POPULATION = "population-"  # followed by a number, it names one
 
-# The first relaxation takes a blink, as far as that lies within so many lifetimes.
-_BLINK, _FIRST_LIFETIMES = 5 * 10**5, (8, 500)
+# These decide what a point costs. Its errors hold whatever they are.
+_BLINK, _FIRST_LIFETIMES = 5 * 10**5, (8, 500)  # the first relaxation: moves, within these bounds
 _POPULATIONS = (LEAST_POPULATIONS, 8, 16)  # more would narrow Student's t by under 7%
-_WINDOW = 0.5  # of the relaxation, at least; as long as it where restarts can make the values creep
-_BIAS = 0.5  # of the allowed error: a larger bias is waited out
+_WINDOW = 0.4  # of the relaxation, at least
 _GROWTH = 1.15, 6.0  # of the window in a round: the least and the most
 _REOPENING = 3.0  # a window that has to grow so many times may as well be discarded
+_SHARED = 2.0  # noise over its unshared part, from which SPARSE masks are worth their moves
+_QUIET = 0.5  # of the allowed error: with less noise, DENSE masks shorten the relaxation
+_NOISE_POWER = 1.5  # of the density, with which the shared noise of a window roughly goes
 _FAIR_TRY = 10**9  # moves, after which a point ends if its limit is out of reach
-_SEARCH_PATIENCE = 5  # a search allows a slow point so many times the work of an event chain
-_CROSSED = 0.1  # share of the copies, beyond which two branches do not count as apart
+_SEARCH_PATIENCE = 10  # a search allows a slow point so many times the work of the event loop
 _SECOND_STREAMS = 1 << 20  # those of the populations that replace the low ones
 
 
 @dataclass(frozen=True)
 class ReplicaPlan:
-    """It holds only plain values, and is stored in a checkpoint as JSON. Lengths are in moves."""
+    """It holds only plain values, and is stored in a checkpoint as JSON."""
 
     populations: int
-    start: int
-    end: int
     pending: list[str]
-    needed: float  # the forecast of the moves that are still to make, this round included
-    expected: float = 0.0  # the moves in all, by the same forecast
+    start: float = 0.0  # of the window
+    end: float = 0.0
+    density: float = HALF
+    spent: int = 0  # moves before this round
+    needed: float = 0.0  # the forecast of those that are still to make, this round included
+    averaging: float = 0.0  # the same of those in the last window
     settled: bool = False  # no bias shows, so the forecast is worth showing
     slow: bool = False  # a bias has outlasted LEAST_LIFETIMES
-    retired: int = 0  # the moves of populations that have been replaced
     high_only: bool = False
+    retired: int = 0  # the moves of the low populations, once they have been replaced
     # Of a bistable point: the n between its branches, and whether the upper is kept above it.
     divide: int = 0
     confined: bool = False
@@ -62,43 +60,8 @@ class ReplicaPlan:
     def names(self) -> list[str]:
         return [f"{POPULATION}{index}" for index in range(self.populations)]
 
-    @property
-    def moves(self) -> int:
-        """Once the round has ended."""
-        return self.retired + self.populations * self.end
-
-
-@dataclass(frozen=True)
-class Branch:
-    """The verdict on the populations of a point, or on those of one of its two branches."""
-
-    chains: Sequence[PopulationRecord]
-    estimates: Mapping[str, Estimate]
-    precision: float
-
-    def share(self, part: Callable[[Estimate], float]) -> float:
-        """Of the error that the precision allows, that this part of an error takes at most."""
-        scales = {"mean_active": 1.0, "chi": CHI_FLOOR}
-        shares = [
-            part(self.estimates[name]) / (self.precision * max(self.estimates[name].value, least))
-            for name, least in scales.items()
-        ]
-        return max(shares) if all(map(math.isfinite, shares)) else math.inf
-
-    @property
-    def shortfall(self) -> float:
-        return self.share(lambda own: own.error)
-
-    @property
-    def bias(self) -> float:
-        return self.share(lambda own: own.bias)
-
-    def longer(self, populations: int) -> float:
-        """How many times as much the populations have to measure in all. Noise falls as the root
-        of that, and the allowance for unseen states as that itself."""
-        noise = (self.share(lambda own: own.scatter) * widening(populations)) ** 2
-        unseen, room = self.share(lambda own: own.terms["unseen"]), 1 - min(self.bias, _BIAS) ** 2
-        return (noise + math.sqrt(noise**2 + 4 * room * unseen**2)) / (2 * room)
+    def round(self, start: float, end: float) -> "ReplicaPlan":
+        return replace(self, start=start, end=end, pending=self.names)
 
 
 @dataclass(frozen=True)
@@ -114,9 +77,8 @@ class ReplicaEnding:
 
 
 def limit_of(spec: PointSpec) -> float:
-    """On the moves of a point. A limit that the user has not set allows the same time as it does
-    the event loop."""
-    if spec.if_slow and spec.if_slow.max_events and spec.max_events:
+    """On the moves of a point. The default allows as much time as the event loop's does."""
+    if spec.limited_by_search and spec.if_slow:
         return _SEARCH_PATIENCE * MOVES_PER_EVENT * spec.if_slow.max_events
     fixed = spec.fixed_length and spec.t_relax is not None
     return spec.max_events or (math.inf if fixed else MOVES_PER_EVENT * DEFAULT_MAX_EVENTS)
@@ -124,26 +86,23 @@ def limit_of(spec: PointSpec) -> float:
 
 class ReplicaController:
     def __init__(self, spec: PointSpec, sites: int, rate: float) -> None:
-        """`rate` is that of the moves."""
+        """`rate` is that of the moves, with HALF masks."""
         self._spec, self._sites, self._rate = spec, sites, rate
-        self._lifetime = rate / spec.recovery_rate  # in moves
-        self._limit = limit_of(spec)
+        self._limit, self._lifetime = limit_of(spec), 1 / spec.recovery_rate
+        least, most = (lifetimes * self._lifetime for lifetimes in _FIRST_LIFETIMES)
+        self._blink = float(np.clip(_BLINK / rate, least, most))
 
     def first_plan(self) -> ReplicaPlan:
-        spec = self._spec
-        start = blink = float(np.clip(_BLINK / self._lifetime, *_FIRST_LIFETIMES)) * self._lifetime
+        spec, plan = self._spec, ReplicaPlan(self._spec.chains or LEAST_POPULATIONS, [])
+        window = self._given_window(plan.populations)
+        start = max(self._blink, _WINDOW * window)
         if spec.may_be_bistable:
             start = max(start, LEAST_LIFETIMES * self._lifetime / 2)
-        plan = ReplicaPlan(spec.chains or LEAST_POPULATIONS, 0, 0, [], 0)
-        if spec.t_relax is not None:
-            start = spec.t_relax * self._rate
-        window = self._given_window(plan.populations)
-        if window and spec.t_relax is None:
-            start = max(start, _WINDOW * window)
-        end = start + (window or max(start, blink))
-        shrink = min(self._limit / (plan.populations * end), 1)
-        plan = self._round(plan, shrink * start, shrink * end)
-        return replace(plan, needed=plan.populations * end, expected=plan.moves)
+        start = start if spec.t_relax is None else spec.t_relax
+        plan = plan.round(start, start + (window or max(start, self._blink)))
+        needed = self._cost(plan, [])
+        shrink = min(self._limit / needed, 1)
+        return replace(plan.round(shrink * start, shrink * plan.end), needed=needed)
 
     def order(self, plan: ReplicaPlan, name: str) -> Evolve:
         index = int(name.removeprefix(POPULATION))
@@ -152,184 +111,169 @@ class ReplicaController:
             branch = (1, plan.divide) if low else (plan.divide + 1, self._sites)
         if low and plan.high_only:
             low, index = False, index + _SECOND_STREAMS
+        low_until = low * max(min(self._blink, plan.start) / 2, math.ulp(0))
         seconds = (self._spec.max_wall or math.inf) / plan.populations
-        return Evolve(index, low, plan.start, plan.end, seconds, branch)
+        return Evolve(index, plan.start, plan.end, low_until, plan.density, seconds, branch)
 
     def next_plan(
         self, plan: ReplicaPlan, records: Sequence[PopulationRecord]
     ) -> ReplicaPlan | ReplicaEnding:
         spec, high, low = self._spec, records[::2], records[1::2]
-        age, waits = plan.end / self._lifetime, spec.t_relax is None
+        plan = replace(plan, spent=plan.retired + sum(own.all_moves for own in records))
         branches = [self._judge(plan, own) for own in ((high, low) if plan.divide else (records,))]
-        apart = branches[0].bias > _BIAS and not plan.high_only
-        undecided = spec.may_be_bistable and apart and age < LEAST_LIFETIMES
-        needed, following = self._forecast(plan, branches)
-        if apart and not plan.divide and self._is_bistable(high, low, age):
-            return self._within_limit(self._on_branches(plan, high, low)) or self._ending(
-                plan, branches, needed
-            )
-        if apart and not plan.divide and self._low_start_is_void(high, low, age):
-            again = replace(plan, high_only=True, retired=plan.retired + len(low) * plan.end)
-            if again.moves <= self._limit:
-                return replace(again, pending=plan.names[1::2], needed=len(low) * plan.end)
-        if (
-            plan.divide
-            and min(map(self.lasted, (high, low))) * spec.recovery_rate < LEAST_LIFETIMES
-        ):
-            undecided = True
-        ending = self._ending(plan, branches, needed, undecided)
-        biased = any(own.bias > _BIAS for own in branches)
+        biased = any(own.is_biased for own in branches)
+        following = self._relaxing(plan, branches) if biased else self._averaging(plan, branches)
+        least = LEAST_LIFETIMES * self._lifetime
+        if plan.divide:
+            brief = min(branching.lasted(high), branching.lasted(low)) < least
+        else:
+            brief = spec.may_be_bistable and biased and plan.end < least
         out_of_time = any(own.out_of_time for own in records)
-        if ending.converged or out_of_time or (spec.fixed_length and not (biased and waits)):
-            return ending
-        hopeless = plan.moves >= _FAIR_TRY and plan.moves + needed > self._limit
-        if hopeless and self._limit != spec.max_events:
-            return ending
-        return (
-            self._within_limit(
-                replace(following, needed=needed, expected=min(ending.needed, self._limit)), plan
-            )
-            or ending
+        given = spec.fixed_length and plan.end - plan.start >= 0.99 * self._given_window(
+            len(records)
         )
-
-    def lasted(self, chains: Sequence[PopulationRecord]) -> float:
-        """The time for which a copy has stayed on the branch of these populations. A restart keeps
-        it on the lower branch, but what only restarts keep up is no upper one."""
-        columns = (ESCAPES,) if chains[0].low else (ESCAPES, DEATHS)
-        leaving = sum(_rate_of(chains, column) for column in columns)
-        return min(chains[0].start + chains[0].duration, 1 / leaving if leaving else math.inf)
+        limit = "--max-wall" if out_of_time else "" if given else "--max-events"
+        ending = ReplicaEnding(branches, limit, plan.spent + following.needed, brief)
+        if out_of_time or ending.converged:
+            return ending
+        if biased and not (plan.divide or plan.high_only or brief):
+            other = self._on_branches(plan, high, low) or self._without_low(plan, high, low)
+            if other and plan.spent + other.needed <= self._limit:
+                return other
+        waits = biased and spec.t_relax is None
+        if (spec.fixed_length or biased) and not waits:
+            return ending
+        out_of_reach = plan.spent >= _FAIR_TRY and ending.needed > self._limit
+        if (out_of_reach and self._limit != spec.max_events) or (
+            brief and not biased and plan.end > least
+        ):
+            return ending
+        if plan.spent + self._cost(following, records) <= self._limit:
+            return following
+        return self._last_round(plan, following, records) or ending
 
     def _judge(self, plan: ReplicaPlan, chains: Sequence[PopulationRecord]) -> Branch:
         """A search accepts less of a point that has turned out expensive: see Allowance."""
         spec, precision = self._spec, self._spec.precision
         if allowance := spec.if_slow if plan.slow else spec.if_dear:
-            spent = plan.moves >= allowance.least_events
+            spent = plan.spent >= allowance.least_events
             precision = max(precision, allowance.coarsest if spent else allowance.finest)
-        return Branch(chains, estimate(chains, spec.recovery_rate), precision)
-
-    def _ending(
-        self, plan: ReplicaPlan, branches: Sequence[Branch], needed: float, too_brief: bool = False
-    ) -> ReplicaEnding:
-        limit = ""
-        if any(chain.out_of_time for own in branches for chain in own.chains):
-            limit = "--max-wall"
-        elif not self._spec.fixed_length or plan.moves + plan.populations > self._limit:
-            limit = "--max-events"
-        return ReplicaEnding(branches, limit, plan.moves + needed, too_brief)
-
-    def _forecast(self, plan: ReplicaPlan, branches: Sequence[Branch]) -> tuple[float, ReplicaPlan]:
-        """The moves that the point still needs, and the next round towards them."""
-        spec, count, window = self._spec, plan.populations, plan.end - plan.start
-        chains = [chain for own in branches for chain in own.chains]
-        creeping = METHODS[spec.method].remembers and any(own.absorptions for own in chains)
-        least = 1.0 if creeping else _WINDOW
-
-        def window_for(populations: int) -> float:
-            longer = max(own.longer(populations // len(branches)) for own in branches)
-            return self._given_window(populations) or longer * window * count / populations
-
-        bias = max(own.bias for own in branches)
-        if bias > _BIAS and spec.t_relax is None:
-            closing = (
-                closing_time(chains) * self._rate if bias < math.inf and not plan.divide else 0
-            )
-            if branches[0].share(lambda own: own.terms["start"]) <= _BIAS:
-                closing = 0
-            relaxed = plan.end + closing * max(math.log(min(bias, 1e300) / _BIAS) - 1, 0)
-            slow = plan.slow or plan.start > LEAST_LIFETIMES * self._lifetime
-            ahead = min(plan.end + (relaxed - plan.end) / 2, 3 * plan.end)
-            needed = count * (relaxed + max(least * relaxed, window_for(count)) - plan.end)
-            end = ahead + (self._given_window(count) or least * ahead)
-            return needed, replace(self._round(plan, ahead, end), settled=False, slow=slow)
-
-        def cost(populations: int) -> float:
-            return populations * (plan.start + max(window_for(populations), window))
-
-        choices = [count] if spec.chains else [own for own in _POPULATIONS if own >= count]
-        best = min(choices, key=cost)
-        needed, growth = cost(best) - count * plan.end, window_for(best) / window
-        if growth > _REOPENING and spec.t_relax is None:
-            end = plan.end + min(growth, _GROWTH[1]) * window
-            joining = best if growth <= _GROWTH[1] else count
-            following = self._round(replace(plan, populations=joining), plan.end, end)
-        else:
-            growth = min(max(growth, _GROWTH[0] if best == count else 1), _GROWTH[1])
-            following = self._round(
-                replace(plan, populations=best), plan.start, plan.start + growth * window
-            )
-        needed = max(needed, following.moves - plan.moves)
-        return needed, replace(following, settled=math.isfinite(needed))
+        return Branch(chains, *estimate(chains, spec.recovery_rate), precision)
 
     def _given_window(self, populations: int) -> float:
         """Of each population, or 0 if its length is automatic."""
-        total = self._spec.steps or (self._spec.t_avg or 0) * self._rate
-        return max(total / populations, 1) if self._spec.fixed_length else 0
+        spec = self._spec
+        return (spec.t_avg or (spec.steps or 0) / self._rate) / populations
 
-    @staticmethod
-    def _round(plan: ReplicaPlan, start: float, end: float) -> ReplicaPlan:
+    def _cost(self, plan: ReplicaPlan, records: Sequence[PopulationRecord]) -> float:
+        """The moves of a round, at most."""
+        ages = [own.age for own in records] + [0.0] * (plan.populations - len(records))
+        relaxing = sum(max(plan.start - age, 0) for age in ages) / max(plan.density, HALF)
+        measuring = sum(plan.end - max(plan.start, age) for age in ages) / plan.density
+        return (relaxing + measuring) * HALF * self._rate
+
+    def _window(self, plan: ReplicaPlan, branches: Sequence[Branch], populations: int) -> float:
+        """That each of so many populations needs."""
+        longer = max(own.longer(populations // len(branches)) for own in branches)
+        longer = longer if math.isfinite(longer) else _GROWTH[1]
+        needed = longer * (plan.end - plan.start) * plan.populations / populations
+        return self._given_window(populations) or needed
+
+    def _relaxing(self, plan: ReplicaPlan, branches: Sequence[Branch]) -> ReplicaPlan:
+        """The next window, or a later one if that one could not show the bias to have faded."""
+        worst = max(branches, key=lambda own: own.bias)
+        residual, excess = worst.residual, math.log(min(worst.bias, 1e9) / TOLERATED_BIAS)
+        relaxed = foreseen = plan.start + residual.duration * excess
+        if not residual.resolved:
+            sides = [[own for own in worst.chains if own.low == low] for low in (False, True)]
+            foreseen = RESOLVED * closing_time([side for side in sides if side])
+            relaxed = foreseen / RESOLVED
+        start = float(np.clip(relaxed, plan.end, 3 * plan.end))
+        window = self._given_window(plan.populations) or _WINDOW * start
+        noise = max(own.within for own in branches) * (DENSE / plan.density) ** _NOISE_POWER
+        quiet = noise < _QUIET and not self._spec.steps
+        plan = replace(plan, density=DENSE if quiet else HALF, settled=False)
+        rate = self._rate * HALF / plan.density
+        start_needed, most = max(foreseen, start), _POPULATIONS[-1]
+        averaging = max(
+            plan.populations * _WINDOW * start_needed, most * self._window(plan, branches, most)
+        )
         return replace(
-            plan, start=int(start), end=max(int(end), int(start) + 1), pending=plan.names
+            plan.round(start, start + window),
+            needed=rate * (plan.populations * (start_needed - plan.end) + averaging),
+            averaging=rate * averaging,
+            slow=plan.slow or plan.end > LEAST_LIFETIMES * self._lifetime,
         )
 
-    def _within_limit(
-        self, plan: ReplicaPlan, last: ReplicaPlan | None = None
+    def _averaging(self, plan: ReplicaPlan, branches: Sequence[Branch]) -> ReplicaPlan:
+        """A longer window, or more populations, whichever costs less."""
+        spec, window = self._spec, plan.end - plan.start
+        records = [chain for own in branches for chain in own.chains]
+
+        def finished(populations: int) -> ReplicaPlan:
+            end = plan.start + max(self._window(plan, branches, populations), window)
+            return replace(plan, populations=populations).round(plan.start, end)
+
+        choices = [own for own in _POPULATIONS if own > plan.populations and not spec.chains]
+        goal = min(
+            map(finished, (plan.populations, *choices)), key=lambda own: self._cost(own, records)
+        )
+        growth = (goal.end - goal.start) / window
+        following = replace(goal, density=min(plan.density, HALF))
+        if growth * goal.populations > _REOPENING * plan.populations and any(
+            own.sharing > _SHARED and own.scatter > own.term("unseen") for own in branches
+        ):
+            following = replace(following, density=SPARSE)
+        growth *= (following.density / plan.density) ** _NOISE_POWER
+        if growth > _REOPENING and spec.t_relax is None:
+            count = goal.populations if growth <= _GROWTH[1] else plan.populations
+            end = plan.end + min(growth, _GROWTH[1]) * window
+            following = replace(following, populations=count).round(plan.end, end)
+        else:
+            least = _GROWTH[0] if goal.populations == plan.populations else 1
+            following = following.round(
+                plan.start, plan.start + min(max(growth, least), _GROWTH[1]) * window
+            )
+        needed = max(self._cost(goal, records), self._cost(following, records))
+        return replace(following, needed=needed, averaging=needed, settled=True)
+
+    def _last_round(
+        self, plan: ReplicaPlan, following: ReplicaPlan, records: Sequence[PopulationRecord]
     ) -> ReplicaPlan | None:
-        """The round as it is, a shorter one that extends the `last` window, or none."""
-        if plan.moves <= self._limit:
-            return plan
-        if last is None:
+        """What the limit leaves, if that is worth a round."""
+        age, window = min(own.age for own in records), plan.end - plan.start
+        end = age + (self._limit - plan.spent) / (plan.populations * self._rate)
+        start = plan.end if end - plan.end > window and not following.settled else plan.start
+        if end - start < _GROWTH[0] * window or self._spec.fixed_length:
             return None
-        end = int((self._limit - last.retired) / last.populations)
-        start = (
-            last.end if end - last.end > last.end - last.start and not plan.settled else last.start
-        )
-        if end - start < _GROWTH[0] * (last.end - last.start) or self._spec.fixed_length:
-            return None
-        return replace(self._round(last, start, end), needed=plan.needed, expected=self._limit)
-
-    def _is_bistable(
-        self, high: Sequence[PopulationRecord], low: Sequence[PopulationRecord], age: float
-    ) -> bool:
-        if not self._spec.may_be_bistable or age < LEAST_LIFETIMES:
-            return False
-        divide = _halfway(high, low)
-        crossed = 1 - _share_up_to(low, divide), _share_up_to(high, divide)
-        return max(crossed) < _CROSSED and self._lives_long(high)
+        return replace(plan.round(start, end), density=HALF, needed=following.needed)
 
     def _on_branches(
-        self, plan: ReplicaPlan, high: Sequence[PopulationRecord], low: Sequence[PopulationRecord]
-    ) -> ReplicaPlan:
+        self, plan: ReplicaPlan, high: branching.Chains, low: branching.Chains
+    ) -> ReplicaPlan | None:
         """From here on a copy that leaves its branch is replaced. But where the lower branch dies
         out at once, RAT and SQS bring a copy back to the upper, and the way down belongs to it."""
         spec = self._spec
-        confined = self._lives_long(low) or not METHODS[spec.method].remembers
-        count = max(plan.populations, 2 * LEAST_POPULATIONS)
-        plan = replace(plan, populations=count, divide=_halfway(high, low), confined=confined)
-        window = self._given_window(count) or (plan.end - plan.start) / 2
-        following = self._round(plan, plan.end, plan.end + window)
-        return replace(following, needed=count * following.end)
+        if not (spec.may_be_bistable and branching.are_apart(high, low, spec.recovery_rate)):
+            return None
+        plan = replace(
+            plan,
+            populations=max(plan.populations, 2 * LEAST_POPULATIONS),
+            density=HALF,
+            divide=branching.halfway(high, low),
+            confined=branching.lives_long(low, spec.recovery_rate)
+            or not METHODS[spec.method].remembers,
+        )
+        window = self._given_window(plan.populations) or _WINDOW * plan.end
+        plan = plan.round(plan.end, plan.end + window)
+        return replace(plan, needed=self._cost(plan, [*high, *low]))
 
-    def _lives_long(self, chains: Sequence[PopulationRecord]) -> bool:
-        return _rate_of(chains, DEATHS) * LEAST_LIFETIMES <= self._spec.recovery_rate
-
-    def _low_start_is_void(
-        self, high: Sequence[PopulationRecord], low: Sequence[PopulationRecord], age: float
-    ) -> bool:
-        """RAT and SQS can keep themselves in a state that dies out sooner than their true one. Once
-        every copy of the high start has died out too, no region is left that has never switched."""
-        deaths = _rate_of(high, DEATHS)
-        all_died = deaths * age / self._spec.recovery_rate > math.log(len(high) * high[0].copies)
-        remembers = METHODS[self._spec.method].remembers
-        return remembers and all_died and _rate_of(low, DEATHS) > 2 * deaths
-
-
-def _rate_of(chains: Sequence[PopulationRecord], column: int) -> float:
-    return sum(own.rate_of(column) for own in chains) / len(chains)
-
-
-def _halfway(high: Sequence[PopulationRecord], low: Sequence[PopulationRecord]) -> int:
-    return int(sum(float(np.mean([own.draws.mean() for own in side])) for side in (high, low)) / 2)
-
-
-def _share_up_to(chains: Sequence[PopulationRecord], n: int) -> float:
-    return float(np.mean([own.histogram[: n + 1].sum() / own.histogram.sum() for own in chains]))
+    def _without_low(
+        self, plan: ReplicaPlan, high: branching.Chains, low: branching.Chains
+    ) -> ReplicaPlan | None:
+        """The same round again, with populations from the high start in place of the low ones."""
+        if not (METHODS[self._spec.method].remembers and branching.low_start_is_void(high, low)):
+            return None
+        retired = sum(own.all_moves for own in low)
+        plan = replace(plan, high_only=True, retired=retired, pending=plan.names[1::2])
+        return replace(plan, needed=self._cost(plan, high))

@@ -22,6 +22,7 @@ class ReplicaRun:
         self._site_map, self._spec = site_map, spec
         self._controller = ReplicaController(spec, site_map.sites, rate)
         self._plan = self._controller.first_plan()
+        self.mean_active = 0.0  # as of the last round
         self._states: dict[str, Arrays] = {}
         self._progress: dict[str, Progress] = {}
         if checkpoint is not None:
@@ -44,9 +45,8 @@ class ReplicaRun:
         return self._plan.pending
 
     @property
-    def needed(self) -> float:
-        """The moves that it is expected to make yet."""
-        return self._plan.needed
+    def plan(self) -> ReplicaPlan:
+        return self._plan
 
     def job(self, name: str) -> Job:
         return Job(self._spec, self._controller.order(self._plan, name), self._states.get(name))
@@ -70,21 +70,20 @@ class ReplicaRun:
             raise damaged(error) from error
         outcome = self._controller.next_plan(plan, records)
         if isinstance(outcome, ReplicaEnding):
-            lasted = [self._controller.lasted(own.chains) for own in outcome.branches]
-            result = replica_result(outcome, lasted, self._spec, self._site_map, label_of)
+            result = replica_result(outcome, self._spec, self._site_map, label_of)
             goes_on = outcome.converged and not self._spec.fixed_length
             return replace(result, chains=self.checkpoint() if goes_on else None, engine=REPLICAS)
         if outcome.high_only and not plan.high_only:
             for name in outcome.pending:
                 del self._states[name], self._progress[name]
-        self._plan = outcome
+        self._plan, self.mean_active = outcome, float(records[0].draws[-1])
         return None
 
     def progress(self) -> Progress:
         plan, rows = self._plan, self._progress.values()
         moves = plan.retired + sum(row.events for row in rows)
         known = plan.settled or (self._spec.fixed_length and self._spec.t_relax is not None)
-        fraction = min(moves / max(plan.expected, 1), 1.0) if known else None
+        fraction = min(moves / (plan.spent + plan.needed), 1.0) if known else None
         averaging = known and any(row.phase == "averaging" for row in rows)
         time = max((row.time for row in rows), default=0.0)
         return Progress("averaging" if averaging else "relaxing", fraction, time, moves)

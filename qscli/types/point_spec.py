@@ -112,6 +112,11 @@ class PointSpec:
     def fixed_length(self) -> bool:
         return self.t_avg is not None or self.steps is not None
 
+    @property
+    def limited_by_search(self) -> bool:
+        """Whether `max_events` is a search's, and not the user's."""
+        return bool(self.max_events and self.if_slow and self.if_slow.max_events)
+
     def least_steps(self, sites: int) -> int:
         """Of automatic relaxation. A slow drift shows only against a long baseline, and a finer
         precision makes a slower one matter. The floor takes a blink."""

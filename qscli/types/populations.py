@@ -8,22 +8,29 @@ from qscli.types.arrays import Floats
 # The sums of a block, for each group of 64 copies. They are integrals over time of 1, n, n^2,
 # [n = 1] and the rate of absorptions.
 TIME, SUM_N, SUM_N2, TIME_AT_ONE, ABSORPTIONS = range(5)
-# A row of a population's past: a block's duration, its means of the copies' mean and variance of n,
-# and the numbers of copies that have died out or have left their branch, over the living ones.
-DURATION, MEAN, VARIANCE, DEATHS, ESCAPES = range(5)
+# A row of a population's past, without weights: a block's duration; its means of the copies' mean,
+# variance and mean square of n; and the copies that have died out or have left their branch, over
+# the living ones.
+PAST = DURATION, MEAN, VARIANCE, SQUARE, DEATHS, ESCAPES = range(6)
+# The share of the copies that take a move. With a higher one, time passes in fewer moves. With a
+# lower one, the copies share less of their noise.
+DENSE, HALF, SPARSE = 0.75, 0.5, 0.25
 
 
 @dataclass(frozen=True)
 class Evolve:
-    """Relax until `start` and measure until `end`, both counted in moves since the beginning.
+    """Relax until the time `start`, and measure until `end`.
 
     The measurements make up the population's window. An order with another `start` discards them.
     """
 
     stream: int  # of random numbers
-    low: bool  # a new population has one active site in each copy, in place of all
-    start: int
-    end: int
+    start: float
+    end: float
+    # If not 0, a new population has one active site in each copy in place of all. Until this time
+    # a copy that dies out gets another, so that each copy that lives holds a single region.
+    low_until: float = 0.0
+    density: float = HALF  # in the window; at least HALF before it
     seconds: float = math.inf  # a limit on the population's work
     branch: tuple[int, int] | None = None  # the least and the most n, if the copies are confined
 
@@ -39,6 +46,7 @@ class PopulationRecord:
     past: Floats  # a row for each block since the beginning, those of the window included
     histogram: Floats  # the time at each n
     activity: Floats  # the time for which each site was active, in each half of the copies
+    all_moves: int
     moves: int  # in the window
     absorptions: int  # the same
     seconds: float  # the same
@@ -48,7 +56,15 @@ class PopulationRecord:
     def duration(self) -> float:
         return float(self.sums[..., TIME].sum())
 
+    @property
+    def age(self) -> float:
+        return self.start + self.duration
+
+    @property
+    def window(self) -> Floats:
+        """The rows of `past` that belong to it."""
+        return self.past[len(self.past) - len(self.sums) :]
+
     def rate_of(self, column: int) -> float:
         """Of DEATHS or ESCAPES, for one copy in the window."""
-        window = self.past[len(self.past) - len(self.sums) :]
-        return float(window[:, column].sum() / window[:, DURATION].sum())
+        return float(self.window[:, column].sum() / self.window[:, DURATION].sum())
