@@ -178,16 +178,22 @@ class QuenchedWithFactors(Quenched):
 
     @cached_property
     def _sending(self) -> Floats:
+        """Shape (layers, vertices)."""
+        network, ones = self.network, np.ones(self.network.vertices)
         if self.process.model != "cp":
-            return np.ones(self.network.vertices)
-        ones = np.ones(self.network.vertices)
-        total = adjacency.neighbour_sums(*self.rows, ones, self.network.weights)
+            return np.ones(network.degree.shape)
+        total = np.array(
+            [
+                adjacency.neighbour_sums(*layer_rows(network, at), ones, network.weights_of(at))
+                for at in range(network.layers)
+            ]
+        )
         return 1 / np.where(total > 0, total, 1)
 
     @cached_property
     def _within(self) -> csr_array:
         layers = range(self.network.layers)
-        parts = [contact_matrix(self.network, self._sending, layer) for layer in layers]
+        parts = [contact_matrix(self.network, self._sending[layer], layer) for layer in layers]
         return csr_array(block_diag(parts, "csr")) if len(parts) > 1 else parts[0]
 
     @cached_property
@@ -213,7 +219,7 @@ class QuenchedWithFactors(Quenched):
     def _threshold(self) -> float | None:
         others, eta = self.network.layers - 1, self.process.eta / self.process.mu * self._coupling
         if not others:
-            radius = spectral_radius(self.network, self._sending / self._healing)
+            radius = spectral_radius(self.network, self._sending[0] / self._healing)
             return 1 / radius if radius else None
         if (eta * others >= self._healing).any():
             return 0.0  # a vertex keeps itself infected
@@ -240,7 +246,9 @@ class QuenchedWithFactors(Quenched):
 
 
 def _quenched(network: Network, process: Process) -> Theory:
-    return (Quenched if network.is_plain else QuenchedWithFactors)(network, process)
+    # The layers of a contact process divide its rate differently, so its matrix is not symmetric.
+    plain = network.is_plain and (network.layers == 1 or process.model != "cp")
+    return (Quenched if plain else QuenchedWithFactors)(network, process)
 
 
 class PairQuenched(Theory):
