@@ -8,16 +8,21 @@ from functools import cached_property
 import numpy as np
 
 from qscli.networks.groups import build_groups
+from qscli.networks.vertex_rates import RatesTable
 from qscli.types.models import GroupRule
-from qscli.types.network import Memberships, RawNetwork
+from qscli.types.network import Memberships, RawNetwork, VertexRates
 from tests.oracle import SIS, MasterEquation, rates_in_groups
 from tests.tiny import Case
 
 
-def hypergraph(vertices, groups):
+def _raw(vertices, groups, weights=None):
     numbers = np.repeat(np.arange(len(groups), dtype=np.int32), [len(own) for own in groups])
     given = Memberships(np.concatenate(groups).astype(np.int32), numbers)
-    return build_groups(RawNetwork(np.arange(vertices), [], memberships=given), "all")
+    return RawNetwork(np.arange(vertices), [], weights=weights, memberships=given)
+
+
+def hypergraph(vertices, groups):
+    return build_groups([_raw(vertices, groups)], "all")
 
 
 def options_of(gain=0.0, theta=0.0, nu=None):
@@ -29,9 +34,25 @@ def options_of(gain=0.0, theta=0.0, nu=None):
 class GroupCase(Case):
     """Its `layers` are the groups."""
 
+    weights: list | None = None  # beside those
+    layer_of: list | None = None  # the same
+
+    def _by_layer(self):
+        """Each layer's groups, and their weights."""
+        layer_of = np.array(self.layer_of or [0] * len(self.layers))
+        weights = np.array(self.weights or [1] * len(self.layers), float)
+        places = (np.flatnonzero(layer_of == layer) for layer in range(layer_of.max() + 1))
+        return [([self.layers[at] for at in own], weights[own]) for own in places]
+
     @cached_property
     def network(self):
-        return hypergraph(self.vertices, self.layers)
+        raws, labels = (
+            [_raw(self.vertices, *own) for own in self._by_layer()],
+            np.arange(self.vertices),
+        )
+        factors = self.factors and VertexRates(*np.array(self.factors, float))
+        rates = factors and RatesTable(labels, labels, factors, str)
+        return build_groups(raws, "all", weighted=bool(self.weights), rates=rates)
 
     @cached_property
     def equation(self):
@@ -42,8 +63,20 @@ class GroupCase(Case):
                 return rate * infected**nu if infected else 0
             return rate * (1 + gain * (m - 1)) * (infected >= math.ceil(1 + (m - 1) * theta - 1e-9))
 
-        hubs = np.argsort(-np.bincount(np.concatenate(self.layers)), kind="stable").tolist()
-        return MasterEquation(self.vertices, SIS, rates_in_groups(self.layers, of_group), hubs)
+        layers = self._by_layer()
+        groups = [
+            ([layer * self.vertices + vertex for vertex in members], weight)
+            for layer, own in enumerate(layers)
+            for members, weight in zip(*own, strict=True)
+        ]
+        factors = np.tile(self.factors or np.ones((3, self.vertices)), len(layers))
+        across = np.kron(1 - np.eye(len(layers)), np.eye(self.vertices))
+        rates = rates_in_groups(
+            groups, of_group, factors, across * self.options.get("interlayer_rate", 0)
+        )
+        degree = np.bincount(np.concatenate([own for own, _ in groups]), minlength=len(across))
+        hubs = [own for own in np.argsort(-degree, kind="stable").tolist() if factors[1, own]]
+        return MasterEquation(len(across), SIS, rates, hubs)
 
 
 def reference_cases(shared):

@@ -37,7 +37,7 @@ class Exact:
 
 def table_of_rates(model, weights, values, factors, across=0.0):
     """A function from a configuration and a site to the new states and their rates. `weights` and
-    the rates `across` layers are matrices from site to site."""
+    `across`, which joins the layers, are matrices from site to site."""
     healing, susceptibility, infectivity = factors
     scaled = np.outer(infectivity, susceptibility)
 
@@ -46,7 +46,8 @@ def table_of_rates(model, weights, values, factors, across=0.0):
             if move["from"] == state[site]:
                 rate = values.get(move["rate"], move["rate"])
                 if "by" in move:
-                    contact = (rate * weights + across) * scaled
+                    between = values.get("eta", 0) if move["rate"] == "lambda" else rate
+                    contact = (rate * weights + between * across) * scaled
                     rate = contact[:, site] @ (np.array(state) == move["by"])
                 elif move["rate"] == "mu":
                     rate *= healing[site]
@@ -55,14 +56,21 @@ def table_of_rates(model, weights, values, factors, across=0.0):
     return rates
 
 
-def rates_in_groups(groups, of_group):
-    """As `table_of_rates`. `of_group` gives a group's rate from its m and its infected members."""
+def rates_in_groups(groups, of_group, factors, across):
+    """As `table_of_rates`, with each group as its sites and its weight, and with the rates `across`
+    layers. `of_group` gives a group's rate from its m and the number of its infected members."""
+    healing, susceptibility, infectivity = factors
 
     def rates(state, site):
         if state[site] == "I":
-            return [("S", 1.0)]
-        own = [group for group in groups if site in group]
-        return [("I", sum(of_group(len(g) - 1, sum(state[v] == "I" for v in g)) for g in own))]
+            return [("S", healing[site])]
+        rate = (across[:, site] * infectivity) @ (np.array(state) == "I")
+        for members, weight in groups:
+            infected = [own for own in members if state[own] == "I"]
+            if site in members and infected:
+                bare = of_group(len(members) - 1, len(infected))
+                rate += weight * bare * infectivity[infected].mean()
+        return [("I", rate * susceptibility[site])]
 
     return rates
 

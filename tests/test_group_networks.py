@@ -18,7 +18,7 @@ from qscli.errors import InputError
 from qscli.networks.build import edges_of
 from qscli.networks.contacts import skeleton
 from qscli.networks.generators import generate
-from qscli.networks.groups import build_groups, group_components
+from qscli.networks.groups import build_groups, group_components, groups_in
 from qscli.networks.shapes import Shapes
 from qscli.storage.network_file import write_network_file
 from qscli.storage.network_loading import load_network
@@ -36,7 +36,7 @@ def rows(indptr, indices):
 
 
 def sets_of(network):
-    return {frozenset(map(str, network.labels[own].tolist())) for own in rows(*network.groups)}
+    return {frozenset(map(str, network.labels[own].tolist())) for own in rows(*groups_in(network))}
 
 
 def built(groups, component="all"):
@@ -44,7 +44,7 @@ def built(groups, component="all"):
     numbers = np.repeat(np.arange(len(groups), dtype=np.int32), list(map(len, groups)))
     labels = labels.astype(np.dtypes.StringDType())
     given = Memberships(vertices.astype(np.int32), numbers)
-    return build_groups(RawNetwork(labels, [], memberships=given), component)
+    return build_groups([RawNetwork(labels, [], memberships=given)], component)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -113,7 +113,6 @@ def test_power_laws():
         ("hyper:n=5,size=6,degree=1", "exceeds"),
         ("hyper:n=1e8,size=3,degree=1e4", "would need"),
         ("hyperpl:n=7,gamma=2,sigma=2,kmin=1,kmax=1,smax=2", "no whole number"),
-        ("hyper:n=9,size=3,degree=2 ba:n=9,m=1", "one layer"),
     ],
 )
 def test_impossible_groups(source, words):

@@ -145,11 +145,9 @@ class Case:
         if isinstance(model, str):
             model = SIRS if model == "sirs" else SIS
         values = {"lambda": self.infection_rate, "mu": options["healing_rate"]}
-        values["alpha"] = options.get("waning_rate")
+        values |= {"alpha": options.get("waning_rate"), "eta": options.get("interlayer_rate", 0)}
         across = np.kron(1 - np.eye(layers), np.eye(self.vertices))
-        rates = table_of_rates(
-            model, weights, values, factors, across * options.get("interlayer_rate", 0)
-        )
+        rates = table_of_rates(model, weights, values, factors, across)
         return MasterEquation(len(weights), model, rates, [own for own in hubs if factors[1, own]])
 
     def exact(self, method):

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from qscli._core import adjacency
 from qscli.analysis.curve import is_stuck
 from qscli.networks.build import layer_rows
-from qscli.networks.contacts import contact_matrix
-from qscli.networks.groups import memberships_of
+from qscli.networks.contacts import contact_matrix, site_factors
+from qscli.networks.groups import group_weights, sums_over_groups
 from qscli.types.arrays import Floats
 from qscli.types.network import Groups, Network
 from qscli.types.results import Point, Row
@@ -104,7 +104,7 @@ def _noise(point: Point, activity: Floats) -> float:
 def _smoothed(activity: Floats, network: Network) -> Floats:
     """Per edge, the mean over a site and its neighbours. A profile like the degree's stays."""
     if network.groups:
-        return _by_groups(activity[0], network.groups, network.degree[0])[None]
+        return _by_groups(activity.ravel(), network, network.groups).reshape(activity.shape)
     if not network.is_plain:
         return np.array([_by_rates(own, network, layer) for layer, own in enumerate(activity)])
     layers = []
@@ -114,12 +114,15 @@ def _smoothed(activity: Floats, network: Network) -> Floats:
     return np.array(layers)
 
 
-def _by_groups(activity: Floats, groups: Groups, degree: NDArray[np.int32]) -> Floats:
-    """The same, where the mean of a group's other members stands for a neighbour."""
-    vertices, numbers = memberships_of(groups)
-    share = (activity / np.maximum(degree, 1))[vertices]
-    others = (np.bincount(numbers, share)[numbers] - share) / (groups.sizes[numbers] - 1)
-    return (activity + degree * np.bincount(vertices, others, len(degree))) / (1 + degree)
+def _by_groups(activity: Floats, network: Network, groups: Groups) -> Floats:
+    """As `_by_rates`, where the mean of a group's other members stands for a neighbour."""
+    healing, susceptibility, infectivity = site_factors(network)
+    factors = group_weights(network) / (groups.sizes - 1.0)
+    exposure = susceptibility * sums_over_groups(groups, factors, infectivity)
+    degree = network.degree.ravel() * (exposure > 0)
+    share = np.divide(activity * healing, exposure, out=np.zeros(len(degree)), where=degree > 0)
+    around = susceptibility * sums_over_groups(groups, factors, infectivity * share)
+    return (activity + degree * around / healing) / (1 + degree)
 
 
 def _by_rates(activity: Floats, network: Network, layer: int) -> Floats:

@@ -85,7 +85,7 @@ def build_network(
 
     losses = _losses(tally, weighted, directed)
     factors = rates.on(labels) if rates else VertexRates()
-    network = _canonical(layers, labels, _layer_names(raws), directed, factors, component, losses)
+    network = _canonical(layers, labels, layer_names_of(raws), directed, factors, component, losses)
     added = f"added the weights of {counted(tally['repeats'], 'repeated edge')}"
     report(readings + [added] * bool(weighted and tally["repeats"]), losses, notify)
     for message in (message for raw in raws for message in raw.warnings):
@@ -93,7 +93,8 @@ def build_network(
     if tally["opposites"]:
         _warn_of_opposites(tally, directed, warn)
     if readings:
-        _check_shares(network, given + tally["zeros"], len(labels), warn)
+        rows = given + tally["zeros"] - weighted * tally["repeats"]  # a counted row is not lost
+        _check_shares(network, rows, len(labels), warn)
     return network
 
 
@@ -307,11 +308,11 @@ def largest_of(
     return root == winner, int(np.count_nonzero(size)) - 1
 
 
-def _layer_names(raws: Sequence[RawNetwork]) -> tuple[str, ...]:
+def layer_names_of(raws: Sequence[RawNetwork]) -> tuple[str, ...]:
     """The sources' names where they have them, else positions; no name twice."""
     names: dict[str, None] = {}
     for raw in raws:
-        for given in raw.layer_names or [""] * len(raw.layers):
+        for given in raw.layer_names or [""] * (1 if raw.memberships else len(raw.layers)):
             position = len(names) + 1
             name = given or str(position)
             while name in names:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from qscli._core import adjacency
 from qscli.networks.build import Rows, edges_of, layer_matrix, layer_rows
-from qscli.networks.groups import Block, blocks_of
+from qscli.networks.groups import Block, blocks_of, groups_in, sums_over_groups
 from qscli.networks.spectrum import largest_eigenvalue, leading_eigenvalue
 from qscli.types.arrays import Floats
 from qscli.types.network import Groups, Network
@@ -81,8 +81,27 @@ def sustainable(network: Network) -> NDArray[np.bool_]:
     rates = network.vertex_rates
     if not network.directed and rates.susceptibility is None and rates.infectivity is None:
         return network.degree > 0
+    if network.groups:
+        return _sustainable_in_groups(network, network.groups)
     layers = range(network.layers)
     return np.array([fed_by_cycles(contact_matrix(network, layer=layer)) for layer in layers])
+
+
+def site_factors(network: Network) -> list[Floats]:
+    """Healing, susceptibility and infectivity, layer after layer; ones where it has none."""
+    ones = np.ones(network.vertices)
+    return [np.tile(ones if own is None else own, network.layers) for own in network.vertex_rates]
+
+
+def _sustainable_in_groups(network: Network, groups: Groups) -> NDArray[np.bool_]:
+    """Two members of a group that can both catch and pass on an infection are a cycle."""
+
+    def beside(sites: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        return sums_over_groups(groups, np.ones(len(groups.sizes)), sites.astype(np.float64)) > 0
+
+    _, catches, passes = (own > 0 for own in site_factors(network))
+    cyclic = catches & passes & beside(catches & passes)
+    return (catches & beside(cyclic)).reshape(network.layers, -1)
 
 
 def fed_by_cycles(matrix: "csr_array") -> NDArray[np.bool_]:
@@ -121,7 +140,7 @@ def skeleton(network: Network, layer: int | None = None) -> Rows:
     The members of a group are joined to each other, or in the largest groups to a few others.
     """
     if network.groups:
-        ends = _pairs_within(network.groups)
+        ends = [np.empty(0, np.int32), *_pairs_within(groups_in(network, layer))]
         return Rows(*adjacency.simple_rows(np.concatenate(ends), network.vertices)[:2])
     layers = range(network.layers) if layer is None else [layer]
     if len(layers) == 1 and not network.directed:

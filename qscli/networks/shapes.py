@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from qscli._core import adjacency
 from qscli.networks.build import Rows, edges_of, offsets
 from qscli.networks.contacts import skeleton
+from qscli.networks.groups import groups_in
 from qscli.networks.igraph_bridge import import_igraph
 from qscli.types.network import Groups, Network
 
@@ -43,8 +44,10 @@ class Shapes:
         within = int(sites.argmax()) if sites.max() >= _MOST * len(layer) else None
         members = np.unique(vertex if within is None else vertex[layer == within])
         if within not in self._graphs:
-            rows, groups = skeleton(network, within), network.groups
-            self._graphs[within] = _GroupGraph(rows, groups) if groups else _Graph(rows)
+            rows, groups = skeleton(network, within), network.groups and groups_in(network, within)
+            self._graphs[within] = (
+                _GroupGraph(rows, groups) if groups and len(groups.members) else _Graph(rows)
+            )
         shape = self._graphs[within].shape_of(members, network.labels)
         if network.layers == 1 or within is None:
             return shape | {"layer": None}

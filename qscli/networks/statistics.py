@@ -13,7 +13,7 @@ from qscli._core import adjacency
 from qscli.errors import NotConverged
 from qscli.networks.build import Notify, Rows, edge_weights, edges_of, layer_rows, silent
 from qscli.networks.contacts import skeleton, spectral_radius, strong_components, union_matrix
-from qscli.networks.groups import blocks_of, group_components
+from qscli.networks.groups import blocks_of, group_components, group_rows, groups_in
 from qscli.networks.igraph_bridge import seeded_igraph
 from qscli.networks.limits import check_size
 from qscli.networks.spectrum import (
@@ -80,6 +80,9 @@ def summarize(network: Network, slow: bool = True, warn: Notify = silent) -> dic
 
 def _union(network: Network) -> Network:
     """As one layer, in the same order of the vertices. Weights add up."""
+    if network.groups:
+        groups = groups_in(network)
+        return Network(*group_rows(groups, network.vertices), network.labels, groups=groups)
     rows, weights = None, None
     if network.directed or network.weights is not None:
         matrix = union_matrix(network)

@@ -1,4 +1,4 @@
-"""The weights that a source gives its edges, and what keeps them from being used."""
+"""The weights that a source gives its edges or groups, and what keeps them from being used."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,6 +13,7 @@ from qscli.types.arrays import Floats
 from qscli.types.network import MAX_FACTOR, MIN_FACTOR, Labels, RawNetwork
 
 RANGE = f"from {MIN_FACTOR:g} to {MAX_FACTOR:g}".replace("+", "")
+_NAMED = 4  # members of a group, in a message
 LineOf = Callable[[int], Any]  # the line of the source on which an edge stands
 
 
@@ -61,6 +62,33 @@ def weighed(
     )
 
 
+def weighed_groups(network: RawNetwork, weights: Floats) -> RawNetwork:
+    """With a weight for each group, NaN where it is no number. A bad one is only noted."""
+    assert network.memberships is not None
+    (members, groups), flaw = network.memberships, ""
+    if (bad := ((weights != 0) & ~in_range(weights))[groups]).any():
+        first = groups[bad.argmax()]
+        named = group_named(network.labels, members[groups == first])
+        flaw = f"{named} {_problem(weights[first], 'group')}"
+    stated = network.weighted + int(np.count_nonzero(weights != 1))
+    return replace(network, weights=weights, weight_flaw=flaw, weighted=stated)
+
+
+def weighed_by_members(network: RawNetwork, values: Floats) -> RawNetwork:
+    """With a value for each membership: its group's weight, which must be the same for all."""
+    assert network.memberships is not None
+    members, groups = network.memberships
+    weights = np.ones(groups.max(initial=-1) + 1)
+    weights[groups] = values
+    weights[groups[np.isnan(values)]] = np.nan
+    network = weighed_groups(network, weights)
+    if network.weight_flaw or not (unlike := weights[groups] != values).any():
+        return network
+    named = group_named(network.labels, members[groups == groups[unlike.argmax()]])
+    flaw = f"{named} has several weights; give all its members the group's weight"
+    return replace(network, weight_flaw=flaw, weighted=int(np.count_nonzero(values != 1)))
+
+
 def real_weights(values: NDArray[Any]) -> Floats:
     """The entries of a matrix of any type; NaN for a complex one."""
     if values.dtype.kind == "c":
@@ -69,7 +97,7 @@ def real_weights(values: NDArray[Any]) -> Floats:
 
 
 def check_weights(network: RawNetwork) -> None:
-    if network.weights is None and not isinstance(network, CountedRows):
+    if network.weights is None and not (network.memberships or isinstance(network, CountedRows)):
         raise InputError("--weighted needs weights, and it has none; add them, or leave it out")
     if network.weight_flaw:
         raise InputError(network.weight_flaw)
@@ -79,8 +107,14 @@ def edge_named(labels: Labels, ends: Any) -> str:
     return "the edge from {} to {}".format(*map(quoted, labels[np.asarray(ends)].tolist()))
 
 
-def _problem(weight: float) -> str:
+def group_named(labels: Labels, members: Any) -> str:
+    first = map(quoted, map(str, labels[members[:_NAMED]].tolist()))
+    more = f" and {len(members) - _NAMED:,} more" * (len(members) > _NAMED)
+    return f"the group of {', '.join(first)}{more}"
+
+
+def _problem(weight: float, noun: str = "edge") -> str:
     if np.isnan(weight):
         return "has a weight that is missing or no finite number; correct it"
     kind = "negative " if weight < 0 else "infinite " * bool(np.isinf(weight))
-    return f"has the {kind}weight {weight:g}; give a number {RANGE}, or 0 for no edge"
+    return f"has the {kind}weight {weight:g}; give a number {RANGE}, or 0 for no {noun}"

@@ -16,7 +16,7 @@ from qscli.simulation.group_rates import group_rates
 from qscli.simulation.site_order import SiteOrder, site_order_of
 from qscli.types.arrays import Floats, Sites
 from qscli.types.models import SIS, Transition
-from qscli.types.network import Network
+from qscli.types.network import Groups, Network
 from qscli.types.point_spec import PointSpec
 
 _RARE_COST = 0.1  # the most that drawing the rarest moves for single copies may add to the work
@@ -106,11 +106,12 @@ def _build(network: Network, spec: PointSpec) -> MoveTable:
     transitions = sorted(model.transitions, key=lambda own: own.by is not None)
     groups, families = None, dict(_alone(order, transitions))
     if order.groups:
-        groups, families["contact"] = _in_groups(order, spec)
+        groups, contacts = _in_groups(order, spec)
+        families |= contacts
     else:
         families["contact"] = _along_arcs(order, model.shares_rate, symmetric)
-    if order.layers > 1:
-        families["layers"] = _across_layers(order, symmetric)
+        if order.layers > 1:
+            families["layers"] = _across_layers(order, symmetric)
     sizes = [len(family.moves) for family in families.values()]
     if sum(sizes) > _MOST_MOVES:
         raise InputError(f"the replica engine takes at most {_MOST_MOVES:,} sites and arcs")
@@ -206,14 +207,19 @@ def _across_layers(order: SiteOrder, symmetric: bool) -> _Family:
     return _between(order, target, source, _factor(order.site_rates.infectivity, source), symmetric)
 
 
-def _in_groups(order: SiteOrder, spec: PointSpec) -> tuple[GroupTable, _Family]:
+def _in_groups(order: SiteOrder, spec: PointSpec) -> tuple[GroupTable, dict[str, _Family]]:
     """A group's move has its greatest rate, and fires with the ratio of its true rate to that.
 
     With infectivities, the true rate is a sum over the infected members. So a move picks a member,
-    and fires only if that one is infected.
+    and fires only if that one is infected. Any two sites of a vertex are one more group, whose rate
+    under either rule is that of an edge.
     """
     groups, (_, susceptibility, infectivity) = order.groups, order.site_rates
     assert groups is not None
+    given, pairs = len(groups.sizes), _pairs_across_layers(order)
+    if len(pairs):
+        ends = groups.indptr[-1] + np.arange(2, len(pairs) + 1, 2, dtype=np.uint32)
+        groups = Groups(np.append(groups.indptr, ends), np.append(groups.members, pairs))
     rates, sizes = group_rates(groups, spec.group_rule), groups.sizes
     largest = int(sizes.max(initial=2))
     first, greatest, chances = np.zeros(largest + 1, np.uint32), np.zeros(largest + 1), [[0.0]]
@@ -228,7 +234,15 @@ def _in_groups(order: SiteOrder, spec: PointSpec) -> tuple[GroupTable, _Family]:
     factors = of_group[group] * _factor(susceptibility, target)
     factors *= 1.0 if order.weights is None else order.weights
     table = GroupTable(groups.indptr, groups.members, first, np.concatenate(chances), infectivity)
-    return table, _Family.of(target, group, factors)
+    pair = given + np.arange(len(pairs)) // 2
+    across = _Family.of(pairs, pair, of_group[pair] * _factor(susceptibility, pairs))
+    return table, {"contact": _Family.of(target, group, factors), "layers": across}
+
+
+def _pairs_across_layers(order: SiteOrder) -> NDArray[np.int32]:
+    """Every two sites of each vertex, end to end."""
+    layers = np.column_stack(np.triu_indices(order.layers, 1)).ravel()
+    return order.site_of.reshape(-1, order.layers)[:, layers].ravel().astype(np.int32)
 
 
 def _are_rare(rates: Floats, counts: NDArray[np.int64]) -> NDArray[np.bool_]:

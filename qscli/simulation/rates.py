@@ -24,9 +24,7 @@ def is_tuned(order: SiteOrder, spec: PointSpec) -> bool:
 
 def rates_of(order: SiteOrder, spec: PointSpec, coupled: bool = False) -> Rates:
     if order.layers > 1 and spec.model != SIS:
-        raise InputError(
-            f"--model {spec.model.name} needs a single layer; a multiplex takes only sis"
-        )
+        raise ValueError("on a multiplex, the event loop takes only sis")
     if bool(spec.model.group_options) != (order.groups is not None):
         raise ValueError("a group model needs groups, and no other takes them")
     return _tuned_rates(order, spec) if is_tuned(order, spec) else table_rates(order, spec, coupled)

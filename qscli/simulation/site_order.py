@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qscli._core.kernel import WORTH_BITS, add_row_worths, row_sums, zeros
+from qscli.networks.groups import sums_over_groups
 from qscli.simulation.contacts import Contacts, contacts_of
 from qscli.types.arrays import Floats
 from qscli.types.models import GroupRule
@@ -38,7 +39,7 @@ class SiteOrder:
     is_plain: bool  # this and the next two as in Network, but by slot and by site
     weights: NDArray[np.float32] | None
     site_rates: VertexRates
-    groups: Groups | None = None  # if given, `neighbours` holds each site's groups
+    groups: Groups | None = None  # of sites; if given, `neighbours` holds each site's groups
     _contacts: dict[bool | GroupRule, Contacts] = field(default_factory=dict)
 
     def contacts(self, rule: bool | GroupRule) -> Contacts:
@@ -60,9 +61,15 @@ class SiteOrder:
         return (1 if own is None else own) / self.row_weights if shares_rate else own
 
     def strengths(self, shares_rate: bool = False) -> Floats:
-        """Each site's rate of attempts, over lambda."""
-        sending = self.sending(shares_rate)
-        sums = row_sums(self, Contacts(self.weights, self.site_rates.susceptibility))
+        """Each site's rate of attempts, over lambda. In a group, it counts each other member."""
+        sending, susceptibility = self.sending(shares_rate), self.site_rates.susceptibility
+        if self.groups:
+            weights = np.ones(len(self.groups.sizes))
+            weights[self.neighbours] = 1 if self.weights is None else self.weights
+            each = np.ones(self.sites) if susceptibility is None else susceptibility
+            sums = sums_over_groups(self.groups, weights, each)
+        else:
+            sums = row_sums(self, Contacts(self.weights, susceptibility))
         return sums if sending is None else sums * sending
 
     @property
@@ -106,7 +113,8 @@ class SiteOrder:
     @cached_property
     def site_map(self) -> SiteMap:
         degree = int(self.run_degree[0])
-        hub = Hub(0, degree, 1.0) if self.is_plain or self.groups else self._strongest()
+        bare_groups = self.groups and self.weights is None and not self.site_rates.given()
+        hub = Hub(0, degree, 1.0) if self.is_plain or bare_groups else self._strongest()
         alike = self.is_plain and degree == self.run_degree[-1]
         scale = self.site_rates.healing_scale
         largest = int(self.groups.sizes[:1].max(initial=2)) if self.groups else 2
@@ -124,7 +132,10 @@ class SiteOrder:
             yield _spread("weight", self.weights, self._ends_of)
 
     def _ends_of(self, slot: int) -> tuple[int, int]:
-        """The sites that an entry of `neighbours` joins."""
+        """The sites that an entry of `neighbours` joins, or two members of its group."""
+        if self.groups:
+            first = int(self.groups.indptr[self.neighbours[slot]])
+            return self.groups.members[first], self.groups.members[first + 1]
         slots = np.cumsum(self.run_size * self.run_degree)
         run = np.searchsorted(slots, slot, side="right")
         return self.run_end[run] + (slot - slots[run]) // self.run_degree[run], self.neighbours[
@@ -137,7 +148,7 @@ class SiteOrder:
         strength = self.strengths()
         strength /= 1 if healing is None else healing
         reached = np.zeros(self.sites, bool)
-        reached[self.neighbours] = True
+        reached[self.groups.members if self.groups else self.neighbours] = True
         strength *= reached if susceptibility is None else reached & (susceptibility > 0)
         site = int(strength.argmax())
         degree = int(self.run_degree[np.searchsorted(self.run_end, site, side="right")])
@@ -188,13 +199,17 @@ def _multiplex(network: Network) -> SiteOrder:
         lengths = degree[rows[part]]
         slots = np.arange(indptr[part.start], indptr[part.stop])
         old_slots = slots + np.repeat(network.indptr[rows[part]] - indptr[part], lengths)
-        places = network.indices[old_slots] * network.layers + np.repeat(layer[part], lengths)
-        neighbours[slots] = site_of[places]
+        ends = network.indices[old_slots]
+        if network.groups is None:
+            ends = site_of[ends * network.layers + np.repeat(layer[part], lengths)]
+        neighbours[slots] = ends
         if weights is not None and network.weights is not None:
             weights[slots] = network.weights[old_slots]
     rates = VertexRates(*(own if own is None else own[vertex] for own in network.vertex_rates))
     layout = network.sites, network.layers, neighbours, *_runs(indptr), site_of, place_of
-    return SiteOrder(*layout, network.is_plain, weights, rates)
+    if groups := network.groups:
+        groups = groups._replace(members=np.argsort(rows).astype(np.int32)[groups.members])
+    return SiteOrder(*layout, network.is_plain, weights, rates, groups)
 
 
 def _runs(indptr: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64]]:

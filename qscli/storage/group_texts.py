@@ -25,9 +25,15 @@ def group_lines(groups: Groups, labels: NDArray[Any], delimiter: str, origin: st
             yield line * len(batch) % tuple(batch.ravel().tolist())
 
 
-def hif_lines(groups: Groups, labels: NDArray[Any], origin: str) -> Iterator[str]:
+def hif_lines(
+    groups: Groups, labels: NDArray[Any], weights: NDArray[Any] | None, origin: str
+) -> Iterator[str]:
+    """`weights` are spelled already."""
     ids = np.array([json.dumps(label) for label in labels.tolist()], object)
     yield f'{{"network-type": "undirected",\n"metadata": {json.dumps({"origin": origin})},\n'
+    if weights is not None:
+        edges = (f'{{"edge": {at}, "weight": {own}}}' for at, own in enumerate(weights))
+        yield '"edges": [\n' + ",\n".join(edges) + "\n],\n"
     yield '"nodes": [\n' + ",\n".join(f'{{"node": {own}}}' for own in ids) + '\n],\n"incidences": ['
     vertices, numbers = memberships_of(groups)
     for start in range(0, len(vertices), _AT_ONCE):

@@ -5,7 +5,7 @@ and `factors`, which lists those present. Each dataset has the attribute `crc32`
 
     indptr, indices               uint32, int32   the rows of `Network`
     group_indptr, group_members   uint32, int32   `Groups`, in place of those two
-    weights                       float32         beside `indices`
+    weights                       float32         beside `indices`, or one for each group
     healing, susceptibility, infectivity   float64   beside `labels`
     labels                        int32 or int64; or UTF-8 end to end, cut at `labels_ends`
     layer_names, layer_names_ends the same for the layers
@@ -25,7 +25,7 @@ from numpy.typing import NDArray
 from qscli._core import adjacency
 from qscli._version import __version__
 from qscli.errors import InputError
-from qscli.networks.groups import check_memberships, find_flaw, group_rows
+from qscli.networks.groups import check_memberships, find_flaw, group_weights, network_of_groups
 from qscli.networks.limits import check_size
 from qscli.networks.weights import in_range
 from qscli.storage.atomic import replacing
@@ -73,6 +73,8 @@ def write_network_file(path: str | Path, network: Network, origin: str = "") -> 
     if network.groups:  # the rows follow from them
         arrays = {"group_indptr": network.groups.indptr, "group_members": network.groups.members}
     arrays |= network.factors
+    if network.groups and network.weights is not None:
+        arrays["weights"] = group_weights(network)
     arrays |= _packed("layer_names", network.layer_names)
     if network.labels.dtype.kind == "i":
         arrays["labels"] = network.labels
@@ -139,16 +141,17 @@ def _check_format(file: Any, path: str | Path) -> None:
 
 
 def _read_network(file: Any, path: str | Path) -> Network:
-    directed, factors = False, []
+    directed, groups, factors = False, False, []
     if int(file.attrs["format_version"]) > 1:
         directed = bool(int(file.attrs["directed"]))
         factors = [own for own in bytes(file.attrs["factors"]).decode().split() if own != "none"]
-        if int(file.attrs.get("groups", 0)):
-            if directed or factors:
-                raise _Damaged("it has groups beside directions or factors")
-            return _read_groups(file, path)
+        groups = bool(int(file.attrs.get("groups", 0)))
     if not set(factors) <= {"weights", *VertexRates._fields}:
         raise _Damaged("it lists factors of an unknown kind")
+    if groups and directed:
+        raise _Damaged("it has groups beside directions")
+    if groups:
+        return _read_groups(file, path, factors)
     memory = sum(file[name].nbytes for name in ("indptr", "indices", "labels", *factors))
     check_size(str(path), file["indptr"].size - 1, file["indices"].size / 2, memory)
     names = tuple(_unpacked(file, "layer_names"))
@@ -161,23 +164,36 @@ def _read_network(file: Any, path: str | Path) -> Network:
     bits = None if weights is None else weights.view(np.uint32)
     if flaw := adjacency.find_flaw(indptr, indices, len(labels), directed, bits):
         raise _Damaged(flaw)
+    _check_weights(weights)
+    rates = _vertex_rates(file, factors, len(labels))
+    return Network(indptr, indices, labels, names, weights, directed, rates)
+
+
+def _check_weights(weights: NDArray[np.float32] | None) -> None:
     if weights is not None and not in_range(weights).all():
         raise _Damaged("a weight is out of range")
-    rates = {name: _read_rates(file, name, len(labels)) for name in factors if name != "weights"}
-    return Network(indptr, indices, labels, names, weights, directed, VertexRates(**rates))
 
 
-def _read_groups(file: Any, path: str | Path) -> Network:
+def _vertex_rates(file: Any, factors: list[str], vertices: int) -> VertexRates:
+    names = (name for name in factors if name != "weights")
+    return VertexRates(**{name: _read_rates(file, name, vertices) for name in names})
+
+
+def _read_groups(file: Any, path: str | Path, factors: list[str]) -> Network:
     check_memberships(str(path), file["labels"].size, file["group_members"].size)
     names, labels = tuple(_unpacked(file, "layer_names")), _read_labels(file)
-    if len(names) != 1:
-        raise _Damaged("its groups are not in one layer")
+    check_memberships(str(path), len(names) * len(labels), file["group_members"].size)
     groups = Groups(
         _read_array(file, "group_indptr", np.uint32), _read_array(file, "group_members", np.int32)
     )
-    if flaw := find_flaw(groups, len(labels)):
+    if flaw := find_flaw(groups, len(labels), len(names)):
         raise _Damaged(flaw)
-    return Network(*group_rows(groups, len(labels)), labels, names, groups=groups)
+    weights = _read_array(file, "weights", np.float32) if "weights" in factors else None
+    if weights is not None and len(weights) != len(groups.sizes):
+        raise _Damaged("its weights do not match its groups")
+    _check_weights(weights)
+    rates = _vertex_rates(file, factors, len(labels))
+    return network_of_groups(groups, weights, labels, names, rates)
 
 
 def _read_labels(file: Any) -> Labels:

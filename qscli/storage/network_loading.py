@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qscli.config.families import FAMILIES
 from qscli.config.sources import Recipe, is_generated, parse_recipe
@@ -24,13 +25,21 @@ from qscli.networks.build import (
 )
 from qscli.networks.contacts import strong_components
 from qscli.networks.generators import generate, generate_layer
-from qscli.networks.groups import build_groups, memberships_of
+from qscli.networks.groups import (
+    build_groups,
+    group_weights,
+    groups_in,
+    layer_of_groups,
+    memberships_of,
+)
 from qscli.networks.labels import first_labels, match_labels
 from qscli.networks.objects import from_object
 from qscli.networks.vertex_rates import RatesTable, are_equal
-from qscli.networks.weights import check_weights
+from qscli.networks.weights import check_weights, weighed_groups
 from qscli.storage.network_file import is_hdf5, read_network_file
-from qscli.types.network import Memberships, Network, RawNetwork
+from qscli.types.network import Labels, Memberships, Network, RawNetwork
+
+_DIRECTED_GROUPS = "--directed does not apply to a network of groups; leave it out"
 
 
 def load_network(
@@ -61,10 +70,9 @@ def load_network(
     recipes = {
         at: parse_recipe(source) for at, source in enumerate(sources) if is_generated(source)
     }
-    flags = {"weighted": weighted, "directed": directed, "vertex-rates": vertex_rates is not None}
     groups |= any(FAMILIES[recipe.family].groups for recipe in recipes.values())
-    if groups:
-        _check_for_groups(len(sources), flags)
+    if groups and directed:
+        raise InputError(_DIRECTED_GROUPS)
     if weighted and recipes:
         raise InputError(
             f"--weighted needs weights, and the generator {next(iter(recipes.values()))} gives "
@@ -80,37 +88,46 @@ def load_network(
         for at, own in enumerate(sources)
         if at not in recipes and _is_saved(own)
     }
-    if groups or any(own.groups for own in saved.values()):
-        _check_for_groups(len(sources), flags)
-        if recipes:
-            raw = _generated_groups(recipes[0], seed)
-        elif saved:
-            raw = _saved_groups(saved.pop(0), sources[0])
-        else:
-            raw = _read(sources[0], format, columns, groups=True)
-        _check_for_groups(len(raw.layers), flags)
-        return build_groups(raw, component, notify, warn)
+    if groups := groups or any(own.groups for own in saved.values()):
+        for at in (at for at, own in saved.items() if own.directed):
+            raise InputError(
+                f"{sources[at]} was saved with directions, which do not apply to a network of "
+                "groups; save it again without --directed"
+            )
     weighted, directed = _as_saved(sources, saved, weighted, directed)
 
-    if len(sources) == 1 and recipes:
+    raws: dict[int, list[RawNetwork]] = {}
+    network = None
+    if len(sources) == 1 and recipes and groups:
+        labels = np.arange(int(recipes[0].settings["n"]), dtype=np.int32)
+        raws[0] = [_generated_raw(generate(recipes[0], seed), labels)]
+    elif len(sources) == 1 and recipes:
         network = _generated(recipes[0], component, seed, notify, directed, rates)
     elif len(sources) == 1 and saved:
-        network = _saved(saved.pop(0), sources[0], component, notify, rates)
+        stored, reading = _with_rates(saved.pop(0), sources[0], rates)
+        if groups:
+            raws[0], rates = _raws(stored, reading), _saved_rates([stored])
+        else:
+            network = keep_component(stored, component, notify, reading)
     else:
-        raws = {at: _raw(own, sources[at]) for at, own in saved.items()}
+        raws = {at: _raws(own, _saved_reading(sources[at], own)) for at, own in saved.items()}
         for at, own in enumerate(sources):
             if at not in recipes and at not in saved:
-                raws[at] = _read(own, format, columns, weighted, directed)
-                if raws[at].memberships:
-                    _check_for_groups(len(sources), flags)
-                    return build_groups(raws[at], component, notify, warn)
+                raws[at] = [_read(own, format, columns, weighted, directed, groups)]
         if recipes:
             # A generated layer has no labels of its own: it is laid on the others' vertices.
-            known, _ = match_labels([raws[at].labels for at in sorted(raws)] or [np.arange(0)])
+            known, _ = match_labels([raws[at][0].labels for at in sorted(raws)] or [np.arange(0)])
             for at, recipe in recipes.items():
                 labels = first_labels(known, int(recipe.settings["n"]))
-                raws[at] = RawNetwork(labels, [generate_layer(recipe, seed, at)], mutual=True)
-        layers, rates = [raws[at] for at in sorted(raws)], rates or _saved_rates(saved.values())
+                raws[at] = [_generated_raw(generate_layer(recipe, seed, at), labels)]
+        rates = rates or _saved_rates(saved.values())
+    if network is None:
+        layers = [raw for at in sorted(raws) for raw in raws[at]]
+        if groups or any(raw.memberships for raw in layers):
+            if directed:
+                raise InputError(_DIRECTED_GROUPS)
+            layers = [_merged_edges(raw, warn) for raw in layers] if weighted else layers
+            return build_groups(layers, component, notify, warn, weighted=weighted, rates=rates)
         network = build_network(
             layers, component, notify, warn, weighted=weighted, directed=directed, rates=rates
         )
@@ -119,31 +136,21 @@ def load_network(
     return network
 
 
-def _check_for_groups(layers: int, flags: dict[str, bool]) -> None:
-    if layers > 1:
-        raise InputError(f"a network of groups has one layer, and {layers} are given; keep one")
-    for flag in filter(flags.get, flags):
-        raise InputError(f"--{flag} does not apply to a network of groups; leave it out")
-
-
-def _generated_groups(recipe: Recipe, seed: int) -> RawNetwork:
-    graph = generate(recipe, seed)
-    labels = np.arange(int(recipe.settings["n"]), dtype=np.int32)
+def _generated_raw(graph: Rows | Memberships | NDArray[np.int32], labels: Labels) -> RawNetwork:
     if isinstance(graph, Memberships):
         return RawNetwork(labels, [], memberships=graph)
-    return RawNetwork(labels, [edges_of(graph) if isinstance(graph, Rows) else graph])
+    return RawNetwork(labels, [edges_of(graph) if isinstance(graph, Rows) else graph], mutual=True)
 
 
-def _saved_groups(saved: Network, path: Any) -> RawNetwork:
-    if saved.extras:
-        raise InputError(
-            f"{path} was saved with {' and '.join(saved.extras)}, which do not apply to a network "
-            "of groups; save it again without them"
-        )
-    if saved.groups is None:
-        return _raw(saved, path)
-    reading = f"{_saved_reading(path, saved)} of groups"
-    return RawNetwork(saved.labels, [], reading=reading, memberships=memberships_of(saved.groups))
+def _merged_edges(raw: RawNetwork, warn: Notify) -> RawNetwork:
+    """Edges keep their weights as groups of two, also where they are listed both ways."""
+    if raw.memberships:
+        return raw
+    notices = [raw.reading] * bool(raw.reading)
+    bare = replace(raw, reading="", directed=False)
+    edges = build_network([bare], "all", notices.append, warn, weighted=True)
+    (merged,) = _raws(edges, "; ".join(notices))
+    return replace(merged, layer_names=raw.layer_names, directed=raw.directed)
 
 
 def _check_strength(network: Network, warn: Notify) -> None:
@@ -199,15 +206,14 @@ def _as_saved(
     return flags["weighted"], flags["directed"]
 
 
-def _saved(
-    network: Network, path: Any, component: str, notify: Notify, rates: RatesTable | None
-) -> Network:
+def _with_rates(network: Network, path: Any, rates: RatesTable | None) -> tuple[Network, str]:
+    """A saved network under --vertex-rates, and how it was read."""
     reading, own = _saved_reading(path, network), network.vertex_rates
     # The table that it was saved with may name vertices that were dropped then.
     if rates and not (own.given() and are_equal(rates.on(network.labels, strict=False), own)):
         network = replace(network, vertex_rates=rates.on(network.labels))
         reading += ", whose vertex rates give way to --vertex-rates" * bool(own.given())
-    return keep_component(network, component, notify, reading)
+    return network, reading
 
 
 def _saved_rates(networks: Iterable[Network]) -> RatesTable | None:
@@ -227,17 +233,35 @@ def _saved_rates(networks: Iterable[Network]) -> RatesTable | None:
     return next(iter(tables), None)
 
 
-def _raw(saved: Network, path: Any) -> RawNetwork:
+def _raws(saved: Network, reading: str) -> list[RawNetwork]:
+    """One for all layers of edges, or one for each layer of groups."""
     layers = range(saved.layers)
+    names = [] if saved.layer_names == Network.layer_names else list(saved.layer_names)
+    if saved.groups:
+        of_groups, layer_of = group_weights(saved).astype(np.float64), layer_of_groups(saved)
+        raws = [
+            RawNetwork(
+                saved.labels,
+                [],
+                names[layer : layer + 1],
+                reading="" if layer else reading,
+                memberships=memberships_of(groups_in(saved, layer)),
+            )
+            for layer in layers
+        ]
+        if saved.weights is None:
+            return raws
+        return [weighed_groups(raw, of_groups[layer_of == at]) for at, raw in enumerate(raws)]
     weights = [own for layer in layers if (own := edge_weights(saved, layer)) is not None]
-    return RawNetwork(
+    raw = RawNetwork(
         saved.labels,
         [edges_of(layer_rows(saved, layer), saved.directed) for layer in layers],
-        [] if saved.layer_names == Network.layer_names else list(saved.layer_names),
-        reading=_saved_reading(path, saved),
+        names,
+        reading=reading,
         mutual=not saved.directed,
         weights=np.concatenate(weights, dtype=np.float64) if weights else None,
     )
+    return [raw]
 
 
 def _read(
@@ -271,5 +295,5 @@ def _is_saved(source: Any) -> bool:
 
 
 def _saved_reading(path: str | Path, network: Network) -> str:
-    kept = network.extras
-    return f"read {path}: saved network" + f" with {' and '.join(kept)}" * bool(kept)
+    kept, kind = network.extras, " of groups" * bool(network.groups)
+    return f"read {path}: saved network{kind}" + f" with {' and '.join(kept)}" * bool(kept)

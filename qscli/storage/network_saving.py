@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from qscli.errors import InputError
 from qscli.networks.build import build_network, edge_weights, edges_of, layer_rows
-from qscli.networks.groups import build_groups
+from qscli.networks.groups import build_groups, group_weights
 from qscli.networks.labels import label_order, narrowed
 from qscli.networks.readers import read_network
 from qscli.storage.atomic import check_writable, replacing
@@ -65,7 +65,11 @@ def save_network(path: Path, network: Network, origin: str = "") -> None:
             "an edge list in .txt, .csv or .tsv"
         )
     if network.vertex_rates.given():
-        raise InputError(f"an edge list such as {path} cannot hold vertex rates; save them as .h5")
+        raise InputError(f"a text file such as {path} cannot hold vertex rates; save them as .h5")
+    if network.groups and network.layers > 1:
+        raise InputError(f"a text file such as {path} holds one layer of groups; save them as .h5")
+    if network.groups and network.weights is not None and suffix not in _HIF:
+        raise InputError(f"{path} cannot hold the weights of groups; save them as .json or .h5")
     if suffix in _DELIMITERS:
         _refuse_formulas(path, network)
     with replacing(path) as temporary:
@@ -102,7 +106,8 @@ def _spellings(network: Network, suffix: str, origin: str) -> Iterator[Iterator[
     """The text in the form that most programs read, then in less ambiguous ones."""
     delimiter = _DELIMITERS.get(suffix)
     if network.groups and suffix in _HIF:
-        yield hif_lines(network.groups, network.labels, origin)
+        weights = None if network.weights is None else _spelled(group_weights(network))
+        yield hif_lines(network.groups, network.labels, weights, origin)
         return
     if network.groups:
         for own in [delimiter] if delimiter else " \t":
@@ -181,7 +186,7 @@ def _reads_back(path: Path, network: Network) -> bool:
         weighted = network.weights is not None
         raw = read_network(path, weighted=weighted)
         if raw.memberships:
-            copy = build_groups(raw, "all")
+            copy = build_groups([raw], "all", weighted=weighted)
         else:
             copy = build_network([raw], "all", weighted=weighted, directed=network.directed)
     except InputError:

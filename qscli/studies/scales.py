@@ -2,15 +2,14 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qscli.config.spec import Spec
 from qscli.errors import InputError, NotConverged
-from qscli.networks.contacts import spectral_radius, sustainable
-from qscli.networks.groups import sums_over_groups
+from qscli.networks.contacts import site_factors, spectral_radius, sustainable
+from qscli.networks.groups import group_weights, sums_over_groups
 from qscli.networks.spectrum import largest_eigenvalue
 from qscli.networks.statistics import mean_field_thresholds
 from qscli.simulation.group_rates import group_rates
@@ -51,17 +50,8 @@ class Scales:
         if not infectious:
             raise InputError(f"no infection in {model.name} has the rate lambda; give --lambda")
         eigenvalue, bulk, weak = _contacts(network, model, values)
-        if not eigenvalue:
-            raise InputError(
-                "no chain of infections returns to its start, so the network has no threshold; "
-                "give --lambda"
-            )
-        # Infection across layers adds to the leading eigenvalue, or offsets healing. So does an
-        # infection at a fixed rate.
-        others, recovery = network.layers - 1, 1 / infectious
-        eigenvalue += others * (spec.eta_ratio or 0)
-        offset = others * (spec.eta or 0) + unaided * recovery * eigenvalue
-        onset = max(recovery - offset, recovery / 4) / eigenvalue
+        recovery = 1 / infectious
+        onset = _onset(network, spec, eigenvalue, recovery, unaided)
         cycle = sum(model.stays(values, model.states[1:]).values())
         immunity = max(float(cycle) * model.recovery_rate(values), 1)
         chain = (6 if model.shares_rate else 3) * recovery * immunity / weak
@@ -74,13 +64,39 @@ class Scales:
         """No infected member does more than at its best share of a group's rate; and a lone one
         does what the group's rate for one is."""
         best, lone = group_rates(groups, spec.group_rule).best_and_lone_shares(groups)
-        eigenvalue = largest_eigenvalue(partial(sums_over_groups, groups, best), network.sites)
-        reach = sums_over_groups(groups, lone, np.ones(network.sites))
-        bulk = rounded(spec.mu * reach.sum() / (reach**2).sum()) if reach.any() else math.inf
+        healing, susceptibility, infectivity = site_factors(network)
+        weights, sending = group_weights(network), infectivity / healing
+        side, greatest = np.sqrt(sending * susceptibility), best * weights
+        eigenvalue = largest_eigenvalue(
+            lambda vector: side * sums_over_groups(groups, greatest, side * vector), network.sites
+        )
+        reached = sustainable(network)
+        onset = _onset(network, spec, eigenvalue * reached.any(), spec.mu)
+        reach = sending * sums_over_groups(groups, lone * weights, susceptibility)
+        layers = [own for own in reach.reshape(network.layers, -1) if own.any()]
+        bulk = max((rounded(spec.mu * k.sum() / (k**2).sum()) for k in layers), default=math.inf)
+        strength = sending * sums_over_groups(groups, greatest, susceptibility)
+        bare = sums_over_groups(groups, best, np.ones(network.sites))
+        weak = float(np.quantile(strength[strength > 0] / bare[strength > 0], _WEAK))
+        chain = 3 * spec.mu / min(float(best.min()), 1) / weak
         cooperative = spec.group_rule.is_cooperative(int(groups.sizes[0]))
-        chain = 3 * spec.mu / min(float(best.min()), 1)
-        onset = rounded(spec.mu / eigenvalue)
-        return cls(onset, bulk, chain, network.sites, sustainable(network), cooperative)
+        return cls(rounded(onset), bulk, chain, network.sites, reached, cooperative)
+
+
+def _onset(
+    network: Network, spec: Spec, eigenvalue: float, recovery: float, unaided: float = 0.0
+) -> float:
+    """`unaided` are a site's attempts on one neighbour at fixed rates."""
+    if not eigenvalue:
+        raise InputError(
+            "no chain of infections returns to its start, so the network has no threshold; "
+            "give --lambda"
+        )
+    # Infection across layers adds to the leading eigenvalue, or offsets healing. So does an
+    # infection at a fixed rate, within layers and across them.
+    others = network.layers - 1
+    offset = others * (spec.eta or 0) + unaided * recovery * (eigenvalue + others)
+    return max(recovery - offset, recovery / 4) / (eigenvalue + others * (spec.eta_ratio or 0))
 
 
 def _contacts(network: Network, model: Model, values: Values) -> tuple[float, float, float]:
@@ -93,13 +109,14 @@ def _contacts(network: Network, model: Model, values: Values) -> tuple[float, fl
     order, healing = site_order_of(network), network.vertex_rates.healing
     sending = np.ones(network.vertices) if healing is None else _longer(model, values, healing)
     strength = order.site_map.by_layer(order.strengths(model.shares_rate)) * sending
-    if model.shares_rate:
-        sending /= order.row_weights
+    shared = (
+        order.site_map.by_layer(order.row_weights) if model.shares_rate else [1] * network.layers
+    )
     if not strength.any():
         return 0, 0, 0
     each = strength[strength > 0] / (1 if model.shares_rate else network.degree[strength > 0])
     return (
-        max(spectral_radius(network, sending, layer) for layer in range(network.layers)),
+        max(spectral_radius(network, sending / own, at) for at, own in enumerate(shared)),
         max(float(own.sum() / (own**2).sum()) for own in strength if own.any()),
         float(np.quantile(each, _WEAK)),
     )

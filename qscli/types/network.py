@@ -37,7 +37,7 @@ class RawNetwork:
     reading: str = ""  # how the source was understood, for the notice on stderr
     warnings: tuple[str, ...] = ()
     zeros: int = 0  # edges that were left out for their weight
-    # These two run over the edges of all layers in turn.
+    # These two run over the edges of all layers in turn. With `memberships`, `weights` is by group.
     mutual: NDArray[np.bool_] | bool = False  # declared undirected: both arcs under --directed
     weights: NDArray[np.float64] | None = None
     weight_flaw: str = ""  # why the weights cannot be kept, with the place
@@ -61,7 +61,10 @@ class VertexRates(NamedTuple):
 
 
 class Groups(NamedTuple):
-    """Distinct sets of two or more vertices, by falling size and then by their members."""
+    """Distinct sets of two or more vertices, by falling size and then by their members.
+
+    In a multiplex each lies in one layer, and a member is numbered layer * vertices + vertex.
+    """
 
     indptr: NDArray[np.uint32]
     members: NDArray[np.int32]  # ascending within each group
@@ -85,7 +88,7 @@ class Network:
     indices: NDArray[np.int32]  # neighbours, as vertices (not sites)
     labels: Labels
     layer_names: tuple[str, ...] = ("1",)
-    weights: NDArray[np.float32] | None = None  # beside `indices`; positive
+    weights: NDArray[np.float32] | None = None  # beside `indices`, even for groups; positive
     directed: bool = False
     vertex_rates: VertexRates = VertexRates()
     groups: Groups | None = None  # if given, a vertex's row holds its groups, not its neighbours

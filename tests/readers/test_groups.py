@@ -3,20 +3,20 @@
 import gzip
 import json
 import random
-from itertools import chain
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from qscli.errors import InputError
-from qscli.networks.groups import find_flaw
+from qscli.networks.groups import find_flaw, group_weights
 from qscli.storage.network_loading import load_network
 from qscli.types.network import MAX_GROUP
 from tests.command import in_empty_folder  # noqa: F401
 from tests.readers.samples import SAMPLES, workbook_of
 from tests.readers.test_fuzz import ROUNDS, mutated
 from tests.reference import rows_of
-from tests.test_group_networks import sets_of
+from tests.test_group_networks import rows, sets_of
 
 GROUPS = [[1, 2, 3], [3, 4], [4, 5, 6, 7], [2, 7]]
 PAIRS = [(vertex, f"g{at}") for at, group in enumerate(GROUPS) for vertex in group]
@@ -25,6 +25,11 @@ HIF = {"incidences": [{"edge": group, "node": vertex} for vertex, group in PAIRS
 
 def lines(rows, separator=" "):
     return "".join(separator.join(map(str, row)) + "\n" for row in rows)
+
+
+def weighed_hif(weights):
+    edges = [{"edge": f"g{at}", "weight": own} for at, own in enumerate(weights)]
+    return json.dumps(HIF | {"edges": edges})
 
 
 def padded(filler):
@@ -125,8 +130,9 @@ def test_no_sample_of_edges_is_misread(name):
         grouped, plain = load(text), load(text, groups=False)
     except InputError:
         return
-    owners = chain.from_iterable([own] * k for own, k in enumerate(plain.degree[0]))
-    edges = zip(plain.labels[list(owners)], plain.labels[plain.indices], strict=True)
+    assert grouped.layer_names == plain.layer_names
+    owners = np.repeat(np.arange(plain.sites) % plain.vertices, plain.degree.ravel())
+    edges = zip(plain.labels[owners], plain.labels[plain.indices], strict=True)
     assert sets_of(grouped) == spelled(edges)
 
 
@@ -150,16 +156,112 @@ def test_no_sample_of_edges_is_misread(name):
         ("vertex,group\n1,a\n2,\n3,a\n", {}, "line 3.*lacks"),
         ('{"incidences": [{"edge": 1, "node": 2}, {"edge": 1}]}', {}, "incidence 2"),
         ('{"a": [1, 2], "b": [2, 3, 4]}', {}, "--format groups"),
-        (lines(GROUPS), {"weighted": True}, "--weighted does not apply"),
+        (lines(GROUPS), {"directed": True}, "--directed does not apply"),
+        ("1 2 2\n2 3 5\n3 4 1\n", {"weighted": True}, "members or weights.*--columns 1,2,3"),
+        (
+            weighed_hif([1, -2, 1, 1]),
+            {"weighted": True},
+            "group of .3., .4. has the negative weight",
+        ),
+        (weighed_hif([1, "much", 1, 1]), {"weighted": True}, "no finite number"),
+        (
+            "vertex,group,weight\n1,a,2\n2,a,3\n2,b,1\n3,b,1\n",
+            {"weighted": True},
+            "several weights",
+        ),
+        (
+            "vertex,group,weight\n1,a,1e30\n2,a,1e30\n1,b,1e30\n2,b,1e30\n",
+            {"weighted": True},
+            "add up",
+        ),
         (json.dumps(HIF), {"groups": False, "directed": True}, "--directed does not apply"),
-        (json.dumps(HIF), {"groups": False, "weighted": True}, "--weighted does not apply"),
-        (lines(GROUPS), {"vertex_rates": {"label": [1], "healing": [2]}}, "--vertex-rates does"),
-        ("source,target,layer\n1,2,a\n2,3,b\n", {}, "one layer"),
     ],
 )
 def test_refusals(text, options, words):
     with pytest.raises(InputError, match=f"(?s){words}"):
         load(text, **options)
+
+
+WEIGHTS = [2, 1, 3, 5]
+BOTH = list(zip(GROUPS, WEIGHTS, strict=True))
+ROWS = [(vertex, f"g{at}", weight) for at, (own, weight) in enumerate(BOTH) for vertex in own]
+XGI = {
+    "edge-dict": dict(enumerate(GROUPS)),
+    "edge-data": {at: {"weight": own} for at, own in enumerate(WEIGHTS) if own != 1},
+}
+HYPERGRAPHX = [{"hypergraph_type": "Hypergraph"}] + [
+    {"type": "edge", "interaction": own, "metadata": {"weight": weight}} for own, weight in BOTH
+]
+ATTRIBUTES = [{"edge": f"g{at}", "attrs": {"weight": own}} for at, own in enumerate(WEIGHTS)]
+WEIGHED = {
+    "HIF": (weighed_hif(WEIGHTS), {"groups": False}),
+    "HIF's attributes": (json.dumps(HIF | {"edges": ATTRIBUTES[::-1]}), {}),
+    "XGI": (json.dumps(XGI), {}),
+    "hypergraphx": (json.dumps(HYPERGRAPHX), {}),
+    "repeats": (lines(own[:: (-1) ** at] for own, count in BOTH for at in range(count)), {}),
+    "memberships": ("vertex,group,weight\n" + lines(ROWS, ","), {}),
+    "chosen columns": (lines(ROWS), {"format": "memberships", "columns": ["1", "2", "3"]}),
+    "listed members": (
+        "group,members,weight\n"
+        + lines(((f"g{at}", " ".join(map(str, own)), w) for at, (own, w) in enumerate(BOTH)), ","),
+        {},
+    ),
+    "a column of weights": (
+        "weight,member1,member2,member3,member4\n"
+        + lines(([weight, *own, *["NA"] * (4 - len(own))] for own, weight in BOTH), ","),
+        {"format": "groups"},
+    ),
+    "incidence": (
+        ",a,b,c,d\n" + lines(([v, *(w * (v in own) for own, w in BOTH)] for v in range(1, 8)), ","),
+        {"format": "incidence"},
+    ),
+}
+
+
+def weights_by_group(network):
+    members = (frozenset(network.labels[own].tolist()) for own in rows(*network.groups))
+    return dict(zip(members, group_weights(network).tolist(), strict=True))
+
+
+@pytest.mark.parametrize("form", WEIGHED)
+def test_weights(form):
+    (text, options), notices = WEIGHED[form], []
+    network = load(text, weighted=True, notify=notices.append, **options)
+    assert weights_by_group(network) == {frozenset(own): weight for own, weight in BOTH}
+    assert network.checksum == load(weighed_hif(WEIGHTS), weighted=True).checksum
+    assert "dropped" not in notices[0]
+    assert load(text, **options).checksum == load(lines(GROUPS)).checksum
+
+
+def test_a_weight_of_zero_is_no_group_and_members_have_no_weights():
+    document, notices = json.loads(weighed_hif([2, 1, 3, 0])), []
+    document["incidences"][0]["weight"] = 7
+    network = load(json.dumps(document), weighted=True, notify=notices.append)
+    assert weights_by_group(network) == {frozenset(own): weight for own, weight in BOTH[:3]}
+    assert notices[0].endswith("dropped 1 weight, 1 zero-weight group")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1 2 0.5\n2 1 0.5\n2 3 2\n3 2 2\n",
+        "source,target,weight\n1,2,0.25\n1,2,0.25\n2,3,2\n3,3,1\n3,4,0\n",
+    ],
+)
+def test_groups_of_two_weigh_as_edges(text):
+    assert weights_by_group(load(text, weighted=True)) == {
+        frozenset([1, 2]): 0.5,
+        frozenset([2, 3]): 2,
+    }
+
+
+def test_counted_contacts_are_not_taken_for_lost_rows():
+    text, warnings = lines([[1, 2], [2, 3], [3, 4], [4, 1]] * 15), []
+    edges = load(text, groups=False, weighted=True, warn=warnings.append)
+    pairs = load(text, weighted=True, warn=warnings.append)
+    assert (edges.weights.tolist(), pairs.weights.tolist(), warnings) == ([15] * 8, [15] * 8, [])
+    load(text, groups=False, warn=warnings.append)
+    assert "keeps only 4 edges of 60 rows" in warnings[0]
 
 
 def test_the_largest_group():
@@ -211,14 +313,15 @@ def test_public_files(shared):
 def test_damaged_groups():
     draw, opened = random.Random(ROUNDS), 0
     samples = [own.encode() for own in FORMS.values() if isinstance(own, str) and len(own) < 999]
+    samples += [text.encode() for text, _ in WEIGHED.values()]
     for _ in range(ROUNDS // 5):
         data, format = mutated(draw, samples), draw.choice([None, None, "groups", "memberships"])
         try:
-            network = load(data, format=format)
+            network = load(data, format=format, weighted=draw.random() < 0.3)
         except InputError:
             continue
         except Exception as error:
             raise AssertionError(f"{data!r} as {format}") from error
         opened += 1
-        assert find_flaw(network.groups, network.vertices) is None, data
+        assert find_flaw(network.groups, network.vertices, network.layers) is None, data
     assert opened > ROUNDS / 25

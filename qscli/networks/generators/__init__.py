@@ -32,17 +32,17 @@ def generate(recipe: Recipe, seed: int, layer: int = 0) -> Rows | Memberships | 
         raise InputError(f"{recipe}: {error}") from None
 
 
-def generate_layer(recipe: Recipe, seed: int, layer: int) -> NDArray[np.int32]:
-    """The edges of a layer of a multiplex, placed so that its hubs are not the others' hubs."""
+def generate_layer(recipe: Recipe, seed: int, layer: int) -> Memberships | NDArray[np.int32]:
+    """The groups or edges of one of several layers, placed so that its hubs are not the others'."""
     graph = generate(recipe, seed, layer)
-    assert not isinstance(graph, Memberships)
-    edges = edges_of(graph) if isinstance(graph, Rows) else graph
     places = np.arange(int(recipe.settings["n"]), dtype=np.int32)
     if FAMILIES[recipe.family].random:
         stubs.shuffle(places, stubs.Stream(_seed_sequence(recipe, seed, layer).spawn(1)[0]))
     elif recipe.family == "star":
         places = np.roll(places, -layer)
-    return places[edges]
+    if isinstance(graph, Memberships):
+        return graph._replace(vertices=places[graph.vertices])
+    return places[edges_of(graph) if isinstance(graph, Rows) else graph]
 
 
 def _seed_sequence(recipe: Recipe, seed: int, layer: int) -> np.random.SeedSequence:

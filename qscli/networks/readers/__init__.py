@@ -29,8 +29,8 @@ def read_network(
 ) -> RawNetwork:
     """Read a file, or standard input for "-". Without `format`, the content decides.
 
-    If `weighted`, every edge must have a weight that can be kept. If `groups`, a table has a
-    group in each row, unless it or the options say otherwise.
+    If `weighted`, every edge or group must have a weight that can be kept. If `groups`, a table has
+    a group in each row, unless it or the options say otherwise.
     """
     if format is not None and format.lower() not in FORMATS:
         raise InputError(f"unknown --format {shown(format)}; choose from {', '.join(FORMATS)}")
@@ -70,7 +70,7 @@ def _read(
         if not (format_ or columns or kind) and (pair := simplex_pair(Path(source), found)):
             found = pair
         elif guessed and len(found):
-            found = group_lines.guess(found, name)
+            found = group_lines.guess(found, name, weighted)
         else:
             found = formats.read_table(found, layout, columns, name, weighted)
     elif columns or layout not in (kind, "matrix", "adjlist", found.memberships and "groups"):
@@ -78,7 +78,7 @@ def _read(
         raise InputError(f"{option} is for tables, and this is {found.reading}; leave it out")
     if not len(found.labels):
         raise NoEdges
-    if weighted and not found.memberships:
+    if weighted:
         check_weights(found)
     else:
         found = replace(found, weights=None)

@@ -24,6 +24,7 @@ from qscli.networks.readers.memberships import (
     membership_table,
     missing_among,
     named_body,
+    named_weight,
     of_memberships,
 )
 from qscli.networks.readers.messages import NoEdges, described, shown
@@ -36,6 +37,8 @@ from qscli.networks.readers.preamble import (
     numbers_float_columns,
 )
 from qscli.networks.readers.table import EMPTY, Table
+from qscli.networks.weights import weighed_groups
+from qscli.types.arrays import Floats
 from qscli.types.network import Memberships, RawNetwork
 
 DECLARATION = "qsim groups: the members of one group on each line"
@@ -52,12 +55,12 @@ def declares_groups(data: bytes) -> bool:
     return DECLARATION in leading_comments(data)
 
 
-def guess(table: Table, name: str) -> RawNetwork:
+def guess(table: Table, name: str, weighted: bool = False) -> RawNetwork:
     """Groups, unless the table shows that it is something else."""
     if named_body(table):
         return membership_table(table)
     if _holds_edges(table):
-        return layouts.guess(table, name)
+        return layouts.guess(table, name, weighted)
     body = _body(table)
     rows = _filled(body.table)
     if body.header and not _numbers_members(body.header):
@@ -68,6 +71,14 @@ def guess(table: Table, name: str) -> RawNetwork:
     if _has_size_line(rows):
         note = described(body.note, f"line {rows.lines[0]} is a size line")
         body, rows = replace(body, table=rows[1:], note=note), rows[1:]
+    if (
+        weighted
+        and not (body.header or rows.ragged)
+        and rows.width == 3
+        and rows.numeric(rows.column(2)).all()
+    ):
+        offers = {"--columns 1,2,3": "an edge and its weight on each line"} | _GROUPS
+        raise Doubt("column 3 may hold members or weights", offers, body.preview())
     _check_columns(body, rows[:_SAMPLE])
     return _read(body, strict=True)
 
@@ -86,11 +97,13 @@ def group_lines(table: Table) -> RawNetwork:
     if len(series := names.series(body.header)) > 2:
         unused += [at for at in range(len(body.header[:200])) if at not in series]
     unused += [0] * (body.header[:1] == [""] or _names_groups(body.header) or rows.dialect.listed)
+    column = named_weight(body.header)
+    weights = rows.weights(rows.column(column)) if column is not None and column in unused else None
     if unused:
         note = f"no members in {body.described(*sorted(set(unused)))}"
         rows = replace(rows, cells=np.where(np.isin(rows.places(), unused), EMPTY, rows.cells))
         body = replace(body, table=rows, note=described(body.note, note))
-    return _read(body)
+    return _read(body, weights=weights)
 
 
 def _names_groups(header: list[str]) -> bool:
@@ -98,8 +111,12 @@ def _names_groups(header: list[str]) -> bool:
     return len(header) > 1 and bool(names.columns_named(header[:1], first))
 
 
-def _read(body: Body, strict: bool = False, verbatim: bool = False) -> RawNetwork:
+def _read(
+    body: Body, strict: bool = False, verbatim: bool = False, weights: Floats | None = None
+) -> RawNetwork:
+    """`weights` has one for each row."""
     table = _filled(body.table)
+    weights = None if weights is None else weights[np.isin(body.table.lines, table.lines)]
     labels, members, note = label_cells(table, table.cells)
     groups = np.repeat(np.arange(len(table), dtype=np.int32), table.widths)
     if labels.dtype.kind != "i" and not verbatim:
@@ -108,14 +125,16 @@ def _read(body: Body, strict: bool = False, verbatim: bool = False) -> RawNetwor
             _refuse(table, absent & ~last & ~np.roll(absent, -1), "lacks a member; correct it")
             filled = replace(table, cells=np.where(absent, EMPTY, table.cells))
             note = f"{shown(str(labels[members[absent.argmax()]]))} fills short rows"
-            return _read(replace(body, table=filled, note=described(body.note, note)), strict)
+            body = replace(body, table=filled, note=described(body.note, note))
+            return _read(body, strict, weights=weights)
         _check_members(table, labels.tolist(), members, strict)
-    return of_memberships(
+    network = of_memberships(
         labels,
         Memberships(members, groups),
         described(table.described("groups"), body.note, note),
         lambda at: table.broken(int(groups[at]), f"is a group {TOO_LARGE}"),
     )
+    return network if weights is None else weighed_groups(network, weights)
 
 
 def _filled(table: Table) -> Table:
@@ -144,8 +163,12 @@ def _check_members(
     fractions = (values != np.floor(values)) & ~np.isnan(values)
     weights = (fractions | [text.startswith("{") for text in texts])[members]
     if strict or not (weights & ~last).any():
-        remedy = "delete that field" if last[weights].all() else "give --format groups for labels"
-        _refuse(table, weights, f"has what looks like a weight, and groups have none; {remedy}")
+        remedy = (
+            "delete it, or head its column weight"
+            if last[weights].all()
+            else "give --format groups for labels"
+        )
+        _refuse(table, weights, f"has what looks like a weight among its members; {remedy}")
     joined = np.array([bool(_SEVERAL_NUMBERS.fullmatch(text)) for text in texts])
     _refuse(table, joined[members], "mixes separators; use one kind between all members")
     if not table.dialect.delimiter:

@@ -12,6 +12,7 @@ from qscli.networks.readers.labels import as_labels, as_weight, json_id
 from qscli.networks.readers.limits import MAX_FACES
 from qscli.networks.readers.memberships import TOO_LARGE, of_memberships
 from qscli.networks.readers.messages import described, shown
+from qscli.networks.weights import weighed_groups
 from qscli.types.network import Memberships, RawNetwork
 
 Members = dict[str, list[Any]]  # by the name of their group
@@ -45,10 +46,14 @@ def hif(document: Any) -> RawNetwork:
     kind = str(document.get("network-type") or "undirected").strip().lower()
     if kind not in ("undirected", "directed", "asc"):
         raise InputError(f'its "network-type" is {shown(kind)}; write undirected, directed or asc')
-    return replace(
+    network = replace(
         named_groups(groups, declared, "HIF", simplicial=kind == "asc"),
         directed=kind == "directed" or any(own.get("direction") for own in incidences),
-        weighted=_count_weights([*incidences, *nodes, *edges]),
+        weighted=sum(_weight(own) != 1 for own in (*incidences, *nodes)),
+    )
+    weighed = ((at, own) for at, own in enumerate(edges, 1) if _weight(own) != 1)
+    return _weighed(
+        network, groups, {json_id(own.get("edge"), f"edge {at}"): own for at, own in weighed}
     )
 
 
@@ -59,7 +64,7 @@ def _xgi(document: dict[str, Any]) -> RawNetwork:
     )
     simplicial = "simplicial" in str(document.get("type"))
     network = named_groups(document["edge-dict"], nodes, "XGI's JSON", simplicial)
-    return replace(network, weighted=_count_weights(edges.values()))
+    return _weighed(network, document["edge-dict"], edges)
 
 
 def _hypergraphx(items: list[dict[str, Any]]) -> RawNetwork:
@@ -67,8 +72,8 @@ def _hypergraphx(items: list[dict[str, Any]]) -> RawNetwork:
     nodes, edges = ([own for own in items if own.get("type") == key] for key in ("node", "edge"))
     if kind not in ("", "Directed", "Temporal"):
         raise InputError(
-            "it is not one layer, as a network of groups must be; save a "
-            "Hypergraph, such as the aggregated_hypergraph() of a multiplex"
+            "it is not one layer, as a file of groups must be; save each layer as a Hypergraph, "
+            "and give --network once for each, or save its aggregated_hypergraph()"
         )
     for at, own in enumerate(items[1:], 2):
         if own.get("type") not in ("node", "edge"):
@@ -81,7 +86,8 @@ def _hypergraphx(items: list[dict[str, Any]]) -> RawNetwork:
         groups[str(at)] = members
     reading = described("hypergraphx's JSON", "all times merged" * (kind == "Temporal"))
     network = named_groups(groups, [own.get("idx") for own in nodes], reading)
-    return replace(network, directed=kind == "Directed", weighted=_count_weights(edges))
+    network = replace(network, directed=kind == "Directed")
+    return _weighed(network, groups, dict(zip(groups, edges, strict=True)))
 
 
 def named_groups(
@@ -131,12 +137,22 @@ def _unlisted_faces(simplices: list[list[int]]) -> list[list[int]]:
     return added
 
 
-def _count_weights(records: Iterable[Any]) -> int:
-    """Those other than 1, which a record holds itself or among its attributes."""
-    records = [own for own in records if isinstance(own, dict)]
-    records += [own.get(key) for own in records for key in ("attrs", "metadata")]
-    weights = (own.get("weight") for own in records if isinstance(own, dict))
-    return sum(weight is not None and as_weight(weight) != 1 for weight in weights)
+def _weighed(network: RawNetwork, groups: Members, records: dict[str, Any]) -> RawNetwork:
+    """`records` describe the groups, by name. The faces that were added have the weight 1."""
+    assert network.memberships is not None
+    weights = np.ones(max(len(groups), network.memberships.groups.max(initial=-1) + 1))
+    weights[: len(groups)] = [_weight(records.get(name)) for name in groups]
+    return weighed_groups(network, weights)
+
+
+def _weight(record: Any) -> float:
+    """The first other than 1 that a record holds, itself or among its attributes; or else 1."""
+    holders = (
+        [record, record.get("attrs"), record.get("metadata")] if isinstance(record, dict) else []
+    )
+    given = (own.get("weight") for own in holders if isinstance(own, dict))
+    weights = (as_weight(own) for own in given if own is not None)
+    return next((weight for weight in weights if weight != 1), 1.0)
 
 
 def _records(document: dict[str, Any], key: str) -> list[dict[str, Any]]:

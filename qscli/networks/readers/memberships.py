@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +16,7 @@ from qscli.networks.readers.preamble import MAX_ROWS, Body, below_header, find_b
 from qscli.networks.readers.source import load
 from qscli.networks.readers.table import Table
 from qscli.networks.readers.text import decode
+from qscli.networks.weights import weighed_by_members
 from qscli.types.network import MAX_GROUP, Labels, Memberships, RawNetwork
 
 TOO_LARGE = f"past the limit of {MAX_GROUP:,} members; correct, split or delete it"
@@ -74,6 +74,15 @@ def lists_members(body: Body, chosen: tuple[int, int] | None = None) -> bool:
     return any(re.search(r"[\s,;|]", text) for text in rows.texts(rows.column(members)))
 
 
+def named_weight(header: Sequence[str]) -> int | None:
+    """The one that is named like a weight."""
+    plain = names.plain(header)
+    named = (
+        [plain.index("weight")] if "weight" in plain else names.columns_named(header, names.WEIGHT)
+    )
+    return named[0] if len(named) == 1 else None
+
+
 def _listed_members(body: Body, column: int) -> RawNetwork:
     rows = body.table
     texts = [text.replace("\n", ",") for text in rows.texts(rows.column(column))]
@@ -107,13 +116,11 @@ def incidence_matrix(table: Table) -> RawNetwork:
         f"incidence matrix of {height} vertices and {width} groups",
         lambda at: InputError(f"column {groups[at] - height + 1} is a group {TOO_LARGE}"),
     )
-    return replace(network, weighted=two_modes.weighted)
+    return network if two_modes.weights is None else weighed_by_members(network, two_modes.weights)
 
 
 def membership_table(table: Table, columns: Sequence[str] = ()) -> RawNetwork:
-    """A vertex and one of its groups in each row."""
-    if len(columns) > 2:
-        raise InputError("groups have no weights; give only --columns VERTEX,GROUP")
+    """A vertex and one of its groups in each row, and perhaps the weight of that group."""
     by_name = not all(map(str.isdigit, columns))
     body = (None if by_name else named_body(table)) or find_body(table, columns)
     if not body.header and table.widths[0] == body.table.width:
@@ -129,8 +136,18 @@ def membership_table(table: Table, columns: Sequence[str] = ()) -> RawNetwork:
             "has more fields than a vertex and a group; correct it or quote its labels",
         )
     chosen = chosen or (0, 1)
-    if lists_members(body, chosen):
-        return _listed_members(body, chosen[0])
+    listed = lists_members(body, chosen)
+    network = _listed_members(body, chosen[0]) if listed else _paired_members(body, chosen)
+    column = roles.given(body, columns).weight if len(columns) > 2 else named_weight(body.header)
+    if column is None or column in chosen:
+        return network
+    assert network.memberships is not None
+    weights = rows.weights(rows.column(column))
+    return weighed_by_members(network, weights[network.memberships.groups] if listed else weights)
+
+
+def _paired_members(body: Body, chosen: tuple[int, int]) -> RawNetwork:
+    rows = body.table
     (labels, vertices, note), (groups, places, _) = (
         label_cells(rows, rows.columns(at)) for at in chosen
     )
