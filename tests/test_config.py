@@ -138,7 +138,7 @@ def test_an_input_may_lie_beside_the_file():
         ("--eta 1", "one layer"),
         (f"--network {RING}", "--eta or --eta-ratio"),
         (f"--network {RING} --eta 1 --eta-ratio 1", "exclude each other"),
-        (f"--network {RING} --eta 1 --model cp", "one layer"),
+        (f"--network {RING} --eta 1 --model cp --engine events", "cp on a multiplex"),
         ("--model sirs", "needs --alpha"),
         ("--alpha 1", "only to --model sirs"),
         ("--n-conf 5", "only to --method sqs"),

@@ -73,7 +73,10 @@ def test_a_faulty_model_gets_one_error_that_names_its_file(tmp_path, given, mess
         ({"model": model("SI", "I", INFECTION, ("I", "S", "alpha"))}, "needs --alpha"),
         ({"model": model("SI", "I", INFECTION, ("I", "S", 1)), "mu": 2}, "no rate mu"),
         ({"model": CONFIGS / "seis.yaml", "output": CONFIGS / "seis.yaml"}, "another file"),
-        ({"model": SEIS, "network": ["star:n=5"] * 2, "eta": 1}, "needs one layer"),
+        (
+            {"model": SEIS, "network": ["star:n=5"] * 2, "eta": 1, "engine": "events"},
+            "on a multiplex",
+        ),
         (
             {
                 "model": model("SI", "I", INFECTION, ("I", "S", 1)),

@@ -181,12 +181,6 @@ def test_localization_matches_the_exact_activity():
     assert miss.max() < 4 * result.arrays["layer_share_err"].max() < 0.005
 
 
-@pytest.mark.parametrize("model", ["cp", "sirs"])
-def test_a_multiplex_takes_only_sis(model):
-    with pytest.raises(InputError, match="single layer"):
-        simulate(CASES["multiplex"].network, 1.0, model=model)
-
-
 @pytest.mark.parametrize("lost", ["chain-0/kernel/words", "chain-0/status", "plan"])
 def test_a_damaged_checkpoint_is_bad_input(lost):
     spec = PointSpec(1.0, 1, t_relax=10, t_avg=1e9)
