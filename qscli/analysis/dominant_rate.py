@@ -54,6 +54,8 @@ def _of_network(site_map: SiteMap, label_of: LabelOf) -> Iterator[_Candidate]:
         for value, sites in (spread.greatest, *[spread.least] * (spread.name == "healing")):
             labels = [str(label_of(*site_map.vertex_and_layer(site))) for site in sites]
             place = ("the edge from " if len(sites) > 1 else "vertex ") + " to ".join(labels)
+            if len(sites) > 1 and site_map.largest_group > 2:
+                place = f"a group with {' and '.join(labels)}"
             ratio = value / spread.usual
             words = f"the {spread.name} of {place} is {ratio:.2g} times the usual one"
             yield max(ratio, 1 / ratio), words

@@ -10,14 +10,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qscli.analysis.relaxation import SIGNIFICANT, Residual, residual, unseen
+from qscli.analysis.relaxation import (
+    SIGNIFICANT,
+    Residual,
+    by_start,
+    frozen_spread,
+    lost_by_chance,
+    residual,
+    unseen,
+)
 from qscli.types.arrays import Floats
 from qscli.types.populations import ABSORPTIONS, SUM_N, SUM_N2, TIME, PopulationRecord
 
 TERMS = (
     "noise",  # the scatter of the chains
     "start",  # what is left of the states in which the chains began
-    "memory",  # the change in SQS's values when its weights remember half as long
+    "memory",  # what SQS's weights may have missed, since they remember only so long
     "unseen",  # episodes of the states that the relaxation has shown, too rare for the window
 )
 _PARTS = 8  # of a window, in time
@@ -84,9 +92,12 @@ def estimate(
             noises[name] = max(_scatter(each), quick, unshared), quick, unshared
             other, its_influence = _jackknife(observe, shorter)
             memory[name] = abs(values[name] - other), _scatter(each - its_influence)
-        sides = [[chains[place] for place in own] for own in starts]
-        left = residual(sides, values, of_starts)
+        sides = by_start(chains)
+        halves = _mean(np.stack([half.sum(axis=1) for half in np.split(cells, 2, axis=1)], axis=1))
+        frozen = frozen_spread(halves, chains[0].copies / cells.shape[2])
+        left = residual(sides, values, of_starts, frozen)
         missed = unseen(sides, values, recovery_rate)
+    lost = lost_by_chance(left, max(own.wandering for own in chains), values)
     wider = widening(len(chains)) if min(len(own.sums) for own in chains) >= _PARTS else math.nan
     estimates = {}
     for name, value in values.items():
@@ -94,7 +105,7 @@ def estimate(
         terms = {
             "noise": wider * noises[name][0],
             "start": left.shifts[name],
-            "memory": change if change > SIGNIFICANT * its_error else 0.0,
+            "memory": max(change if change > SIGNIFICANT * its_error else 0.0, lost[name]),
             "unseen": missed[name],
         }
         estimates[name] = Estimate(value, terms, *noises[name])

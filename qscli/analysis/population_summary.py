@@ -40,7 +40,9 @@ def summarize_populations(
         measured.pop(name) for name in OBSERVABLES if name != "moment_ratio"
     )
     absorptions = sum(own.absorptions for own in chains)
-    lifespan = 1 / rate if rate else math.nan
+    # What is left of the low start can die out where the true state hardly ever does.
+    usual = 2 * sum(own.absorptions > 0 for own in chains) > len(chains)
+    lifespan = 1 / rate if rate and usual else math.nan
     # A few absorptions can be shared evenly among the populations by chance.
     lifespan_error = lifespan * max(lifespan * rate_error, 1 / math.sqrt(max(absorptions, 1)))
     localization, arrays = _localization(chains, estimates["mean_active"], site_map)

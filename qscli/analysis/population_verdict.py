@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from qscli.analysis.estimator import Estimate, widening
-from qscli.analysis.relaxation import Residual
+from qscli.analysis.relaxation import Residual, Sides, by_start
 from qscli.types.point_spec import CHI_FLOOR
 from qscli.types.populations import PopulationRecord
 
@@ -20,6 +20,10 @@ class Branch:
     estimates: Mapping[str, Estimate]
     residual: Residual
     precision: float
+
+    @property
+    def sides(self) -> Sides:
+        return by_start(self.chains)
 
     def share(self, part: Callable[[Estimate], float]) -> float:
         """Of the allowed errors of <n> and chi, the larger that this part of an error takes."""

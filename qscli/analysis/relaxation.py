@@ -22,6 +22,8 @@ RESOLVED = 2.5  # time scales, before which a fading deviation cannot be told fr
 # A region that has yet to switch deviates only in the low copies that lack it. Its whole effect is
 # taken as so many times that, which holds if a tenth of them do.
 _UNRESOLVED = 10
+_MIXED = 4  # time scales, in a window whose two halves a state leaves all but uncorrelated
+_BY_CHANCE = 0.5  # twice the variance of the log of the weights that their memory covers
 _TIMES = np.geomspace(1e-3, 2**-0.5, 48)  # over the age, at which a deviation is looked at
 
 
@@ -87,15 +89,22 @@ class _Course(NamedTuple):
         return expected, True
 
 
+def by_start(chains: Sequence[PopulationRecord]) -> Sides:
+    """The high start comes first. One that no chain has is left out."""
+    sides = ([own for own in chains if own.low == low] for low in (False, True))
+    return [side for side in sides if side]
+
+
 def _window_means(sides: Sides) -> Floats:
     rows = np.concatenate([chain.window for side in sides for chain in side])
     return (rows * rows[:, DURATION, None]).sum(axis=0) / rows[:, DURATION].sum()
 
 
 def residual(
-    sides: Sides, values: Mapping[str, float], noises: Mapping[str, Sequence[float]]
+    sides: Sides, values: Mapping[str, float], noises: Mapping[str, Sequence[float]], frozen: float
 ) -> Residual:
-    """`noises` has those of each observable's mean over the chains of each start."""
+    """`noises` has those of each observable's mean over the chains of each start, and `frozen`
+    is the `frozen_spread`."""
     final, mean, chi = _window_means(sides), values["mean_active"], values["chi"]
     linear = {"mean_active": (1, 0), "chi": (-2 - chi / mean, 1 / mean)}  # in <n> and <n^2>
     shifts, states, resolved = dict.fromkeys(linear, 0.0), [], True
@@ -113,14 +122,50 @@ def residual(
             shift, explained = course.left(state) if span[1] > span[0] else (math.nan, False)
             shifts[name], resolved = shifts[name] + shift, resolved and explained
             states += [(name, state)] if state else []
+    duration = max((state.duration for _, state in states), default=0.0)
+    if frozen and sides[0][0].duration > _MIXED * duration:
+        shifts = {
+            "mean_active": shifts["mean_active"] + frozen,
+            "chi": shifts["chi"] + frozen**2 / mean,
+        }
+        resolved = False
+    highest = max(float(chain.past[:, MEAN].max()) for side in sides for chain in side)
+    shifts["mean_active"] = float(np.minimum(shifts["mean_active"], highest))
     relative = shifts["mean_active"] / mean
     shifts["chi"] += relative**2 * mean * resolved  # where chi is at its top, this is all
     shifts["moment_ratio"] = (shifts["chi"] + chi * relative) / mean
     shifts["absorption_rate"] = values["absorption_rate"] * relative
     in_mean = [state for name, state in states if name == "mean_active"]
     slowest = max(in_mean, key=lambda state: state.duration, default=None)
-    duration = max((state.duration for _, state in states), default=0.0)
     return Residual(shifts, slowest, duration, resolved)
+
+
+def frozen_spread(halves: Floats, copies: float) -> float:
+    """The standard deviation between the copies of a part of n that has not changed in the window.
+
+    Two starts can fill the states of a slow switch alike by chance, and then show no deviation. But
+    the copies still differ from each other in the same way in both halves of the window. `halves`
+    has the mean n by chain, half and group of so many copies.
+    """
+    first, second = np.moveaxis(halves - halves.mean(axis=2, keepdims=True), 1, 0)
+    freedom, product = first.size - len(first), float((first * second).sum())
+    correlation = product / (math.sqrt((first**2).sum() * (second**2).sum()) or math.inf)
+    significant = correlation > math.tanh(SIGNIFICANT / math.sqrt(freedom))
+    return math.sqrt(copies * product / freedom) if significant else 0.0
+
+
+def lost_by_chance(
+    left: Residual, wandering: float, values: Mapping[str, float]
+) -> dict[str, float]:
+    """Under SQS the copies descend from ever fewer ancestors, in about the time 1 / `wandering`. A
+    state that has taken as long to fade may belong to the true one, and be lost by chance."""
+    state, mean = left.slowest, values["mean_active"]
+    size = (
+        state.size if state and left.resolved and state.duration * wandering > _BY_CHANCE else 0.0
+    )
+    shifts = {"mean_active": size, "chi": size * (1 + size) / mean}
+    relative = {name: value * size / mean for name, value in values.items()}
+    return relative | shifts
 
 
 def unseen(sides: Sides, values: Mapping[str, float], recovery_rate: float) -> dict[str, float]:

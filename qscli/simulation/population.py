@@ -6,8 +6,10 @@ slices nor interruptions can move a result.
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qscli._core.replicas import COPIES, LONGEST_MEMORY, MASKS, SEED_WORDS, THINNING, WORDS, Copies
 from qscli.simulation.methods import POPULATIONS, seed_words
@@ -44,7 +46,9 @@ class _Status:
     moves: int = 0
     seconds: float = 0.0
     interval: int = 0  # moves between looks
+    spacing: float = 0.0  # the time of those
     memory: int = 0  # of SQS's weights, in looks
+    wandering: float = 0.0
     block: int = 0  # the looks of the current one
     looks_left: int = 0
     window: float = -1.0  # the `start` of the order that has opened it, or is warming it up
@@ -68,7 +72,7 @@ class Population:
         self, table: MoveTable, spec: PointSpec, order: Evolve, state: Arrays | None, width: int = 0
     ) -> None:
         self._spec, self._order, self._table = spec, order, table
-        self._status = _Status(low=bool(order.low_until))
+        self._status = _Status(low=bool(order.seeding), time=-order.seeding)
         self._past: list[Floats] = []
         self._sums: list[Floats] = []
         if state is not None:
@@ -78,7 +82,7 @@ class Population:
         saved = None if state is None else Below(state, "copies")
         self._copies = Copies(table, spec.method, words, self._status.low, saved, width)
         self._copies.interval, self._copies.memory = self._status.interval, self._status.memory
-        self._copies.scattering = self._scatters
+        self._copies.scattering = self._status.time < 0
         if order.branch:
             self._copies.least, self._copies.most = order.branch
         self.done = False
@@ -87,7 +91,7 @@ class Population:
 
     def state(self) -> Arrays:
         """The large arrays are views of live memory."""
-        own = {
+        own: dict[str, NDArray[Any]] = {
             "status": to_array(vars(self._status)),
             "past": np.reshape(self._past, (-1, len(PAST))),
         }
@@ -116,26 +120,21 @@ class Population:
     def progress(self) -> Progress:
         status = self._status
         phase = "relaxing" if status.opened < 0 else "averaging"
-        return Progress(phase, None, status.time, status.moves)
+        return Progress(phase, None, max(status.time, 0), status.moves)
 
     @property
     def _rate(self) -> float:
         """Of the moves."""
         return self._table.rate / (THINNING * self._status.density)
 
-    @property
-    def _scatters(self) -> bool:
-        return self._status.time < self._order.low_until
-
     def _moves_until(self, time: float) -> int:
         return 0 if self._status.out_of_time else int((time - self._status.time) * self._rate)
 
     def _begin_block(self) -> None:
         status, order = self._status, self._order
-        self._copies.scattering = self._scatters
         if status.window != order.start:
             status.opened = -1
-            self._deal_masks(max(order.density, HALF))
+            self._deal_masks(order.relaxing_density)
             if self._relax():
                 return
         self._deal_masks(order.density)
@@ -157,14 +156,17 @@ class Population:
             status.blocks_left -= 1
 
     def _relax(self) -> bool:
-        """Begins a block that adds half to the population's age, unless the window is due."""
-        time = self._status.time
-        until = min(self._order.start, time + max(time / 2, 1 / self._spec.recovery_rate))
-        if (moves := self._moves_until(until)) < 1:
-            return False
-        self._space_looks(moves)
-        self._run(moves // self._status.interval)
-        return True
+        """Begins a block that seeds the copies or adds half to their age, if that is still due."""
+        status = self._status
+        self._copies.scattering = self._moves_until(0) > 0
+        if not self._copies.scattering:
+            status.time = max(status.time, 0)
+        until = status.time + max(status.time / 2, 1 / self._spec.recovery_rate)
+        moves = self._moves_until(0 if self._copies.scattering else min(until, self._order.start))
+        if moves > 0:
+            self._space_looks(moves)
+            self._run(moves // status.interval)
+        return moves > 0
 
     def _deal_masks(self, density: float) -> None:
         """The time between looks stays as it is."""
@@ -185,7 +187,9 @@ class Population:
             durations = np.cumsum(latest[:, DURATION])
             last = np.searchsorted(durations, durations[-1] / 3)
             deaths = latest[: last + 1, DEATHS].sum() / durations[last]
-        usual = _INTERVAL_PER_SITE * self._table.sites + _INTERVAL
+        usual = (
+            (_INTERVAL_PER_SITE * self._table.sites + _INTERVAL) * HALF / min(status.density, HALF)
+        )
         dying = self._rate / (_LOOKS_PER_LIFESPAN * deaths) if deaths else math.inf
         status.interval = self._copies.interval = max(int(min(usual, dying, most)), 1)
         status.memory = self._copies.memory = 0
@@ -194,7 +198,9 @@ class Population:
         status, arrays = self._status, self._copies.state()
         if self._spec.method == "sqs":
             warmed = 0 if status.out_of_time else min(status.block, LONGEST_MEMORY)
-            status.memory = _memory_for(self._copies.recent_shares()[LONGEST_MEMORY - warmed :])
+            growth = _wandering(self._copies.recent_shares()[LONGEST_MEMORY - warmed :])
+            status.memory = int(min(warmed, _LOG_WEIGHT_VARIANCE / (growth or math.ulp(1))))
+            status.wandering = max(status.wandering, growth * self._rate / status.interval)
             self._copies.remember(status.memory)
         arrays["activity"][:] = arrays["histogram"][:] = 0
         status.opened, status.moves_before = status.time, status.moves
@@ -204,11 +210,13 @@ class Population:
     def _end_block(self) -> None:
         status = self._status
         sums, (looks, *moments, living, dead, escaped) = self._copies.take()
-        duration = status.block * status.interval / self._rate
+        status.spacing = status.interval / self._rate
+        duration = status.block * status.spacing
         looks, copies = max(looks, 1), max(living / status.block, 1)
         status.time += duration
         row = duration, *(total / looks for total in moments), dead / copies, escaped / copies
-        self._past.append(np.array(row))
+        if not self._copies.scattering:
+            self._past.append(np.array(row))
         if status.opened >= 0:
             for own in sums:
                 own[:, ABSORPTIONS] *= self._rate_per_death(own)
@@ -226,15 +234,14 @@ class Population:
         )
 
 
-def _memory_for(shares: Floats) -> int:
-    """The looks over which the variance of the log of the weights grows to _LOG_WEIGHT_VARIANCE,
-    from the variance of 16 batches of these surviving shares. It is at most all of them."""
-    batch = len(shares) // 16
-    if not batch:
-        return len(shares)
-    batches = shares[: 16 * batch].reshape(16, batch).sum(axis=1) / shares.mean()
-    growth = batches.var(ddof=1) / batch
-    return int(min(len(shares), _LOG_WEIGHT_VARIANCE / growth if growth else math.inf))
+def _wandering(shares: Floats) -> float:
+    """What each look adds to the variance of the log of the weights, from 16 batches of these
+    surviving shares."""
+    batch = max(len(shares) // 16, 1)
+    if len(shares) < 2:
+        return 0.0
+    batches = shares[: len(shares) // batch * batch].reshape(-1, batch).sum(axis=1) / shares.mean()
+    return float(batches.var(ddof=1)) / batch
 
 
 def population_record(state: Arrays) -> PopulationRecord:
@@ -254,6 +261,8 @@ def population_record(state: Arrays) -> PopulationRecord:
             state["past"],
             copies["histogram"] * scale[0],
             copies["activity"].reshape(-1, 2).T * scale[0],
+            status.wandering,
+            status.spacing,
             status.moves,
             status.moves - status.moves_before,
             status.absorptions,

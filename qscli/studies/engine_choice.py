@@ -16,7 +16,7 @@ from qscli.simulation.population import population_memory
 from qscli.simulation.site_order import site_order_of
 from qscli.simulation.slices import DAMAGE, Job, Outcome, damaged
 from qscli.studies.point_run import PointRun
-from qscli.studies.replica_controller import ReplicaController, limit_of
+from qscli.studies.replica_plan import Planner, limit_of
 from qscli.studies.replica_run import ReplicaRun
 from qscli.types.arrays import Arrays, Below, Folders, from_array, to_array
 from qscli.types.estimates import Outlook, PointResult, Progress
@@ -141,7 +141,7 @@ class EngineRun:
             spec = replace(spec, max_events=int(self._user_limit) - self._spent_elsewhere)
         if self._choice.engine == EVENTS:
             return PointRun(self._site_map, spec, checkpoint, self._start)
-        return ReplicaRun(self._site_map, spec, self._rate, checkpoint)
+        return ReplicaRun(self._site_map, spec, move_table(self._network, spec), checkpoint)
 
     def _switch(self, state: Arrays | None) -> None:
         choice = self._choice
@@ -187,12 +187,12 @@ class EngineRun:
         return self._network.sites < _SMALL and self._rate < _SMALL * self._spec.recovery_rate
 
     def _first_round(self, rate: float) -> float:
-        return ReplicaController(self._spec, self._network.sites, rate).first_plan().needed
+        return Planner(self._spec, rate).first().needed
 
     def _update_forecasts(self) -> None:
         choice, run = self._choice, self._run
         if isinstance(run, ReplicaRun):
-            choice.needed[REPLICAS] = run.plan.needed * self._move_cost
+            choice.needed[REPLICAS] = run.plan.needed * run.plan.effort
             if EVENTS not in choice.spent:
                 events = (
                     2 * run.mean_active * self._spec.recovery_rate * _EFFECTIVE_COPIES / self._rate

@@ -82,8 +82,8 @@ def _warnings(
 
 def _apart(branch: Branch, site_map: SiteMap, label_of: LabelOf) -> str:
     """Where the two starts differ, and for how long."""
-    sides = [[own for own in branch.chains if own.low == low] for low in (False, True)]
-    if not (all(sides) and (time := closing_time(sides))):
+    sides = branch.sides
+    if not (time := closing_time(sides)):
         return "the averages still drift"
     high, low = (
         np.mean([own.activity.sum(axis=0) / own.duration for own in side], axis=0) for side in sides

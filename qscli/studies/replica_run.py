@@ -3,9 +3,11 @@
 from dataclasses import asdict, replace
 
 from qscli.analysis.dominant_rate import LabelOf
+from qscli.simulation.moves import MoveTable
 from qscli.simulation.population import population_record
 from qscli.simulation.slices import DAMAGE, Job, Outcome, damaged
-from qscli.studies.replica_controller import ReplicaController, ReplicaEnding, ReplicaPlan
+from qscli.studies.replica_controller import ReplicaController, ReplicaEnding
+from qscli.studies.replica_plan import ReplicaPlan
 from qscli.studies.replica_result import replica_result
 from qscli.types.arrays import Arrays, Below, Folders, from_array, to_array
 from qscli.types.estimates import PointResult, Progress
@@ -14,13 +16,13 @@ from qscli.types.records import SiteMap
 
 
 class ReplicaRun:
-    """Used as a PointRun is. `rate` is that of the moves."""
+    """Used as a PointRun is."""
 
     def __init__(
-        self, site_map: SiteMap, spec: PointSpec, rate: float, checkpoint: Arrays | None = None
+        self, site_map: SiteMap, spec: PointSpec, table: MoveTable, checkpoint: Arrays | None = None
     ) -> None:
         self._site_map, self._spec = site_map, spec
-        self._controller = ReplicaController(spec, site_map.sites, rate)
+        self._controller = ReplicaController(spec, table)
         self._plan = self._controller.first_plan()
         self.mean_active = 0.0  # as of the last round
         self._states: dict[str, Arrays] = {}

@@ -14,7 +14,7 @@ TIME, SUM_N, SUM_N2, TIME_AT_ONE, ABSORPTIONS = range(5)
 PAST = DURATION, MEAN, VARIANCE, SQUARE, DEATHS, ESCAPES = range(6)
 # The share of the copies that take a move. With a higher one, time passes in fewer moves. With a
 # lower one, the copies share less of their noise.
-DENSE, HALF, SPARSE = 0.75, 0.5, 0.25
+DENSE, HALF, SPARSE, SPARSEST = 0.75, 0.5, 0.25, 1 / 32
 
 
 @dataclass(frozen=True)
@@ -27,10 +27,11 @@ class Evolve:
     stream: int  # of random numbers
     start: float
     end: float
-    # If not 0, a new population has one active site in each copy in place of all. Until this time
-    # a copy that dies out gets another, so that each copy that lives holds a single region.
-    low_until: float = 0.0
-    density: float = HALF  # in the window; at least HALF before it
+    # If not 0, a new population has one active site in each copy in place of all. For this long
+    # before the time 0, a copy that dies out gets another, so that each holds a single region.
+    seeding: float = 0.0
+    density: float = HALF  # in the window
+    relaxing_density: float = HALF
     seconds: float = math.inf  # a limit on the population's work
     branch: tuple[int, int] | None = None  # the least and the most n, if the copies are confined
 
@@ -46,6 +47,8 @@ class PopulationRecord:
     past: Floats  # a row for each block since the beginning, those of the window included
     histogram: Floats  # the time at each n
     activity: Floats  # the time for which each site was active, in each half of the copies
+    wandering: float  # the growth in time of the variance of the log of SQS's weights, at most
+    spacing: float  # the time between looks
     all_moves: int
     moves: int  # in the window
     absorptions: int  # the same
