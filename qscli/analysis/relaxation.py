@@ -24,7 +24,8 @@ RESOLVED = 2.5  # time scales, before which a fading deviation cannot be told fr
 _UNRESOLVED = 10
 _MIXED = 4  # time scales, in a window whose two halves a state leaves all but uncorrelated
 _BY_CHANCE = 0.5  # twice the variance of the log of the weights that their memory covers
-_TIMES = np.geomspace(1e-3, 2**-0.5, 48)  # over the age, at which a deviation is looked at
+_TIMES = 64  # at which a deviation is looked at
+_ROUNDING = 1e-12
 
 
 class SlowState(NamedTuple):
@@ -43,6 +44,7 @@ class Residual(NamedTuple):
     slowest: SlowState | None  # in <n>
     duration: float  # of the slowest deviation in any observable
     resolved: bool  # every deviation has been seen to fade
+    frozen: bool  # the copies differ by a state that no deviation shows
 
 
 class _Course(NamedTuple):
@@ -65,7 +67,7 @@ class _Course(NamedTuple):
 
     def slow_state(self) -> SlowState | None:
         """The product of the time and an exponential is greatest at its time scale."""
-        times = self.end * _TIMES
+        times = np.geomspace(min(self.ends[0][1], self.end / 2), self.end * 2**-0.5, _TIMES)
         deviation, noise = self.between(times * 2**-0.5, times * 2**0.5)
         weight = np.where(deviation > noise, times * deviation, 0)
         at = int(weight.argmax())
@@ -117,13 +119,13 @@ def residual(
                 rows = chain.past - final
                 deviation = first * rows[:, MEAN] + second * rows[:, SQUARE]
                 integrals.append(np.append(0, np.cumsum(deviation * chain.past[:, DURATION])))
-            course = _Course(ends, integrals, noises[name][at], *span)
+            course = _Course(ends, integrals, noises[name][at] + _ROUNDING * mean, *span)
             state = course.slow_state()
             shift, explained = course.left(state) if span[1] > span[0] else (math.nan, False)
             shifts[name], resolved = shifts[name] + shift, resolved and explained
             states += [(name, state)] if state else []
     duration = max((state.duration for _, state in states), default=0.0)
-    if frozen and sides[0][0].duration > _MIXED * duration:
+    if frozen := frozen * (sides[0][0].duration > _MIXED * duration):
         shifts = {
             "mean_active": shifts["mean_active"] + frozen,
             "chi": shifts["chi"] + frozen**2 / mean,
@@ -137,7 +139,7 @@ def residual(
     shifts["absorption_rate"] = values["absorption_rate"] * relative
     in_mean = [state for name, state in states if name == "mean_active"]
     slowest = max(in_mean, key=lambda state: state.duration, default=None)
-    return Residual(shifts, slowest, duration, resolved)
+    return Residual(shifts, slowest, duration, resolved, bool(frozen))
 
 
 def frozen_spread(halves: Floats, copies: float) -> float:
@@ -160,9 +162,7 @@ def lost_by_chance(
     """Under SQS the copies descend from ever fewer ancestors, in about the time 1 / `wandering`. A
     state that has taken as long to fade may belong to the true one, and be lost by chance."""
     state, mean = left.slowest, values["mean_active"]
-    size = (
-        state.size if state and left.resolved and state.duration * wandering > _BY_CHANCE else 0.0
-    )
+    size = state.size if state and state.duration * wandering > _BY_CHANCE else 0.0
     shifts = {"mean_active": size, "chi": size * (1 + size) / mean}
     relative = {name: value * size / mean for name, value in values.items()}
     return relative | shifts

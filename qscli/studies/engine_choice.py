@@ -193,7 +193,9 @@ class EngineRun:
         choice, run = self._choice, self._run
         if isinstance(run, ReplicaRun):
             choice.needed[REPLICAS] = run.plan.needed * run.plan.effort
-            if EVENTS not in choice.spent:
+            if run.plan.subtle:
+                choice.needed[EVENTS] = math.inf
+            elif EVENTS not in choice.spent:
                 events = (
                     2 * run.mean_active * self._spec.recovery_rate * _EFFECTIVE_COPIES / self._rate
                 )

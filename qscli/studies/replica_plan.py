@@ -23,7 +23,7 @@ _POPULATIONS = (LEAST_POPULATIONS, 8, 16)  # more would narrow Student's t by un
 _WINDOW = 0.4  # of the relaxation, at least
 _GROWTH = 1.15, 6.0  # of the window in a round: the least and the most
 _REOPENING = 3.0  # a window that has to grow so many times may as well be discarded
-_UNFORESEEN = 3  # times its age, that a point is taken to need whose bias has no time scale
+_UNFORESEEN = 3, 100  # times its age, that a bias without a time scale takes; and frozen copies
 _SHARED = 2.0  # noise over its unshared part, from which SPARSE masks are worth their moves
 _QUIET = 0.5  # of the allowed error: with less noise, DENSE masks shorten the relaxation
 _NOISE_POWER = 1.5  # of the density, with which the shared noise of a window roughly goes
@@ -48,6 +48,7 @@ class ReplicaPlan:
     effort: float = 1.0  # the time of a move with its share of the looks, over that of a plain one
     settled: bool = False  # no bias shows, so the forecast is worth showing
     slow: bool = False  # a bias has outlasted LEAST_LIFETIMES
+    subtle: bool = False  # the last bias is of a kind that the event loop would not notice
     high_only: bool = False
     retired: int = 0  # the moves of the low populations, once they have been replaced
     # Of a bistable point: the n between its branches, and whether the upper is kept above it.
@@ -137,12 +138,13 @@ class Planner:
         relaxed = foreseen = plan.start + residual.duration * excess
         noise = max(own.within for own in branches) * (DENSE / plan.density) ** _NOISE_POWER
         wanted = DENSE if noise < _QUIET and not self._spec.steps else HALF
-        if not residual.resolved:
-            relaxed = closing_time(worst.sides)
-            foreseen = RESOLVED * relaxed or _UNFORESEEN * plan.end * slow
-        elif worst.term("memory") > TOLERATED_BIAS:
-            # Copies that share less let SQS's weights remember longer. Nothing else would help.
+        forgetful = worst.term("memory") > max(TOLERATED_BIAS, worst.term("start"))
+        if forgetful:  # copies that share less let SQS's weights remember longer, and nothing else
             foreseen, wanted = math.inf if plan.density <= SPARSE else foreseen, SPARSE
+        elif not residual.resolved:
+            relaxed = closing_time(worst.sides)
+            foreseen = RESOLVED * relaxed or _UNFORESEEN[residual.frozen] * plan.end * slow
+        plan = replace(plan, slow=plan.slow or slow, subtle=forgetful or residual.frozen)
         start = float(np.clip(relaxed, plan.end, 3 * plan.end))
         following = self.later(replace(plan, end=start, wanted=wanted, settled=False))
         foreseen, most, rate = (
@@ -152,7 +154,7 @@ class Planner:
         )
         time = max(plan.populations * _WINDOW * foreseen, most * self._window(plan, branches, most))
         needed = rate * (plan.populations * (foreseen - plan.end) + time)
-        return replace(following, needed=needed, averaging=rate * time, slow=plan.slow or slow)
+        return replace(following, needed=needed, averaging=rate * time)
 
     def averaging(self, plan: ReplicaPlan, branches: Sequence[Branch]) -> ReplicaPlan:
         """A longer window, or more populations, whichever costs less."""
