@@ -150,6 +150,7 @@ cdef class Copies:
     cdef double *totals
     cdef double *activity
     cdef double *histogram
+    cdef double *by_copy  # LIVING to SUM_N2
     cdef public uint64_t interval  # moves between looks
     cdef public uint32_t memory  # in looks; see `remember`
     cdef public bint scattering  # restart at one random site, whatever the rule
@@ -174,6 +175,7 @@ cdef class Copies:
         self.totals = <double *>self.hold("totals", 7, np.float64)
         self.activity = <double *>self.hold("activity", 2 * sites, np.float64)
         self.histogram = <double *>self.hold("histogram", sites + 1, np.float64)
+        self.by_copy = <double *>self.hold("by_copy", 3 * QS_COPIES, np.float64)
         if self.rule == RAT:
             self.history = <double *>self.hold("history", sites * active + 1, np.float64)
         if self.rule == SQS:
@@ -342,6 +344,9 @@ cdef class Copies:
                     counted.word[word] |= <uint64_t>1 << copy % 64
                     living[alive], alive = copy, alive + 1
                     self.histogram[n] += self.weights[0]
+                    self.by_copy[3 * copy + LIVING] += self.weights[0]
+                    self.by_copy[3 * copy + SUM_N] += self.weights[0] * n
+                    self.by_copy[3 * copy + SUM_N2] += self.weights[0] * n * n
                     own[LIVING] += 1
                     own[SUM_N] += n
                     own[SUM_N2] += <uint64_t>n * n

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from qscli.analysis.estimator import OBSERVABLES, TERMS, Estimate, widening
 from qscli.analysis.localization import Participation, shares
 from qscli.analysis.population_verdict import Branch
+from qscli.analysis.usual_state import usual_chi_of_copies
 from qscli.types.counts import chunks
 from qscli.types.estimates import Measurement, Summary
 from qscli.types.point_spec import PointSpec
@@ -91,6 +92,8 @@ def summarize_populations(
     }
     if spec.recovery_rate != spec.healing_rate:
         arrays["recovery_rate"] = np.array([spec.recovery_rate])
+    if usual := usual_chi_of_copies(np.array([own.by_copy for own in chains])):
+        arrays["usual_chi"] = np.array(usual)
     if slowest:
         share = (
             estimates["mean_active"].terms["unseen"] + estimates["mean_active"].bias

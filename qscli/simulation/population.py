@@ -202,7 +202,7 @@ class Population:
             status.memory = int(min(warmed, _LOG_WEIGHT_VARIANCE / (growth or math.ulp(1))))
             status.wandering = max(status.wandering, growth * self._rate / status.interval)
             self._copies.remember(status.memory)
-        arrays["activity"][:] = arrays["histogram"][:] = 0
+        arrays["activity"][:] = arrays["histogram"][:] = arrays["by_copy"][:] = 0
         status.opened, status.moves_before = status.time, status.moves
         status.seconds_before = status.seconds
         status.absorptions, status.end, self._sums = 0, -1, []
@@ -259,6 +259,7 @@ def population_record(state: Arrays) -> PopulationRecord:
             half,
             full[..., SUM_N].sum(axis=1) / full[..., TIME].sum(axis=1),
             state["past"],
+            copies["by_copy"].reshape(COPIES, -1) * scale[0],
             copies["histogram"] * scale[0],
             copies["activity"].reshape(-1, 2).T * scale[0],
             status.wandering,

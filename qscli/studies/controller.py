@@ -110,7 +110,7 @@ class Controller:
         may_drop = spec.t_relax is None and (plan.stage == PILOT or not spec.fixed_length)
         free = judge(records, spec, may_drop)
         held = judge_held(records, spec) if records.held else None
-        self.outlook = _outlook(free, held) if free.measured else None
+        self.outlook = _outlook(plan, free, held) if free.measured else None
         for verdict in filter(None, (held, free)):
             if probing := self._probing(plan, records, verdict):
                 return probing
@@ -374,13 +374,14 @@ def _cost(verdict: Verdict) -> float:
     return events_for(verdict, max(verdict.remaining - 1, 0 if verdict.steady else 0.25))
 
 
-def _outlook(free: Verdict, held: Verdict | None) -> Outlook:
+def _outlook(plan: Plan, free: Verdict, held: Verdict | None) -> Outlook:
     measured = free.estimates["mean_active"].measured
     tau = max([measured.tau, *(state.duration for state in free.unsampled)])
     cost = min(_cost(own) for own in (free, held) if own)
     steps = sum(chain.steps for chain in free.chains) / events_for(free, 1)
     plain_time = measured.time * free.gain * free.for_precision
-    return Outlook(cost * max(steps / _STEPS_PER_EVENT, 1), tau, plain_time)
+    final = free.steady and not (free.to_probe or (free.unsampled and plan.stage == PILOT))
+    return Outlook(cost * max(steps / _STEPS_PER_EVENT, 1), tau, plain_time, final)
 
 
 def _growth(verdict: Verdict, most: float) -> float:

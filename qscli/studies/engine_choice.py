@@ -31,7 +31,8 @@ _SCOUTING = 3  # an engine is tried once the other needs so many times its first
 _SMALL = 2500
 _MOST_MEMORY = 1 << 30  # bytes of a population and its table, beyond which `auto` does not try them
 _EFFECTIVE_COPIES = 100  # of a population, for chi; `python -m benchmarks.engines` shows 60 to 500
-_BEST_CONTROLS = 5  # what control variates gain at the threshold of a random network
+_BEST_CONTROLS = 15  # what control variates gain at the threshold of a random network
+_PROVISIONAL = 10  # times what it has spent, at most, that counts of a forecast which is not final
 _RELAXATION = 40  # autocorrelation times, over all populations
 
 
@@ -39,6 +40,7 @@ _RELAXATION = 40  # autocorrelation times, over all populations
 class _Choice:
     engine: str
     needed: dict[str, float]  # by each engine that could still be chosen
+    foreseen: float = 0.0  # the moves of the replica engine in all, by what the event loop has seen
     spent: dict[str, int] = field(default_factory=dict)  # events, by each that has been set aside
 
 
@@ -192,25 +194,38 @@ class EngineRun:
     def _update_forecasts(self) -> None:
         choice, run = self._choice, self._run
         if isinstance(run, ReplicaRun):
-            choice.needed[REPLICAS] = run.plan.needed * run.plan.effort
+            unsettled = (choice.foreseen - run.plan.spent) * (not run.plan.settled)
+            choice.needed[REPLICAS] = max(run.plan.needed * run.plan.effort, unsettled)
             if run.plan.subtle:
                 choice.needed[EVENTS] = math.inf
             elif EVENTS not in choice.spent:
-                events = (
-                    2 * run.mean_active * self._spec.recovery_rate * _EFFECTIVE_COPIES / self._rate
-                )
-                least = MOVES_PER_EVENT * events * run.plan.averaging / _BEST_CONTROLS
-                choice.needed[EVENTS] = max(self._untried_events, least)
+                choice.needed[EVENTS] = self._events_foreseen(run)
         elif outlook := run.outlook:
-            choice.needed[EVENTS] = MOVES_PER_EVENT * outlook.events
+            events = outlook.events
+            if not outlook.final:  # it may well need far less
+                events = min(events, _PROVISIONAL * run.progress().events)
+            choice.needed[EVENTS] = MOVES_PER_EVENT * events
             if REPLICAS not in choice.spent and self._is_small:
                 choice.needed[EVENTS] = limit_of(self._spec)
-            elif REPLICAS not in choice.spent:
-                choice.needed[REPLICAS] = self._foreseen(outlook, choice.needed[EVENTS])
+                return
+            choice.foreseen = (
+                self._replicas_foreseen(outlook, choice.needed[EVENTS]) * outlook.final
+            )
+            left = choice.foreseen - choice.spent.get(REPLICAS, 0)
+            choice.needed[REPLICAS] = max(choice.needed[REPLICAS], left)
         else:  # its chains are finding out whether the point is bistable, or have yet to measure
             choice.needed[EVENTS] = 0
 
-    def _foreseen(self, outlook: Outlook, rival: float) -> float:
+    def _events_foreseen(self, run: ReplicaRun) -> float:
+        """The least that the event loop would need, by the activity that the copies have shown.
+        Where that is far less than their average takes, it is tried at once."""
+        events = 2 * run.mean_active * self._spec.recovery_rate * _EFFECTIVE_COPIES / self._rate
+        share = MOVES_PER_EVENT * events / _BEST_CONTROLS
+        least = share * run.plan.averaging
+        at_once = _SCOUTING * share < 1 and not self._is_small
+        return least if at_once else max(least, self._untried_events)
+
+    def _replicas_foreseen(self, outlook: Outlook, rival: float) -> float:
         """The moves that the replica engine would need, by what the event loop has seen."""
         time = _RELAXATION * outlook.tau + outlook.plain_time / _EFFECTIVE_COPIES
         rate = 2 * self._network.sites * self._spec.recovery_rate

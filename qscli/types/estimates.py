@@ -23,6 +23,7 @@ class Outlook(NamedTuple):
     events: float  # that it still needs
     tau: float  # the longest time scale that matters
     plain_time: float  # of one chain, in which bare averages would meet the precision
+    final: bool  # its chains have relaxed, and no slow state may yet be cleared
 
 
 class Measurement(NamedTuple):

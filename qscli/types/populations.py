@@ -45,6 +45,7 @@ class PopulationRecord:
     half_memory: Floats  # the same, had SQS's weights remembered half as long
     draws: Floats  # the mean n of each block
     past: Floats  # a row for each block since the beginning, those of the window included
+    by_copy: Floats  # TIME to SUM_N2 of each copy, over the window
     histogram: Floats  # the time at each n
     activity: Floats  # the time for which each site was active, in each half of the copies
     wandering: float  # the growth in time of the variance of the log of SQS's weights, at most
