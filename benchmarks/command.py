@@ -64,7 +64,7 @@ def automatic_lengths() -> list[Target]:
     """Below the threshold, where the start is slow to fade."""
     point = "ucm:n=1e6,gamma=2.3", 0.009
     lengths = {
-        "automatic": [],
+        "automatic": ["--engine", "events"],
         "the paper's": ["--t-relax", 1e7, "--t-avg", 3e7, "--rat-history", "full"],
         "long": ["--t-relax", 3e7, "--t-avg", 3e7],
     }
@@ -92,7 +92,7 @@ def memory(source: str, rate: float, methods: tuple[str, ...], events: float) ->
         row(["network save", f"{made.seconds:.0f}", f"{made.megabytes:.0f}", "", ""])
         for method in methods:
             flags = ["--method", method, "--max-events", events, "-o", Path(folder, f"{method}.h5")]
-            outcome, result = run(saved, rate, *flags)
+            outcome, result = run(saved, rate, *flags, "--engine", "events")
             cost = 1e9 * result["seconds"] / result["events"]
             values = outcome.seconds, outcome.megabytes, cost, result["mean_active"]
             row([f"run, {method}", *(f"{value:.0f}" for value in values)])

@@ -1,7 +1,8 @@
 """CPU time to an equal error: python -m benchmarks.equal_error [NAME ...]
 
 EARLIER is the path of an earlier release's `qsim`. The cost is the whole command's CPU time times
-the variance between seeds, so an error bar that is too small gains nothing.
+the variance between seeds, so an error bar that is too small gains nothing. It measures the
+event loop and its control variates.
 """
 
 import json
@@ -48,7 +49,7 @@ def measure(earlier: str, line: list[object]) -> list[dict[str, np.ndarray]]:
     runs: list[list[dict]] = [[], []]
     for seed in range(SEEDS):
         runs[0].append(run(earlier, *line, "--seed", seed))
-        runs[1].append(run(*QSIM, *line, "--seed", seed, "--jobs", 1))
+        runs[1].append(run(*QSIM, *line, "--seed", seed, "--jobs", 1, "--engine", "events"))
     columns = ("cpu", "seconds", "events", *NAMES, *(f"{name}_err" for name in NAMES))
     return [{name: np.array([run[name] for run in own]) for name in columns} for own in runs]
 

@@ -12,7 +12,7 @@ from qscli.resources import available_cores
 
 COMMANDS = {
     "sweep --network ucm:n=1e5,gamma=2.3 --lambda 0.022:0.03:12 --steps 1e8": 1.8,
-    "run --network ucm:n=1e5,gamma=2.3 --lambda 0.0262 --precision 0.001": 1.7,
+    "run --network ucm:n=1e5,gamma=2.3 --lambda 0.0262 --precision 0.001 --engine events": 1.7,
 }
 REPEATS = 3
 

@@ -3,4 +3,5 @@
 # `make fig3` repeats it for each size. No rates are given: the search follows both peaks.
 network: rrn:n=1e6,degree=4,hub=sqrt
 method: rat
+engine: events  # the paper's algorithm
 seed: 1

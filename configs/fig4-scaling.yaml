@@ -8,4 +8,5 @@ peak: first
 # bound. RAT needs half as much to forget its start at the largest size.
 max-events: 1.1e9
 precision: 0.05
+engine: events  # the paper's algorithm
 seed: 1

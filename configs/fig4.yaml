@@ -10,4 +10,5 @@ lambda:
   - 0.355, 0.37
 precision: 0.03
 max-events: 1e9  # just above its own peak, RBC would need far more
+engine: events  # the paper's algorithm
 seed: 1

@@ -9,4 +9,5 @@ lambda:
   - 0.0134, 0.014, 0.015, 0.016
 precision: 0.03
 max-events: 4e8
+engine: events  # the paper's algorithm
 seed: 1

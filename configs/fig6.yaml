@@ -8,4 +8,5 @@ method: [rat, sqs, rbc]
 peak: first  # the only one; the search then starts where the smaller sizes predict it
 precision: 0.05  # of a point; the scatter between networks rules the errors
 max-events: 2e9
+engine: events  # the paper's algorithm
 seed: 1

@@ -3,4 +3,5 @@
 # No rates are given: the search finds each method's peaks.
 network: ucm:n=1e6,gamma=3.5,hub=1837
 method: [rat, sqs, rbc]
+engine: events  # the paper's algorithm
 seed: 1

@@ -17,4 +17,5 @@ lambda:
   - 0.116, 0.122, 0.13
 precision: 0.025
 max-events: 4e9
+engine: events  # the paper's algorithm
 seed: 1

@@ -3,4 +3,5 @@
 # `make data` downloads the six networks, and `make fig9` runs each in place of this one.
 network: data/out.opsahl-powergrid.gz
 method: [rat, sqs, rbc]
+engine: events  # the paper's algorithm
 seed: 1

@@ -16,6 +16,7 @@ import pytest
 import qscli
 from qscli.cli import main
 
+ENGINES = ("events", "replicas")
 RING = "lattice:n=30,dim=1"
 QUICK = f"run --network {RING} --lambda 1 --t-relax 10 --t-avg 1000"
 

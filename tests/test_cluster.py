@@ -20,12 +20,14 @@ SWEEP = ["sweep", "--network", "rrn:n=300,degree=4", "--samples", 2, "--lambda",
 SWEEP += ["--t-relax", 100, "--t-avg", 3e4, "--seed", 1]
 
 
-def test_a_signal_a_killed_worker_and_the_number_of_jobs_change_no_number(tmp_path):
-    expected = numbers(start_qsim(*SWEEP, "--jobs", 1))
-    assert numbers(start_qsim(*SWEEP, "--jobs", 2)) == expected
+@pytest.mark.parametrize("engine", ["events", pytest.param("replicas", marks=pytest.mark.long)])
+def test_a_signal_a_killed_worker_and_the_number_of_jobs_change_no_number(tmp_path, engine):
+    sweep = [*SWEEP, "--engine", engine]
+    expected = numbers(start_qsim(*sweep, "--jobs", 1))
+    assert numbers(start_qsim(*sweep, "--jobs", 2)) == expected
     with cluster(tmp_path) as own:
         output = tmp_path / "a.h5"
-        command = [*SWEEP, "--scheduler", own.address, "-o", output]
+        command = [*sweep, "--scheduler", own.address, "-o", output]
         study = start_qsim(*command)
         wait_for(lambda: own.busy_workers() == 2)
         study.terminate()
@@ -38,6 +40,11 @@ def test_a_signal_a_killed_worker_and_the_number_of_jobs_change_no_number(tmp_pa
         wait_for(lambda: own.busy_workers() == 2)
         own.processes[1].kill()
         assert numbers(study) == expected
+
+        automatic = ["sweep", "--network", "rrn:n=60,degree=4", "--lambda", 0.4, "--seed", 1]
+        found = numbers(start_qsim(*automatic, "--scheduler", own.address))
+        assert found["points"][0]["engine"] == "replicas"
+        assert found == numbers(start_qsim(*automatic))
 
 
 @pytest.mark.long

@@ -184,7 +184,7 @@ def test_lack_of_memory_is_one_line(monkeypatch):
     def exhausted(*arguments, **options):
         raise MemoryError
 
-    monkeypatch.setattr("qscli.studies.executor.PointRun", exhausted)
+    monkeypatch.setattr("qscli.studies.executor.EngineRun", exhausted)
     assert "not enough memory" in qsim(f"{QUICK} --quiet").error(status=1)
 
 

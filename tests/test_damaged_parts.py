@@ -10,15 +10,20 @@ import pytest
 import qscli
 from qscli.studies.runner import Runner
 from qscli.types.estimates import Progress
-from tests.command import files, in_empty_folder, numbers, qsim  # noqa: F401
+from tests.command import ENGINES, files, in_empty_folder, numbers, qsim  # noqa: F401
 
 SWEEP = "sweep --network rrn:n=60,degree=4 --lambda 0.3,0.4,0.5 --precision 0.1 --seed 1 --jobs 1"
 LINE = f"{SWEEP} -o out.h5"
 PARTS = Path("out.h5.parts")
 
 
+@pytest.fixture(scope="module", params=ENGINES)
+def engine(request):
+    return request.param
+
+
 @pytest.fixture(scope="module")
-def interrupted(tmp_path_factory):
+def interrupted(tmp_path_factory, engine):
     """A folder with two finished points and a checkpoint, and the same sweep unbroken."""
     folder, calls, complete = tmp_path_factory.mktemp("interrupted"), count(1), Runner.complete
 
@@ -30,9 +35,9 @@ def interrupted(tmp_path_factory):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
-        qsim(f"{SWEEP} -o unbroken.h5")
+        qsim(f"{SWEEP} --engine {engine} -o unbroken.h5")
         patch.setattr(Runner, "complete", stopping)
-        assert qsim(LINE).status == 130
+        assert qsim(f"{LINE} --engine {engine}").status == 130
     return folder
 
 
@@ -89,9 +94,9 @@ def test_only_its_own_work_is_redone(completed, spoil, pattern, simulated):
     assert Path("out.h5.damaged", piece.name).read_bytes() == content
 
 
-def test_a_checkpoint_that_lacks_an_array_is_set_aside(completed):
+def test_a_checkpoint_that_lacks_an_array_is_set_aside(completed, engine):
     with h5py.File(min(PARTS.glob("checkpoint-*")), "r+") as file:
-        del file["state/chain-1/status"]
+        del file["state/chain-1/status" if engine == "events" else "state/population-1/status"]
     assert "set aside" in qsim(LINE).err
     assert numbers(qscli.load("out.h5")) == numbers(qscli.load("unbroken.h5"))
 

@@ -14,6 +14,7 @@ import pytest
 import qscli
 from tests.birth_death import exact
 from tests.command import (  # noqa: F401
+    ENGINES,
     QUICK,
     RING,
     files,
@@ -51,15 +52,16 @@ def interrupt(line, number=signal.SIGKILL):
 @pytest.fixture
 def no_simulating(monkeypatch):
     def forbid():
-        monkeypatch.setattr("qscli.studies.executor.PointRun", lambda *_: pytest.fail("simulated"))
+        monkeypatch.setattr("qscli.studies.executor.EngineRun", lambda *_: pytest.fail("simulated"))
 
     return forbid
 
 
-def test_stops_and_kills_end_in_the_unbroken_numbers():
-    times = [0]
+@pytest.mark.parametrize("engine", ENGINES)
+def test_stops_and_kills_end_in_the_unbroken_numbers(engine):
+    line, times = f"{LONG} --engine {engine}", [0]
     for number, status in ((signal.SIGINT, 130), (signal.SIGKILL, -9), (signal.SIGTERM, 143)):
-        outcome = interrupt(LONG, number)
+        outcome = interrupt(line, number)
         assert (outcome.status, outcome.out) == (status, "")
         assert "Traceback" not in outcome.err
         assert not Path("out.h5").exists()
@@ -68,11 +70,11 @@ def test_stops_and_kills_end_in_the_unbroken_numbers():
         times.append(shown["checkpoints"][0]["time"])
     assert times == sorted(set(times))
     assert "Unfinished" in qsim("show out.h5").out
-    assert "mu 1, now 2" in qsim(f"{LONG} --mu 2 -o out.h5").error()
+    assert "mu 1, now 2" in qsim(f"{line} --mu 2 -o out.h5").error()
 
-    seed = qsim(f"{LONG} -o out.h5 --json").json()["seed"]
+    seed = qsim(f"{line} -o out.h5 --json").json()["seed"]
     assert list(files()) == ["out.h5"]
-    qsim(f"{LONG} --seed {seed} -o unbroken.h5")
+    qsim(f"{line} --seed {seed} -o unbroken.h5")
     assert numbers(qscli.load("out.h5")) == numbers(qscli.load("unbroken.h5"))
 
 
@@ -282,6 +284,7 @@ def test_files_of_every_format_still_open_and_resume(version, suffix):
     line = f"{finished.command} --config c.yaml -o unfinished{suffix}.h5 --force"
     assert "resuming" in qsim(line).err
     resumed = qscli.load(f"unfinished{suffix}.h5")
+    assert {row["engine"] for row in resumed.rows} == {"events"}
     for name in ("mean_active", "chi", "events"):
         assert resumed[name] == pytest.approx(finished[name], rel=1e-12)
 

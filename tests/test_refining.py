@@ -7,17 +7,19 @@ import pytest
 
 import qscli
 from tests.birth_death import exact, exact_peak
-from tests.command import files, in_empty_folder, numbers, qsim  # noqa: F401
+from tests.command import ENGINES, files, in_empty_folder, numbers, qsim  # noqa: F401
 from tests.modular import two_cliques
 
 POINT = "run --network complete:n=30 --lambda 0.05 --method sqs --seed 1 -o out.h5 --json"
 SEARCH = "sweep --network complete:n=30 --method sqs --seed 1 -o out.h5 --json"
 
 
-def test_a_finer_precision_continues_the_chains():
-    rough = qsim(f"{POINT} --precision 0.05").json()
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_finer_precision_continues_the_chains(engine):
+    rough = qsim(f"{POINT} --precision 0.05 --engine {engine}").json()
     outcome = qsim(f"{POINT} --precision 0.003")
     fine = outcome.json()
+    assert fine["engine"] == engine
     assert "continuing the chains" in outcome.err and fine["t_relax"] >= rough["t_relax"]
     assert fine["converged"] and fine["chi_err"] <= 0.003 * fine["chi"] < rough["chi_err"]
     assert abs(fine["chi"] - exact(30, 0.05)["chi"]) < 4 * fine["chi_err"]
@@ -30,7 +32,8 @@ def test_a_finer_precision_continues_the_chains():
 @pytest.mark.long
 def test_held_chains_are_continued():
     Path("cliques.txt").write_text("".join(f"{u} {v}\n" for u, v in two_cliques()))
-    line = "run --network cliques.txt --lambda 0.2 --seed 1 -o out.h5 --json --precision"
+    line = "run --network cliques.txt --lambda 0.2 --seed 1 -o out.h5 --json"
+    line += " --engine events --precision"
     rough = qsim(f"{line} 0.1").json()
     outcome = qsim(f"{line} 0.02")
     fine = outcome.json()

@@ -15,12 +15,13 @@ from qscli.simulation.slices import run_slice
 from qscli.storage.network_loading import load_network
 from qscli.storage.scratch import Scratch
 from qscli.studies import plan, progress
+from qscli.studies.engine_choice import EngineRun
 from qscli.studies.local import LocalExecutor
-from qscli.studies.point_run import PointRun
 from qscli.studies.runner import Runner
 from qscli.types.estimates import Progress
 from qscli.types.orders import Measure
-from tests.command import files, in_empty_folder, numbers  # noqa: F401
+from qscli.types.populations import Evolve
+from tests.command import ENGINES, files, in_empty_folder, numbers, qsim  # noqa: F401
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 NETWORK = "ucm:n=200,gamma=2.5"
@@ -41,9 +42,9 @@ def started(monkeypatch):
 
     def recording(network, spec, *rest):
         seen.append((spec.method, spec.infection_rate))
-        return PointRun(network, spec, *rest)
+        return EngineRun(network, spec, *rest)
 
-    monkeypatch.setattr("qscli.studies.executor.PointRun", recording)
+    monkeypatch.setattr("qscli.studies.executor.EngineRun", recording)
     return seen
 
 
@@ -56,17 +57,21 @@ def test_a_point_depends_only_on_its_identity():
     assert first == load_network([NETWORK], seed=3).checksum != second
 
 
-def test_the_chains_of_one_point_run_at_once_and_give_the_same_numbers(monkeypatch):
-    options = {"lambda_": 0.15, "precision": 0.05, "seed": 1, "quiet": True}
+@pytest.mark.parametrize("engine", ENGINES)
+def test_the_chains_of_one_point_run_at_once_and_give_the_same_numbers(monkeypatch, engine):
+    options = {"lambda_": 0.15, "precision": 0.05, "seed": 1, "quiet": True, "engine": engine}
     alone, meeting = qscli.run(NETWORK, jobs=1, **options), threading.Barrier(4, timeout=60)
+    met = []
 
     def waiting(network, job, *rest):
-        if getattr(job.order, "purpose", "") == "average":
-            meeting.wait()
+        averages = isinstance(job.order, Evolve) or getattr(job.order, "purpose", "") == "average"
+        if averages and not met:
+            met.append(meeting.wait())
         return run_slice(network, job, *rest)
 
     monkeypatch.setattr("qscli.studies.local.run_slice", waiting)
     assert numbers(qscli.run(NETWORK, jobs=5, **options)) == numbers(alone)
+    assert sorted(met) == [0, 1, 2, 3] and alone["engine"] == engine
     assert (alone["chains"], alone["qsim_version"]) == (4, qscli.__version__)
 
 
@@ -96,9 +101,10 @@ def test_a_file_grows_and_its_configuration_covers_it(started):
     assert all(point in again for point in numbers(grown))
 
 
-def test_higher_limits_redo_only_unconverged_points(started):
+@pytest.mark.parametrize("engine", ENGINES)
+def test_higher_limits_redo_only_unconverged_points(started, engine):
     flags = {"network": "complete:n=20", "t_relax": None, "t_avg": None, "precision": 0.05}
-    flags.update(method="rbc", output="out.h5")
+    flags.update(method="rbc", output="out.h5", engine=engine)
     assert not study("0.04", max_events=100, **flags)["converged"].any()
     assert study("0.03", max_events=1e8, **flags)["converged"].tolist() == [True, False]
     started.clear()
@@ -112,14 +118,23 @@ def test_higher_limits_redo_only_unconverged_points(started):
         study("0.03", max_events=100, **flags)
 
 
+@pytest.mark.parametrize("engine", ["auto", *ENGINES])
+def test_the_stored_configuration_gives_the_same_numbers(engine):
+    flags = {"t_relax": None, "t_avg": None, "precision": 0.1, "method": "rat,sqs"}
+    first = study("0.2", engine=engine, output="out.h5", **flags)
+    assert engine == "auto" or set(first["engine"]) == {engine}
+    Path("c.yaml").write_text(qsim("show out.h5 --config").out)
+    assert numbers(qscli.sweep(config="c.yaml", quiet=True)) == numbers(first)
+
+
 def test_a_failing_point_leaves_the_others(monkeypatch, capsys):
     def failing(network, spec, *rest):
         if spec.infection_rate == 0.2:
             raise RuntimeError("boom")
-        return PointRun(network, spec, *rest)
+        return EngineRun(network, spec, *rest)
 
     with monkeypatch.context() as patch:
-        patch.setattr("qscli.studies.executor.PointRun", failing)
+        patch.setattr("qscli.studies.executor.EngineRun", failing)
         results = study("0.1,0.2,0.3", output="out.h5")
     assert results["lambda"].tolist() == [0.1, 0.3]
     assert "lambda 0.2 failed: RuntimeError('boom')" in results.failures[0]
@@ -156,7 +171,8 @@ def test_memory_bounds_the_points_that_run_at_once(monkeypatch, memory, together
     assert (len(met) == 2 and met[0] is met[1]) if together else not met
 
 
-def test_networks_and_finished_points_leave_memory(monkeypatch):
+@pytest.mark.parametrize("engine", ENGINES)
+def test_networks_and_finished_points_leave_memory(monkeypatch, engine):
     held, alive = [], []
 
     def watched(*arguments, **options):
@@ -165,15 +181,15 @@ def test_networks_and_finished_points_leave_memory(monkeypatch):
         held.extend([weakref.ref(network), weakref.ref(network.labels)])
         return network
 
-    class Watched(PointRun):
+    class Watched(EngineRun):
         def decide(self, label_of):
             if result := super().decide(label_of):
                 held.append(weakref.ref(result.arrays["activity_time"]))
             return result
 
     monkeypatch.setattr("qscli.studies.network_supply.load_network", watched)
-    monkeypatch.setattr("qscli.studies.executor.PointRun", Watched)
-    study("0.1,0.2", samples=3, jobs=1, output="out.h5")
+    monkeypatch.setattr("qscli.studies.executor.EngineRun", Watched)
+    study("0.1,0.2", samples=3, jobs=1, output="out.h5", engine=engine)
     assert alive == [0, 0, 0]
 
 

@@ -14,7 +14,7 @@ from tests.manual import example
 pytest.importorskip("distributed")
 
 SWEEP = ["sweep", "--network", "ucm:n=2000,gamma=2.5", "--lambda", "0.06:0.11:6", "--samples", 2]
-SWEEP += ["--precision", 0.002, "--seed", 3]
+SWEEP += ["--precision", 0.002, "--seed", 3, "--engine", "events"]  # long enough for the mishaps
 
 
 def test_workers_that_come_and_go_change_no_number(tmp_path):

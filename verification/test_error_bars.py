@@ -130,12 +130,14 @@ def test_the_calibrated_constants_lie_just_on_the_safe_side():
     assert 0 < RAT_STEEPNESS - max(calibration.steepnesses()) < 0.1
 
 
+@pytest.mark.parametrize("engine", ["events", "replicas"])
 @pytest.mark.parametrize("method", ["rat", "sqs"])
-def test_after_refining(method, tmp_path):
+def test_after_refining(method, engine, tmp_path):
     solve = {"rat": birth_death.reactivated, "sqs": birth_death.exact}[method]
     right, rows = solve(30, 0.05), []
     for seed in range(SEEDS // 2):
         options = {"lambda_": 0.05, "method": method, "seed": seed, "jobs": 1, "quiet": True}
+        options["engine"] = engine
         for precision in (0.05, 0.003):
             output = tmp_path / f"{seed}.h5"
             results = qscli.run("complete:n=30", precision=precision, output=output, **options)

@@ -13,7 +13,7 @@ from tests.modular import two_cliques
 
 KILLS = 20
 RUN = "run --network ucm:n=2000,gamma=2.5 --lambda 0.09 --precision 0.002 --max-events 2e8 --seed 4"
-RUN += " --jobs 1"
+RUN += " --jobs 1 --engine events"
 PARTS = Path("out.h5.parts")
 
 
@@ -58,7 +58,7 @@ def test_twenty_kills(method):
 
 def test_twenty_kills_of_a_searched_sweep_with_held_chains():
     Path("cliques.txt").write_text("".join(f"{u} {v}\n" for u, v in two_cliques()))
-    line = "sweep --network cliques.txt --seed 2 --jobs 2 --quiet"
+    line = "sweep --network cliques.txt --engine events --seed 2 --jobs 2 --quiet"
     began = time.monotonic()
     assert finish(start(f"{line} -o unbroken.h5")).status == 0
     seconds, unbroken = time.monotonic() - began, qscli.load("unbroken.h5")
