@@ -39,7 +39,7 @@ def run(options):
 @pytest.mark.parametrize(
     ("options", "blame"),
     [
-        (f"{PAW} --weighted", "weight of the edge from a to b is 1e+07 times"),
+        (f"{PAW} --weighted --engine events", "weight of the edge from a to b is 1e+07 times"),
         (f"{PAW} --weighted --method sqs --steps 1e5", "weight of the edge from a to b"),
         (f"{PAW} --weighted --max-events 1e6", "weight of the edge from a to b"),
         (f"{PAW} --vertex-rates susceptibility.csv", "susceptibility of vertex b is 1e+09"),
@@ -48,7 +48,10 @@ def run(options):
         (f"{PAW} --model exchange.yaml", "the rate from I to J in exchange.yaml is 2e+09"),
         ("--network paw.txt --lambda 1e6 --mu 1e-3", "--lambda is 1e+09 times"),
         (f"{GROUPS} --lambda 1 --group-gain 1e9", "--group-gain makes a group of 3 infect 1e+09"),
-        (f"{GROUPS} --lambda 1e-12 --theta 1 --group-gain 1e21", "--group-gain makes"),
+        (
+            f"{GROUPS} --lambda 1e-12 --theta 1 --group-gain 1e21 --engine events",
+            "--group-gain makes",
+        ),
     ],
 )
 def test_it_is_unconverged_and_names_the_rate(options, blame):
@@ -67,7 +70,9 @@ def test_a_vertex_that_hardly_heals_is_named():
 def test_a_lone_site_below_a_lasting_state_is_not_the_answer(method):
     """The master equation gives 18.202 under SQS, and 18.208 under RAT."""
     options = f"{GROUPS} --lambda 2.4e-8 --theta 1 --group-gain 1e6 --method {method}"
-    result = run(options)
+    automatic = run(f"{options} --precision 0.05")
+    assert automatic["converged"] and automatic["mean_active"] == pytest.approx(18.2, rel=0.01)
+    result = run(f"{options} --engine events")
     (warning,) = result["warnings"]
     assert not result["converged"] and "--group-gain" in warning and "--chains 1" in warning
     advised = run(f"{options} --chains 1 --precision 0.1")

@@ -112,7 +112,7 @@ def test_damaged_files(tmp_path):
         try:
             network = read(tmp_path, data, format, columns=columns, weighted=flags["weighted"])
             if network.memberships:
-                build_groups(network)
+                build_groups([network])
             elif len(network.labels) < 1000:
                 check_built(network, flags)
         except InputError:
