@@ -23,7 +23,7 @@ enum {
     QS_COPIES = 512,
     QS_WORDS = QS_COPIES / 64,
     QS_MASKS = 64,
-    QS_RARE = 1 << 16, /* added to the transition of a move that is for two copies at a time */
+    QS_RARE = 1 << 15, /* added to the transition of a move that is for two copies at a time */
     QS_MASK_BITS = (QS_MASKS - 1) * QS_COPIES / 8, /* of a random word: the offset of a mask */
     QS_PLANES = 4,   /* at most, for 16 states */
     QS_DRAWS = 256,  /* moves drawn at a time */
@@ -61,7 +61,8 @@ typedef struct {
     qs_run_of_moves side[2];
 } qs_column;
 typedef struct __attribute__((may_alias)) {
-    uint32_t move, transition;
+    uint32_t move;
+    uint16_t transition, mask; /* the latter as an offset in bytes */
 } qs_draw;
 
 /* A group of a given size fires with the chance `chance[first[size] + i]` if i members are infected.
@@ -112,6 +113,14 @@ static inline uint32_t qs_state_of(const qs_row *site, int planes, uint32_t copy
 
 static inline void qs_set_state(qs_row *site, int planes, uint32_t copy, uint32_t state) {
     for (int plane = 0; plane < planes; plane++) qs_set_bit(site + plane, copy, state >> plane & 1);
+}
+
+/* The part of a mask that a rare move is offered to, which the move's random word chooses. */
+static inline void qs_two_of(qs_row *two, const qs_row *mask, uint64_t bits) {
+    const uint32_t copy = (bits * 0xd1342543de82ef95) >> 56;
+    *two = (qs_row){{0}};
+    qs_set_bit(two, copy, qs_bit(mask, copy));
+    qs_set_bit(two, copy + QS_COPIES / 2, qs_bit(mask, copy + QS_COPIES / 2));
 }
 
 /* A site's activity has changed in these copies. One that is absorbed leaves all masks. */

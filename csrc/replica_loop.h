@@ -49,11 +49,12 @@ QS_HELPER void QS(apply_arc)(qs_row *a, const qs_row *b, const qs_row *mask, con
 }
 
 /* Only one direction of an edge can infect at a time, so one move serves both. */
-QS_HELPER void QS(apply_edge)(qs_row *a, qs_row *b, const qs_row *mask, const qs_transition *rule) {
+QS_HELPER void QS(apply_edge)(qs_row *a, qs_row *b, const qs_row *mask, uint32_t infects) {
+    static const uint64_t to[] = {0, ~0ull};
     QS(vector) first[QS_PARTS], second[QS_PARTS];
     QS_UNROLLED for (int part = 0; part < QS_PARTS; part++) {
         QS(vector) taking = QS_PART(mask, part);
-        QS(vector) infected = (QS_PART(a, part) | QS_PART(b, part)) & taking & rule->to[0];
+        QS(vector) infected = (QS_PART(a, part) | QS_PART(b, part)) & taking & to[infects];
         first[part] = (QS_PART(a, part) & ~taking) | infected;
         second[part] = QS_PART(b, part) | infected;
     }
@@ -143,6 +144,7 @@ QS_HELPER void QS(draw)(const qs_move_table *table, const uint64_t *bits, qs_dra
         const qs_run_of_moves *run = column->side + side;
         drawn[at].move = run->first + qs_scale(bits[at] * 0x9e3779b97f4a7c15, run->count);
         drawn[at].transition = run->transition;
+        drawn[at].mask = bits[at] & QS_MASK_BITS;
     }
 }
 
@@ -157,80 +159,96 @@ QS_HELPER void QS(draw_from_two)(const qs_column *column, const uint64_t *bits, 
         QS(vector) own = QS_PART(bits + at, 0), is_low = -(((own >> 1) - threshold) >> 63);
         QS(vector) size = high.count ^ (is_low & (uint64_t)(low.count ^ high.count));
         QS(vector) place = QS_TIMES(own >> 12, size) >> 32;
-        QS_PART(drawn + at, 0) = place + (other ^ (is_low & (origin ^ other)));
+        QS_PART(drawn + at, 0) =
+            (place + (other ^ (is_low & (origin ^ other)))) | (own & (uint64_t)QS_MASK_BITS) << 48;
     }
 }
 
-QS_HELPER void QS(moves)(const qs_move_table *shared, qs_row *rows, qs_row *masks,
-                         qs_generators *generators, uint64_t moves, qs_watch *watch, int form,
-                         int planes) {
+/* Moves that have been drawn, and wait to be made. */
+typedef struct __attribute__((aligned(64))) {
+    uint64_t bits[QS_DRAWS];
+    qs_draw drawn[QS_DRAWS];
+    qs_move found[QS_DRAWS];
+    qs_row two;
+} QS(batch);
+
+QS_HELPER void QS(make)(const qs_move_table *table, qs_row *rows, qs_row *masks, qs_rng *rng,
+                        QS(batch) *batch, size_t at, qs_move move, qs_watch *watch, int form, int planes) {
+    const qs_row *mask = (const qs_row *)((const char *)masks + batch->drawn[at].mask);
+    uint32_t transition = batch->drawn[at].transition;
+    if (__builtin_expect(transition >= QS_RARE, 0)) {
+        qs_two_of(&batch->two, mask, batch->bits[at]);
+        mask = &batch->two, transition -= QS_RARE;
+    }
+    const qs_transition *rule = table->transition + transition;
+    qs_row *a = rows + (size_t)move.a * planes, *b = rows + (size_t)move.b * planes;
+    qs_row before[2], after;
+    for (int part = 0; watch && part < QS_PARTS; part++) {
+        QS_PART(before, part) = QS(active)(a, part, table->active, planes);
+        if (form == QS_EDGES) QS_PART(before + 1, part) = QS_PART(b, part);
+    }
+    if (form == QS_ARCS) QS(apply_arc)(a, b, mask, rule, planes);
+    else if (form == QS_EDGES) QS(apply_edge)(a, b, mask, transition);
+    else if (transition) QS(apply_group)(&table->groups, rows, move, mask, rng);
+    else QS(apply_edge)(a, a, mask, 0);
+    if (!watch) return;
+    for (int part = 0; part < QS_PARTS; part++)
+        QS_PART(&after, part) = QS(active)(a, part, table->active, planes);
+    if (QS(differ)(before, &after)) qs_follow(watch, masks, before, &after, move.a, rule->source);
+    if (form == QS_EDGES && a != b && QS(differ)(before + 1, b))
+        qs_follow(watch, masks, before + 1, b, move.b, rule->source);
+}
+
+QS_HELPER void QS(make_all)(const qs_move_table *shared, qs_row *rows, qs_row *masks, qs_rng *rng,
+                            QS(batch) *batch, size_t count, qs_watch *watch, int form, int planes) {
+    enum { AHEAD = 4 };
     const qs_move_table table = *shared;
-    uint64_t bits[QS_DRAWS] __attribute__((aligned(64)));
-    qs_draw drawn[QS_DRAWS] __attribute__((aligned(64)));
-    qs_move found[QS_DRAWS + 2] = {{0}};
-    while (moves && !(watch && !watch->left)) {
-        const int count = moves < QS_DRAWS ? moves : QS_DRAWS;
-        moves -= count;
-        QS(fill)(generators, bits, count);
-        if (table.two_runs) QS(draw_from_two)(table.column, bits, drawn, count);
-        else QS(draw)(&table, bits, drawn, count);
-        for (int at = 0; at < count; at++) found[at] = table.move[drawn[at].move];
-        /* Reading two moves ahead lets a move's loads start before the last one's stores. */
-        qs_move next = found[0], after_next = found[1];
-        for (int at = 0; at < count; at++) {
-            const qs_move move = next;
-            next = after_next, after_next = found[at + 2];
-            const qs_row *mask = (const qs_row *)((const char *)masks + (bits[at] & QS_MASK_BITS));
-            uint32_t transition = drawn[at].transition;
-            qs_row two;
-            if (__builtin_expect(transition >= QS_RARE, 0)) {
-                const uint32_t copy = (bits[at] * 0xd1342543de82ef95) >> 56;
-                two = (qs_row){{0}};
-                qs_set_bit(&two, copy, qs_bit(mask, copy));
-                qs_set_bit(&two, copy + QS_COPIES / 2, qs_bit(mask, copy + QS_COPIES / 2));
-                mask = &two, transition -= QS_RARE;
-            }
-            const qs_transition *rule = table.transition + transition;
-            qs_row *a = rows + (size_t)move.a * planes, *b = rows + (size_t)move.b * planes;
-            qs_row before[2], after[2];
-            for (int part = 0; watch && part < QS_PARTS; part++) {
-                QS_PART(before, part) = QS(active)(a, part, table.active, planes);
-                if (form == QS_EDGES) QS_PART(before + 1, part) = QS_PART(b, part);
-            }
-            if (form == QS_ARCS)
-                QS(apply_arc)(a, b, mask, rule, planes);
-            else if (form == QS_EDGES)
-                QS(apply_edge)(a, b, mask, rule);
-            else if (transition)
-                QS(apply_group)(&table.groups, rows, move, mask, &generators->single);
-            else
-                QS(apply_edge)(a, a, mask, rule);
-            if (!watch) continue;
-            for (int part = 0; part < QS_PARTS; part++)
-                QS_PART(after, part) = QS(active)(a, part, table.active, planes);
-            if (QS(differ)(before, after)) qs_follow(watch, masks, before, after, move.a, rule->source);
-            if (form == QS_EDGES && a != b && QS(differ)(before + 1, b))
-                qs_follow(watch, masks, before + 1, b, move.b, rule->source);
-        }
+    size_t at = 0;
+    /* Reading several moves first lets the loads of one start before the stores of the last. */
+    for (; !watch && form != QS_GROUPS && at + AHEAD <= count; at += AHEAD) {
+        uint64_t move[AHEAD];
+        QS_UNROLLED for (int own = 0; own < AHEAD; own++) memcpy(move + own, batch->found + at + own, 8);
+        QS_UNROLLED for (int own = 0; own < AHEAD; own++)
+            QS(make)(&table, rows, masks, rng, batch, at + own, (qs_move){move[own], move[own] >> 32}, watch,
+                     form, planes);
     }
+    for (; at < count; at++)
+        QS(make)(&table, rows, masks, rng, batch, at, batch->found[at], watch, form, planes);
 }
 
-QS_HELPER void QS(moves_by_form)(const qs_move_table *table, qs_row *rows, qs_row *masks,
-                                 qs_generators *generators, uint64_t moves, qs_watch *watch) {
-#define QS_MOVES(form, planes) QS(moves)(table, rows, masks, generators, moves, watch, form, planes)
-    if (table->form == QS_EDGES) QS_MOVES(QS_EDGES, 1);
-    else if (table->form == QS_GROUPS) QS_MOVES(QS_GROUPS, 1);
-    else if (table->planes == 1) QS_MOVES(QS_ARCS, 1);
-    else if (table->planes == 2) QS_MOVES(QS_ARCS, 2);
-    else if (table->planes == 3) QS_MOVES(QS_ARCS, 3);
-    else QS_MOVES(QS_ARCS, 4);
-#undef QS_MOVES
+QS_HELPER void QS(make_by_form)(const qs_move_table *table, qs_row *rows, qs_row *masks, qs_rng *rng,
+                                QS(batch) *batch, size_t count, qs_watch *watch) {
+#define QS_MAKE(form, planes) QS(make_all)(table, rows, masks, rng, batch, count, watch, form, planes)
+    if (table->form == QS_EDGES) QS_MAKE(QS_EDGES, 1);
+    else if (table->form == QS_GROUPS) QS_MAKE(QS_GROUPS, 1);
+    else if (table->planes == 1) QS_MAKE(QS_ARCS, 1);
+    else if (table->planes == 2) QS_MAKE(QS_ARCS, 2);
+    else if (table->planes == 3) QS_MAKE(QS_ARCS, 3);
+    else QS_MAKE(QS_ARCS, 4);
+#undef QS_MAKE
+}
+
+/* A function of its own has all the registers. */
+QS_ISA __attribute__((noinline)) static void QS(make_unwatched)(const qs_move_table *table, qs_row *rows,
+                                                                qs_row *masks, qs_rng *rng,
+                                                                QS(batch) *batch, size_t count) {
+    QS(make_by_form)(table, rows, masks, rng, batch, count, NULL);
 }
 
 QS_ISA static void QS(advance)(const qs_move_table *table, qs_row *rows, qs_row *masks,
                                qs_generators *generators, uint64_t moves, qs_watch *watch) {
-    if (watch) QS(moves_by_form)(table, rows, masks, generators, moves, watch);
-    else QS(moves_by_form)(table, rows, masks, generators, moves, NULL);
+    const qs_move *const move = table->move;
+    QS(batch) batch;
+    while (moves && !(watch && !watch->left)) {
+        const int count = moves < QS_DRAWS ? moves : QS_DRAWS;
+        moves -= count;
+        QS(fill)(generators, batch.bits, count);
+        if (table->two_runs) QS(draw_from_two)(table->column, batch.bits, batch.drawn, count);
+        else QS(draw)(table, batch.bits, batch.drawn, count);
+        QS_UNROLLED for (int at = 0; at < count; at++) batch.found[at] = move[batch.drawn[at].move];
+        if (watch) QS(make_by_form)(table, rows, masks, &generators->single, &batch, count, watch);
+        else QS(make_unwatched)(table, rows, masks, &generators->single, &batch, count);
+    }
 }
 
 /* Sixteen sites at a time go through a tree of full adders (Harley and Seal). The rows are padded

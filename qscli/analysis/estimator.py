@@ -84,11 +84,12 @@ def estimate(
             values[name], influence = _jackknife(observe, cells)
             each = influence.sum(axis=(1, 2))
             within = np.array([_within_chains(influence[own], cells[own]) for own in starts])
+            quick, unshared = np.hypot.reduce(within, axis=0).tolist()
+            pooled = max(quick, unshared) / math.sqrt(len(starts))  # twice the degrees of freedom
             of_starts[name] = [
-                float(noise.max()) * len(chains) / len(own)
+                max(float(noise.max()), pooled) * len(chains) / len(own)
                 for noise, own in zip(within, starts, strict=True)
             ]
-            quick, unshared = np.hypot.reduce(within, axis=0).tolist()
             noises[name] = max(_scatter(each), quick, unshared), quick, unshared
             other, its_influence = _jackknife(observe, shorter)
             memory[name] = abs(values[name] - other), _scatter(each - its_influence)

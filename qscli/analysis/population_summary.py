@@ -62,7 +62,7 @@ def summarize_populations(
         memory_factor=math.nan,
         chains=len(chains),
         r_hat=_r_hat(chains, mean.value * chi.value),
-        slow_time=max(tau, branch.residual.duration),
+        slow_time=float(np.fmax(tau, branch.residual.duration or math.nan)),
         chi_noise=math.hypot(estimates["chi"].terms["noise"], estimates["chi"].bias),
         observables={
             "mean_active": mean,

@@ -13,7 +13,15 @@ import numpy as np
 
 from qscli.analysis.extinction import HUB_SLOPE, MISSED_EPISODES
 from qscli.types.arrays import Floats
-from qscli.types.populations import DURATION, MEAN, SQUARE, VARIANCE, PopulationRecord
+from qscli.types.populations import (
+    DENSITY,
+    DURATION,
+    MEAN,
+    NOISE_POWER,
+    SQUARE,
+    VARIANCE,
+    PopulationRecord,
+)
 
 Sides = Sequence[Sequence[PopulationRecord]]  # the chains of each start
 
@@ -52,18 +60,23 @@ class _Course(NamedTuple):
 
     ends: list[Floats]  # of each chain's blocks, after a 0
     integrals: list[Floats]  # up to those
+    variances: list[Floats]  # of those, as the time that would give them in the window
     noise: float  # of its mean over the window
     start: float
     end: float
 
     def between(self, first: Floats, last: Floats) -> tuple[Floats, Floats]:
         """The size of its mean, and the greatest that noise would give."""
-        total = sum(
-            np.interp(last, ends, own) - np.interp(first, ends, own)
-            for ends, own in zip(self.ends, self.integrals, strict=True)
+        total, variance = (
+            sum(
+                np.interp(last, ends, own) - np.interp(first, ends, own)
+                for ends, own in zip(self.ends, integrals, strict=True)
+            )
+            / len(self.ends)
+            for integrals in (self.integrals, self.variances)
         )
-        noise = self.noise * np.sqrt((self.end - self.start) / (last - first))
-        return np.abs(total) / len(self.ends) / (last - first), SIGNIFICANT * noise
+        noise = self.noise * np.sqrt((self.end - self.start) * variance)
+        return np.abs(total) / (last - first), SIGNIFICANT * noise / (last - first)
 
     def slow_state(self) -> SlowState | None:
         """The product of the time and an exponential is greatest at its time scale."""
@@ -102,6 +115,13 @@ def _window_means(sides: Sides) -> Floats:
     return (rows * rows[:, DURATION, None]).sum(axis=0) / rows[:, DURATION].sum()
 
 
+def _variances(chain: PopulationRecord) -> Floats:
+    """See _Course. Under denser masks than the window's, the copies have shared more noise."""
+    usual = np.average(chain.window[:, DENSITY], weights=chain.window[:, DURATION])
+    louder = np.maximum(chain.past[:, DENSITY] / usual, 1) ** (2 * NOISE_POWER)
+    return np.append(0, np.cumsum(louder * chain.past[:, DURATION]))
+
+
 def residual(
     sides: Sides, values: Mapping[str, float], noises: Mapping[str, Sequence[float]], frozen: float
 ) -> Residual:
@@ -112,6 +132,7 @@ def residual(
     shifts, states, resolved = dict.fromkeys(linear, 0.0), [], True
     for at, side in enumerate(sides):
         ends = [np.append(0, np.cumsum(chain.past[:, DURATION])) for chain in side]
+        variances = [_variances(chain) for chain in side]
         span = max(chain.start for chain in side), min(chain.age for chain in side)
         for name, (first, second) in linear.items():
             integrals = []
@@ -119,7 +140,8 @@ def residual(
                 rows = chain.past - final
                 deviation = first * rows[:, MEAN] + second * rows[:, SQUARE]
                 integrals.append(np.append(0, np.cumsum(deviation * chain.past[:, DURATION])))
-            course = _Course(ends, integrals, noises[name][at] + _ROUNDING * mean, *span)
+            noise = noises[name][at] + _ROUNDING * mean
+            course = _Course(ends, integrals, variances, noise, *span)
             state = course.slow_state()
             shift, explained = course.left(state) if span[1] > span[0] else (math.nan, False)
             shifts[name], resolved = shifts[name] + shift, resolved and explained

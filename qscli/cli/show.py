@@ -30,6 +30,7 @@ def show(
 ) -> None:
     """Print a result file, or the progress of an unfinished one."""
     from qscli.cli import exports, report, tables
+    from qscli.config.resolve import repeatable
 
     if as_csv and as_json:
         raise InputError("--csv and --json exclude each other; keep one")
@@ -40,7 +41,7 @@ def show(
     if results.being_replaced:
         tell(f"this is the old {file}; a command with --force has begun to replace it")
     if config:
-        print(results.config, end="")
+        print(repeatable(results.config, file), end="")
     elif not one_table:
         (report.print_json if as_json else report.print_report)(results)
         report.print_warnings(results)

@@ -151,18 +151,25 @@ OPTIONS = (
     ),
     Option("t-avg", "TIME", "Averaging time, over all chains. [default: until --precision is met]"),
     Option("steps", "COUNT", "Average over this many steps in all, instead of --t-avg."),
-    Option("chains", "COUNT", "Chains of each point. [default: 4, or 1 with --t-avg or --steps]"),
+    Option(
+        "chains",
+        "COUNT",
+        "Chains, or populations of replicas, of each point. [default: 4 chains, or 1 with --t-avg "
+        "or --steps; 4 to 16 populations]",
+    ),
     Option(
         "estimator",
         "NAME",
-        "plain gives the bare time averages, without control variates. [default: controlled]",
+        "plain gives the bare time averages, without the event loop's control variates. Replicas "
+        "always give those. [default: controlled]",
         choices=ESTIMATORS,
     ),
     Option("precision", "FRACTION", "Relative error wanted on <n> and chi. [default: 0.01]"),
     Option(
         "max-events",
         "COUNT",
-        "End a point after this many events. [default: 2e10 for automatic lengths]",
+        "End a point after this many events, or moves of replicas. "
+        "[default: for automatic lengths, 2e10 events or 1.2e11 moves]",
     ),
     Option(
         "max-wall", "SECONDS", "End a point after so many seconds of all chains; not reproducible."

@@ -47,6 +47,14 @@ def stored_spec(command: str, config: str, name: str) -> Spec:
     return _validate(command, {"engine": EVENTS, **given}, names)  # the only one up to 0.2.0
 
 
+def repeatable(config: str, name: str) -> str:
+    """The YAML that a result file holds, with the engine that it leaves unsaid up to 0.2.0."""
+    entries = parse_config(config, f"the configuration in {name}")
+    return (
+        config if "engine" in entries or "network" not in entries else f"{config}engine: {EVENTS}\n"
+    )
+
+
 def _not_overridden(
     command: str, path: Path, flags: Mapping[str, Any], names: Mapping[str, str]
 ) -> dict[str, tuple[Any, str]]:

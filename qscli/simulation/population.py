@@ -216,7 +216,7 @@ class Population:
         status.time += duration
         row = duration, *(total / looks for total in moments), dead / copies, escaped / copies
         if not self._copies.scattering:
-            self._past.append(np.array(row))
+            self._past.append(np.array([*row, status.density]))
         if status.opened >= 0:
             for own in sums:
                 own[:, ABSORPTIONS] *= self._rate_per_death(own)

@@ -380,7 +380,7 @@ def _outlook(plan: Plan, free: Verdict, held: Verdict | None) -> Outlook:
     cost = min(_cost(own) for own in (free, held) if own)
     steps = sum(chain.steps for chain in free.chains) / events_for(free, 1)
     plain_time = measured.time * free.gain * free.for_precision
-    final = free.steady and not (free.to_probe or (free.unsampled and plan.stage == PILOT))
+    final = free.steady and not free.to_probe and plan.stage != PILOT
     return Outlook(cost * max(steps / _STEPS_PER_EVENT, 1), tau, plain_time, final)
 
 

@@ -6,6 +6,7 @@ from qscli.analysis.collapse import EXPONENTS, NoCollapse, collapse
 from qscli.analysis.crossings import Size, crossings
 from qscli.analysis.fits import MIN_SIZES
 from qscli.config.sources import is_generated, parse_recipe
+from qscli.types.point_spec import EVENTS
 from qscli.types.results import Point, Row
 
 _WITHOUT_SPACE = ("ucm", "rrn", "er", "ba", "star", "complete", "hyper", "hyperpl")
@@ -74,7 +75,7 @@ def short_memory(points: list[Point], fits: list[Row], memory: float) -> Iterato
     for fit in fits:
         if fit["method"] == "sqs" and fit["collapse"] and known:
             point = min(known, key=lambda p: (-p["size"], abs(p["lambda"] - fit["lambda_c"])))
-            if point["lifespan"] > memory:
+            if point["engine"] == EVENTS and point["lifespan"] > memory:
                 yield (
                     f"at size {point['size']} the lifespan, {point['lifespan']:.2g}, exceeds the "
                     f"{memory:.2g} time units that the store of sqs remembers, which lowers rho "

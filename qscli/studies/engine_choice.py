@@ -30,9 +30,10 @@ _SCOUTING = 3  # an engine is tried once the other needs so many times its first
 # finds the rival regions that such networks often have.
 _SMALL = 2500
 _MOST_MEMORY = 1 << 30  # bytes of a population and its table, beyond which `auto` does not try them
-_EFFECTIVE_COPIES = 100  # of a population, for chi; `python -m benchmarks.engines` shows 60 to 500
+_EFFECTIVE_COPIES = 100  # of a population, for chi, where copies that shared nothing would be 512
 _BEST_CONTROLS = 15  # what control variates gain at the threshold of a random network
 _PROVISIONAL = 10  # times what it has spent, at most, that counts of a forecast which is not final
+_CHAIN_PER_RELAXATION = 40  # a chain averages for 100 time scales, and copies relax for 2.5
 _RELAXATION = 40  # autocorrelation times, over all populations
 
 
@@ -200,6 +201,7 @@ class EngineRun:
                 choice.needed[EVENTS] = math.inf
             elif EVENTS not in choice.spent:
                 choice.needed[EVENTS] = self._events_foreseen(run)
+            choice.needed[EVENTS] = max(choice.needed[EVENTS], self._to_outlast(run))
         elif outlook := run.outlook:
             events = outlook.events
             if not outlook.final:  # it may well need far less
@@ -224,6 +226,13 @@ class EngineRun:
         least = share * run.plan.averaging
         at_once = _SCOUTING * share < 1 and not self._is_small
         return least if at_once else max(least, self._untried_events)
+
+    def _to_outlast(self, run: ReplicaRun) -> float:
+        """The moves that the event loop needs at least, beside a state that has kept the copies
+        relaxing for so long."""
+        time = _CHAIN_PER_RELAXATION * run.plan.start * run.plan.slow
+        events = 2 * run.mean_active * self._spec.recovery_rate * time
+        return MOVES_PER_EVENT * (events - self._spent_elsewhere)
 
     def _replicas_foreseen(self, outlook: Outlook, rival: float) -> float:
         """The moves that the replica engine would need, by what the event loop has seen."""

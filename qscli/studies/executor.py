@@ -101,16 +101,7 @@ class Executor(ABC):
         try:
             while waiting or points:
                 self._fill(waiting, points, host)
-                # One at a time, and after the threads have been given whatever else there is.
-                idle = next((point for point in points if self._needs_host(point)), None)
-                with interrupts.deferred():
-                    if idle and not self._attend(idle, host):
-                        points.remove(idle)
-                    for returned in self._collect(host, wait=idle is None):
-                        self._receive(*returned, host)
-                for point in points:
-                    host.report(point.task, point.run.progress())
-                host.tick()
+                self._turn(points, host)
         except BaseException:
             for point, name, outcome in self._stop(host):
                 if not isinstance(outcome, Exception):
@@ -120,6 +111,19 @@ class Executor(ABC):
             raise
         finally:
             self._end()
+
+    def _turn(self, points: list[OpenPoint], host: Host) -> None:
+        """Attends to one point at a time, after the threads have been given whatever else there is.
+        Once it returns, nothing holds a point that has ended, or its network."""
+        idle = next((point for point in points if self._needs_host(point)), None)
+        with interrupts.deferred():
+            if idle and not self._attend(idle, host):
+                points.remove(idle)
+            for returned in self._collect(host, wait=idle is None):
+                self._receive(*returned, host)
+        for point in points:
+            host.report(point.task, point.run.progress())
+        host.tick()
 
     def _fill(self, waiting: deque[Task], points: list[OpenPoint], host: Host) -> None:
         """Points that are open go first, so that few are open at a time."""

@@ -13,7 +13,7 @@ from qscli.analysis.branches import LEAST_LIFETIMES
 from qscli.analysis.population_verdict import TOLERATED_BIAS, Branch
 from qscli.analysis.relaxation import RESOLVED, closing_time
 from qscli.types.point_spec import DEFAULT_MAX_EVENTS, LEAST_POPULATIONS, MOVES_PER_EVENT, PointSpec
-from qscli.types.populations import DENSE, HALF, SPARSE, SPARSEST, PopulationRecord
+from qscli.types.populations import DENSE, HALF, NOISE_POWER, SPARSE, SPARSEST, PopulationRecord
 
 POPULATION = "population-"  # followed by a number, it names one
 
@@ -26,7 +26,6 @@ _REOPENING = 3.0  # a window that has to grow so many times may as well be disca
 _UNFORESEEN = 3, 100  # times its age, that a bias without a time scale takes; and frozen copies
 _SHARED = 2.0  # noise over its unshared part, from which SPARSE masks are worth their moves
 _QUIET = 0.5  # of the allowed error: with less noise, DENSE masks shorten the relaxation
-_NOISE_POWER = 1.5  # of the density, with which the shared noise of a window roughly goes
 _LOOK = 1500  # moves that take as long as a look at a small network
 _SEARCH_PATIENCE = 10  # a search allows a slow point so many times the work of the event loop
 
@@ -136,7 +135,7 @@ class Planner:
         residual, slow = worst.residual, plan.end * self._spec.recovery_rate > LEAST_LIFETIMES
         excess = math.log(np.clip(worst.bias / TOLERATED_BIAS, 1, 1e9))
         relaxed = foreseen = plan.start + residual.duration * excess
-        noise = max(own.within for own in branches) * (DENSE / plan.density) ** _NOISE_POWER
+        noise = max(own.within for own in branches) * (DENSE / plan.density) ** NOISE_POWER
         wanted = DENSE if noise < _QUIET and not self._spec.steps else HALF
         forgetful = worst.term("memory") > max(TOLERATED_BIAS, worst.term("start"))
         if forgetful:  # copies that share less let SQS's weights remember longer, and nothing else
@@ -172,7 +171,7 @@ class Planner:
         shared = any(own.sharing > _SHARED and own.scatter > own.term("unseen") for own in branches)
         sparse = shared and growth * goal.populations > _REOPENING * plan.populations
         following = replace(goal, wanted=SPARSE if sparse else min(plan.wanted, HALF))
-        growth *= (following.density / plan.density) ** _NOISE_POWER
+        growth *= (following.density / plan.density) ** NOISE_POWER
         if growth > _REOPENING and self._spec.t_relax is None:
             if growth > _GROWTH[1]:
                 following = replace(following, populations=plan.populations)

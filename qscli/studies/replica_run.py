@@ -2,6 +2,8 @@
 
 from dataclasses import asdict, replace
 
+import numpy as np
+
 from qscli.analysis.dominant_rate import LabelOf
 from qscli.simulation.moves import MoveTable
 from qscli.simulation.population import population_record
@@ -78,7 +80,8 @@ class ReplicaRun:
         if outcome.high_only and not plan.high_only:
             for name in outcome.pending:
                 del self._states[name], self._progress[name]
-        self._plan, self.mean_active = outcome, float(records[0].draws[-1])
+        self._plan = outcome
+        self.mean_active = float(np.mean([own.draws[-1] for own in records]))
         return None
 
     def progress(self) -> Progress:
@@ -87,5 +90,5 @@ class ReplicaRun:
         known = plan.settled or (self._spec.fixed_length and self._spec.t_relax is not None)
         fraction = min(moves / (plan.spent + plan.needed), 1.0) if known else None
         averaging = known and any(row.phase == "averaging" for row in rows)
-        time = max((row.time for row in rows), default=0.0)
+        time = sum(row.time for row in rows) / max(len(rows), 1)
         return Progress("averaging" if averaging else "relaxing", fraction, time, moves)

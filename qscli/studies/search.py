@@ -56,6 +56,7 @@ class Search:
         self.curve = Curve.of([])
         self._jumps = JumpFinder()
         self._asked: set[float] = set()
+        self._slow: set[float] = set()
 
     def steps(self) -> Steps:
         yield from self._ask(self._opening(), SCANNING)
@@ -85,6 +86,8 @@ class Search:
             self._asked.update(batch)
             for point in (yield batch):
                 self.points[point["lambda"]] = point
+                if lasting_states(point, _VERY_SLOW):
+                    self._slow.add(point["lambda"])
             self.curve = Curve.of_points(self.points.values())
 
     def _effort(self, rate: float, stage: Stage) -> Effort:
@@ -221,7 +224,7 @@ class Search:
         ]
 
     def _is_slow(self, rate: float) -> bool:
-        return bool(lasting_states(self.points[rate], _VERY_SLOW))
+        return rate in self._slow
 
     def _valleys(self, doubted: list[float], slow_only: bool) -> list[float]:
         """Precise points at the top or the higher foot of a faint maximum, whichever is noisy.

@@ -9,12 +9,13 @@ from qscli.types.arrays import Floats
 # [n = 1] and the rate of absorptions.
 TIME, SUM_N, SUM_N2, TIME_AT_ONE, ABSORPTIONS = range(5)
 # A row of a population's past, without weights: a block's duration; its means of the copies' mean,
-# variance and mean square of n; and the copies that have died out or have left their branch, over
-# the living ones.
-PAST = DURATION, MEAN, VARIANCE, SQUARE, DEATHS, ESCAPES = range(6)
+# variance and mean square of n; the copies that have died out or have left their branch, over the
+# living ones; and the density of its masks.
+PAST = DURATION, MEAN, VARIANCE, SQUARE, DEATHS, ESCAPES, DENSITY = range(7)
 # The share of the copies that take a move. With a higher one, time passes in fewer moves. With a
 # lower one, the copies share less of their noise.
 DENSE, HALF, SPARSE, SPARSEST = 0.75, 0.5, 0.25, 1 / 32
+NOISE_POWER = 1.5  # of the density, with which the noise that the copies share roughly goes
 
 
 @dataclass(frozen=True)
