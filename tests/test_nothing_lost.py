@@ -289,6 +289,17 @@ def test_files_of_every_format_still_open_and_resume(version, suffix):
         assert resumed[name] == pytest.approx(finished[name], rel=1e-12)
 
 
+def test_stored_populations_still_open_and_resume():
+    shutil.copytree(FIXTURES / "format-5", ".", dirs_exist_ok=True)
+    finished = qscli.load("result-replicas.h5")
+    Path("c.yaml").write_text(finished.config)
+    assert "resuming" in qsim("sweep --config c.yaml -o unfinished-replicas.h5").err
+    resumed = qscli.load("unfinished-replicas.h5")
+    assert {row["engine"] for row in (*finished.rows, *resumed.rows)} == {"replicas"}
+    for name in ("mean_active", "chi"):
+        assert (abs(resumed[name] - finished[name]) < 4 * finished[f"{name}_err"]).all()
+
+
 @pytest.mark.parametrize(("phase", "chains"), [("relaxing", 4), ("testing", 1), ("averaging", 1)])
 def test_automatic_lengths_of_format_1_resume_from_every_phase(phase, chains):
     shutil.copytree(FIXTURES / f"format-1/{phase}.h5.parts", "out.h5.parts")

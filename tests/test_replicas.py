@@ -13,9 +13,9 @@ from qscli.storage.scratch import Scratch
 from qscli.studies.engine_choice import EngineRun
 from qscli.types.point_spec import METHODS
 from qscli.types.populations import Evolve
-from tests.groups import GroupCase, one_group
+from tests.groups import GroupCase, one_group, options_of
 from tests.modular import clique, exact_two_cliques, path, two_cliques
-from tests.test_bistability import SQUARE, group_of, is_within_errors
+from tests.test_bistability import group_of
 from tests.test_replica_combinations import CASES as COMBINATIONS
 from tests.test_replica_combinations import GROUPS, MASS
 from tests.tiny import CASES, Case, finish, network_of, numbers, simulate, spec_of
@@ -119,14 +119,16 @@ def test_copies_that_are_stuck_for_good_end_unconverged():
 
 @pytest.mark.parametrize("method", ["rat", "sqs", "rbc"])
 def test_a_bistable_point_keeps_both_branches(method):
-    size, rate, barrier = 48, 7 / 48**2, 8
-    options = {"method": method, "precision": 0.05, **SQUARE, **REPLICAS}
+    size, rate, nu, barrier = 20, 3e-4, 4.0, 6
+    options = {"method": method, "precision": 0.2, **options_of(nu=nu), **REPLICAS}
     summary = simulate(group_of(size), rate, **options).summary
     assert summary["bistable"] and summary["converged"] and summary["branch"] == "upper"
-    assert is_within_errors(summary, one_group(size, rate, 2, slice(barrier, None)))
+    upper = one_group(size, rate, nu, slice(barrier, None))
+    assert max(distance(summary, name, upper[name]) for name in NAMES) < 4
+    assert 1 < summary["lower_mean_active"] < 1.01
     if method == "rbc":
-        assert is_within_errors(summary, one_group(size, rate, 2, slice(barrier)), "lower_")
-    assert 1 < summary["lower_mean_active"] < 1.2
+        lower = one_group(size, rate, nu, slice(barrier))
+        assert distance(summary, "lower_mean_active", lower["mean_active"]) < 4
 
 
 @pytest.mark.parametrize("limit", [10**4, 10**6, 10**7])
@@ -140,7 +142,7 @@ def test_max_events_bounds_all_moves(limit):
 @pytest.mark.parametrize("model", ["sis", "sirs"])
 @pytest.mark.parametrize("method", ["rat", "sqs", "rbc"])
 def test_a_population_takes_at_most_100_bytes_a_site_for_each_state(model, method):
-    network = load_network(["lattice:n=160000,dim=2"])
+    network = load_network(["lattice:n=1e6,dim=1"])
     spec = spec_of(0.5, 1, model, method=method, waning_rate=1.0)
     table = move_table(network, spec)
     before = psutil.Process().memory_info().vms

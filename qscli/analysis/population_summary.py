@@ -92,8 +92,8 @@ def summarize_populations(
     }
     if spec.recovery_rate != spec.healing_rate:
         arrays["recovery_rate"] = np.array([spec.recovery_rate])
-    if usual := usual_chi_of_copies(np.array([own.by_copy for own in chains])):
-        arrays["usual_chi"] = np.array(usual)
+    if usual_chi := usual_chi_of_copies(np.array([own.by_copy for own in chains])):
+        arrays["usual_chi"] = np.array(usual_chi)
     if slowest:
         share = (
             estimates["mean_active"].terms["unseen"] + estimates["mean_active"].bias

@@ -104,7 +104,8 @@ class EngineRun:
         counted = choice.needed.get(other, math.inf) / (MOVES_PER_EVENT if other == EVENTS else 1)
         viable = counted < (left if other == EVENTS else min(left, limit_of(self._spec)))
         if result is None:
-            if viable and choice.needed[other] < choice.needed[choice.engine]:
+            least = self._to_outlast(run) if isinstance(run, ReplicaRun) else 0.0
+            if viable and max(choice.needed[other], least) < choice.needed[choice.engine]:
                 self._switch(run.checkpoint())
             return None
         if viable and not (result.summary.converged or self._spec.max_wall):
@@ -201,7 +202,6 @@ class EngineRun:
                 choice.needed[EVENTS] = math.inf
             elif EVENTS not in choice.spent:
                 choice.needed[EVENTS] = self._events_foreseen(run)
-            choice.needed[EVENTS] = max(choice.needed[EVENTS], self._to_outlast(run))
         elif outlook := run.outlook:
             events = outlook.events
             if not outlook.final:  # it may well need far less
@@ -228,11 +228,12 @@ class EngineRun:
         return least if at_once else max(least, self._untried_events)
 
     def _to_outlast(self, run: ReplicaRun) -> float:
-        """The moves that the event loop needs at least, beside a state that has kept the copies
-        relaxing for so long."""
-        time = _CHAIN_PER_RELAXATION * run.plan.start * run.plan.slow
-        events = 2 * run.mean_active * self._spec.recovery_rate * time
-        return MOVES_PER_EVENT * (events - self._spent_elsewhere)
+        """The moves that the event loop is taken to need, beside a state that keeps the copies
+        relaxing for so long. Its own forecast is too low until it has seen that state switch."""
+        if not run.plan.slow:
+            return 0.0
+        time = _CHAIN_PER_RELAXATION * run.plan.relaxed
+        return _SCOUTING * MOVES_PER_EVENT * 2 * run.mean_active * self._spec.recovery_rate * time
 
     def _replicas_foreseen(self, outlook: Outlook, rival: float) -> float:
         """The moves that the replica engine would need, by what the event loop has seen."""

@@ -44,6 +44,7 @@ class ReplicaPlan:
     spent: int = 0  # moves before this round
     needed: float = 0.0  # the forecast of those that are still to make, this round included
     averaging: float = 0.0  # the same of those in the last window
+    relaxed: float = 0.0  # and that of the time at which that window can begin
     effort: float = 1.0  # the time of a move with its share of the looks, over that of a plain one
     settled: bool = False  # no bias shows, so the forecast is worth showing
     slow: bool = False  # a bias has outlasted LEAST_LIFETIMES
@@ -88,7 +89,8 @@ class Planner:
         if spec.method == "sqs":  # copies that share their moves could all lose a region at once
             self._first = self.thinned(self._first, lifetime / 3)
         rate = self._rate_at(self._first.density)
-        self._blink = float(np.clip(_BLINK / rate, *(own * lifetime for own in _FIRST_LIFETIMES)))
+        least, most = _FIRST_LIFETIMES
+        self._blink = min(max(_BLINK / rate, least * lifetime), most * lifetime)
         affordable = self.limit / rate / self._first.populations / 8
         self.seeding = min(self._blink / 2, _SEEDING * lifetime, affordable)
 
@@ -153,7 +155,7 @@ class Planner:
         )
         time = max(plan.populations * _WINDOW * foreseen, most * self._window(plan, branches, most))
         needed = rate * (plan.populations * (foreseen - plan.end) + time)
-        return replace(following, needed=needed, averaging=rate * time)
+        return replace(following, needed=needed, averaging=rate * time, relaxed=foreseen)
 
     def averaging(self, plan: ReplicaPlan, branches: Sequence[Branch]) -> ReplicaPlan:
         """A longer window, or more populations, whichever costs less."""
@@ -182,7 +184,7 @@ class Planner:
             )
             following = following.round(plan.start, plan.start + float(growth) * window)
         needed = max(self.cost(goal, records), self.cost(following, records))
-        return replace(following, needed=needed, averaging=needed, settled=True)
+        return replace(following, needed=needed, averaging=needed, relaxed=plan.start, settled=True)
 
     def within_limit(
         self, plan: ReplicaPlan, following: ReplicaPlan, records: Sequence[PopulationRecord]
