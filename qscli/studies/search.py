@@ -262,7 +262,8 @@ class Search:
             if not done and tries < 2:
                 places = _SLOW_TOP if self._is_slow(curve.rate[peak.summit.top]) else _TOP
                 top = [rounded(rate + u * width, digits_for(rate, width)) for u in places]
-                rates += [new for new in top if not (peak.resolved and self._has(new, width / 3))]
+                near = width / (3 if peak.resolved else 6)  # an unresolved one may be narrower
+                rates += [new for new in top if not self._has(new, near)]
                 measured.append((top[0], top[-1]))
         return [rate for rate in rates if rate not in self._asked]
 
