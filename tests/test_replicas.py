@@ -18,7 +18,7 @@ from tests.modular import clique, exact_two_cliques, path, two_cliques
 from tests.test_bistability import group_of
 from tests.test_replica_combinations import CASES as COMBINATIONS
 from tests.test_replica_combinations import GROUPS, MASS
-from tests.tiny import CASES, Case, finish, network_of, numbers, simulate, spec_of
+from tests.tiny import CASES, Case, finish, network_of, numbers, rms_miss, simulate, spec_of
 
 REPLICAS = {"engine": "replicas"}
 NAMES = ("mean_active", "chi")
@@ -85,6 +85,13 @@ def test_slices_and_checkpoints_change_no_number(method):
 
     pieces = finish(network, spec, carry_out=piece, watch=resumed)
     np.testing.assert_equal(numbers(pieces), numbers(finish(network, spec)))
+
+
+def test_the_noise_that_copies_share_does_not_pass_for_localization():
+    network = load_network(["lattice:n=1024,dim=2"])
+    runs = [simulate(network, 0.5, seed, precision=0.1, **REPLICAS).summary for seed in range(12)]
+    for name in ("ipr", "ipr_nav"):
+        assert 0.15 < rms_miss(runs, name, 1 / 1024) < 1.4
 
 
 def test_a_region_that_switches_slowly_is_averaged_over():

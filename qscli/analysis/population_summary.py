@@ -150,27 +150,26 @@ def _r_hat(chains: Sequence[PopulationRecord], variance: float) -> float:
 def _localization(
     chains: Sequence[PopulationRecord], mean: Estimate, site_map: SiteMap
 ) -> tuple[dict[str, Measurement], _Arrays]:
-    """The halves of the populations stand in for independent stretches of time."""
-    activity = np.nan_to_num(np.concatenate([own.activity for own in chains]))
-    participation, by_layer = (
-        Participation(len(activity)),
-        np.zeros((len(activity), site_map.layers)),
-    )
+    """The populations take the place of independent stretches of time. The jackknife of a fourth
+    power needs five, so that of their halves is a floor under the errors."""
+    halves = np.nan_to_num(np.array([own.activity for own in chains]))
+    whole, in_halves = Participation(len(chains)), Participation(2 * len(chains))
+    by_layer, duration = np.zeros((len(chains), site_map.layers)), chains[0].duration or 1
     for part in chunks(site_map.sites):
-        participation.add(activity[:, part])
-        for row, half in zip(by_layer, activity, strict=True):
-            row += site_map.sum_by_layer(half[part], part)
-    share, share_error = shares(by_layer.reshape(len(chains), 2, -1).sum(axis=1))
+        activity = halves[..., part] / duration
+        whole.add(activity.sum(axis=1))
+        in_halves.add(np.concatenate(activity))
+        by_layer += [site_map.sum_by_layer(own, part) for own in activity.sum(axis=1)]
+    share, share_error = shares(by_layer)
     # A bias that holds a part f of the activity moves each share by up to f.
     missed, wider = math.hypot(mean.bias, mean.terms["unseen"]) / mean.value, widening(len(chains))
-
-    def widened(ratio: Measurement, power: int) -> Measurement:
-        return Measurement(
-            ratio.value, math.hypot(ratio.error * wider, power * missed * ratio.value)
-        )
-
-    return {"ipr": widened(participation.ipr, 2), "ipr_nav": widened(participation.ipr_nav, 4)}, {
-        "activity_time": site_map.by_layer(activity.sum(axis=0)),
+    ratios = {}
+    for name, power in (("ipr", 2), ("ipr_nav", 4)):
+        (value, error), (_, floor) = getattr(whole, name), getattr(in_halves, name)
+        noise = wider * float(np.fmax(error, floor))
+        ratios[name] = Measurement(value, math.hypot(noise, power * missed * value))
+    return ratios, {
+        "activity_time": site_map.by_layer(halves.sum(axis=(0, 1))),
         "layer_share": share,
         "layer_share_err": np.hypot(share_error * wider, missed * (site_map.layers > 1)),
     }
