@@ -6,7 +6,7 @@ PYTHON = $(VENV)/bin/python
 QSIM = $(VENV)/bin/qsim
 READY = $(VENV)/.ready
 
-.PHONY: demo setup test test-oldest lint options verify bench bench-huge clean
+.PHONY: demo setup test test-oldest lint options verify coverage bench bench-huge clean
 
 demo: | $(READY)
 	@mkdir -p results
@@ -49,6 +49,10 @@ options: | $(READY)
 verify: $(READY) $(VENV)/.extra-test
 	$(PYTHON) -m pytest -m long --numprocesses auto --maxprocesses 8 --dist worksteal
 	$(PYTHON) -m pytest verification --numprocesses auto --maxprocesses 8 --dist worksteal -rP
+
+# COVERAGE passes options, such as --without events/dips: python -m verification.coverage --help.
+coverage: $(READY) $(VENV)/.extra-test
+	OPENBLAS_NUM_THREADS=1 $(PYTHON) -m verification.coverage $(COVERAGE)
 
 # FORTRAN and SPREADING_CR name built peers, EARLIER the qsim of another release, and DATA the folder
 # of networks: docs/performance.md.

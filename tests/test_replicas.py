@@ -59,7 +59,7 @@ def test_every_vector_width_gives_the_same_bits(name, method):
     spec = spec_of(case.infection_rate, 1, method=method, **case.options)
     table = move_table(case.network, spec)
     for width in vector_widths():
-        population = Population(table, spec, Evolve(0, 5, 40, seeding=2), None, width)
+        population = Population(table, spec, Evolve(0, 5, 40, low=True, seeding=2), None, width)
         while not population.done:
             population.step(10**6)
         states.append({key: array.tobytes() for key, array in population.state().items()})
@@ -108,6 +108,16 @@ def test_a_region_that_never_switches_is_noticed_and_named(method):
     result = Case(50, [edges], 0.35).simulate(method, max_events=10**8, **REPLICAS)
     assert not result.summary["converged"] and "to switch on or off" in result.warnings[0]
     assert result.summary["mean_active_err"] > 5
+
+
+def test_rbc_counts_the_places_where_a_lone_site_lingers():
+    """The small cliques hold 5% of the time. Exact, from the master equation of the three counts."""
+    large, small, far = range(14), range(14, 18), range(18, 23)
+    links = [(u, v, 2.540791e-5) for u in large for v in small]
+    links += [(u, v, 2.194806e-5) for u in small for v in far]
+    case = Case(23, [[*clique(large), *clique(small), *clique(far), *links]], 0.1898937)
+    summary = case.simulate("rbc", max_events=3 * 10**7, **REPLICAS).summary
+    assert distance(summary, "mean_active", 7.605957) < 4 and distance(summary, "chi", 1.08334) < 4
 
 
 def test_sqs_does_not_lose_the_region_that_lives_longest_unnoticed():

@@ -90,7 +90,7 @@ def estimate(
                 max(float(noise.max()), pooled) * len(chains) / len(own)
                 for noise, own in zip(within, starts, strict=True)
             ]
-            noises[name] = max(_scatter(each), quick, unshared), quick, unshared
+            noises[name] = _noise(_scatter(each), quick, unshared), quick, unshared
             other, its_influence = _jackknife(observe, shorter)
             memory[name] = abs(values[name] - other), _scatter(each - its_influence)
         sides = by_start(chains)
@@ -132,13 +132,15 @@ def _scatter(influence: Floats) -> float:
     return math.sqrt(len(influence) * influence.var(ddof=1))
 
 
+def _noise(between_chains: float, *within_chains: float) -> float:
+    """What shows within the chains misses some noise, but has many degrees of freedom. So it is a
+    floor, which keeps a few chains from agreeing by chance."""
+    return max(between_chains, *within_chains)
+
+
 def _within_chains(influence: Floats, cells: Floats) -> list[float]:
     """The noise that shows within chains of one start: between the parts of their time, and between
-    their groups of copies. What the chains have in common, such as a drift, is left out.
-
-    Each misses some noise, but has many degrees of freedom. So it is a floor, which keeps a few
-    chains from agreeing by chance.
-    """
+    their groups of copies. What the chains have in common, such as a drift, is left out."""
     noises = []
     for other in (2, 1):
         own, time = influence.sum(axis=other), cells[..., TIME].sum(axis=other)

@@ -72,7 +72,7 @@ class Population:
         self, table: MoveTable, spec: PointSpec, order: Evolve, state: Arrays | None, width: int = 0
     ) -> None:
         self._spec, self._order, self._table = spec, order, table
-        self._status = _Status(low=bool(order.seeding), time=-order.seeding)
+        self._status = _Status(low=order.low, time=-order.seeding)
         self._past: list[Floats] = []
         self._sums: list[Floats] = []
         if state is not None:

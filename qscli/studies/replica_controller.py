@@ -17,7 +17,7 @@ from qscli.simulation.methods import METHODS
 from qscli.simulation.moves import MoveTable
 from qscli.studies.replica_plan import POPULATION, Planner, ReplicaPlan
 from qscli.types.point_spec import LEAST_POPULATIONS, PointSpec
-from qscli.types.populations import HALF, Evolve, PopulationRecord
+from qscli.types.populations import DEATHS, HALF, Evolve, PopulationRecord
 
 _FAIR_TRY = 10**9  # moves, after which a point ends if its limit is out of reach
 _SECOND_STREAMS = 1 << 20  # those of the populations that replace the low ones
@@ -48,13 +48,19 @@ class ReplicaController:
         low, branch = index % 2 == 1, None
         if plan.divide and (low or plan.confined):
             branch = (1, plan.divide) if low else (plan.divide + 1, self._sites)
-        if low and plan.high_only:
-            low, index = False, index + _SECOND_STREAMS
+        seeded = not self._stays_in_place
+        if low and plan.replaced:
+            low, seeded, index = self._stays_in_place, True, index + _SECOND_STREAMS
         seconds = (self._spec.max_wall or math.inf) / plan.populations
+        start = low, self._planner.seeding * (low and seeded)
         masks = plan.density, plan.relaxing_density
-        return Evolve(
-            index, plan.start, plan.end, low * self._planner.seeding, *masks, seconds, branch
-        )
+        return Evolve(index, plan.start, plan.end, *start, *masks, seconds, branch)
+
+    @property
+    def _stays_in_place(self) -> bool:
+        """Under RBC a copy can linger for ages where nothing spreads well. Seeding would take the
+        low copies out of just those places."""
+        return self._spec.method == "rbc"
 
     def next_plan(
         self, plan: ReplicaPlan, records: Sequence[PopulationRecord]
@@ -74,8 +80,8 @@ class ReplicaController:
         ending = ReplicaEnding(branches, limit, plan.spent + following.needed, too_brief)
         if ending.converged or limit == "--max-wall":
             return ending
-        if biased and not (plan.divide or plan.high_only or too_brief):
-            other = self._on_branches(plan, high, low) or self._without_low(plan, high, low)
+        if biased and not (plan.divide or plan.replaced or too_brief):
+            other = self._on_branches(plan, high, low) or self._other_start(plan, high, low)
             if other and plan.spent + other.needed <= planner.limit:
                 return other
         given = spec.t_relax is not None if biased else spec.fixed_length
@@ -121,12 +127,18 @@ class ReplicaController:
         plan = self._planner.later(plan)
         return replace(plan, needed=self._planner.cost(plan, [*high, *low]))
 
-    def _without_low(
+    def _other_start(
         self, plan: ReplicaPlan, high: branching.Chains, low: branching.Chains
     ) -> ReplicaPlan | None:
-        """The same round again, with populations from the high start in place of the low ones."""
-        if not (METHODS[self._spec.method].remembers and branching.low_start_is_void(high, low)):
+        """The same round again, if the low populations are held up where the true state never
+        gets. Under RAT and SQS high ones take their place. Under RBC seeded ones do, since only a
+        copy that has died out could linger as they have."""
+        if self._stays_in_place:
+            void = plan.slow and not branching.rate_of(high, DEATHS)
+        else:
+            void = METHODS[self._spec.method].remembers and branching.low_start_is_void(high, low)
+        if not void:
             return None
         retired = sum(own.all_moves for own in low)
-        plan = replace(plan, high_only=True, retired=retired, pending=plan.names[1::2])
+        plan = replace(plan, replaced=True, retired=retired, pending=plan.names[1::2])
         return replace(plan, needed=self._planner.cost(plan, high))

@@ -49,8 +49,8 @@ class ReplicaPlan:
     settled: bool = False  # no bias shows, so the forecast is worth showing
     slow: bool = False  # a bias has outlasted LEAST_LIFETIMES
     subtle: bool = False  # the last bias is of a kind that the event loop would not notice
-    high_only: bool = False
-    retired: int = 0  # the moves of the low populations, once they have been replaced
+    replaced: bool = False  # the first low populations, by those of a start that tells more
+    retired: int = 0  # the moves of those
     # Of a bistable point: the n between its branches, and whether the upper is kept above it.
     divide: int = 0
     confined: bool = False

@@ -77,7 +77,7 @@ class ReplicaRun:
             result = replica_result(outcome, self._spec, self._site_map, label_of)
             goes_on = outcome.converged and not self._spec.fixed_length
             return replace(result, chains=self.checkpoint() if goes_on else None, engine=REPLICAS)
-        if outcome.high_only and not plan.high_only:
+        if outcome.replaced and not plan.replaced:
             for name in outcome.pending:
                 del self._states[name], self._progress[name]
         self._plan = outcome

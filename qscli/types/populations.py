@@ -28,8 +28,9 @@ class Evolve:
     stream: int  # of random numbers
     start: float
     end: float
-    # If not 0, a new population has one active site in each copy in place of all. For this long
-    # before the time 0, a copy that dies out gets another, so that each holds a single region.
+    low: bool = False  # a new population has one active site in each copy, in place of all
+    # For this long before the time 0, a low copy that dies out gets another site anywhere, so that
+    # each comes to hold a single region.
     seeding: float = 0.0
     density: float = HALF  # in the window
     relaxing_density: float = HALF
