@@ -110,14 +110,25 @@ def test_a_region_that_never_switches_is_noticed_and_named(method):
     assert result.summary["mean_active_err"] > 5
 
 
-def test_rbc_counts_the_places_where_a_lone_site_lingers():
-    """The small cliques hold 5% of the time. Exact, from the master equation of the three counts."""
-    large, small, far = range(14), range(14, 18), range(18, 23)
-    links = [(u, v, 2.540791e-5) for u in large for v in small]
-    links += [(u, v, 2.194806e-5) for u in small for v in far]
-    case = Case(23, [[*clique(large), *clique(small), *clique(far), *links]], 0.1898937)
-    summary = case.simulate("rbc", max_events=3 * 10**7, **REPLICAS).summary
-    assert distance(summary, "mean_active", 7.605957) < 4 and distance(summary, "chi", 1.08334) < 4
+@pytest.mark.parametrize(
+    ("model", "rate", "sizes", "weights", "exact"),
+    [
+        # The small cliques hold 5% of the time, and a copy seldom gets into them.
+        ("sis", 0.1898937, (14, 4, 5), (2.540791e-5, 2.194806e-5), (7.605957, 1.083341)),
+        # Both starts fill the cliques alike, in other shares than the true ones.
+        ("cp", 0.6863625, (5, 12, 14), (5.334968e-4, 8.923333e-7), (1.618368, 0.643202)),
+    ],
+)
+def test_rbc_allows_for_the_places_where_a_copy_lingers(model, rate, sizes, weights, exact):
+    """Three cliques in a row. The exact values are from the master equation of their counts."""
+    cliques = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
+    edges = [edge for own in cliques for edge in clique(own)]
+    for first, second, weight in zip(cliques, cliques[1:], weights, strict=False):
+        edges += [(u, v, weight) for u in first for v in second]
+    case = Case(sum(sizes), [edges], rate, {"model": model})
+    summary = case.simulate("rbc", max_events=2 * 10**7, **REPLICAS).summary
+    assert not summary["converged"]
+    assert distance(summary, "mean_active", exact[0]) < 4 and distance(summary, "chi", exact[1]) < 4
 
 
 def test_sqs_does_not_lose_the_region_that_lives_longest_unnoticed():

@@ -36,7 +36,7 @@ TERMS = {
         "floor": {"estimator._noise": _first},
         "start": {"estimator.residual": _no_start},
         "unresolved": {"relaxation._UNRESOLVED": 1},
-        "frozen": {"estimator.frozen_spread": lambda *_: 0.0},
+        "frozen": {"relaxation.frozen_spread": lambda *_: 0.0},
         "memory": {"estimator.lost_by_chance": _zeros, "estimator.SIGNIFICANT": math.inf},
         "unseen": {"estimator.unseen": _zeros},
     },

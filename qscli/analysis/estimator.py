@@ -14,7 +14,6 @@ from qscli.analysis.relaxation import (
     SIGNIFICANT,
     Residual,
     by_start,
-    frozen_spread,
     lost_by_chance,
     residual,
     unseen,
@@ -94,9 +93,7 @@ def estimate(
             other, its_influence = _jackknife(observe, shorter)
             memory[name] = abs(values[name] - other), _scatter(each - its_influence)
         sides = by_start(chains)
-        halves = _mean(np.stack([half.sum(axis=1) for half in np.split(cells, 2, axis=1)], axis=1))
-        frozen = frozen_spread(halves, chains[0].copies / cells.shape[2])
-        left = residual(sides, values, of_starts, frozen)
+        left = residual(sides, values, of_starts)
         missed = unseen(sides, values, recovery_rate)
     lost = lost_by_chance(left, max(own.wandering for own in chains), values)
     wider = widening(len(chains)) if min(len(own.sums) for own in chains) >= _PARTS else math.nan

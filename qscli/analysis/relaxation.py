@@ -16,9 +16,12 @@ from qscli.types.arrays import Floats
 from qscli.types.populations import (
     DENSITY,
     DURATION,
+    MARKS,
     MEAN,
     NOISE_POWER,
     SQUARE,
+    SUM_N,
+    TIME,
     VARIANCE,
     PopulationRecord,
 )
@@ -30,7 +33,6 @@ RESOLVED = 2.5  # time scales, before which a fading deviation cannot be told fr
 # A region that has yet to switch deviates only in the low copies that lack it. Its whole effect is
 # taken as so many times that, which holds if a tenth of them do.
 _UNRESOLVED = 10
-_MIXED = 4  # time scales, in a window whose two halves a state leaves all but uncorrelated
 _BY_CHANCE = 0.5  # twice the variance of the log of the weights that their memory covers
 _TIMES = 64  # at which a deviation is looked at
 _ROUNDING = 1e-12
@@ -123,10 +125,9 @@ def _variances(chain: PopulationRecord) -> Floats:
 
 
 def residual(
-    sides: Sides, values: Mapping[str, float], noises: Mapping[str, Sequence[float]], frozen: float
+    sides: Sides, values: Mapping[str, float], noises: Mapping[str, Sequence[float]]
 ) -> Residual:
-    """`noises` has those of each observable's mean over the chains of each start, and `frozen`
-    is the `frozen_spread`."""
+    """`noises` has those of each observable's mean over the chains of each start."""
     final, mean, chi = _window_means(sides), values["mean_active"], values["chi"]
     linear = {"mean_active": (1, 0), "chi": (-2 - chi / mean, 1 / mean)}  # in <n> and <n^2>
     shifts, states, resolved = dict.fromkeys(linear, 0.0), [], True
@@ -147,7 +148,7 @@ def residual(
             shifts[name], resolved = shifts[name] + shift, resolved and explained
             states += [(name, state)] if state else []
     duration = max((state.duration for _, state in states), default=0.0)
-    if frozen := frozen * (sides[0][0].duration > _MIXED * duration):
+    if frozen := frozen_spread([chain for side in sides for chain in side], duration):
         shifts = {
             "mean_active": shifts["mean_active"] + frozen,
             "chi": shifts["chi"] + frozen**2 / mean,
@@ -164,18 +165,25 @@ def residual(
     return Residual(shifts, slowest, duration, resolved, bool(frozen))
 
 
-def frozen_spread(halves: Floats, copies: float) -> float:
+def frozen_spread(chains: Sequence[PopulationRecord], slowest: float) -> float:
     """The standard deviation between the copies of a part of n that has not changed in the window.
 
-    Two starts can fill the states of a slow switch alike by chance, and then show no deviation. But
-    the copies still differ from each other in the same way in both halves of the window. `halves`
-    has the mean n by chain, half and group of so many copies.
+    Two starts can fill the states of a slow switch alike, and then show no deviation. But the
+    copies still differ from each other in the same way early and late in the window, by more than a
+    state of the time scale `slowest` explains.
     """
-    first, second = np.moveaxis(halves - halves.mean(axis=2, keepdims=True), 1, 0)
-    freedom, product = first.size - len(first), float((first * second).sum())
-    correlation = product / (math.sqrt((first**2).sum() * (second**2).sum()) or math.inf)
-    significant = correlation > math.tanh(SIGNIFICANT / math.sqrt(freedom))
-    return math.sqrt(copies * product / freedom) if significant else 0.0
+    if min(len(own.sums) for own in chains) <= MARKS[-1]:
+        return 0.0
+    sums = np.array([(own.marked[0], own.by_copy[:, :2] - own.marked[1]) for own in chains])
+    means = sums[..., SUM_N] / sums[..., TIME]
+    deviations = np.nan_to_num(means - np.nanmean(means, axis=2, keepdims=True), posinf=0, neginf=0)
+    early, late = np.moveaxis(deviations, 1, 0)
+    product = float((early * late).sum())
+    correlation = product / (math.sqrt((early**2).sum() * (late**2).sum()) or math.inf)
+    gap = min(own.window[slice(*MARKS), DURATION].sum() for own in chains)
+    explained = math.exp(-gap / slowest) if slowest else 0.0
+    significant = correlation > explained + SIGNIFICANT / math.sqrt(early.size)
+    return math.sqrt(product / early.size) if significant else 0.0
 
 
 def lost_by_chance(

@@ -22,6 +22,7 @@ from qscli.types.populations import (
     DEATHS,
     DURATION,
     HALF,
+    MARKS,
     PAST,
     SUM_N,
     TIME,
@@ -75,9 +76,11 @@ class Population:
         self._status = _Status(low=order.low, time=-order.seeding)
         self._past: list[Floats] = []
         self._sums: list[Floats] = []
+        self._marked: list[Floats] = []
         if state is not None:
             self._status = _Status(**from_array(state["status"]))
             self._past, self._sums = list(state["past"]), list(state["sums"])
+            self._marked = list(state["marked"])
         words = seed_words(spec, (POPULATIONS, order.stream), SEED_WORDS)
         saved = None if state is None else Below(state, "copies")
         self._copies = Copies(table, spec.method, words, self._status.low, saved, width)
@@ -96,6 +99,7 @@ class Population:
             "past": np.reshape(self._past, (-1, len(PAST))),
         }
         own["sums"] = np.reshape(self._sums, (-1, 2, WORDS, 5))
+        own["marked"] = np.reshape(self._marked, (-1, COPIES, 2))
         return Folders({"": own, "copies": self._copies.state()})
 
     def step(self, moves: int) -> bool:
@@ -205,7 +209,7 @@ class Population:
         arrays["activity"][:] = arrays["histogram"][:] = arrays["by_copy"][:] = 0
         status.opened, status.moves_before = status.time, status.moves
         status.seconds_before = status.seconds
-        status.absorptions, status.end, self._sums = 0, -1, []
+        status.absorptions, status.end, self._sums, self._marked = 0, -1, [], []
 
     def _end_block(self) -> None:
         status = self._status
@@ -222,6 +226,10 @@ class Population:
                 own[:, ABSORPTIONS] *= self._rate_per_death(own)
             self._sums.append(sums)
             status.absorptions += round(dead)
+            if len(self._sums) in MARKS:
+                self._marked.append(
+                    self._copies.state()["by_copy"].reshape(COPIES, -1)[:, :2].copy()
+                )
 
     def _rate_per_death(self, sums: Floats) -> float:
         """The looks see each restarted copy for its whole life, and then its death once. Under SQS
@@ -260,6 +268,7 @@ def population_record(state: Arrays) -> PopulationRecord:
             full[..., SUM_N].sum(axis=1) / full[..., TIME].sum(axis=1),
             state["past"],
             copies["by_copy"].reshape(COPIES, -1) * scale[0],
+            state["marked"] * scale[0],
             copies["histogram"] * scale[0],
             copies["activity"].reshape(-1, 2).T * scale[0],
             status.wandering,

@@ -15,6 +15,7 @@ PAST = DURATION, MEAN, VARIANCE, SQUARE, DEATHS, ESCAPES, DENSITY = range(7)
 # The share of the copies that take a move. With a higher one, time passes in fewer moves. With a
 # lower one, the copies share less of their noise.
 DENSE, HALF, SPARSE, SPARSEST = 0.75, 0.5, 0.25, 1 / 32
+MARKS = 5, 11  # of the first blocks of a window, after which each copy's sums are noted
 NOISE_POWER = 1.5  # of the density, with which the noise that the copies share roughly goes
 
 
@@ -48,6 +49,7 @@ class PopulationRecord:
     draws: Floats  # the mean n of each block
     past: Floats  # a row for each block since the beginning, those of the window included
     by_copy: Floats  # TIME to SUM_N2 of each copy, over the window
+    marked: Floats  # TIME and SUM_N of each, up to each of the MARKS that has been reached
     histogram: Floats  # the time at each n
     activity: Floats  # the time for which each site was active, in each half of the copies
     wandering: float  # the growth in time of the variance of the log of SQS's weights, at most
