@@ -126,7 +126,7 @@ def test_rbc_allows_for_the_places_where_a_copy_lingers(model, rate, sizes, weig
     for first, second, weight in zip(cliques, cliques[1:], weights, strict=False):
         edges += [(u, v, weight) for u in first for v in second]
     case = Case(sum(sizes), [edges], rate, {"model": model})
-    summary = case.simulate("rbc", max_events=2 * 10**7, **REPLICAS).summary
+    summary = case.simulate("rbc", seed=2, max_events=2 * 10**7, **REPLICAS).summary
     assert not summary["converged"]
     assert distance(summary, "mean_active", exact[0]) < 4 and distance(summary, "chi", exact[1]) < 4
 
