@@ -13,6 +13,7 @@ import statistics
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -36,6 +37,7 @@ POINTS = [
     (Workload("Square lattice, 64²", ("lattice:n=4096,dim=2",), 0.4122), 2e8),
     (Workload("Two cliques", ("two-cliques.txt",), 0.085), 2e8),
 ]
+PRECISIONS = (0.04, 0.02, 0.01, 0.006, 0.003)
 SLOW_PRECISION = 0.1  # at which the engines are compared on the first of those
 
 
@@ -60,12 +62,18 @@ def line_of(workload: Workload) -> list[object]:
     return [*line, "--json", "--quiet"]
 
 
+def silent(command: Sequence[object]) -> list[object]:
+    """Runs that are cut short on purpose would fill the tables with warnings."""
+    return ["sh", "-c", 'exec "$@" 2>/dev/null', "sh", *command]
+
+
 def start_up(command: list[object], workload: Workload) -> float:
-    return execute(*command, *line_of(workload), "--t-relax", 0, "--steps", 100).cpu
+    line = *command, *line_of(workload), "--t-relax", 0, "--steps", 100
+    return min(execute(*silent(line)).cpu for _ in range(2))
 
 
 def run(command: list[object], workload: Workload, before: float, *flags: object) -> Run:
-    outcome = execute(*command, *line_of(workload), *flags)
+    outcome = execute(*silent([*command, *line_of(workload), *flags]))
     return Run(outcome.cpu - before, json.loads(outcome.output))
 
 
@@ -87,8 +95,8 @@ def moves(_: str) -> list[Target]:
 
 
 def points(earlier: str) -> list[Target]:
-    """A run is asked for the precision at which χ, and not ⟨n⟩, meets the aim. If χ misses it
-    nevertheless, the average is scaled up."""
+    """`--precision` also binds ⟨n⟩, which may need far longer than χ. So this release's time is that
+    of the first run, over ever finer PRECISIONS, in which χ meets the aim."""
     aims = 0.01, 0.003
     columns = [f"{what} to {100 * aim:g}%" for aim in aims for what in ("0.2.0", "this", "gain")]
     heading("Seconds to an error in χ", ["network", "λ", *columns])
@@ -96,13 +104,17 @@ def points(earlier: str) -> list[Target]:
     for workload, events in (own for own in POINTS if own[0].available):
         flags = "--max-events", events, "--precision", 0.003
         old = run([earlier], workload, start_up([earlier], workload), *flags)
-        before, cells, ratio = start_up(QSIM, workload), [], 1.0
+        before, cells = start_up(QSIM, workload), []
+        runs = (
+            run(QSIM, workload, before, "--engine", "replicas", "--precision", precision)
+            for precision in PRECISIONS
+        )
+        new = next(runs)
         for aim, own in zip(aims, gains, strict=True):
-            new = run(QSIM, workload, before, "--engine", "replicas", "--precision", aim * ratio)
-            ratio = max(new.error("mean_active") / new.error("chi"), 1)
-            seconds = max(new.cpu, new.scaled(aim))
-            own.append(old.scaled(aim) / seconds)
-            cells += [f"{value:.3g}" for value in (old.scaled(aim), seconds, own[-1])]
+            while new.error("chi") > aim or not new.result["converged"]:
+                new = next(runs)
+            own.append(old.scaled(aim) / new.cpu)
+            cells += [f"{value:.3g}" for value in (old.scaled(aim), new.cpu, own[-1])]
         row([workload.name, workload.rate, *cells])
     means = [statistics.geometric_mean(own) for own in gains]
     count = f"geometric mean of {len(gains[0])}"
@@ -149,7 +161,7 @@ def sweeps(earlier: str) -> list[Target]:
         for release, command in (("0.2.0", [earlier]), ("this", QSIM)):
             with tempfile.TemporaryDirectory() as folder:
                 line = "sweep", "--network", workload.file, "--seed", SEED, "--jobs", 1, "--json"
-                outcome = execute(*command, *line, "--quiet", "-o", Path(folder, "sweep.h5"))
+                outcome = execute(*silent([*command, *line, "-o", Path(folder, "sweep.h5")]))
             result = json.loads(outcome.output)
             converged = [point["converged"] for point in result["points"]]
             seconds, unconverged = [*seconds, outcome.cpu], converged.count(False)

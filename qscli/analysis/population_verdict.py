@@ -65,8 +65,10 @@ class Branch:
     def longer(self, populations: int) -> float:
         """How many times as much so many populations have to measure in all. Noise falls as the
         root of that, and the allowance for unseen states as that itself. While the starts differ,
-        they would count as noise, so only that within the populations is taken."""
+        they would count as noise, so only that within the populations is taken. The scatter of a
+        few populations is often high by chance, so a forecast goes only halfway from that to it."""
         if self.is_biased:
             return (self.within * widening(populations)) ** 2
-        noise, room = (self.scatter * widening(populations)) ** 2, 1 - self.bias**2
+        noise = self.scatter * (self.within or self.scatter) * widening(populations) ** 2
+        room = 1 - self.bias**2
         return (noise + math.hypot(noise, 2 * math.sqrt(room) * self.term("unseen"))) / (2 * room)

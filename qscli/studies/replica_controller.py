@@ -85,7 +85,7 @@ class ReplicaController:
             if other and plan.spent + other.needed <= planner.limit:
                 return other
         given = spec.t_relax is not None if biased else spec.fixed_length
-        if given or self._is_hopeless(following):
+        if given or self._is_hopeless(plan, following):
             return ending
         return planner.within_limit(plan, following, records) or ending
 
@@ -103,10 +103,12 @@ class ReplicaController:
         whole = plan.end - plan.start > 0.99 * self._planner.given_window(plan.populations)
         return "" if self._spec.fixed_length and whole else "--max-events"
 
-    def _is_hopeless(self, plan: ReplicaPlan) -> bool:
-        """Under a limit of the user's, a point always goes on."""
+    def _is_hopeless(self, plan: ReplicaPlan, following: ReplicaPlan) -> bool:
+        """By two forecasts in a row, since one can be far too high by chance. Under a limit of the
+        user's, a point always goes on."""
         spent, limit = plan.spent * plan.effort, self._planner.limit
-        out_of_reach = spent >= _FAIR_TRY and spent + plan.needed * plan.effort > limit
+        needed = min(plan.needed, following.needed) * plan.effort
+        out_of_reach = spent >= _FAIR_TRY and spent + needed > limit
         return out_of_reach and limit != self._spec.max_events
 
     def _on_branches(
