@@ -95,8 +95,8 @@ def moves(_: str) -> list[Target]:
 
 
 def points(earlier: str) -> list[Target]:
-    """`--precision` also binds ⟨n⟩, which may need far longer than χ. So this release's time is that
-    of the first run, over ever finer PRECISIONS, in which χ meets the aim."""
+    """`--precision` also binds ⟨n⟩, which may need far longer than χ. So this release's time is
+    that of the first run, over ever finer PRECISIONS, in which χ meets the aim."""
     aims = 0.01, 0.003
     columns = [f"{what} to {100 * aim:g}%" for aim in aims for what in ("0.2.0", "this", "gain")]
     heading("Seconds to an error in χ", ["network", "λ", *columns])

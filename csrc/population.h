@@ -29,6 +29,7 @@ enum {
     QS_DRAWS = 256,  /* moves drawn at a time */
     QS_STREAMS = 8,  /* generators that draw them side by side */
     QS_DIGITS = 32,  /* of a count */
+    QS_CACHED_ROWS = 1 << 14, /* that stay in the second-level cache */
 };
 
 typedef struct __attribute__((aligned(64))) {

@@ -238,6 +238,7 @@ QS_ISA __attribute__((noinline)) static void QS(make_unwatched)(const qs_move_ta
 QS_ISA static void QS(advance)(const qs_move_table *table, qs_row *rows, qs_row *masks,
                                qs_generators *generators, uint64_t moves, qs_watch *watch) {
     const qs_move *const move = table->move;
+    const int cached = (size_t)table->sites * table->planes <= QS_CACHED_ROWS;
     QS(batch) batch;
     while (moves && !(watch && !watch->left)) {
         const int count = moves < QS_DRAWS ? moves : QS_DRAWS;
@@ -246,6 +247,10 @@ QS_ISA static void QS(advance)(const qs_move_table *table, qs_row *rows, qs_row 
         if (table->two_runs) QS(draw_from_two)(table->column, batch.bits, batch.drawn, count);
         else QS(draw)(table, batch.bits, batch.drawn, count);
         QS_UNROLLED for (int at = 0; at < count; at++) batch.found[at] = move[batch.drawn[at].move];
+        for (int at = 0; !cached && at < count; at++) {
+            __builtin_prefetch(rows + (size_t)batch.found[at].a * table->planes, 1);
+            __builtin_prefetch(rows + (size_t)batch.found[at].b * table->planes, 1);
+        }
         if (watch) QS(make_by_form)(table, rows, masks, &generators->single, &batch, count, watch);
         else QS(make_unwatched)(table, rows, masks, &generators->single, &batch, count);
     }

@@ -20,6 +20,8 @@ from qscli.types.network import Groups, Network
 from qscli.types.point_spec import PointSpec
 
 _RARE_COST = 0.1  # the most that drawing the rarest moves for single copies may add to the work
+# On more sites a move waits for memory, and slows down so many times more than an event does.
+_UNCACHED_SITES, _UNCACHED_COST = 2**16, 2
 _MOST_MOVES = 2**32 - 1
 _SHORT_RUN, _LIKELY_RUN = 2**20, 2**-8  # see `two_runs` in csrc/population.h
 _KEPT_TABLES = 4  # of a network: one for each of the points that run side by side
@@ -44,7 +46,7 @@ class MoveTable:
     states: int
     active: int
     rate: float  # moves in a unit of time
-    cost: float  # of a move, in rows that it reads, over the two of an edge
+    cost: float  # the time of a move, over that along an edge of a small network
     moves: Sites
     columns: NDArray[np.uint64]
     two_runs: bool
@@ -271,7 +273,8 @@ def _digits(transitions: list[Transition], states: tuple[str, ...]) -> NDArray[n
 
 
 def _cost(network: Network, states: int) -> float:
+    waiting = _UNCACHED_COST if network.sites > _UNCACHED_SITES else 1
     if network.groups is None or not len(network.indices):
-        return (states - 1).bit_length()
+        return waiting * (states - 1).bit_length()
     sizes = network.groups.sizes.astype(np.float64)
-    return 2 + float((sizes**2).sum() / sizes.sum()) / 2
+    return waiting * (2 + float((sizes**2).sum() / sizes.sum()) / 2)

@@ -42,7 +42,14 @@ class _Choice:
     engine: str
     needed: dict[str, float]  # by each engine that could still be chosen
     foreseen: float = 0.0  # the moves of the replica engine in all, by what the event loop has seen
-    spent: dict[str, int] = field(default_factory=dict)  # events, by each that has been set aside
+    settled: bool = False  # its own forecast is better than that, as its copies have relaxed
+    spent: dict[str, int] = field(default_factory=dict)  # events, by each that has run
+
+    def forecast(self, engine: str) -> float:
+        own = self.needed.get(engine, math.inf)
+        if engine == EVENTS or self.settled:
+            return own
+        return max(own, self.foreseen - self.spent.get(REPLICAS, 0))
 
 
 class EngineRun:
@@ -101,11 +108,11 @@ class EngineRun:
         if result is None and other in choice.needed:
             self._update_forecasts()
         left = self._user_limit - self.progress().events
-        counted = choice.needed.get(other, math.inf) / (MOVES_PER_EVENT if other == EVENTS else 1)
+        counted = choice.forecast(other) / (MOVES_PER_EVENT if other == EVENTS else 1)
         viable = counted < (left if other == EVENTS else min(left, limit_of(self._spec)))
         if result is None:
             least = self._to_outlast(run) if isinstance(run, ReplicaRun) else 0.0
-            if viable and max(choice.needed[other], least) < choice.needed[choice.engine]:
+            if viable and max(choice.forecast(other), least) < choice.forecast(choice.engine):
                 self._switch(run.checkpoint())
             return None
         if viable and not (result.summary.converged or self._spec.max_wall):
@@ -196,8 +203,8 @@ class EngineRun:
     def _update_forecasts(self) -> None:
         choice, run = self._choice, self._run
         if isinstance(run, ReplicaRun):
-            unsettled = (choice.foreseen - run.plan.spent) * (not run.plan.settled)
-            choice.needed[REPLICAS] = max(run.plan.needed * run.plan.effort, unsettled)
+            choice.needed[REPLICAS] = run.plan.needed * run.plan.effort
+            choice.settled, choice.spent[REPLICAS] = run.plan.settled, run.progress().events
             if run.plan.subtle:
                 choice.needed[EVENTS] = math.inf
             elif EVENTS not in choice.spent:
@@ -210,11 +217,7 @@ class EngineRun:
             if REPLICAS not in choice.spent and self._is_small:
                 choice.needed[EVENTS] = limit_of(self._spec)
                 return
-            choice.foreseen = (
-                self._replicas_foreseen(outlook, choice.needed[EVENTS]) * outlook.final
-            )
-            left = choice.foreseen - choice.spent.get(REPLICAS, 0)
-            choice.needed[REPLICAS] = max(choice.needed[REPLICAS], left)
+            choice.foreseen = self._replicas_foreseen(outlook, choice.needed[EVENTS])
         else:  # its chains are finding out whether the point is bistable, or have yet to measure
             choice.needed[EVENTS] = 0
 
