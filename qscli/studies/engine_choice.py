@@ -203,7 +203,9 @@ class EngineRun:
     def _update_forecasts(self) -> None:
         choice, run = self._choice, self._run
         if isinstance(run, ReplicaRun):
-            choice.needed[REPLICAS] = run.plan.needed * run.plan.effort
+            # Copies that are still on their way differ, which passes for noise to be averaged.
+            unsure = run.plan.averaging if choice.foreseen and not run.plan.settled else 0
+            choice.needed[REPLICAS] = (run.plan.needed - unsure) * run.plan.effort
             choice.settled, choice.spent[REPLICAS] = run.plan.settled, run.progress().events
             if run.plan.subtle:
                 choice.needed[EVENTS] = math.inf
