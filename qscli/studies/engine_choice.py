@@ -214,7 +214,8 @@ class EngineRun:
         elif outlook := run.outlook:
             events = outlook.events
             if not outlook.final:  # it may well need far less
-                events = min(events, _PROVISIONAL * run.progress().events)
+                spent = run.progress().events
+                events = min(events, max(_PROVISIONAL * spent, events / _BEST_CONTROLS))
             choice.needed[EVENTS] = MOVES_PER_EVENT * events
             if REPLICAS not in choice.spent and self._is_small:
                 choice.needed[EVENTS] = limit_of(self._spec)
