@@ -1,11 +1,14 @@
 """Which engine runs a point, and what each refuses."""
 
+import csv
+import math
 from pathlib import Path
 
 import pytest
 
 import qscli
 from tests.command import ENGINES, RING, in_empty_folder, numbers, qsim  # noqa: F401
+from tests.modular import two_cliques
 
 ON_RING = f"run --network {RING} --lambda 1.6 --seed 1 --json"
 
@@ -48,7 +51,7 @@ def test_both_engines_fill_the_same_columns_and_arrays():
         for own in ENGINES
     )
     assert list(events.summary) == list(replicas.summary)
-    assert {name for name in events.arrays if "/" not in name} <= set(replicas.arrays)
+    assert {own for own in events.arrays if "blocks/" not in own} <= set(replicas.arrays)
 
 
 def test_the_number_of_jobs_changes_no_number():
@@ -60,3 +63,24 @@ def test_the_configuration_of_an_older_result_keeps_to_the_event_loop():
     old = Path(__file__).parent / "fixtures/format-5/result.h5"
     assert "engine" not in qscli.load(old).config
     assert qsim(f"show {old} --config").out.endswith("\nengine: events\n")
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_the_terms_of_an_error_add_up_to_it(engine):
+    Path("cliques.txt").write_text("".join(f"{u} {v}\n" for u, v in two_cliques()))
+    line = f"run --network cliques.txt --lambda 0.2 --max-events 1e7 --seed 1 --engine {engine}"
+    summary = qsim(f"{line} --json -o out.h5").json()
+    rows = list(csv.DictReader(qsim("show out.h5 --table errors --csv").out.splitlines()))
+    for name in ("mean_active_err", "chi_err"):
+        terms = {row["term"]: float(row[name]) for row in rows}
+        assert terms.pop("total") == pytest.approx(summary[name])
+        assert math.hypot(*terms.values()) == pytest.approx(summary[name])
+    assert terms["noise"] > 0 and terms["unseen"] > 0  # the latter for the slow clique
+
+
+@pytest.mark.parametrize("name", ["result.h5", "result-bistable.h5"])
+def test_an_older_result_has_only_the_total_of_its_errors(name):
+    old = Path(__file__).parent / "fixtures/format-5" / name
+    *terms, total = csv.DictReader(qsim(f"show {old} --table errors --csv").out.splitlines())
+    assert float(total["chi_err"]) == qscli.load(old)["chi_err"]
+    assert not any(row["chi_err"] for row in terms)

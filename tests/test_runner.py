@@ -236,3 +236,16 @@ def test_time_left_discounts_resumed_work(monkeypatch, capsys):
     display.show()
     display.show()
     assert capsys.readouterr().err == "1 of 2 points, 50%, 20 s left\n"
+
+
+@pytest.mark.parametrize(("searching", "fraction"), [(True, 0.5), (False, 1.0)])
+def test_no_time_left_is_shown_where_the_work_is_unknown(monkeypatch, capsys, searching, fraction):
+    clock = [0.0]
+    monkeypatch.setattr(progress, "monotonic", lambda: clock[0])
+    display = progress.ProgressDisplay(quiet=False, searching=searching)
+    display.plan(1)
+    display.report(plan.point_key("rat", 1), Progress("averaging", fraction, 1, 1), resumed=False)
+    clock[0] = 10.0
+    display.show()
+    line = capsys.readouterr().err
+    assert "averaging" in line and "%" not in line and "s left" not in line

@@ -2,14 +2,16 @@
 
 A run's miss is the larger distance of its <n> and chi from the exact values, in errors. Each engine
 gets every case and method once, with a limit on its work. `auto` gets those whose lifespan is
-short, without a limit. A bistable run is left out, since its branches have no exact values here.
+short, without a limit; a run that outlasts PATIENCE counts as unconverged. A bistable run is left
+out, since its branches have no exact values here.
 """
 
 import argparse
 import os
+import signal
 import time
-import warnings
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -25,6 +27,7 @@ PRECISIONS = (0.01, 0.03, 0.1)
 EVENTS = 3 * 10**7  # the limit of a run
 LIMITS = {"events": EVENTS, "replicas": MOVES_PER_EVENT * EVENTS, "auto": None}
 SHORT_LIFESPAN = 1e4
+PATIENCE = 20  # seconds of CPU
 _GROUP_MOVE = 10  # moves along edges that take as long as one of a group
 _DIGITS = 1e-7  # relative, of the exact values
 
@@ -59,14 +62,30 @@ def runs_of(cases, engines, seed):
             yield from (Run(case, method, own, *drawn) for own in engines if short or own != "auto")
 
 
+@contextmanager
+def _within(seconds):
+    def expired(*_):
+        raise TimeoutError
+
+    before = signal.signal(signal.SIGVTALRM, expired)
+    signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, before)
+
+
 def carry_out(shared, without, run):
     limit, began = LIMITS[run.engine], time.process_time()
     if run.engine == "replicas" and run.case["model"] == "critical-mass":
         limit //= _GROUP_MOVE
     options = {"engine": run.engine, "precision": run.precision, "max_events": limit}
-    with error_terms.without(without), warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
-        summary = simulate_shape(shared, run.case, run.method, run.seed, **options)
+    try:
+        with error_terms.without(without), _within(PATIENCE if limit is None else 0):
+            summary = simulate_shape(shared, run.case, run.method, run.seed, **options)
+    except TimeoutError:
+        return Outcome(run, False, False, np.full(2, np.nan), PATIENCE)
     exact = run.case["exact"][run.method]
     misses = [
         (summary[name] - exact[name])

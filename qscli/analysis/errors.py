@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from qscli.analysis.feedback import Feedback, Fluctuation
 from qscli.analysis.observables import influences, observe
 from qscli.types.arrays import Floats
+from qscli.types.estimates import TERMS
 from qscli.types.records import ABSORPTIONS, SUM_DN, SUM_DN2, TIME, TIME_AT_ONE, Histogram
 
 # Blocks are joined into the largest of these numbers of groups that leaves each group
@@ -25,6 +26,18 @@ class Estimate:
     error: float  # NaN with too few blocks
     measured: Fluctuation
     memory_factor: float  # by which the restart rule's memory has multiplied the error
+    allowances: Mapping[str, float] = field(default_factory=dict)  # in the error, by term
+
+    @property
+    def terms(self) -> dict[str, float]:
+        """All that is no allowance is noise."""
+        rest = self.error**2 - sum(own**2 for own in self.allowances.values())
+        noise = math.sqrt(max(rest, 0))
+        return {**dict.fromkeys(TERMS, 0.0), **self.allowances, "noise": noise}
+
+    def allowing(self, term: str, shift: float) -> "Estimate":
+        allowances = {**self.allowances, term: math.hypot(self.allowances.get(term, 0), shift)}
+        return replace(self, error=math.hypot(self.error, shift), allowances=allowances)
 
 
 def jackknife_error(leave_one_out: Floats) -> float:

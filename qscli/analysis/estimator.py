@@ -1,7 +1,7 @@
 """Values and errors from the sums of independent chains. It knows no engine, model or method.
 
 An observable is a function of the sums, and one jackknife gives its noise. An error joins that with
-a few named bounds on biases in quadrature: see TERMS, and docs/statistics.md.
+a few named bounds on biases in quadrature: see TERMS in types/estimates.py.
 """
 
 import math
@@ -21,12 +21,6 @@ from qscli.analysis.relaxation import (
 from qscli.types.arrays import Floats
 from qscli.types.populations import ABSORPTIONS, SUM_N, SUM_N2, TIME, PopulationRecord
 
-TERMS = (
-    "noise",  # the scatter of the chains
-    "start",  # what is left of the states in which the chains began
-    "memory",  # what SQS's weights may have missed, since they remember only so long
-    "unseen",  # episodes of the states that the relaxation has shown, too rare for the window
-)
 _PARTS = 8  # of a window, in time
 
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qscli.analysis.estimator import OBSERVABLES, TERMS, Estimate, widening
+from qscli.analysis.estimator import OBSERVABLES, Estimate, widening
 from qscli.analysis.localization import Participation, shares
 from qscli.analysis.population_verdict import Branch
 from qscli.analysis.usual_state import usual_chi_of_copies
 from qscli.types.counts import chunks
-from qscli.types.estimates import Measurement, Summary
+from qscli.types.estimates import Measurement, Summary, term_arrays
 from qscli.types.point_spec import PointSpec
 from qscli.types.populations import (
     ABSORPTIONS,
@@ -83,12 +83,7 @@ def summarize_populations(
         "n_a/time": time,
         "n_a/value": past[:, MEAN].copy(),
         **_blocks(chains),
-        **{
-            f"errors/{term}": np.array(
-                [estimates[name].terms[term] for name in ("mean_active", "chi")]
-            )
-            for term in TERMS
-        },
+        **term_arrays(estimates["mean_active"].terms, estimates["chi"].terms),
     }
     if spec.recovery_rate != spec.healing_rate:
         arrays["recovery_rate"] = np.array([spec.recovery_rate])

@@ -102,14 +102,13 @@ def with_start_doubt(
     mean, chi, p_one = (estimates[name].value for name in ("mean_active", "chi", "p_one"))
     added = {"mean_active": mean - 1, "chi": chi, "moment_ratio": chi / mean}
     added["p_one"] = p_one * (1 - p_one) if even_exits else p_one
-    return widened(estimates, {name: doubt * value for name, value in added.items()})
+    return widened(estimates, {name: doubt * value for name, value in added.items()}, "start")
 
 
-def widened(estimates: Mapping[str, Estimate], shifts: Mapping[str, Any]) -> dict[str, Estimate]:
-    return {
-        name: replace(own, error=math.hypot(own.error, shifts.get(name, 0)))
-        for name, own in estimates.items()
-    }
+def widened(
+    estimates: Mapping[str, Estimate], shifts: Mapping[str, Any], term: str = "unseen"
+) -> dict[str, Estimate]:
+    return {name: own.allowing(term, shifts.get(name, 0)) for name, own in estimates.items()}
 
 
 @dataclass(frozen=True)

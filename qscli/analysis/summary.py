@@ -14,7 +14,7 @@ from qscli.analysis.slow_states import SlowState
 from qscli.analysis.verdict import Verdict
 from qscli.types.arrays import Floats
 from qscli.types.counts import chunks
-from qscli.types.estimates import Measurement, Summary
+from qscli.types.estimates import Measurement, Summary, term_arrays
 from qscli.types.point_spec import PointSpec
 from qscli.types.records import (
     ABSORPTIONS,
@@ -114,6 +114,7 @@ def summarize(
     p_qs[histogram.first :] = histogram.time / histogram.time.sum()
     arrays |= {
         "p_qs": p_qs,
+        **term_arrays(mean.terms, verdict.estimates["chi"].terms),
         "n_a/time": first.n_a[:, 0].copy(),
         "n_a/value": first.n_a[:, 1].copy(),
         "blocks/origin": np.array([first.origin]),

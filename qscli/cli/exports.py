@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from qscli.config.values import choice, parsed
 from qscli.errors import InputError
 from qscli.studies.regions import curve_key, with_regions
+from qscli.types.estimates import TERMS
 from qscli.types.keys import NetworkKey
-from qscli.types.results import Point, Results, Row, columns_of, plain
+from qscli.types.results import LOWER, Point, Results, Row, columns_of, plain
 
 Table = tuple[list[str], Iterable[Sequence[Any]]]
 _ROWS_AT_ONCE = 2**16
@@ -40,7 +41,23 @@ def _activity(point: Point) -> dict[str, Any]:
     return columns
 
 
-_PER_POINT = {"p_qs": _p_qs, "activity": _activity, "n_a": _n_a}
+def _errors(point: Point) -> dict[str, Any]:
+    """Results up to 0.2.0 have only the total."""
+    columns: dict[str, Any] = {"term": np.array([*TERMS, "total"])}
+    branches: dict[str, Point | None] = {"": point}
+    if "bistable" in point.summary:
+        branches[LOWER] = point.lower_branch
+    for prefix, branch in branches.items():
+        values = np.full((len(TERMS) + 1, 2), np.nan)
+        if branch and f"errors/{TERMS[0]}" in branch.arrays:
+            values[:-1] = [branch[f"errors/{term}"] for term in TERMS]
+        if branch:
+            values[-1] = np.array([branch["mean_active_err"], branch["chi_err"]], float)
+        columns[f"{prefix}mean_active_err"], columns[f"{prefix}chi_err"] = values.T
+    return columns
+
+
+_PER_POINT = {"p_qs": _p_qs, "activity": _activity, "n_a": _n_a, "errors": _errors}
 
 
 def table(results: Results, name: str, position: int | None) -> Table:

@@ -20,7 +20,7 @@ Examples:
 @click.option(
     "--table",
     metavar="NAME",
-    help="Print one table: summary, p_qs, activity, n_a, checkpoints, or one of a study's, "
+    help="Print one table: summary, p_qs, activity, n_a, errors, checkpoints, or one of a study's, "
     "such as peaks, regions or fits.",
 )
 @click.option("--point", type=int, metavar="ROW", help="Only this row of the summary, from 0.")

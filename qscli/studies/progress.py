@@ -15,10 +15,11 @@ _LONGEST_PAUSE = 300.0
 
 
 class ProgressDisplay:
-    """Counts only the points that this process has to simulate."""
+    """Counts only the points that this process has to simulate. A search plans them batch by batch,
+    so it shows no time left."""
 
-    def __init__(self, quiet: bool) -> None:
-        self._quiet = quiet
+    def __init__(self, quiet: bool, searching: bool = False) -> None:
+        self._quiet, self._searching = quiet, searching
         self._lock = threading.Lock()
         self._planned = self._ended = 0
         self._running: dict[PointKey, Progress] = {}
@@ -63,7 +64,9 @@ class ProgressDisplay:
             text = f"{running[0].phase}, t = {running[0].time:.3g}, {running[0].events:.3g} events"
         else:
             text = "starting"
-        if done <= self._inherited:
+        if self._searching:
+            return done / self._planned, f"{text}, and the search may add more"
+        if not self._inherited < done < self._planned:  # beyond that, it has outrun its forecast
             return done / self._planned, f"{text}, time left not yet known"
         left = (now - self._start) * (self._planned - done) / (done - self._inherited)
         return done / self._planned, f"{text}, {done / self._planned:.0%}, {duration(left)} left"

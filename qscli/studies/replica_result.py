@@ -8,14 +8,13 @@ import numpy as np
 
 from qscli.analysis.branches import LEAST_LIFETIMES
 from qscli.analysis.dominant_rate import LabelOf, dominant_rate
-from qscli.analysis.estimator import TERMS
 from qscli.analysis.population_branches import lasted
 from qscli.analysis.population_summary import summarize_populations
 from qscli.analysis.population_verdict import Branch
 from qscli.analysis.relaxation import closing_time
 from qscli.studies.point_result import on_one_branch, on_two_branches
 from qscli.studies.replica_controller import ReplicaEnding
-from qscli.types.estimates import PointResult
+from qscli.types.estimates import TERMS, PointResult
 from qscli.types.point_spec import PointSpec
 from qscli.types.records import SiteMap
 

@@ -48,7 +48,7 @@ class Runner:
         self.spec = spec  # inside `with`, it has a seed
         self.failures: dict[PointKey, Exception] = {}
         self._executor = executor or LocalExecutor(spec.jobs)
-        self._display = ProgressDisplay(spec.quiet)
+        self._display = ProgressDisplay(spec.quiet, searching=not spec.lambdas)
         self._resumed: dict[PointKey, _Limits] = {}  # with the limits that each began under
         self._continued: set[PointKey] = set()
         self._anew: set[PointKey] = set()  # their stored chains are damaged

@@ -4,9 +4,19 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import NamedTuple
 
-from qscli.types.arrays import Arrays
+import numpy as np
+
+from qscli.types.arrays import Arrays, Floats
 
 Scalar = str | int | float | bool | None
+
+# An error joins these in quadrature: see docs/statistics.md.
+TERMS = (
+    "noise",  # the scatter of the chains
+    "start",  # what is left of the states in which the chains began
+    "memory",  # what SQS's weights may have missed, since they remember only so long
+    "unseen",  # episodes of states that are too rare for the average to have seen enough of
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +41,11 @@ class Measurement(NamedTuple):
 
     value: float
     error: float
+
+
+def term_arrays(mean_active: Mapping[str, float], chi: Mapping[str, float]) -> dict[str, Floats]:
+    """The TERMS of these two errors, under their names in the result file."""
+    return {f"errors/{term}": np.array([mean_active[term], chi[term]]) for term in TERMS}
 
 
 @dataclass(frozen=True)
