@@ -15,6 +15,7 @@ from benchmarks.workloads import LARGE, SEED, WORKLOADS
 
 QSIM = [sys.executable, "-m", "qscli"]
 METHODS = ("rat", "sqs", "rbc")
+EVENTS = ["--engine", "events"]
 
 
 class Outcome(NamedTuple):
@@ -56,7 +57,7 @@ def to_one_per_cent() -> None:
     for workload in WORKLOADS[:3]:
         if workload.available:
             source = workload.file or workload.sources[0]
-            runs = [run(source, workload.rate, "--method", method)[0] for method in METHODS]
+            runs = [run(source, workload.rate, "--method", own, *EVENTS)[0] for own in METHODS]
             row([workload.name, *(f"{r.seconds:.1f} s, {r.megabytes:.0f} MB" for r in runs)])
 
 
@@ -64,7 +65,7 @@ def automatic_lengths() -> list[Target]:
     """Below the threshold, where the start is slow to fade."""
     point = "ucm:n=1e6,gamma=2.3", 0.009
     lengths = {
-        "automatic": ["--engine", "events"],
+        "automatic": EVENTS,
         "the paper's": ["--t-relax", 1e7, "--t-avg", 3e7, "--rat-history", "full"],
         "long": ["--t-relax", 3e7, "--t-avg", 3e7],
     }
@@ -92,7 +93,7 @@ def memory(source: str, rate: float, methods: tuple[str, ...], events: float) ->
         row(["network save", f"{made.seconds:.0f}", f"{made.megabytes:.0f}", "", ""])
         for method in methods:
             flags = ["--method", method, "--max-events", events, "-o", Path(folder, f"{method}.h5")]
-            outcome, result = run(saved, rate, *flags, "--engine", "events")
+            outcome, result = run(saved, rate, *flags, *EVENTS)
             cost = 1e9 * result["seconds"] / result["events"]
             values = outcome.seconds, outcome.megabytes, cost, result["mean_active"]
             row([f"run, {method}", *(f"{value:.0f}" for value in values)])

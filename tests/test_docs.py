@@ -63,6 +63,7 @@ def flags_of(command):
 @pytest.mark.parametrize("page", PAGES, ids=name)
 def test_the_flags_and_targets_in_the_text_exist(page):
     quoted = " ".join(re.findall(r"(?<!`)`([^`\n]+)`", page.read_text("utf-8")))
+    quoted = re.sub(r'COVERAGE="[^"]*"', "", quoted)  # those flags are not qsim's
     assert set(re.findall(r"--[a-z][a-z-]+", quoted)) <= {"--help", *flags_of(qsim)}
     rules = (ROOT / "Makefile").read_text("utf-8") + (ROOT / "paper.mk").read_text("utf-8")
     targets = " ".join(re.findall(r"^(?:\.PHONY:|paper_targets :=)(.*)", rules, re.MULTILINE))

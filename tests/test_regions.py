@@ -119,8 +119,11 @@ def test_the_first_region_of_a_regular_network_with_a_hub_is_its_star():
     results = qscli.sweep(source, lambda_="0.05:0.2:8:log", **QUICK)
     (region,) = (peak["region"] for peak in results.peaks)
     rows = layer_rows(load_network([source]), 0)
-    assert set(results.regions[0]["vertex"]) == {0, *rows.indices[:300]}
-    assert (region["kind"], region["size"], len(region["vertices"])) == ("hub", 301, 100)
+    star, members = {0, *rows.indices[:300]}, results.regions[0]["vertex"]
+    assert set(members[:301]) == star
+    for other in members[301:]:  # one with three neighbours in the star gains half as much
+        assert len(star & set(rows.indices[rows.indptr[other] : rows.indptr[other + 1]])) >= 3
+    assert (region["kind"], region["size"], len(region["vertices"])) == ("hub", len(members), 100)
     assert region["hub"] == region["vertices"][0]
 
 
