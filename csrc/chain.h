@@ -123,7 +123,6 @@ typedef struct {
     double *histogram; /* ticks spent at each n */
     uint32_t *log;     /* healed sites, folded into counts in batches */
     uint64_t logged, healings, phantoms, wanings;
-    uint64_t healing_sizes; /* the sum of n over the healings, modulo 2^64 */
 
     /* Control variates only: see controls.h. */
     int controls;

@@ -9,7 +9,7 @@ cdef extern from "dispatch.h" nogil:
         QS_LISTS, QS_STATES, QS_BIN_SHIFT, QS_NOTHING, QS_DRAWN
         QS_BY_SITE, QS_BY_RUN, QS_BY_CELL, QS_SMALL
         QS_CLASSES, QS_IMMUNE, QS_BATCH, QS_LANES, QS_GRAIN
-        QS_PLAIN, QS_ATTEMPTS, QS_DEFERRED, QS_INFECTIONS, QS_WORTH_BITS
+        QS_PLAIN, QS_ATTEMPTS, QS_DEFERRED, QS_INFECTIONS, QS_WORTH_BITS, QS_SHORT_ROW
 
     const uint32_t QS_BARRED
 
@@ -59,6 +59,8 @@ cdef extern from "dispatch.h" nogil:
         uint8_t listed, infects
         double[16] fixed_to, healing_to
         double[16][16] chance
+        double fixed_gain, healing_gain, arc_rate
+        double[16] gain
 
     ctypedef struct qs_spans:
         pass
@@ -88,6 +90,7 @@ cdef extern from "dispatch.h" nogil:
         qs_spans *spans
         const double *healing
         const double *self_contact
+        const double *reach
         qs_contacts contacts
         qs_state[16] states
 
@@ -117,7 +120,7 @@ cdef extern from "dispatch.h" nogil:
         double clock, lifetime
         double *histogram
         uint32_t *log
-        uint64_t logged, healings, phantoms, wanings, healing_sizes
+        uint64_t logged, healings, phantoms, wanings
         const uint32_t *worths
         uint32_t worth_mask
         int controls
@@ -159,7 +162,7 @@ cdef extern from "dispatch.h" nogil:
     void qs_set_mark(qs_chain *chain, uint32_t site, int mark)
     void qs_seed_any_mark(qs_chain *chain)
     const qs_run *qs_run_of(const qs_chain *chain, uint32_t site)
-    void qs_sum_worths(qs_chain *chain)
+    void qs_set_mode(qs_chain *chain)
     void qs_settle(qs_chain *chain)
     void qs_shape_class(qs_chain *chain, int index, uint32_t first, uint32_t weight)
 

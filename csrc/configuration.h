@@ -3,7 +3,7 @@
 #ifndef QSIM_CONFIGURATION_H
 #define QSIM_CONFIGURATION_H
 
-#include "groups.h"
+#include "table_controls.h"
 
 /* The classes that have members. */
 QS_INLINE int qs_lists(const qs_chain *chain) { return chain->table ? QS_LISTS : QS_CLASSES; }
@@ -101,6 +101,11 @@ QS_INLINE uint32_t qs_count_members(const qs_chain *chain) {
     return count;
 }
 
+/* Set the mode of the control variates from the configuration. */
+static inline void qs_set_mode(qs_chain *chain) {
+    chain->table ? qs_sum_table_worths(chain) : qs_sum_worths(chain);
+}
+
 /* After a restart: choose who acts next, and account for the stay in the new configuration. */
 QS_INLINE void qs_settle(qs_chain *chain) {
     const qs_totals *totals = chain->table ? &chain->table->totals : NULL;
@@ -110,7 +115,7 @@ QS_INLINE void qs_settle(qs_chain *chain) {
     chain->histogram[QS_INDEX(chain->infected, chain->sites + 1)] += stay;
     chain->clock += stay;
     if (chain->table) chain->area += stay * chain->infected;
-    if (chain->controls) qs_sum_worths(chain);
+    if (chain->controls) qs_set_mode(chain);
 }
 
 /* As qs_seed_mark, under any model. Where active members are too rare to be drawn, the first. */

@@ -55,17 +55,20 @@ QS_INLINE double qs_blocked_return(qs_chain *chain, const qs_member *member, uin
     return (double)parent.share * (surprise & -(int64_t)qs_is_blocked(chain, parent.site));
 }
 
-/* `worth` and `reach` are the site's parts in those of `mode`. */
-QS_INLINE void qs_account(qs_chain *chain, qs_mode *mode, qs_step step, int32_t worth,
-                          int32_t reach) {
-    double drift = chain->edge_drift * mode->reach + chain->site_drift * mode->phi;
-    double surprise = (step.jump * worth + step.extra) - step.stay * drift;
-    double offset = mode->phi + 1;
+QS_INLINE void qs_add_noise(qs_chain *chain, double phi, double surprise) {
+    double offset = phi + 1;
     uint64_t bits;
     memcpy(&bits, &offset, sizeof bits);
     qs_noise *noise = chain->noise + QS_INDEX((bits >> 52) - 1023, 64);
     noise->sum += surprise;
     noise->moment += surprise * offset;
+}
+
+/* `worth` and `reach` are the site's parts in those of `mode`. */
+QS_INLINE void qs_account(qs_chain *chain, qs_mode *mode, qs_step step, int32_t worth,
+                          int32_t reach) {
+    double drift = chain->edge_drift * mode->reach + chain->site_drift * mode->phi;
+    qs_add_noise(chain, mode->phi, (step.jump * worth + step.extra) - step.stay * drift);
     mode->phi += step.change * worth;
     mode->reach += step.change * reach;
 }
@@ -91,7 +94,6 @@ QS_INLINE void qs_record(qs_chain *chain, qs_mode *mode, qs_step **deferred, qs_
     }
 }
 
-/* Set the mode from the configuration. */
 static inline void qs_sum_worths(qs_chain *chain) {
     int64_t phi = 0, reach = 0;
     for (int index = 0; index < (chain->model == QS_SIRS ? QS_IMMUNE : QS_CLASSES); index++)

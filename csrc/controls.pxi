@@ -5,14 +5,15 @@ from chain cimport (
     QS_DEFERRED,
     QS_INFECTIONS,
     QS_PLAIN,
+    QS_SHORT_ROW,
     QS_WORTH_BITS,
     leading_zeros,
     qs_noise,
     qs_parent,
-    qs_sum_worths,
+    qs_set_mode,
 )
 
-WORTH_BITS = QS_WORTH_BITS
+WORTH_BITS, SHORT_ROW = QS_WORTH_BITS, QS_SHORT_ROW
 
 
 def add_row_worths(uint32_t[::1] worths, layout):
@@ -31,6 +32,19 @@ def add_row_worths(uint32_t[::1] worths, layout):
                     slot += 1
                 worths[site] |= total << QS_WORTH_BITS
                 site += 1
+
+
+cdef attach_tuned_controls(Kernel kernel, controls, saved):
+    cdef qs_chain *chain = kernel.chain
+    attempts = QS_DEFERRED if controls.deferred else QS_ATTEMPTS
+    chain.controls = QS_INFECTIONS if controls.true_rates else attempts
+    chain.edge_drift, chain.site_drift = controls.edge_drift, controls.site_drift
+    chain.worth_cap, chain.worth_per_edge = controls.worth_cap, controls.worth_per_edge
+    parents = zeros(2 * chain.member_room, np.uint32).reshape(-1, 2)
+    chain.parents = <qs_parent *>kernel.hold("parents", parents)
+    for index, (first, end) in enumerate([] if saved is None else kernel.spans()):
+        parents[first:end] = saved[f"parents/{index}"]
+        require(np.all(parents[first:end, 0] < chain.sites), "parent")
 
 
 cdef list drain_noise(qs_chain *chain):

@@ -38,14 +38,22 @@ typedef struct {
         if (chain->table->groups.count)                                                          \
             qs_group_steps(chain, limit, deadline, wide, 0);                                     \
         else if (chain->table->member_of)                                                        \
-            qs_table_steps(chain, limit, deadline, wide, 1, 0);                                  \
+            qs_table_steps(chain, limit, deadline, wide, 1, 0, 0);                               \
         else                                                                                     \
-            qs_table_steps(chain, limit, deadline, wide, 0, 0);                                  \
+            qs_table_steps(chain, limit, deadline, wide, 0, 0, 0);                               \
+    }                                                                                            \
+    QS_TARGET_##set static void qs_controlled_##set(qs_chain *chain, uint32_t limit,             \
+                                                    double deadline) {                           \
+        if (chain->table->member_of)                                                             \
+            qs_table_steps(chain, limit, deadline, wide, 1, 0, 1);                               \
+        else                                                                                     \
+            qs_table_steps(chain, limit, deadline, wide, 0, 0, 1);                               \
     }                                                                                            \
     QS_EACH_MODEL(QS_DEFINE_MODEL, set, wide)                                                    \
     static const qs_loop qs_loops_##set[] = {                                                    \
         QS_EACH_MODEL(QS_LIST_MODEL, set, wide)                                                  \
-        [QS_TABLE] = {qs_refill_##set, {qs_table_##set, qs_table_##set}}};
+        [QS_TABLE] = {qs_refill_##set,                                                           \
+                      {qs_table_##set, qs_table_##set, qs_controlled_##set, qs_controlled_##set}}};
 
 QS_DEFINE_SET(portable, 0)
 #ifdef __x86_64__
@@ -57,7 +65,7 @@ static void qs_steps_coupled(qs_chain *chain, uint32_t limit, double deadline) {
     if (chain->table && chain->table->groups.count)
         qs_group_steps(chain, limit, deadline, 0, 1);
     else if (chain->table)
-        qs_table_steps(chain, limit, deadline, 0, chain->table->member_of != NULL, 1);
+        qs_table_steps(chain, limit, deadline, 0, chain->table->member_of != NULL, 1, 0);
     else
         qs_steps(chain, limit, deadline, chain->model, chain->crowded, 0, 1, 0);
 }

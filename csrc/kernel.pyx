@@ -178,20 +178,16 @@ cdef class Kernel:
             return
         chain.worths = <uint32_t *>self.hold("worths", controls.worths)
         chain.worth_mask = 0 if len(controls.worths) == 1 else ~0u
-        attempts = QS_DEFERRED if controls.deferred else QS_ATTEMPTS
-        chain.controls = QS_INFECTIONS if controls.true_rates else attempts
-        chain.edge_drift, chain.site_drift = controls.edge_drift, controls.site_drift
-        chain.worth_cap, chain.worth_per_edge = controls.worth_cap, controls.worth_per_edge
-        parents = zeros(2 * chain.member_room, np.uint32).reshape(-1, 2)
-        chain.parents = <qs_parent *>self.hold("parents", parents)
+        if chain.table:
+            chain.controls = QS_ATTEMPTS
+            chain.table.reach = <double *>self.hold("reach", controls.reach)
+        else:
+            attach_tuned_controls(self, controls, saved)
         self.noise()[:] = 0 if saved is None else saved["noise"]
         if saved is not None:
             self.restarted = saved["restarted"]
-            for index, (first, end) in enumerate(self.spans()):
-                parents[first:end] = saved[f"parents/{index}"]
-                require(np.all(parents[first:end, 0] < chain.sites), "parent")
         with nogil:
-            qs_sum_worths(chain)
+            qs_set_mode(chain)
 
     cdef noise(self):
         return np.asarray(<double[:128]><double *>self.chain.noise)
@@ -242,16 +238,6 @@ cdef class Kernel:
             label_clusters(self.chain, &counts[0], least, across_layers, &labels[0], &stack[0],
                            &entered[0])
         return np.asarray(labels)
-
-    def distances(self, const uint32_t[::1] sites, uint8_t farthest):
-        """Of every site from the nearest of these distinct ones, up to `farthest`."""
-        cdef uint8_t[::1] distance = np.full(self.chain.sites, farthest, np.uint8)
-        cdef uint32_t[::1] queue = zeros(self.chain.sites, np.uint32)
-        np.asarray(distance)[sites], queue[:len(sites)] = 0, sites
-        cdef uint8_t[::1] entered = unentered(self.chain)
-        with nogil:
-            lower_distances(self.chain, &distance[0], &queue[0], sites.shape[0], &entered[0])
-        return np.asarray(distance)
 
     cdef void *hold(self, name, array) except NULL:
         self.arrays[name] = array = np.ascontiguousarray(array)
@@ -431,7 +417,7 @@ cdef class Kernel:
                          chain.next.member - chain.members],
             "clock": chain.clock,
             "counters": np.array([self.taken, self.infections, self.absorptions, chain.healings,
-                                  chain.healing_sizes, chain.phantoms, chain.wanings], np.uint64),
+                                  chain.phantoms, chain.wanings], np.uint64),
             "tallying": self.tallying,
             "tally": self.healing_counts(),
             "log": self.arrays["log"][:chain.logged],
@@ -443,7 +429,7 @@ cdef class Kernel:
             if chain.table:
                 busy = self.arrays["spans"][first:end, 1]
                 state[f"states/{index}"] = busy.astype(np.uint8) % QS_STATES
-            if chain.controls:
+            elif chain.controls:
                 state[f"parents/{index}"] = self.arrays["parents"][first:end]
         if chain.table:
             state["changes"], state["area"] = np.uint64(chain.changes), chain.area
@@ -472,8 +458,9 @@ cdef class Kernel:
         require(kind < qs_lists(chain) and place in range(*self.spans()[kind]), "next step")
         chain.used, chain.crowded, chain.clock = used, crowded, state["clock"]
         chain.next.kind, chain.next.member = &chain.classes[kind], &chain.members[place]
-        (self.taken, self.infections, self.absorptions, chain.healings,
-         chain.healing_sizes, chain.phantoms, chain.wanings) = state["counters"].tolist()
+        # A state of release 0.2.0 has one more counter in the middle.
+        (self.taken, self.infections, self.absorptions, chain.healings, *_,
+         chain.phantoms, chain.wanings) = state["counters"].tolist()
         self.tallying = state["tallying"]
         self.arrays["tally"][:] = state["tally"]
         healed, histogram = state["log"], state["histogram"]
@@ -530,6 +517,3 @@ cdef class Kernel:
             "total": self.chain.table.totals.total if self.chain.table else self.chain.sums.total,
             "mode": (self.chain.mode.phi, self.chain.mode.reach),
         }
-
-
-include "splitting.pxi"

@@ -118,7 +118,6 @@ QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadlin
             uint32_t site = member->site;
             *QS_WITHIN(log, chain->log, chain->log_room) = site;
             log++;
-            chain->healing_sizes += infected;
             qs_record(chain, &mode, &deferred, (qs_step){site, -1, -1, 0, stay}, member, controls);
             qs_member *vacant = qs_leave(chain, &sums, actor);
             if (parents) *qs_parent_of(chain, member) = *qs_parent_of(chain, vacant);

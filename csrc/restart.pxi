@@ -30,10 +30,6 @@ cdef class Rule:
         """The paper's n_a."""
         return (chain.area if chain.table else chain.healings * chain.lifetime) / chain.clock
 
-    def take_kinship(self):
-        """Since the last call; see Store."""
-        return np.zeros(16)
-
     def state(self):
         return {}
 

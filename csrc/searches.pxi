@@ -1,4 +1,4 @@
-# Searches of the network, on the kernel's own rows.
+# A search of the network, on the kernel's own rows.
 
 from libc.stdint cimport uint8_t
 
@@ -56,21 +56,3 @@ cdef void label_clusters(const qs_chain *chain, const uint32_t *counts, uint32_t
                         if counts[other] >= least:
                             stack[depth] = other
                             depth += 1
-
-
-cdef void lower_distances(const qs_chain *chain, uint8_t *distance, uint32_t *queue,
-                          uint32_t end, uint8_t *entered) noexcept nogil:
-    """Breadth first from the `end` sites in `queue`, which has room for every site."""
-    cdef uint32_t at = 0, site, index, other, twins = chain.layers if chain.layers > 1 else 0
-    cdef const qs_run *run
-    cdef Reached reached
-    while at < end:
-        site = queue[at]
-        at += 1
-        run = qs_run_of(chain, site)
-        for index in range(run.degree + twins):
-            reached = reach(chain, run, site, index, entered)
-            for other in reached.sites[:reached.count]:
-                if distance[other] > distance[site] + 1:
-                    distance[other], queue[end] = distance[site] + 1, other
-                    end += 1

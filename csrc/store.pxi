@@ -90,10 +90,6 @@ cdef class Store(Rule):
     Until the tick `warm_until`, configurations are replaced fast enough for the store to
     remember only (elapsed time + `grace`) / `warmth`. At the plain rate, the start would be
     replayed, at a cost of N events each time, for many times n_conf / p_rep.
-
-    Excursions that start from one stored configuration are alike, which the errors must know.
-    An excursion is summed up by the integrals of 1, n, n^2 and [n = 1] along it; their kinship is
-    the sum of the outer products of these over all pairs with a common start.
     """
 
     cdef SiteSet *stored  # `sets` for each configuration: one for each state from 1, two at least
@@ -102,12 +98,6 @@ cdef class Store(Rule):
     cdef double warmth, grace
     cdef double warm_until
     cdef readonly uint64_t replacements
-    cdef double[:, ::1] offspring  # per configuration: the sum of its finished excursions
-    cdef uint32_t parent  # of the present excursion; `size` if that has been replaced
-    cdef double departure  # when it began
-    cdef uint64_t healings, healing_sizes  # the chain's, at that time
-    cdef double[4] siblings  # the parent's `offspring` at that time
-    cdef double[16] pairs
 
     def __init__(self, uint32_t sites, uint32_t states, uint32_t size, double rate, double grace,
                  double warmth, double warm_until):
@@ -119,8 +109,7 @@ cdef class Store(Rule):
         self.grace, self.warmth, self.warm_until = grace, warmth, warm_until
         for at in range(size):
             self.stored[at * self.sets].count = sites
-        self.offspring = np.zeros((size + 1, 4))
-        self.alarm, self.parent = 0, size
+        self.alarm = 0
 
     def __dealloc__(self):
         for at in range(self.size * self.sets):
@@ -128,30 +117,11 @@ cdef class Store(Rule):
         free(self.stored)
 
     cdef void restart(self, qs_chain *chain) noexcept nogil:
-        self.close_excursion(chain)
-        self.parent = qs_below(&chain.rng, self.size)
-        memcpy(self.siblings, &self.offspring[self.parent, 0], sizeof(self.siblings))
-        cdef uint32_t state
+        cdef uint32_t state, chosen = qs_below(&chain.rng, self.size)
         if chain.states > 2:
             qs_clear(chain, True)
         for state in range(1, chain.states):
-            revive(&self.stored[self.parent * self.sets + state - 1], chain, state)
-
-    cdef inline void close_excursion(self, const qs_chain *chain) noexcept nogil:
-        # The last three are right on average, which is all that products over pairs need.
-        cdef double[4] integrals = [
-            chain.clock - self.departure,
-            chain.lifetime * (chain.healings - self.healings),
-            chain.lifetime * (chain.healing_sizes - self.healing_sizes),
-            chain.lifetime,
-        ]
-        cdef int row, column
-        for row in range(4):
-            self.offspring[self.parent, row] += integrals[row]
-            for column in range(4):
-                self.pairs[4 * row + column] += integrals[row] * self.siblings[column]
-        self.departure, self.healings = chain.clock, chain.healings
-        self.healing_sizes = chain.healing_sizes
+            revive(&self.stored[chosen * self.sets + state - 1], chain, state)
 
     cdef bint ring(self, qs_chain *chain) noexcept nogil:
         cdef uint32_t replaced = qs_below(&chain.rng, self.size)
@@ -161,18 +131,10 @@ cdef class Store(Rule):
             rate = max(rate, self.warmth * self.size / (self.alarm + self.grace))
         self.alarm -= log(1 - qs_uniform(&chain.rng)) / rate
         self.replacements += 1
-        memset(&self.offspring[replaced, 0], 0, sizeof(self.siblings))
-        if replaced == self.parent:
-            self.parent = self.size
         for state in range(1, chain.states):
             if not capture(&self.stored[replaced * self.sets + state - 1], chain, state):
                 return False
         return True
-
-    def take_kinship(self):
-        taken = np.array(self.pairs)
-        memset(self.pairs, 0, sizeof(self.pairs))
-        return taken
 
     def state(self):
         cdef SiteSet *sets = self.stored
@@ -180,12 +142,6 @@ cdef class Store(Rule):
         state = {
             "alarm": self.alarm,
             "replacements": self.replacements,
-            "offspring": np.asarray(self.offspring),
-            "parent": self.parent,
-            "departure": self.departure,
-            "healings": np.array([self.healings, self.healing_sizes], np.uint64),
-            "siblings": self.siblings,
-            "pairs": self.pairs,
             "counts": np.array([sets[at].count for at in range(self.sets * self.size)], np.uint32),
         }
         # One array for all would double the memory when the sets are large.
@@ -221,9 +177,3 @@ cdef class Store(Rule):
                 memcpy(sets[at].data, &data[0], words * sizeof(uint32_t))
                 data = data[words:]
         self.alarm, self.replacements = state["alarm"], state["replacements"]
-        np.asarray(self.offspring)[:] = state["offspring"]
-        self.parent = min(int(state["parent"]), self.size)
-        self.departure = state["departure"]
-        self.healings, self.healing_sizes = state["healings"].tolist()
-        self.siblings = state["siblings"].tolist()
-        self.pairs = state["pairs"].tolist()

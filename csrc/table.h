@@ -30,6 +30,10 @@ typedef struct {
     uint8_t listed, infects;
     double fixed_to[QS_STATES], healing_to[QS_STATES];
     double chance[QS_STATES][QS_STATES]; /* that an attempt takes its target from, to */
+    /* For control variates. A gain is a mean change in the number of active sites. */
+    double fixed_gain, healing_gain; /* in a unit of time, as `fixed` and `healing` are rates */
+    double gain[QS_STATES];          /* of an attempt on a site in each state */
+    double arc_rate;                 /* of attempts along an arc whose factors are 1 */
 } qs_state;
 
 /* Beside each member. A step draws 63 bits: below `own` the site makes a transition of its own,
@@ -71,6 +75,7 @@ typedef struct qs_table {
     uint32_t *member_of;
     qs_spans *spans;
     const double *healing, *susceptibility, *self_contact; /* by site; NULL for ones */
+    const double *reach; /* of a long row: its arcs' factors times the worths at their ends */
     qs_contacts contacts;
     qs_groups groups; /* none in a network of edges */
     int confined;     /* some sites are QS_BARRED */

@@ -132,7 +132,12 @@ cdef attach_table(Kernel kernel, layout, rates):
         own.crossing, own.attempting = state.crossing, state.attempting
         own.least, own.listed, own.infects = state.least, state.listed, state.infects
         own.exit = outcome(state.fixed + state.healing, not state.crossing)
+        active = np.array([qs_is_active_state(chain, to) for to in range(chain.states)], float)
+        own.fixed_gain = (state.fixed * (active - active[index])).sum()
+        own.healing_gain = (state.healing * (active - active[index])).sum()
+        own.arc_rate = state.attempting / rates.contacts.scale
         for first in range(chain.states):
+            own.gain[first] = (state.chance[first] * (active - active[first])).sum()
             own.fixed_to[first], own.healing_to[first] = state.fixed[first], state.healing[first]
             own.effect[first] = outcome(state.chance[first], state.chance[first].max() == 1)
             for second in range(chain.states):

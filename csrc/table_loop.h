@@ -78,7 +78,6 @@ QS_INLINE void qs_log(qs_chain *chain, qs_cursor *now, uint32_t site, uint32_t s
                       uint32_t logged, int coupled) {
     *QS_WITHIN(now->log, chain->log, chain->log_room) = site << chain->state_bits | (state - 1);
     now->log += logged;
-    chain->healing_sizes += now->infected & -logged;
     if (coupled) chain->difference[site] += logged && !qs_is_marked(chain, site);
 }
 
@@ -126,7 +125,8 @@ QS_INLINE void qs_move(qs_chain *chain, qs_cursor *now, qs_pick place, uint32_t 
 
 /* `tracks` says whether the table has `member_of`. */
 QS_INLINE void qs_table_steps(qs_chain *restrict chain, uint32_t limit, double deadline,
-                              const int wide, const int tracks, const int coupled) {
+                              const int wide, const int tracks, const int coupled,
+                              const int controls) {
     qs_table *restrict table = chain->table;
     qs_cursor now = qs_begin_steps(chain);
     const uint64_t *word = chain->words + 2 * chain->used, *end = chain->words + 2 * limit;
@@ -142,16 +142,19 @@ QS_INLINE void qs_table_steps(qs_chain *restrict chain, uint32_t limit, double d
                           (!tracks || qs_is_active_state(chain, state));
         qs_log(chain, &now, site, state, logged, coupled);
 
-        uint32_t target = site;
+        uint32_t target = site, before = now.infected;
+        double surprise = controls ? -qs_expected_jump(chain, step.actor, rates, tracks) : 0;
+        int is_jump = 1; /* the change of phi */
         if (step.action < step.spans.own) {
             int to =
                 QS_RARELY(rates->exit == QS_DRAWN) ? qs_draw_exit(chain, rates, site) : rates->exit;
             if (!QS_RARELY(to == QS_NOTHING)) {
                 chain->changes++;
                 qs_move(chain, &now, step.actor, state, to, step.bits, wide, tracks, coupled);
-                continue;
+                goto stepped;
             }
             target = qs_twin(chain, site);
+            is_jump = 0;
         } else if (!QS_RARELY(step.action >= step.spans.busy)) {
             uint32_t slot = QS_INDEX(member->slot, chain->slots);
             qs_table_aim(chain, member, &step.bits);
@@ -162,10 +165,13 @@ QS_INLINE void qs_table_steps(qs_chain *restrict chain, uint32_t limit, double d
             } else {
                 target = chain->neighbours[slot];
             }
+            is_jump = member->degree <= QS_SHORT_ROW;
+            if (controls && !is_jump && target != site)
+                surprise += rates->gain[0] * qs_worth_of(chain, target);
         }
         if (QS_RARELY(target == site)) {
             chain->phantoms += !logged; /* so that steps go by even if nothing can happen */
-            continue;
+            goto stepped;
         }
         int from = tracks ? qs_state_of(chain, target) : -qs_is_blocked(chain, target);
         int to = QS_RARELY(from == QS_NOTHING) ? QS_NOTHING : rates->effect[from];
@@ -183,6 +189,12 @@ QS_INLINE void qs_table_steps(qs_chain *restrict chain, uint32_t limit, double d
         }
         if (coupled && rates->infects && qs_is_marked(chain, site) && qs_is_active(chain, target))
             qs_set_mark(chain, target, 1);
+    stepped:
+        if (controls) {
+            double change = (int32_t)(now.infected - before) * qs_worth_of(chain, target);
+            qs_add_noise(chain, chain->mode.phi, surprise + is_jump * change);
+            chain->mode.phi += change;
+        }
     } while (qs_hold(chain, &now, coupled) && word < end && now.clock < deadline);
     qs_end_steps(chain, &now, word);
 }

@@ -6,12 +6,12 @@ import weakref
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qscli._core.kernel import WORTH_BITS, add_row_worths, row_sums, zeros
+from qscli._core.kernel import SHORT_ROW, WORTH_BITS, add_row_worths, row_sums, zeros
 from qscli.networks.groups import sums_over_groups
 from qscli.simulation.contacts import Contacts, contacts_of
 from qscli.types.arrays import Floats
@@ -19,10 +19,11 @@ from qscli.types.models import GroupRule
 from qscli.types.network import Groups, Network, VertexRates
 from qscli.types.records import Hub, SiteMap, Spread
 
-_SATURATION = 16  # times the degree at the end of an edge; a larger hub is mostly infected anyway
-_SHORT_ROWS = 8  # up to this degree, true rates gain more than the pass over a row costs
-_EVEN = 1.1  # <k^2> / <k>^2, below which a site's degree says little about its worth
+SATURATION = 16  # times the degree at the end of an edge; a larger hub is mostly infected anyway
+EVEN = 1.1  # <k^2> / <k>^2, below which a site's degree says little about its worth
 _CHUNK = 1 << 20  # sites handled at a time, so that no temporary is as large as the network
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -40,14 +41,19 @@ class SiteOrder:
     weights: NDArray[np.float32] | None
     site_rates: VertexRates
     groups: Groups | None = None  # of sites; if given, `neighbours` holds each site's groups
-    _contacts: dict[bool | GroupRule, Contacts] = field(default_factory=dict)
+    _memory: dict[object, Any] = field(default_factory=dict)
+
+    def remembered(self, key: object, make: Callable[[], T]) -> T:
+        """What is made once, and shared by all chains."""
+        with _lock:
+            if key not in self._memory:
+                self._memory[key] = make()
+            made: T = self._memory[key]
+            return made
 
     def contacts(self, rule: bool | GroupRule) -> Contacts:
         """For a model's `shares_rate`, or its rule in groups."""
-        with _lock:
-            if rule not in self._contacts:
-                self._contacts[rule] = contacts_of(self, rule)
-            return self._contacts[rule]
+        return self.remembered(rule, lambda: contacts_of(self, rule))
 
     @property
     def row_weights(self) -> Floats:
@@ -90,14 +96,14 @@ class SiteOrder:
     @property
     def is_even(self) -> bool:
         """One layer of short rows, nearly all alike. There control variates can use true rates."""
-        most = min(_SHORT_ROWS, _EVEN * len(self.neighbours) / self.sites)
+        most = min(SHORT_ROW, EVEN * len(self.neighbours) / self.sites)
         return self.layers == 1 and self.neighbour_degree <= most
 
     @property
     def worth_scale(self) -> tuple[int, float]:
         """The degree at which the worth saturates, and the worth for each edge up to there."""
         hub = int(self.run_degree[0])
-        cap = min(hub, math.ceil(_SATURATION * self.neighbour_degree))
+        cap = min(hub, math.ceil(SATURATION * self.neighbour_degree))
         return cap, min((1 << WORTH_BITS) - 1, ((1 << 32 - WORTH_BITS) - 1) // hub) / cap
 
     @cached_property
