@@ -19,6 +19,7 @@ from qscli.storage.atomic import put_in_place
 from qscli.types.results import Row, columns_of
 
 CHUNK = 2**17  # elements
+_VERSIONS = "v110", "v110"  # from then on, HDF5 has checksums on all of its own structures
 
 
 class WriteError(QsimError):
@@ -66,8 +67,7 @@ def writing(path: Path, draft: Path) -> Iterator[h5py.File]:
     try:
         with interrupts.deferred(), _Sink(draft, "w+") as sink:
             try:
-                # From version 1.10 the format has checksums on all of its own structures.
-                with h5py.File(sink, "w", libver=("v110", "v110")) as file:
+                with h5py.File(sink, "w", libver=_VERSIONS) as file:
                     yield file
             finally:
                 if sink.error:
@@ -221,7 +221,13 @@ class StoredArrays(Mapping[str, NDArray[Any]]):
 
 def write_table(parent: h5py.Group, name: str, rows: list[Row]) -> None:
     """A dataset per column. None becomes NaN; the attribute `type` says how to undo that."""
-    group = parent.create_group(name, track_order=True)
+    # A copy leaves out the room that HDF5 reserves in each header, which is half of a short table.
+    with h5py.File(io.BytesIO(), "w", libver=_VERSIONS) as draft:
+        _fill_table(draft.create_group(name, track_order=True), rows)
+        parent.copy(draft[name], name)
+
+
+def _fill_table(group: h5py.Group, rows: list[Row]) -> None:
     for title, column in columns_of(rows).items():
         types = {type(value) for value in column if value is not None}
         kind = None

@@ -1,34 +1,20 @@
 """The last states of a finished point's chains, from which a finer precision goes on."""
 
-import io
-import zipfile
+from qscli.storage.packing import packed
+from qscli.types.arrays import Arrays
+from qscli.types.point_spec import MOVES_PER_EVENT, REPLICAS
+from qscli.types.results import Point
 
-import numpy as np
-
-from qscli.errors import Damaged
-from qscli.types.arrays import Arrays, Below, Folders
-
-_SMALL = 1 << 16  # bytes of an array that goes into one bundle: a dataset costs 0.3 ms and 3 kB
-_ALWAYS_KEPT = 1 << 22  # bytes
+_LEAST_EVENTS = 5 * 10**8  # about ten seconds; less is not worth many times the room of a result
 _EVENTS_PER_BYTE = 10  # below which writing would cost over 5% of simulating again
 
 
-def packed(state: Arrays, events: int) -> Arrays | None:
+def kept(state: Arrays, point: Point) -> Arrays | None:
     """None where starting anew is cheap beside keeping it."""
-    small, size = {}, 0
-    for name, array in state.items():
-        if (size := size + array.nbytes) > max(_ALWAYS_KEPT, events / _EVENTS_PER_BYTE):
+    events = point["events"] / (MOVES_PER_EVENT if point["engine"] == REPLICAS else 1)
+    arrays, room = {}, events / _EVENTS_PER_BYTE
+    for name, array in packed(state) if events >= _LEAST_EVENTS else ():
+        arrays[name], room = array, room - array.nbytes
+        if room < 0:
             return None
-        if array.nbytes < _SMALL:
-            small[name] = array
-    np.savez(bundle := io.BytesIO(), **small)  # type: ignore[arg-type]
-    large = Folders({"": state}).replacing(dict.fromkeys(small))
-    return Folders({"": {"small": np.frombuffer(bundle.getbuffer(), np.uint8)}, "large": large})
-
-
-def unpacked(kept: Arrays) -> Arrays:
-    try:
-        with np.load(io.BytesIO(kept["small"].tobytes()), allow_pickle=False) as bundle:
-            return Folders({"": Below(kept, "large")}).replacing(dict(bundle))
-    except (KeyError, ValueError, EOFError, zipfile.BadZipFile) as error:
-        raise Damaged(f"the stored chains are damaged ({error})") from None
+    return arrays or None

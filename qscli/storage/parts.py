@@ -32,6 +32,7 @@ from qscli.storage.hdf5 import (
     write_array,
     writing,
 )
+from qscli.storage.packing import packed, unpacked
 from qscli.storage.scratch import Scratch
 from qscli.types.arrays import Arrays, from_array, to_array
 from qscli.types.estimates import Progress
@@ -187,7 +188,7 @@ class Parts:
     def checkpoint(self, key: PointKey, networks: _Networks) -> Arrays | None:
         def read(file: h5py.File, path: Path) -> Arrays:
             self._is_on(file, key.network, networks)
-            return Scratch(GroupArrays(file["state"]), self.folder)
+            return Scratch(unpacked(GroupArrays(file["state"])), self.folder)
 
         return next(self._each(self._path("checkpoint", key).name, read), None)
 
@@ -204,7 +205,7 @@ class Parts:
         with self._writing(self._path("checkpoint", key), checksum) as file:
             file.attrs["progress"] = json.dumps(plain(row | asdict(progress)))
             group = file.create_group("state")
-            for name, array in state.items():
+            for name, array in packed(state):
                 write_array(group, name, array, compress=False)
 
     def checkpoints(self, networks: _Networks) -> list[Checkpoint]:

@@ -1,9 +1,4 @@
-"""The layout of a result file, as docs/files.md describes it.
-
-A point's `blocks/` have the COLUMNS, KINSHIP and SWITCH_COLUMNS of types/records.py, their `chain`,
-and `n` at their ends. `controlled` holds the three integrals without their noise. For held chains,
-`held_on` is the state and `weight` the factor by which times and integrals are scaled to its share.
-"""
+"""The layout of a result file, as docs/files.md describes it."""
 
 import json
 from collections.abc import Mapping

@@ -314,7 +314,7 @@ class FileStore(Store):
 
     def add_point(self, point: Point, chains: Arrays | None = None) -> None:
         self.check_hold()
-        kept = None if chains is None else kept_chains.packed(chains, point["events"])
+        kept = None if chains is None else kept_chains.kept(chains, point)
         super().add_point(self._parts.save_point(replace(point, chains=kept)))
 
     def keep(self, state: Arrays) -> Arrays:
