@@ -50,7 +50,7 @@ verify: $(READY) $(VENV)/.extra-test
 	$(PYTHON) -m pytest -m long --numprocesses auto --maxprocesses 8 --dist worksteal
 	$(PYTHON) -m pytest verification --numprocesses auto --maxprocesses 8 --dist worksteal -rP
 
-# COVERAGE passes options, such as --without events/dips: python -m verification.coverage --help.
+# COVERAGE passes options, such as --without unseen/dips: python -m verification.coverage --help.
 coverage: $(READY) $(VENV)/.extra-test
 	OPENBLAS_NUM_THREADS=1 $(PYTHON) -m verification.coverage $(COVERAGE)
 

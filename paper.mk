@@ -161,7 +161,9 @@ begin = @mkdir -p $(@D) && rm -f $(record)
 end = @touch $@ && printf '%s\n' '$(subst ','\'',$(strip $1))' > $(record)
 whole = > $@.tmp && mv $@.tmp $@
 
-arguments = $($*.run) $($*.$(SCALE)) $(QSIM_FLAGS)
+# The configurations name the paper's algorithm. The reduced scale takes the faster engine.
+engine.reduced := --engine auto
+arguments = $($*.run) $($*.$(SCALE)) $(engine.$(SCALE)) $(QSIM_FLAGS)
 pictures = $(out)/$1.png $(out)/$1.pdf
 tables = $(if $(filter fss,$($1.run)),peaks scaling fits,peaks)
 exports = $(foreach run,$($1.runs), \

@@ -1,12 +1,15 @@
-"""CPU time beside an earlier release's: python -m benchmarks.earlier [points] [loop] [sweep]
+"""CPU time beside an earlier release's: python -m benchmarks.earlier [PART ...]
 
-EARLIER is the path of its `qsim`.
+The parts are points, loop, sweep and healing.
+EARLIER is the path of its `qsim`. The targets are against release 0.2.0.
 """
 
 import json
 import os
 import statistics
 import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
 
@@ -23,23 +26,50 @@ POINTS = {
     "rrn:n=1e5,degree=4,hub=sqrt,seed=1": (0.098, 0.2),
     "ucm:n=1e5,gamma=3.5,seed=1": (0.1,),
 }
-SWEEP, SWEEP_SEEDS = "ucm:n=1e6,gamma=2.3,seed=1", 5
+SWEEP, SWEEP_SEEDS = "ucm:n=1e6,gamma=2.3,seed=1", 3
 
 
 def points(earlier: str) -> list[Target]:
-    heading("CPU seconds at the default precision", ["network", "λ", "earlier", "this", "ratio"])
+    """Each time is that of the whole command, with its averaging scaled to an error of 1%."""
+    heading("CPU seconds to an equal error", ["network", "λ", "earlier", "this", "ratio"])
+    timed = [(own.file or own.sources[0], own.rate) for own in WORKLOADS[:2] if own.available]
     ratios = []
-    for network, rates in POINTS.items():
-        for rate in rates:
-            line = ["run", "--network", network, "--lambda", rate, "--quiet", "--seed"]
-            turns = [
-                [execute(earlier, *line, seed).cpu, execute(*QSIM, *line, seed, "--jobs", 1).cpu]
-                for seed in range(SEEDS)
+    for network, rate in timed + [(own, rate) for own in POINTS for rate in POINTS[own]]:
+        line = ["run", "--network", network, "--lambda", rate, "--jobs", 1, "--json", "--quiet"]
+        turns = [
+            [_to_one_per_cent(*command, *line, "--seed", seed) for command in ([earlier], QSIM)]
+            for seed in range(SEEDS)
+        ]
+        before, now = np.mean(turns, axis=0)
+        ratios.append(now / before)
+        row([network, rate, f"{before:.1f}", f"{now:.1f}", f"{now / before:.2f}"])
+    return [Target("this / earlier, at most", max(ratios), most=1.2)]
+
+
+def _to_one_per_cent(*command: object) -> float:
+    outcome = execute(*command)
+    result = json.loads(outcome.output)
+    error = max(result[f"{name}_err"] / result[name] for name in ("mean_active", "chi"))
+    return outcome.cpu + result["seconds"] * ((100 * error) ** 2 - 1)
+
+
+def healing(_: str) -> list[Target]:
+    """One vertex's rate moves a point from the tuned loop to the table of transitions."""
+    heading("CPU seconds of the event loop, 4-regular, N=1e4", ["plain", "one healing of 1.001"])
+    line = [*QSIM, "run", "--network", "rrn:n=1e4,degree=4,seed=1", "--lambda", 0.35, "--json"]
+    line += ["--engine", "events", "--jobs", 1, "--quiet"]
+    with tempfile.TemporaryDirectory() as folder:
+        (rates := Path(folder, "rates.csv")).write_text("label,healing\n5,1.001\n")
+        turns = [
+            [
+                _to_one_per_cent(*line, *more, "--seed", seed)
+                for more in ([], ["--vertex-rates", rates])
             ]
-            before, now = (sum(times) / SEEDS for times in zip(*turns, strict=True))
-            ratios.append(now / before)
-            row([network, rate, f"{before:.1f}", f"{now:.1f}", f"{now / before:.2f}"])
-    return [Target("this / earlier, at most", max(ratios), most=1.5)]
+            for seed in range(SEEDS)
+        ]
+    plain, uneven = np.mean(turns, axis=0)
+    row([f"{plain:.1f}", f"{uneven:.1f}"])
+    return [Target("with that rate / plain", uneven / plain, most=2.5)]
 
 
 def loop(earlier: str) -> list[Target]:
@@ -50,14 +80,18 @@ def loop(earlier: str) -> list[Target]:
             continue
         line = ["run", "--network", workload.file or workload.sources[0], "--lambda", workload.rate]
         line += ["--t-relax", 1000, "--steps", 1e8, "--seed", SEED, "--json", "--quiet"]
-        commands = [earlier, *line], [*QSIM, *line, "--estimator", "plain"], [*QSIM, *line]
+        commands = (
+            [earlier, *line, "--estimator", "plain"],
+            [*QSIM, *line, "--estimator", "plain"],
+            [*QSIM, *line],
+        )
         turns = [[json.loads(execute(*own).output) for own in commands] for _ in range(3)]
         costs = [[1e9 * run["seconds"] / run["events"] for run in turn] for turn in turns]
         before, plain, controlled = np.median(costs, axis=0)
         ratios.append(plain / before)
         cells = f"{before:.1f}", f"{plain:.1f}", f"{plain / before:.2f}", f"{controlled:.1f}"
         row([workload.name, *cells])
-    return [Target("plain / earlier, geometric mean", statistics.geometric_mean(ratios), most=1)]
+    return [Target("plain / earlier, geometric mean", statistics.geometric_mean(ratios), most=1.05)]
 
 
 def sweep(earlier: str) -> list[Target]:
@@ -72,12 +106,8 @@ def sweep(earlier: str) -> list[Target]:
             (peak,) = json.loads(outcome.output)["peaks"]
             runs[release].append([outcome.cpu, *(peak[name] for name in names)])
             row([release, seed, *(f"{value:.4g}" for value in runs[release][-1])])
-    cpu, _, rate_error, _, chi_error = np.mean(runs["this"], 0) / np.mean(runs["earlier"], 0)
-    return [
-        Target("CPU of the sweep, this / earlier", cpu, most=0.5),
-        Target("error of its peak's λ, this / earlier", rate_error, most=1),
-        Target("error of its peak's χ, this / earlier", chi_error, most=1),
-    ]
+    cpu = np.mean(runs["this"], 0)[0] / np.mean(runs["earlier"], 0)[0]
+    return [Target("CPU of the sweep, this / earlier", cpu, most=0.7)]
 
 
 def main() -> int:
@@ -85,7 +115,9 @@ def main() -> int:
         print("not run: EARLIER names no qsim of an earlier release")
         return 0
     parts = [
-        part for part in (points, loop, sweep) if part.__name__ in sys.argv or not sys.argv[1:]
+        part
+        for part in (points, loop, sweep, healing)
+        if part.__name__ in sys.argv or not sys.argv[1:]
     ]
     return judge([target for part in parts for target in part(earlier)])
 

@@ -14,9 +14,9 @@ import numpy as np
 import pytest
 
 import qscli
-from qscli.analysis.summary import OBSERVABLES
 from qscli.cli import SUBCOMMANDS
 from qscli.cli.tables import with_error
+from qscli.types.estimates import REPORTED
 from tests.command import QUICK, RING, finish, in_empty_folder, numbers, qsim, start  # noqa: F401
 
 HUB = "=1+1"
@@ -65,7 +65,7 @@ def test_json_of_two_vertices_has_the_exact_answer():
     assert result["mean_active"] == pytest.approx(4 / 3, abs=4 * result["mean_active_err"])
     assert (result["method"], result["lambda"], result["seed"], result["sites"]) == ("rbc", 1, 5, 2)
     assert {"t_relax", "t_avg", "events", "seconds", "converged"} <= set(result)
-    assert all(name in result and f"{name}_err" in result for name in OBSERVABLES)
+    assert all(name in result and f"{name}_err" in result for name in REPORTED)
 
 
 def test_a_drawn_seed_is_printed_and_gives_the_same_numbers():

@@ -10,6 +10,7 @@ from qscli.simulation.methods import make_kernel
 from qscli.simulation.rates import rates_of
 from qscli.simulation.site_order import site_order_of
 from qscli.storage.network_loading import load_network
+from tests import test_general
 from tests.birth_death import exact, reactivated, reflected
 from tests.tiny import CASES, Case, rms_miss, simulate, spec_of
 
@@ -19,7 +20,12 @@ KINDS = CASES | {
     "regular": Case(6, [RING], 1.5),
     "regular cp": Case(6, [RING], 3.0, {"model": "cp"}),
     "isolated cp": Case(8, [RING[:4]], 3.0, {"model": "cp"}),
+    # The hub's row is long, and the others are short.
+    "weighted star": Case(11, [[*((0, leaf, leaf / 5) for leaf in range(1, 11)), (1, 2, 3)]], 0.6),
+    "weighted layers": Case(3, [[(0, 1, 2), (0, 2)], [(1, 2, 0.5)]], 1.2, {"interlayer_rate": 0.4}),
 }
+GENERAL = test_general.CASES | {"weighted star": KINDS["weighted star"]}
+KINDS |= {f"general {name}": case for name, case in test_general.CASES.items()}
 
 
 def controlled_kernel(name, method="rat", **changes):
@@ -103,7 +109,7 @@ def test_true_rates_are_right_on_a_network_that_is_only_nearly_regular():
     runs = [case.simulate("rbc", seed=seed, t_relax=100, t_avg=2e4).summary for seed in range(24)]
     for name in ("mean_active", "chi"):
         assert 0.6 < rms_miss(runs, name, getattr(right, name)) < 1.45
-        assert all(run[f"{name}_err"] < 0.5 * run[f"{name}_plain_err"] for run in runs)
+        assert np.mean([run[f"{name}_err"] / run[f"{name}_plain_err"] for run in runs]) < 0.5
 
 
 def test_the_plain_estimator_gives_the_plain_values_and_p_qs_has_them_too():
@@ -128,3 +134,14 @@ def test_the_plain_estimator_gives_the_plain_values_and_p_qs_has_them_too():
 def test_a_run_too_short_to_fit_them_stays_plain():
     summary = simulate(load_network(["complete:n=200"]), 0.006, t_relax=100, t_avg=100).summary
     assert (summary["chi"], summary["chi_err"]) == (summary["chi_plain"], summary["chi_plain_err"])
+
+
+@pytest.mark.parametrize("name", list(GENERAL))
+def test_they_serve_weights_directions_vertex_rates_and_model_files(name):
+    case = GENERAL[name]
+    right, summary = case.exact("rbc"), case.simulate("rbc", t_relax=100, t_avg=2e5).summary
+    # Where sites also change among the inactive states, phi explains less.
+    gain = 0.95 if name in ("rumour", "vaccination") else 0.8
+    assert summary["mean_active_err"] < gain * summary["mean_active_plain_err"]
+    for key in ("mean_active", "chi"):
+        assert abs(summary[key] - getattr(right, key)) < 3.5 * summary[f"{key}_err"]

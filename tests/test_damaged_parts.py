@@ -8,6 +8,8 @@ import h5py
 import pytest
 
 import qscli
+from qscli.storage.hdf5 import GroupArrays
+from qscli.storage.packing import packed, unpacked
 from qscli.studies.runner import Runner
 from qscli.types.estimates import Progress
 from tests.command import ENGINES, files, in_empty_folder, numbers, qsim  # noqa: F401
@@ -96,7 +98,10 @@ def test_only_its_own_work_is_redone(completed, spoil, pattern, simulated):
 
 def test_a_checkpoint_that_lacks_an_array_is_set_aside(completed, engine):
     with h5py.File(min(PARTS.glob("checkpoint-*")), "r+") as file:
-        del file["state/chain-1/status" if engine == "events" else "state/population-1/status"]
+        state = dict(unpacked(GroupArrays(file["state"])))
+        del file["state"], state["chain-1/status" if engine == "events" else "population-1/status"]
+        for name, array in packed(state):
+            file[f"state/{name}"] = array
     assert "set aside" in qsim(LINE).err
     assert numbers(qscli.load("out.h5")) == numbers(qscli.load("unbroken.h5"))
 

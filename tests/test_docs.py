@@ -38,6 +38,7 @@ def test_the_examples_run(page, tmp_path):
     run_examples(page, tmp_path)
 
 
+@pytest.mark.long
 def test_the_tutorial_finds_what_it_says(tmp_path):
     run_examples(ROOT / "docs/tutorial.md", tmp_path)
     hub, rest = qscli.load(tmp_path / "curve.h5").peaks

@@ -22,7 +22,7 @@ transitions:
 
 @pytest.fixture(autouse=True)
 def inputs(in_empty_folder, monkeypatch):  # noqa: F811
-    monkeypatch.setattr("qscli.studies.controller.DEEP_STEPS", 4 * 10**6)
+    monkeypatch.setattr("qscli.studies.event_planner.DEEP_STEPS", 4 * 10**6)
     Path("paw.txt").write_text("b c 1\nc a 1\nc d 1\na b 1e7\n")
     Path("exchange.yaml").write_text(EXCHANGE)
     for name in ("susceptibility", "infectivity"):
@@ -70,13 +70,8 @@ def test_a_vertex_that_hardly_heals_is_named():
 def test_a_lone_site_below_a_lasting_state_is_not_the_answer(method):
     """The master equation gives 18.202 under SQS, and 18.208 under RAT."""
     options = f"{GROUPS} --lambda 2.4e-8 --theta 1 --group-gain 1e6 --method {method}"
-    automatic = run(f"{options} --precision 0.05")
-    assert automatic["converged"] and automatic["mean_active"] == pytest.approx(18.2, rel=0.01)
-    result = run(f"{options} --engine events")
-    (warning,) = result["warnings"]
-    assert not result["converged"] and "--group-gain" in warning and "--chains 1" in warning
-    advised = run(f"{options} --chains 1 --precision 0.1")
-    assert advised["mean_active"] == pytest.approx(18.2, rel=0.01)
+    result = run(f"{options} --precision 0.05")
+    assert result["converged"] and result["mean_active"] == pytest.approx(18.2, rel=0.01)
 
 
 def test_a_rate_that_leaves_enough_events_gives_the_right_answer():

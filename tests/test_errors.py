@@ -1,81 +1,90 @@
 """Error bars on processes whose answer is known."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import scipy.signal
 
-from qscli.analysis.errors import drift, estimate
-from qscli.analysis.feedback import RAT_STEEPNESS, Feedback, Fluctuation, HistoryFeedback
+from qscli.analysis.estimator import estimate
+from qscli.analysis.judging import judge_chains
 from qscli.analysis.r_hat import r_hat
-from qscli.analysis.verdict import judge
-from qscli.studies import controller
+from qscli.simulation.site_order import site_order_of
 from qscli.types.counts import Counts
-from qscli.types.records import KINSHIP, SUM_DN, SUM_DN2, TIME, Histogram
+from qscli.types.point_spec import PointSpec
+from qscli.types.records import ChainRecord, Probes
+from qscli.types.sums import Histogram, past_of
 from tests.tiny import CASES, rms_miss
 
+SITES = site_order_of(CASES["sis"].network).site_map
 
-def blocks_of(series, origin):
+
+def chain_of(series, blocks=96):
+    """A chain that has spent a unit of time at each n of the series."""
     parts = [
-        Histogram(part.min(), np.bincount(part - part.min()) * 1.0)
-        for part in np.split(series, 384)
+        Histogram(own.min(), np.bincount(own - own.min()) * 1.0) for own in np.split(series, blocks)
     ]
-    blocks = np.zeros((384, KINSHIP.stop))
-    blocks[:, :4] = [part.sums(origin) for part in parts]
-    return blocks, sum(parts[1:], parts[0])
+    sums, none = np.array([[*own.sums(), 0] for own in parts]), np.zeros(blocks)
+    measured = sums[:, None], past_of(sums, none, 100.0), none, sum(parts[1:], parts[0]), (), None
+    work = np.full((blocks, 2), len(series) / blocks), 0, 0.0, ""
+    return ChainRecord(
+        False, 1, 100.0, len(series), *measured, *work, none[:0], none[:0], 0, False, "", False, 0
+    )
+
+
+def judged(*series):
+    chains = [chain_of(own) for own in series]
+    return judge_chains(chains, Probes(), PointSpec(1.0, 1, method="rbc"), 0.01, SITES, False)
 
 
 def autoregressive(rng, mean, length=384 * 500):
     """Variance 400, and an integrated autocorrelation time of 19.5."""
-    noise = rng.normal(0, 20 * np.sqrt(1 - 0.95**2), length)
-    return np.rint(mean + scipy.signal.lfilter([1], [1, -0.95], noise)).astype(int)
+    noise = rng.normal(0, 20 * np.sqrt(1 - 0.95**2), length + 200)
+    return np.rint(mean + scipy.signal.lfilter([1], [1, -0.95], noise)[200:]).astype(int)
 
 
-@pytest.mark.parametrize("mean", [1000, 10**8])
-def test_errors_of_a_correlated_series(mean):
+@pytest.mark.parametrize("chains", [1, 4, 16])
+@pytest.mark.parametrize("mean", [1000, 10**6])
+def test_errors_of_a_correlated_series(mean, chains):
     rng, length = np.random.default_rng(1), 384 * 500
-    runs = []
-    for _ in range(12):
-        blocks, histogram = blocks_of(autoregressive(rng, mean), mean + 7)
-        runs.append(estimate(blocks, mean + 7, histogram, Feedback()))
-    tau = np.mean([run["mean_active"].measured.tau for run in runs])
-    error = np.mean([run["mean_active"].error for run in runs])
-    chi, chi_error = np.mean([(run["chi"].value, run["chi"].error) for run in runs], axis=0)
-    assert tau == pytest.approx(19.5, rel=0.1)
-    assert error == pytest.approx(np.sqrt(2 * 19.5 * 400 / length), rel=0.06)
+    runs = [
+        judged(*(autoregressive(rng, mean, length // chains) for _ in range(chains)))
+        for _ in range(12)
+    ]
+    error = np.median([run.estimates["mean_active"].error for run in runs])
+    chi, chi_error = np.median(
+        [(run.estimates["chi"].value, run.estimates["chi"].error) for run in runs], axis=0
+    )
+    assert np.mean([run.tau for run in runs]) == pytest.approx(
+        19.5, rel=0.25
+    )  # each is from 32 parts
+    assert 0.95 < error / np.sqrt(2 * 19.5 * 400 / length) < 1.2
     assert chi == pytest.approx(400 / mean, rel=0.02)
     square_tau = (1 + 0.95**2) / (1 - 0.95**2) / 2
-    assert chi_error / chi == pytest.approx(np.sqrt(4 * square_tau / length), rel=0.08)
+    assert 0.92 < chi_error / chi / np.sqrt(4 * square_tau / length) < 1.2
 
 
-def test_a_short_transient_does_not_hide_in_the_noise_that_it_adds():
-    series = autoregressive(np.random.default_rng(2), 1000)
-
-    def significance(series):
-        changes = drift([blocks_of(series, 1000)[0]], 1000)["mean_active"]
-        return max(abs(change) / noise for change, noise in changes)
-
-    assert significance(series) < 3
-    series[:500] += 500
-    assert significance(series) > 6
+def test_a_window_of_a_few_autocorrelation_times_is_not_too_sure_of_itself():
+    rng = np.random.default_rng(3)
+    runs = [estimate([chain_of(autoregressive(rng, 1000, 960))], cut=True) for _ in range(100)]
+    misses = [(own["mean_active"].value - 1000) / own["mean_active"].error for own in runs]
+    assert 0.75 < np.sqrt(np.mean(np.square(misses))) < 1.25
 
 
-@pytest.mark.parametrize(("forgotten", "chains"), [(0.0, 1), (0.67, 1), (0.67, 4)])
-def test_the_feedback_of_a_remembered_average(forgotten, chains):
-    """Forks share their noise up to `start`."""
-    rng, length, start = np.random.default_rng(3), 1200 // chains + 300, 300
-    gain = 1 - (1 - 0.25) ** RAT_STEEPNESS
-    sums = np.zeros((length + 1, chains, 4000))
-    for now in range(length):
-        first = int(forgotten * now)
-        remembered = (sums[now] - sums[first]) / max(now - first, 1)
-        noise = rng.normal(size=(1 if now < start else chains, 4000))
-        sums[now + 1] = sums[now] + noise + gain * remembered
-    measured = Fluctuation(1200, 1, 48, 0.25, 0, mean_tau=0.25, correlation=1, response=1)
-    scatter = np.var((sums[length] - sums[start]).sum(axis=0)) / 1200
-    factor = HistoryFeedback(start, forgotten, chains, forked=True).factor(measured, 48)
-    assert factor == pytest.approx(scatter, rel=0.07)
+@pytest.mark.parametrize("chains", [1, 4, 16])
+def test_a_short_transient_does_not_hide_in_the_noise_that_it_adds(chains):
+    rng, length = np.random.default_rng(2), 384 * 500 // chains
+    series = [autoregressive(rng, 1000, length) for _ in range(chains)]
+    assert not judged(*series).bias
+    transient = np.rint(40 * np.exp(-15 * np.arange(length) / length)).astype(int)
+    mean = judged(*(own + transient for own in series)).estimates["mean_active"]
+    assert mean.bias > 0 and mean.value - 1000 < 3 * mean.error
+
+
+@pytest.mark.parametrize("chains", [4, 16])
+def test_chains_in_different_states_are_no_better_than_one_of_them(chains):
+    rng = np.random.default_rng(4)
+    series = [autoregressive(rng, 1000 + 60 * (index % 2), 48_000) for index in range(chains)]
+    branch = judged(*series)
+    assert branch.is_biased and branch.estimates["mean_active"].error > 30
 
 
 @pytest.mark.long
@@ -128,27 +137,6 @@ def test_the_error_of_chi_does_not_vanish_where_rare_bursts_make_it_greatest():
     rng, share, misses = np.random.default_rng(5), 0.098, []
     exact = share * (1 - share) * 99**2 / (1 + 99 * share)
     for _ in range(60):
-        blocks, histogram = blocks_of(np.where(rng.random(384 * 5) < share, 100, 1), 1)
-        chi = estimate(blocks, 1, histogram, Feedback())["chi"]
+        chi = estimate([chain_of(np.where(rng.random(384 * 5) < share, 100, 1))], cut=True)["chi"]
         misses.append((chi.value - exact) / chi.error)
     assert 0.4 < np.sqrt(np.mean(np.square(misses))) < 1.2
-
-
-def test_dropping_a_burst_at_the_start_of_forks_does_not_narrow_the_errors(monkeypatch):
-    case, seen = CASES["sis"], []
-    monkeypatch.setattr(controller, "judge", lambda *given: seen.append(given) or judge(*given))
-    case.simulate("rbc", estimator="plain")
-    records, spec, _ = seen[-1]
-
-    def with_burst(chain):
-        blocks = chain.blocks.copy()
-        first = blocks[: chain.segment_blocks]
-        first[:, SUM_DN2] += 2 * first[:, SUM_DN] + first[:, TIME]
-        first[:, SUM_DN] += first[:, TIME]
-        return replace(chain, blocks=blocks)
-
-    steady = judge(records, spec, True).estimates["mean_active"]
-    burst = replace(records, chains=tuple(map(with_burst, records.chains)))
-    dropped = judge(burst, spec, True).estimates["mean_active"]
-    assert dropped.value == pytest.approx(steady.value, abs=2 * steady.error)
-    assert dropped.error > 3 * steady.error

@@ -112,6 +112,7 @@ def cases(draw):
 
 @settings(max_examples=10, derandomize=True, deadline=None, database=None)
 @given(cases(), st.sampled_from(METHODS))
+@pytest.mark.long
 def test_automatic_lengths_give_the_exact_values_within_their_errors(case, method):
     check_automatic(case, method)
 

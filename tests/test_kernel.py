@@ -11,7 +11,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qscli._core.kernel import FARTHEST, Splitter
 from qscli.simulation.controls import controls_of
 from qscli.simulation.methods import make_kernel
 from qscli.simulation.rates import rates_of
@@ -167,30 +166,12 @@ def test_the_lower_chain_of_a_trial_stays_within_the_upper(rig, lengths):
     assert_same(whole, pieces)
 
 
-@settings(max_examples=40, derandomize=True, deadline=None, database=None)
-@given(rigs(), st.booleans())
-def test_splitting_leaves_the_main_chain_alone_and_its_copies_sound(rig, rising):
-    main, plain, copy = rig.kernel(), rig.kernel(), rig.kernel()
-    region = np.arange(0, rig.network.sites, 2, dtype=np.uint32)
-    levels = np.clip(np.arange(-FARTHEST, len(region) + 1), 0, 40).astype(np.uint8)
-    levels = levels if rising else levels.max() - levels
-    splitter = Splitter(main, copy, main.distances(region, FARTHEST), levels, 1)
-    splitter.patience = 5 / rig.rates.tick / max(rig.spec.infection_rate, 1)
-    for _ in range(20):
-        splitter.switched = False
-        splitter.advance(100, np.inf)
-    plain.advance(int(main.state()["counters"][0]), np.inf)
-    assert_same(main, plain)
-    rig.check(copy)
-
-
-def test_clusters_and_distances_follow_the_edges():
+def test_clusters_follow_the_edges():
     """A path of 0 to 6, whose ends come last among the sites."""
     network = network_of(7, [(vertex, vertex + 1) for vertex in range(6)])
     kernel, site = Rig(network, PointSpec(1.0, 1)).kernel(), np.argsort(network.labels)
     counts = np.array([9, 9, 1, 0, 0, 1, 9], np.uint32)[network.labels]
     assert kernel.clusters(counts, 2, False)[site].tolist() == [1, 1, 1, 0, 0, 2, 2]
-    assert kernel.distances(site[:1].astype(np.uint32), 4)[site].tolist() == [0, 1, 2, 3, 4, 4, 4]
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -254,6 +235,7 @@ def test_a_state_that_points_outside_the_network_is_refused(name):
 
 
 @pytest.mark.skipif("QSIM_CHECKED" in os.environ, reason="this is the bounds-checked build")
+@pytest.mark.long
 def test_the_bounds_checked_build_passes_these_tests(tmp_path):
     root = Path(__file__).resolve().parents[1]
     for folder in ("csrc", "qscli", "tests"):

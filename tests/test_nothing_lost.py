@@ -9,6 +9,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import h5py
+import numpy as np
 import pytest
 
 import qscli
@@ -59,7 +60,7 @@ def no_simulating(monkeypatch):
 
 @pytest.mark.parametrize("engine", ENGINES)
 def test_stops_and_kills_end_in_the_unbroken_numbers(engine):
-    line, times = f"{LONG} --engine {engine}", [0]
+    line, times = f"{LONG} --engine {engine}" + " --t-avg 4e5" * (engine == "replicas"), [0]
     for number, status in ((signal.SIGINT, 130), (signal.SIGKILL, -9), (signal.SIGTERM, 143)):
         outcome = interrupt(line, number)
         assert (outcome.status, outcome.out) == (status, "")
@@ -169,7 +170,7 @@ def test_a_full_disk_keeps_the_last_checkpoint():
     Path("c.yaml").write_text(qscli.load("out.h5").config)
     before = files()
     (name,) = Path().glob("out.h5.parts/checkpoint-*")
-    on_a_full_disk("run --config c.yaml --checkpoint-every 1e-3", name.stat().st_size // 2)
+    on_a_full_disk("run --config c.yaml --checkpoint-every 1e-3", name.stat().st_size // 8)
     assert files().keys() == before.keys()
     assert name.read_bytes() == before[str(name)]
     assert qscli.load("out.h5").checkpoints
@@ -282,22 +283,33 @@ def test_files_of_every_format_still_open_and_resume(version, suffix):
     assert qscli.load(f"unfinished{suffix}.h5").checkpoints[0]["time"] > 0
     Path("c.yaml").write_text(finished.config)
     line = f"{finished.command} --config c.yaml -o unfinished{suffix}.h5 --force"
-    assert "resuming" in qsim(line).err
+    line += " --precision 0.2" * (suffix == "-held")  # free chains take long over that region
+    told = qsim(line).err
+    assert "resuming" in told and "damaged" not in told
     resumed = qscli.load(f"unfinished{suffix}.h5")
     assert {row["engine"] for row in resumed.rows} == {"events"}
-    for name in ("mean_active", "chi", "events"):
-        assert resumed[name] == pytest.approx(finished[name], rel=1e-12)
-
-
-def test_stored_populations_still_open_and_resume():
-    shutil.copytree(FIXTURES / "format-5", ".", dirs_exist_ok=True)
-    finished = qscli.load("result-replicas.h5")
-    Path("c.yaml").write_text(finished.config)
-    assert "resuming" in qsim("sweep --config c.yaml -o unfinished-replicas.h5").err
-    resumed = qscli.load("unfinished-replicas.h5")
-    assert {row["engine"] for row in (*finished.rows, *resumed.rows)} == {"replicas"}
     for name in ("mean_active", "chi"):
-        assert (abs(resumed[name] - finished[name]) < 4 * finished[f"{name}_err"]).all()
+        errors = np.hypot(resumed[f"{name}_err"], finished[f"{name}_err"])
+        assert np.all(abs(resumed[name] - finished[name]) < 3 * errors)
+    if suffix not in (
+        "-held",
+        "-bistable",
+        "-by-degree",
+    ):  # fixed lengths, whose chains go on where they were
+        assert np.all(resumed["events"] == finished["events"])
+
+
+@pytest.mark.parametrize(("name", "engine"), [("replicas", "replicas"), ("trips", "events")])
+def test_packed_checkpoints_still_open_and_resume(name, engine):
+    shutil.copytree(FIXTURES / "format-5", ".", dirs_exist_ok=True)
+    finished = qscli.load(f"result-{name}.h5")
+    Path("c.yaml").write_text(finished.config)
+    told = qsim(f"{finished.command} --config c.yaml -o unfinished-{name}.h5").err
+    assert "resuming" in told and "damaged" not in told
+    resumed = qscli.load(f"unfinished-{name}.h5")
+    assert {row["engine"] for row in (*finished.rows, *resumed.rows)} == {engine}
+    for name in ("mean_active", "chi"):
+        assert np.all(abs(resumed[name] - finished[name]) < 4 * finished[f"{name}_err"])
 
 
 @pytest.mark.parametrize(("phase", "chains"), [("relaxing", 4), ("testing", 1), ("averaging", 1)])
@@ -307,7 +319,8 @@ def test_automatic_lengths_of_format_1_resume_from_every_phase(phase, chains):
     Path("c.yaml").write_text(unfinished.config)
     outcome = qsim("run --config c.yaml -o out.h5 --json")
     summary = outcome.json()
-    assert "resuming" in outcome.err and summary["converged"] and summary["chains"] == chains
+    assert "resuming" in outcome.err and "damaged" not in outcome.err
+    assert summary["converged"] and summary["chains"] == chains
     assert abs(summary["chi"] - exact(20, 0.08)["chi"]) < 4 * summary["chi_err"]
     assert (summary["t_relax"] < unfinished.checkpoints[0]["time"]) == (phase == "averaging")
 

@@ -5,12 +5,12 @@ import pytest
 
 from qscli.errors import InputError
 from qscli.simulation import methods
-from qscli.simulation.site_order import site_order_of
 from qscli.simulation.slices import run_slice
 from qscli.storage.network_loading import load_network
 from qscli.storage.scratch import Scratch
-from qscli.studies.point_run import PointRun
+from qscli.studies.engine_choice import EngineRun
 from qscli.types.point_spec import METHODS, PointSpec
+from tests.birth_death import exact
 from tests.modular import clique
 from tests.tiny import CASES, finish, in_pieces, network_of, numbers, simulate
 
@@ -109,29 +109,24 @@ def test_the_whole_history_is_seen_to_drift_where_the_window_has_settled():
     assert np.allclose(np.diff(np.log10(times)), 0.1) and n_a[0] > 18_000 and n_a[-1] < 30
 
 
-def test_a_trapped_store_is_reported():
+def test_chains_whose_stores_are_trapped_apart_do_not_pass_for_converged(monkeypatch):
     """Of two cliques the larger lives longer, but a small store often loses it."""
-    cliques = [[(u, v) for u in part for v in part] for part in (range(11), range(11, 20))]
-    network = network_of(60, np.concatenate(cliques))
-    verdicts = set()
-    for seed in range(8):
-        result = simulate(network, 0.15, seed, method="sqs", n_conf=3, precision=0.05)
-        trapped = result.arrays["activity_time"][0, network.labels < 11].sum() == 0
-        assert trapped == any("trapped" in warning for warning in result.warnings)
-        verdicts.add(result.summary["converged"])
-        if trapped:
-            spec, lost = PointSpec(0.15, seed, method="sqs", n_conf=3, precision=0.05), result
-    assert verdicts == {True, False}
-    assert lost.summary["mean_active_err"] > 0.05 * lost.summary["mean_active"]
-    # The cross-check has checkpoints like any other chain.
-    np.testing.assert_equal(numbers(in_pieces(network, spec, 5)), numbers(lost))
+    monkeypatch.setattr("qscli.studies.event_planner.DEEP_STEPS", 5 * 10**6)
+    network = network_of(60, clique(range(11)) + clique(range(11, 20)))
+    result = simulate(network, 0.15, method="sqs", n_conf=3, precision=0.05)
+    summary, right = result.summary, 11 * exact(11, 0.15)["rho"]
+    assert "different states" in result.warnings[0] and "--n-conf" in result.warnings[0]
+    assert (
+        summary["chains"] == 16
+        and 0 < right - summary["mean_active"] < 2 * summary["mean_active_err"]
+    )
 
 
 @pytest.mark.parametrize(("seed", "trapped"), [(0, False), (1, True)])
-def test_a_cross_check_counts_although_a_limit_cuts_it_short(seed, trapped):
+def test_a_store_that_has_lost_the_hub_is_reported(seed, trapped):
     network = network_of(10**5, clique(range(11)) + clique(range(11, 20)))
-    options = {"method": "sqs", "n_conf": 3, "precision": 0.05, "max_events": 3 * 10**6}
-    result = simulate(network, 0.15, seed, **options)
+    spec = PointSpec(0.15, seed, method="sqs", n_conf=3, precision=0.05, max_events=4 * 10**6)
+    result = finish(network, spec)
     assert (result.arrays["activity_time"][0, network.labels < 11].sum() == 0) == trapped
     assert result.summary["converged"] != trapped
     assert any("SQS is trapped" in warning for warning in result.warnings) == trapped
@@ -157,7 +152,7 @@ def test_a_huge_hub_holds_its_leaves():
 
 
 def test_deep_in_the_active_phase_a_run_ends_by_itself(monkeypatch):
-    monkeypatch.setattr("qscli.studies.controller.DEEP_STEPS", 10**7)
+    monkeypatch.setattr("qscli.studies.event_planner.DEEP_STEPS", 10**7)
     result = simulate(load_network(["rrn:n=20000,degree=4"]), 1.0)
     assert result.summary["steps"] < 2 * 10**7 and result.summary["lifespan"] is None
     assert "deep in the active phase" in result.warnings[0]
@@ -184,7 +179,7 @@ def test_localization_matches_the_exact_activity():
 @pytest.mark.parametrize("lost", ["chain-0/kernel/words", "chain-0/status", "plan"])
 def test_a_damaged_checkpoint_is_bad_input(lost):
     spec = PointSpec(1.0, 1, t_relax=10, t_avg=1e9)
-    run = PointRun(site_order_of(KITE.network).site_map, spec)
+    run = EngineRun(KITE.network, spec)
     run.receive("chain-0", run_slice(KITE.network, run.job("chain-0"), lambda _: False, Scratch))
     with pytest.raises(InputError, match="damaged"):
         finish(KITE.network, spec, run.checkpoint().replacing({lost: None}))

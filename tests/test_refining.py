@@ -8,47 +8,50 @@ import pytest
 import qscli
 from tests.birth_death import exact, exact_peak
 from tests.command import ENGINES, files, in_empty_folder, numbers, qsim  # noqa: F401
-from tests.modular import two_cliques
 
 POINT = "run --network complete:n=30 --lambda 0.05 --method sqs --seed 1 -o out.h5 --json"
 SEARCH = "sweep --network complete:n=30 --method sqs --seed 1 -o out.h5 --json"
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-def test_a_finer_precision_continues_the_chains(engine):
+def test_a_tiny_point_stores_little(engine):
+    qsim(f"{POINT} --engine {engine}")
+    assert Path("out.h5").stat().st_size < 30_000
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_finer_precision_continues_the_chains(engine, monkeypatch):
+    monkeypatch.setattr("qscli.storage.kept_chains._LEAST_EVENTS", 0)
+    monkeypatch.setattr("qscli.storage.kept_chains._EVENTS_PER_BYTE", 0.01)
     rough = qsim(f"{POINT} --precision 0.05 --engine {engine}").json()
-    outcome = qsim(f"{POINT} --precision 0.003")
+    outcome = qsim(f"{POINT} --precision 0.002")
     fine = outcome.json()
     assert fine["engine"] == engine
     assert "continuing the chains" in outcome.err and fine["t_relax"] >= rough["t_relax"]
-    assert fine["converged"] and fine["chi_err"] <= 0.003 * fine["chi"] < rough["chi_err"]
+    assert fine["converged"] and fine["chi_err"] <= 0.002 * fine["chi"] < rough["chi_err"]
     assert abs(fine["chi"] - exact(30, 0.05)["chi"]) < 4 * fine["chi_err"]
     before = files()
-    for precision in (0.003, 0.05):
+    for precision in (0.002, 0.05):
         assert qsim(f"{POINT} --precision {precision}").json() == fine
-    assert files() == before and "precision: 0.003" in qscli.load("out.h5").config
+    assert files() == before and "precision: 0.002" in qscli.load("out.h5").config
 
 
-@pytest.mark.long
-def test_held_chains_are_continued():
-    Path("cliques.txt").write_text("".join(f"{u} {v}\n" for u, v in two_cliques()))
-    line = "run --network cliques.txt --lambda 0.2 --seed 1 -o out.h5 --json"
-    line += " --engine events --precision"
-    rough = qsim(f"{line} 0.1").json()
-    outcome = qsim(f"{line} 0.02")
+def test_the_chains_that_an_earlier_release_has_kept_are_continued():
+    shutil.copytree(Path(__file__).parent / "fixtures/format-5", ".", dirs_exist_ok=True)
+    rough = qscli.load("result-kept.h5")
+    Path("c.yaml").write_text(rough.config)
+    outcome = qsim("run --config c.yaml --precision 0.002 -o result-kept.h5 --json")
     fine = outcome.json()
-    assert (
-        "continuing" in outcome.err and "switching_rates" in qscli.load("out.h5").points[0].arrays
-    )
-    assert fine["converged"] and fine["chi_err"] <= 0.02 * fine["chi"]
-    assert abs(fine["chi"] - rough["chi"]) < 4 * rough["chi_err"]
+    assert "continuing" in outcome.err and fine["chi_err"] <= 0.002 * fine["chi"]
+    assert fine["t_relax"] == rough["t_relax"]
+    assert abs(fine["chi"] - exact(12, 0.15)["chi"]) < 4 * fine["chi_err"]
 
 
 def test_a_point_without_stored_chains_is_simulated_anew():
-    shutil.copytree(Path(__file__).parent / "fixtures/format-2", ".", dirs_exist_ok=True)
-    Path("c.yaml").write_text(qscli.load("result-held.h5").config)
-    fine = qsim("run --config c.yaml --precision 0.02 -o result-held.h5 --json").json()
-    assert fine["chi_err"] <= 0.02 * fine["chi"] and fine["qsim_version"] == qscli.__version__
+    rough = qsim(f"{POINT} --precision 0.05").json()
+    outcome = qsim(f"{POINT} --precision 0.003")
+    assert "continuing" not in outcome.err
+    assert outcome.json()["chi_err"] <= 0.003 * rough["chi"] < rough["chi_err"]
 
 
 def test_a_searched_sweep_takes_more_rates_and_then_a_finer_precision():

@@ -239,7 +239,7 @@ def test_participation_uses_only_products_of_different_stretches():
 @pytest.mark.parametrize("method", ["rat", "sqs", "rbc"])
 def test_ipr_nav_is_exact_on_a_tiny_graph(method):
     rho = CASES["sis"].exact(method).activity
-    summary = CASES["sis"].simulate(method, t_relax=1e4, t_avg=1e6).summary
+    summary = CASES["sis"].simulate(method, t_relax=1e4, t_avg=2e6).summary
     assert summary["ipr_nav_err"] < 0.002
     assert (
         abs(summary["ipr_nav"] - (rho**4).sum() / (rho**2).sum() ** 2) < 4 * summary["ipr_nav_err"]

@@ -45,7 +45,7 @@ def test_every_model_and_method_is_exact(name, method):
 def test_sqs_is_exact_only_with_its_weights(monkeypatch):
     """The copies share their moves, so copying a living one into a dead one is biased."""
     right, options = RING.exact("sqs").mean_active, {"t_relax": 50, "t_avg": 4e5, **REPLICAS}
-    monkeypatch.setattr("qscli.studies.replica_plan._LOOK", 0)  # thin masks would hide the bias
+    monkeypatch.setattr("qscli.studies.replica_planner._LOOK", 0)  # thin masks would hide the bias
     weighted = RING.simulate("sqs", **options).summary
     assert distance(weighted, "mean_active", right) < 4 and weighted["mean_active_err"] < 0.011
     monkeypatch.setattr("qscli.simulation.population._LOG_WEIGHT_VARIANCE", 0)

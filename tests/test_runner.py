@@ -60,11 +60,12 @@ def test_a_point_depends_only_on_its_identity():
 @pytest.mark.parametrize("engine", ENGINES)
 def test_the_chains_of_one_point_run_at_once_and_give_the_same_numbers(monkeypatch, engine):
     options = {"lambda_": 0.15, "precision": 0.05, "seed": 1, "quiet": True, "engine": engine}
+    options["chains"] = 4
     alone, meeting = qscli.run(NETWORK, jobs=1, **options), threading.Barrier(4, timeout=60)
     met = []
 
     def waiting(network, job, *rest):
-        averages = isinstance(job.order, Evolve) or getattr(job.order, "purpose", "") == "average"
+        averages = isinstance(job.order, Evolve) or getattr(job.order, "window", "") == "average"
         if averages and not met:
             met.append(meeting.wait())
         return run_slice(network, job, *rest)
@@ -228,7 +229,7 @@ def test_limits_of_a_batch_job(tree, monkeypatch):
 def test_time_left_discounts_resumed_work(monkeypatch, capsys):
     clock = [0.0]
     monkeypatch.setattr(progress, "monotonic", lambda: clock[0])
-    display, key = progress.ProgressDisplay(quiet=False), plan.point_key("rat", 1)
+    display, key = progress.ProgressDisplay(quiet=False, alike=True), plan.point_key("rat", 1)
     display.plan(2)
     display.report(key, Progress("averaging", 0.5, 1, 1), resumed=True)
     clock[0] = 10.0
@@ -238,13 +239,17 @@ def test_time_left_discounts_resumed_work(monkeypatch, capsys):
     assert capsys.readouterr().err == "1 of 2 points, 50%, 20 s left\n"
 
 
-@pytest.mark.parametrize(("searching", "fraction"), [(True, 0.5), (False, 1.0)])
-def test_no_time_left_is_shown_where_the_work_is_unknown(monkeypatch, capsys, searching, fraction):
+@pytest.mark.parametrize(
+    ("searching", "fraction", "sure"), [(True, 0.5, True), (False, 1.0, True), (False, 0.7, False)]
+)
+def test_no_time_left_is_shown_where_the_work_is_unknown(
+    monkeypatch, capsys, searching, fraction, sure
+):
     clock = [0.0]
     monkeypatch.setattr(progress, "monotonic", lambda: clock[0])
     display = progress.ProgressDisplay(quiet=False, searching=searching)
     display.plan(1)
-    display.report(plan.point_key("rat", 1), Progress("averaging", fraction, 1, 1), resumed=False)
+    display.report(plan.point_key("rat", 1), Progress("averaging", fraction, 1, 1, sure), False)
     clock[0] = 10.0
     display.show()
     line = capsys.readouterr().err

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from qscli.analysis.extinction import greatest_rate
-from qscli.simulation.probes import extinction_record, extinguish
 from qscli.simulation.site_order import site_order_of
+from qscli.simulation.splitting import extinction_record, extinguish
 from qscli.storage.network_loading import load_network
 from qscli.types.orders import Extinguish
 from qscli.types.point_spec import PointSpec
 from tests.birth_death import exact
 from tests.modular import clique, exact_two_cliques, two_cliques
-from tests.tiny import finish, in_pieces, misses, network_of, numbers, simulate
+from tests.tiny import finish, in_pieces, misses, network_from, network_of, numbers, simulate
 
 CLIQUES = network_of(50, two_cliques())
 
@@ -31,26 +31,29 @@ def test_errors_cover_the_exact_values_on_both_flanks_and_at_the_top():
     assert np.abs(found).max() < 3.5 and 0.5 < np.sqrt(np.mean(np.square(found))) < 1.6
 
 
-def test_held_chains_mix_into_one_distribution_and_have_checkpoints():
-    spec = PointSpec(0.2, 1, precision=0.05)
+def test_the_probes_of_a_slow_region_have_checkpoints():
+    spec = PointSpec(0.2, 1, method="rbc", precision=0.05, max_events=6 * 10**6)
     result = finish(CLIQUES, spec)
-    summary, arrays = result.summary, result.arrays
-    ignition, extinction = arrays["switching_rates"]
-    assert summary["slow_time"] == pytest.approx(1 / (ignition + extinction))
-    assert arrays["p_qs"] @ np.arange(len(arrays["p_qs"])) == pytest.approx(summary["mean_active"])
-    assert arrays["blocks/time"].sum() == pytest.approx(summary["t_avg"])
-    small = arrays["activity_time"][0, CLIQUES.labels > 31].sum() / summary["t_avg"]
-    on = 18 / 19 * 19 * exact(19, 0.2)["rho"]
-    assert small == pytest.approx(on * ignition / (ignition + extinction), rel=0.02)
+    assert "a region of" in result.warnings[0]
     np.testing.assert_equal(numbers(in_pieces(CLIQUES, spec, 5)), numbers(result))
 
 
+def test_a_region_that_only_its_own_sites_can_light_is_not_taken_to_stay():
+    """The first clique feeds the second, and dies out for good after some 10^8 time units."""
+    matrix = np.zeros((63, 63))
+    matrix[:23, :23] = matrix[23:, 23:] = matrix[0, 23] = 1
+    network = network_from([matrix - np.eye(63)], directed=True)
+    for seed in range(3):
+        summary = simulate(network, 0.218, seed, precision=0.1, max_events=5 * 10**6).summary
+        assert not summary["converged"] and summary["mean_active_err"] > 18 / 3
+
+
 def test_the_events_that_a_warning_names_exceed_the_limit_that_it_asks_to_raise():
-    limit = 3 * 10**6
-    warning = simulate(CLIQUES, 0.11, precision=0.15, max_events=limit).warnings[-1]
+    limit = 2 * 10**6
+    warning = simulate(CLIQUES, 0.11, precision=0.05, max_events=limit).warnings[-1]
     named = float(re.search(r"(\S+) events", warning)[1])
     assert "raise --max-events" in warning and named > limit
-    assert simulate(CLIQUES, 0.11, precision=0.15, max_events=int(4 * named)).summary["converged"]
+    assert simulate(CLIQUES, 0.11, precision=0.05, max_events=int(4 * named)).summary["converged"]
 
 
 @pytest.mark.parametrize(
@@ -67,7 +70,6 @@ def test_a_run_that_is_too_short_names_the_region_and_covers_the_truth(lengths):
     sides = {int(label) > 30 for label in named}
     assert len(sides) == 1 and 19 <= int(size) <= 31
     assert re.search(r"(about|over) \S+ time units", result.warnings[-1])
-    assert re.search(r"\de\+\d+ events", result.warnings[-1])
     # The truth lies between the states with the small clique off and on, 13 sites apart.
     assert summary["mean_active_err"] > 13 / 3 and summary["chi_err"] > 13**2 / 4 / 36 / 3
 
@@ -100,8 +102,8 @@ def test_a_few_trials_do_not_clear_a_layer_at_its_threshold(seed, method):
 def test_a_slow_region_is_stored_with_its_busiest_site():
     layers = network_of(60, clique(range(40)), clique(range(34, 60)))
     arrays = simulate(layers, 0.105, interlayer_rate=2e-5, steps=10**6).arrays
-    layer, vertex = np.unravel_index(arrays["slow_states/site"][0], arrays["activity_time"].shape)
-    assert layer == 1 and layers.labels[vertex] >= 34
+    layer, vertex = np.unravel_index(arrays["slow_states/site"], arrays["activity_time"].shape)
+    assert 1 in layer and (layers.labels[vertex[layer == 1]] >= 34).all()
 
 
 def test_slow_spreading_is_not_taken_for_switching():
@@ -111,9 +113,9 @@ def test_slow_spreading_is_not_taken_for_switching():
 
 def test_regions_that_never_meet_do_not_pass_for_converged(monkeypatch):
     """The small clique will die out for good, but only after some 10^9 time units."""
-    monkeypatch.setattr("qscli.studies.controller.SLOW_STEPS", 10**7)
-    monkeypatch.setattr("qscli.studies.controller.DEEP_STEPS", 10**7)
-    monkeypatch.setattr("qscli.studies.plan_of_round.DEFAULT_MAX_EVENTS", 10**8)
+    monkeypatch.setattr("qscli.studies.event_planner.SLOW_STEPS", 10**7)
+    monkeypatch.setattr("qscli.studies.event_planner.DEEP_STEPS", 10**7)
+    monkeypatch.setattr("qscli.studies.event_jobs.DEFAULT_MAX_EVENTS", 10**8)
     result = simulate(
         network_of(47, clique(range(28)) + clique(range(28, 47))), 0.45, precision=0.1
     )

@@ -14,7 +14,7 @@ from tests.birth_death import exact, exact_peak
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 QUICK = {"precision": 0.1, "seed": 1, "quiet": True}
-SHORT = {"t_relax": 100, "t_avg": 2000, "seed": 1, "quiet": True}
+SHORT = {"t_relax": 1000, "t_avg": 2000, "seed": 1, "quiet": True}
 
 
 def numbers(results):

@@ -97,7 +97,7 @@ def test_sqs_begins_there_too(with_hub):
 
 
 def first_order(network, rate):
-    return with_start(network, spec_of(rate, 1), Measure("pilot"))
+    return with_start(network, spec_of(rate, 1), Measure("pilot", pilot=True))
 
 
 def test_near_a_threshold_all_sites_begin_infected(with_hub):

@@ -16,7 +16,7 @@ from qscli.storage.scratch import Scratch
 from qscli.studies.engine_choice import EngineRun
 from qscli.studies.neighbour_start import start_between
 from qscli.types.network import Network, RawNetwork, VertexRates
-from qscli.types.orders import Couple, Measure
+from qscli.types.orders import Couple, Measure, Travel
 from qscli.types.point_spec import PointSpec
 from qscli.types.results import Point
 from tests.oracle import SIRS, SIS, MasterEquation, table_of_rates
@@ -94,7 +94,7 @@ def in_pieces(network, spec, largest=4.0):
     rng = np.random.default_rng(0)
 
     def piece(network, job):
-        if not isinstance(job.order, Measure | Couple):
+        if not isinstance(job.order, Measure | Couple | Travel):
             return carry_out(network, job)
         chain = chain_of(network, *job)
         while not chain.done and rng.random() > 0.02:

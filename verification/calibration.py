@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from qscli.analysis.extinction import HUB_SLOPE
-from qscli.analysis.feedback import RAT_STEEPNESS
+from qscli.analysis.memory import RAT_STEEPNESS
+from qscli.analysis.unseen import HUB_SLOPE
 
 
 class Solvable:

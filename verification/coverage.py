@@ -136,7 +136,7 @@ def report(outcomes, engines):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--engine", action="append", choices=ENGINES, help="[default: all]")
-    parser.add_argument("--without", action="append", default=[], choices=error_terms.NAMES)
+    parser.add_argument("--without", action="append", default=[], choices=error_terms.TERMS)
     parser.add_argument("--random", type=int, default=60, help="cases to draw [default: 60]")
     parser.add_argument("--only-random", action="store_true", help="leave out the reference's")
     parser.add_argument("--seed", type=int, help="of the cases and the runs [default: a new one]")

@@ -1,13 +1,11 @@
-"""Each term of an error and each gate on `converged`, with the patches that switch it off."""
+"""Each part of the terms of an error, with the patches that switch it off."""
 
 import math
-from collections import defaultdict
 from contextlib import ExitStack, contextmanager
 from unittest.mock import patch
 
 from qscli.analysis import relaxation
-from qscli.analysis.feedback import Feedback
-from qscli.analysis.slow_states import SlowState
+from qscli.analysis.observables import OBSERVABLES
 
 
 def _first(first, *_):
@@ -18,8 +16,12 @@ def _nothing(*_):
     return ()
 
 
+def _zero(*_):
+    return 0.0
+
+
 def _zeros(*_):
-    return defaultdict(float)
+    return dict.fromkeys(OBSERVABLES, 0.0)
 
 
 def _no_start(*arguments):
@@ -28,51 +30,30 @@ def _no_start(*arguments):
 
 # Below qscli.analysis.
 TERMS = {
-    "replicas": {
-        "student": {
-            "estimator.widening": lambda _: 1.0,
-            "population_verdict.widening": lambda _: 1,
-        },
-        "floor": {"estimator._noise": _first},
-        "start": {"estimator.residual": _no_start},
-        "unresolved": {"relaxation._UNRESOLVED": 1},
-        "frozen": {"relaxation.frozen_spread": lambda *_: 0.0},
-        "memory": {"estimator.lost_by_chance": _zeros, "estimator.SIGNIFICANT": math.inf},
-        "unseen": {"estimator.unseen": _zeros},
+    "noise/student": {
+        f"{own}.widening": lambda _: 1.0 for own in ("estimator", "verdict", "judging")
     },
-    "events": {
-        "feedback": {"verdict.feedback_of": lambda *_: Feedback()},
-        "short-groups": {"errors._SHORTEST_GROUP": math.inf},
-        "curvature": {f"{own}.with_curvature": dict for own in ("errors", "controls", "mixture")},
-        "control-step": {"controls._STEP_DOUBT": 0},
-        "dips": {"verdict.with_missed_dips": _first},
-        "start": {"verdict.with_start_doubt": _first},
-        "dropped-part": {"verdict._no_surer": _first},
-        "between-chains": {"verdict._covering": lambda _, seen, __: dict(seen)},
-        "region": {"slow_states._comes_and_goes": lambda *_: True},
-        "reactivation": {"slow_states._reactivation": _nothing},
-        "straying": {"slow_states._straying": _nothing},
-        "bursts": {"slow_states._bursts": _nothing},
-        "trap": {"slow_states._trap": _nothing},
-        "held": {"mixture.SlowState": lambda cause, size, *_, **__: _harmless(cause, size)},
-        "length": {"verdict.SHORTEST_TAUS": 1},
-        "r-hat": {"verdict.LARGEST_R_HAT": math.inf},
-        "drift": {"verdict._NEGLIGIBLE_DRIFT": math.inf},
-        "starved": {"verdict._starved": lambda *_: 0.0},
-        "stranded": {"verdict.branch_beside": lambda *_: ""},
-    },
+    "noise/floor": {"estimator._noise": _first, "estimator._DISAGREEING": math.inf},
+    "noise/short-parts": {"estimator._spread_ratio": lambda _: 1.0},
+    "noise/curvature": {"estimator._CURVATURE": 0},
+    "start/deviation": {"judging.residual": _no_start},
+    "start/stuck": {"estimator._stuck": _zero, "judging.frozen_spread": _zero},
+    "start/first-weights": {"judging._start_doubt": _zeros},
+    "start/stale-restarts": {"memory.stale_restarts": _zeros, "controls._STEP_DOUBT": 0},
+    "memory/feedback": {"memory.feedback": _zeros},
+    "memory/weights": {"memory.of_weights": _zeros},
+    "unseen/relaxation": {"judging.in_relaxation": _zeros},
+    "unseen/regions": {"slow_states.regions": _nothing},
+    "start/hub": {"slow_states.hub": _nothing},
+    "unseen/trips": {"slow_states.trips": _nothing},
+    "unseen/dips": {"slow_states.dips": _nothing},
 }
-NAMES = [f"{engine}/{term}" for engine, terms in TERMS.items() for term in terms]
-
-
-def _harmless(cause, size):
-    return SlowState(cause, size, 0.0, fading=0.0)
 
 
 @contextmanager
 def without(names):
     with ExitStack() as patches:
-        for engine, term in (name.split("/") for name in names):
-            for target, value in TERMS[engine][term].items():
+        for name in names:
+            for target, value in TERMS[name].items():
                 patches.enter_context(patch(f"qscli.analysis.{target}", value))
         yield

@@ -6,8 +6,8 @@ import scipy.stats
 
 import qscli
 from benchmarks.equal_error import POINTS
-from qscli.analysis.extinction import HUB_SLOPE
-from qscli.analysis.feedback import RAT_STEEPNESS
+from qscli.analysis.memory import RAT_STEEPNESS
+from qscli.analysis.unseen import HUB_SLOPE
 from qscli.storage.network_loading import load_network
 from qscli.types.point_spec import PointSpec
 from tests import birth_death, dormant_star
@@ -132,7 +132,9 @@ def test_the_calibrated_constants_lie_just_on_the_safe_side():
 
 @pytest.mark.parametrize("engine", ["events", "replicas"])
 @pytest.mark.parametrize("method", ["rat", "sqs"])
-def test_after_refining(method, engine, tmp_path):
+def test_after_refining(method, engine, tmp_path, monkeypatch):
+    monkeypatch.setattr("qscli.storage.kept_chains._LEAST_EVENTS", 0)
+    monkeypatch.setattr("qscli.storage.kept_chains._EVENTS_PER_BYTE", 0.01)
     solve = {"rat": birth_death.reactivated, "sqs": birth_death.exact}[method]
     right, rows = solve(30, 0.05), []
     for seed in range(SEEDS // 2):

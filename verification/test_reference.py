@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from qscli.analysis.slow_states import with_start_doubt
 from qscli.storage.network_loading import load_network
 from tests.oracle import Exact
 from tests.reference import rows_of
@@ -110,21 +109,16 @@ def test_all_rows_together_match_that_program_with_the_papers_time_step(shared):
 @pytest.mark.parametrize(
     ("name", "rate", "limit"), [("out.opsahl-powergrid", 0.15, 4.31), ("CA-GrQc.txt", 0.015, 2.43)]
 )
-def test_ten_seeds_of_the_window_agree(shared, monkeypatch, name, rate, limit):
+def test_ten_seeds_of_the_window_agree(shared, name, rate, limit):
     """The errors cover the scatter and the distance from a long run. They are not inflated beyond
     the allowance for the start, which is common to all seeds and so does not scatter."""
-    network, runs, noises, before = paper_network(shared, name), [], [], []
-    right = long_run(network, rate)
-
-    def noting(estimates, *doubt):
-        before.append(estimates)
-        return with_start_doubt(estimates, *doubt)
-
-    monkeypatch.setattr("qscli.analysis.verdict.with_start_doubt", noting)
-    for seed in range(10):
-        runs.append(simulate(network, rate, seed).summary)
-        final = [own for own in before if own["chi"].value == runs[-1]["chi"]][-1]
-        noises.append({key: own.error for key, own in final.items()})
+    network = paper_network(shared, name)
+    right, results = long_run(network, rate), [simulate(network, rate, seed) for seed in range(10)]
+    runs = [own.summary for own in results]
+    noises = [
+        dict(zip(("mean_active", "chi"), own.arrays["errors/noise"], strict=True))
+        for own in results
+    ]
     assert column(runs, "converged").all()
     assert np.abs(column(runs, "mean_active") / limit - 1).max() < 0.03
     assert np.abs([misses_of(run, right) for run in runs]).max() < 3

@@ -1,5 +1,7 @@
 """`converged: true` on localized networks, against exact values and against long runs."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -11,6 +13,7 @@ from tests.reference import rows_of
 from tests.tiny import network_of, simulate
 
 NAMES = ("mean_active", "chi")
+default = partial(simulate, engine="auto")  # the other checks are of the event loop
 
 
 def misses_of(summary, right):
@@ -44,7 +47,7 @@ def test_the_lumped_equation_reproduces_the_reference(shared):
 def test_two_cliques(shared, seeds):
     network = load_network([shared / "networks" / "two-cliques.txt"])
     runs = [
-        (simulate(network, float(row["lambda"]), seed, method=method, precision=0.1).summary, row)
+        (default(network, float(row["lambda"]), seed, method=method, precision=0.1).summary, row)
         for index, row in enumerate(rows_of(shared / "reference/two-cliques.tsv"))
         for place, (method, count) in enumerate(seeds.items(), len(seeds))
         for seed in range(1000 * place + 10 * index, 1000 * place + 10 * index + count)
@@ -56,7 +59,7 @@ def test_two_cliques(shared, seeds):
 def test_two_cliques_at_the_default_precision(shared, index):
     row = rows_of(shared / "reference/two-cliques.tsv")[index]
     network = load_network([shared / "networks" / "two-cliques.txt"])
-    summary = simulate(network, float(row["lambda"])).summary
+    summary = default(network, float(row["lambda"])).summary
     print(row["lambda"], summary["converged"], np.round(misses_of(summary, row), 1), end=" ")
     print(f"chi {summary['chi']:.4f} +/- {summary['chi_err']:.4f}, {summary['events']:.1e} events")
     assert np.abs(misses_of(summary, row)).max() < 3
@@ -147,7 +150,7 @@ def test_the_long_runs(shared, index):
     network = load_network([shared / "networks" / "paper" / row["network"]])
     seeds, precision = (1, 0.1) if row["network"] == "PowerGrid.gml" else (6, 0.03)
     for seed in range(seeds):
-        summary = simulate(network, float(row["lambda"]), seed, precision=precision).summary
+        summary = default(network, float(row["lambda"]), seed, precision=precision).summary
         print(row["network"], row["lambda"], np.round(misses_of(summary, row), 1), end=" ")
         print(*(f"{summary[n]:.4g} +/- {summary[f'{n}_err']:.2g}" for n in NAMES), end=" ")
         print(f"{summary['events']:.1e} events")

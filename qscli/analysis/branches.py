@@ -1,4 +1,4 @@
-"""Bistability: chains from a high and a low start that stay apart, and the range where they do."""
+"""The range of rates in which the points of a sweep are bistable."""
 
 import math
 from collections.abc import Sequence
@@ -7,39 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from qscli.types.estimates import Measurement
-from qscli.types.records import ABSORPTIONS, ChainRecord
 from qscli.types.results import Point, Row
 
-LEAST_LIFETIMES = 200  # for which both branches must last; a passing plateau seldom does
 _PLACES = 4001  # of an end, between the nearest rates that surely lie on either side
 _WIDTHS = np.geomspace(1e-4, 0.05, 25)  # of the fall in the chance of staying apart, in ln lambda
 _MARGIN = 0.15  # in ln lambda: points so far beyond the doubtful ones say nothing more
-
-
-def mean_of(chain: ChainRecord) -> float:
-    histogram = chain.histogram
-    return float((histogram.n * histogram.time).sum() / histogram.time.sum())
-
-
-def highest_of(chains: Sequence[ChainRecord]) -> int:
-    return max(own.first + len(own.time) - 1 for own in (chain.histogram for chain in chains))
-
-
-def stay_apart(high: Sequence[ChainRecord], low: Sequence[ChainRecord], lifetime: float) -> bool:
-    """No chain from the low start has come halfway to one from the high start, and those have
-    lasted by themselves: what only the restarts keep up is no branch."""
-    halfway = (max(map(mean_of, low)) + min(map(mean_of, high))) / 2
-    return highest_of(low) < halfway and _lifespan(high) >= LEAST_LIFETIMES * lifetime
-
-
-def _lifespan(chains: Sequence[ChainRecord]) -> float:
-    absorptions = sum(float(chain.blocks[:, ABSORPTIONS].sum()) for chain in chains)
-    return sum(own.end - own.start for own in chains) / absorptions if absorptions else math.inf
-
-
-def lasted(chains: Sequence[ChainRecord], upper: bool = False) -> float:
-    """The least time for which a branch has held. The upper may have been restarted."""
-    return min(*(chain.end for chain in chains), _lifespan(chains) if upper else math.inf)
 
 
 def _middle(points: Sequence[Point]) -> float:

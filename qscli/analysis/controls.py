@@ -7,55 +7,40 @@ phi, and on the changes in such functions. All of these have mean zero whatever 
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from qscli.analysis.errors import Estimate, errors_by_groups, with_curvature
-from qscli.analysis.feedback import Feedback
-from qscli.analysis.observables import observe
+from qscli.analysis.jackknife import join, noise_of
+from qscli.analysis.memory import LARGEST_GAIN
+from qscli.analysis.observables import OBSERVABLES, mean_of
 from qscli.types.arrays import Floats
-from qscli.types.records import (
-    ABSORPTIONS,
-    HATS,
-    PHI_AFTER,
-    PHI_BEFORE,
-    RESTARTED,
-    SUM_DN,
-    TIME,
-    TIME_AT_ONE,
-    ChainRecord,
-)
+from qscli.types.records import HATS, PHI_AFTER, PHI_BEFORE, RESTARTED, ChainRecord
+from qscli.types.sums import ABSORPTIONS, DEATHS, SUM_N, TIME, TIME_AT_ONE
 
-_INTEGRALS = slice(SUM_DN, TIME_AT_ONE + 1)
+_INTEGRALS = slice(SUM_N, ABSORPTIONS + 1)
 _POWERS = 3  # of x / (1 + x), x being phi over its mean
 _FOLDS = 12  # each gets its coefficients from the others, so that they bias nothing
 _ROW_TAUS, _LEAST_ROWS = 8, 96  # of the regression
-LEAST_TAUS = 50
+_LEAST_TAUS = 50
 _RIDGE = 1e-9
-_WORTHWHILE, _HARMLESS = 1.25, 0.95  # gains in variance: the mean of <n> and chi, and the lesser
+_WORTHWHILE = 1.25  # a gain in variance
 _LEAST_ABSORPTIONS = 200  # for the time at n = 1 to be nearly normal
-_LARGEST_GAIN = 0.7  # of RAT's feedback
 _STEP_DOUBT = 0.4  # relative error of the step to the fixed point: verification/test_error_bars.py
 
 
-@dataclass(frozen=True)
-class Controlled:
-    blocks: list[Floats]  # of each chain, with the noise taken from their integrals
-    estimates: dict[str, Estimate]
+class Controlled(NamedTuple):
+    chains: list[ChainRecord]  # with the noise taken from their sums
+    gain: float  # in variance: the geometric mean for <n> and chi
+    step_error: dict[str, float]  # of each observable; 0 unless RAT has made a step
 
 
-def control(
-    chains: Sequence[ChainRecord],
-    blocks: Floats,
-    plain: Mapping[str, Estimate],
-    feedback: Feedback,
-) -> Controlled | None:
-    """Of all chains' `blocks`. None without controls, or if they do not help."""
-    mean, origin = plain["mean_active"], chains[0].origin
-    time, tau, groups = mean.measured.time, mean.measured.tau, mean.measured.groups
-    if not all(len(chain.controls) for chain in chains) or not 0 < LEAST_TAUS * tau < time:
+def control(chains: Sequence[ChainRecord], tau: float, restarts_at_mean: bool) -> Controlled | None:
+    """None without controls, or if they do not help. `tau` is the autocorrelation time of n."""
+    blocks = np.concatenate([chain.sums[:, 0] for chain in chains])
+    time, mean = blocks[:, TIME].sum(), float(mean_of(blocks.sum(axis=0)))
+    if not all(len(chain.controls) for chain in chains) or not 0 < _LEAST_TAUS * tau < time:
         return None
     controls = np.concatenate([chain.controls for chain in chains])
     phi = float(controls[:, PHI_AFTER].mean())
@@ -67,41 +52,40 @@ def control(
     controlled = blocks.copy()
     controlled[:, _INTEGRALS] -= (design[:, :, None] * coefficients).sum(axis=1)
     before_step = controlled.sum(axis=0)
-    if feedback.restarts_at_mean:
+    absorptions = np.concatenate([chain.window[:, DEATHS] for chain in chains])
+    if restarts_at_mean:
         # What one more site at a restart adds to each integral: the slope of F there.
         slopes = _weights(np.ones(1))[0, :, None] * coefficients.mean(axis=0)[: _POWERS + 2]
-        added = slopes.sum(axis=0) * phi / mean.value
-        _step_to_fixed_point(controlled, controls[:, RESTARTED], origin, added)
+        added = slopes.sum(axis=0) * phi / mean
+        _step_to_fixed_point(controlled, controls[:, RESTARTED], absorptions, added)
 
-    noise = errors_by_groups(blocks, origin, groups)
-    left = errors_by_groups(controlled, origin, groups)
-    values, before = observe(controlled.sum(axis=0), origin), observe(before_step, origin)
-    # The folds' errors of fit are correlated, which their scatter does not show (Bates, Hastie and
-    # Tibshirani, J. Am. Stat. Assoc. 119, 1434, 2024); and so are the ends of the groups.
-    hidden = 1 + design.shape[1] / min(rows, time / tau / 2) + min(groups * tau / time, 0.25)
-    estimates = {}
-    for name, own in plain.items():
-        share = (left[name] / noise[name]) ** 2 if noise[name] else 1.0
-        factor = feedback.controlled_factor(own.measured, share)
-        step = _STEP_DOUBT * float(values[name] - before[name])
-        error = math.hypot(noise[name] * math.sqrt(factor * hidden), step)
-        widening = math.sqrt(factor / share) if share else 1.0
-        estimates[name] = replace(
-            own, value=float(values[name]), error=error, memory_factor=widening
-        )
-    estimates = with_curvature(estimates)
-
-    def gain(name: str) -> float:
-        own = estimates[name]
-        return (plain[name].error / own.error) ** 2 if own.value > 0 and own.error else 0.0
-
-    gains = gain("mean_active"), gain("chi")
-    if not (math.sqrt(math.prod(gains)) > _WORTHWHILE and min(gains) > _HARMLESS):
+    gains = _gains(blocks, controlled)
+    gain = math.sqrt(gains["mean_active"] * gains["chi"])
+    if not (gain > _WORTHWHILE and min(gains["mean_active"], gains["chi"]) > 1):
         return None
-    if gain("p_one") < _WORTHWHILE or blocks[:, ABSORPTIONS].sum() < _LEAST_ABSORPTIONS:
-        controlled[:, TIME_AT_ONE], estimates["p_one"] = blocks[:, TIME_AT_ONE], plain["p_one"]
-    ends = np.cumsum([len(chain.blocks) for chain in chains])
-    return Controlled(np.split(controlled, ends[:-1]), estimates)
+    if gains["absorption_rate"] < _WORTHWHILE or absorptions.sum() < _LEAST_ABSORPTIONS:
+        controlled[:, TIME_AT_ONE:] = blocks[:, TIME_AT_ONE:]
+        before_step[TIME_AT_ONE:] = blocks[:, TIME_AT_ONE:].sum(axis=0)
+    step_error = {
+        name: _STEP_DOUBT * abs(float(observe(controlled.sum(axis=0)) - observe(before_step)))
+        for name, observe in OBSERVABLES.items()
+    }
+    each = np.split(controlled, np.cumsum([len(chain.sums) for chain in chains])[:-1])
+    chains = [chain.with_sums(own) for chain, own in zip(chains, each, strict=True)]
+    return Controlled(chains, gain, step_error)
+
+
+def _gains(plain: Floats, controlled: Floats) -> dict[str, float]:
+    """Of each observable, in variance. It is 0 where the controls leave no positive value."""
+    gains = {}
+    with np.errstate(all="ignore"):
+        for name, observe in OBSERVABLES.items():
+            before, after = (
+                noise_of(observe, join(own, _LEAST_ROWS)) for own in (plain, controlled)
+            )
+            sound = after > 0 and observe(controlled.sum(axis=0)) > 0
+            gains[name] = (before / after) ** 2 if sound else 0.0
+    return gains
 
 
 def _shapes(x: Floats) -> list[Floats]:
@@ -147,15 +131,17 @@ def _solve(equations: Floats) -> Floats:
     return equations[:, :, count:]
 
 
-def _step_to_fixed_point(blocks: Floats, restarted: Floats, origin: int, added: Floats) -> None:
+def _step_to_fixed_point(
+    blocks: Floats, restarted: Floats, absorptions: Floats, added: Floats
+) -> None:
     """RAT restarts from its own noisy mean of n. Move the blocks, in linear response, to where
     it would have restarted from the controlled mean. Both have the same limit."""
-    time, absorptions = blocks[:, TIME], blocks[:, ABSORPTIONS]
-    rate, offset = absorptions.sum() / time.sum(), blocks[:, SUM_DN].sum() / time.sum()
+    time = blocks[:, TIME]
+    rate, mean = absorptions.sum() / time.sum(), blocks[:, SUM_N].sum() / time.sum()
     gain = added[0] * rate
     if gain <= 0:
         return
-    added, gain = added * min(_LARGEST_GAIN / gain, 1), min(gain, _LARGEST_GAIN)
-    excess = restarted - absorptions * (origin + offset)
-    shift = (blocks[:, SUM_DN] - offset * time - added[0] * excess) / (1 - gain)
+    added, gain = added * min(LARGEST_GAIN / gain, 1), min(gain, LARGEST_GAIN)
+    excess = restarted - absorptions * mean
+    shift = (blocks[:, SUM_N] - mean * time - added[0] * excess) / (1 - gain)
     blocks[:, _INTEGRALS] -= (excess - rate * shift)[:, None] * added

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
-from qscli.analysis.errors import join
-from qscli.analysis.observables import observe
+from qscli.analysis.jackknife import join
+from qscli.analysis.observables import OBSERVABLES
+from qscli.analysis.stored_blocks import sums_of
 from qscli.types.arrays import Floats
-from qscli.types.records import COLUMNS, TIME_AT_ONE
 from qscli.types.results import Point
+from qscli.types.sums import TIME, TIME_AT_ONE
 
 # The columns of a size's data: the logarithms of m - 1, rho and the lifespan.
 RATIO, RHO, LIFESPAN = range(3)
@@ -98,15 +99,12 @@ class Size:
 
 
 def _mixing(point: Point) -> Floats:
-    blocks = [point.arrays.get(f"blocks/{name}") for name in COLUMNS[: TIME_AT_ONE + 1]]
-    if blocks[0] is None or len(blocks[0]) < _BATCHES:
+    if len(point.arrays.get("blocks/time", ())) < _BATCHES:
         return np.eye(3)
-    sums = np.array(blocks).T
-    if "blocks/controlled" in point.arrays:
-        sums[:, 1:] = point["blocks/controlled"]
-    batches = join(sums, _BATCHES)
-    without = observe(batches.sum(axis=0) - batches, int(point["blocks/origin"][0]))
-    series = np.array([without["moment_ratio"], without["mean_active"], -without["p_one"]])
+    batches = join(sums_of(point.arrays, controlled=True), _BATCHES)
+    rest = batches.sum(axis=0) - batches
+    moments = [OBSERVABLES[name](rest) for name in ("moment_ratio", "mean_active")]
+    series = np.array([*moments, -rest[:, TIME_AT_ONE] / rest[:, TIME]])
     series -= series.mean(axis=1, keepdims=True)
     series /= np.maximum(np.linalg.norm(series, axis=1, keepdims=True), 1e-300)
     correlation = 0.98 * series @ series.T

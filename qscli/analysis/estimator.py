@@ -1,137 +1,177 @@
-"""Values and errors from the sums of independent chains. It knows no engine, model or method.
+"""Values and their noise from the sums of chains. It knows no engine, model or method.
 
-An observable is a function of the sums, and one jackknife gives its noise. An error joins that with
-a few named bounds on biases in quadrature: see TERMS in types/estimates.py.
+An observable is a function of the sums, and one jackknife gives its noise. The units of that
+jackknife are whole chains, or parts of their windows where the chains are too few. An error joins
+the noise with a few bounds on biases in quadrature: see TERMS in types/estimates.py.
 """
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qscli.analysis.relaxation import (
-    SIGNIFICANT,
-    Residual,
-    by_start,
-    lost_by_chance,
-    residual,
-    unseen,
-)
+from qscli.analysis.jackknife import widening
+from qscli.analysis.observables import OBSERVABLES, variance_of
 from qscli.types.arrays import Floats
-from qscli.types.populations import ABSORPTIONS, SUM_N, SUM_N2, TIME, PopulationRecord
+from qscli.types.estimates import TERMS
+from qscli.types.sums import TIME, ChainSums
 
-_PARTS = 8  # of a window, in time
-
-
-def _mean(sums: Floats) -> Floats:
-    return sums[..., SUM_N] / sums[..., TIME]
-
-
-def _variance(sums: Floats) -> Floats:
-    return np.maximum(sums[..., SUM_N2] / sums[..., TIME] - _mean(sums) ** 2, 0)
-
-
-OBSERVABLES: dict[str, Callable[[Floats], Floats]] = {
-    "mean_active": _mean,
-    "chi": lambda sums: _variance(sums) / _mean(sums),
-    "moment_ratio": lambda sums: 1 + _variance(sums) / _mean(sums) ** 2,
-    "absorption_rate": lambda sums: sums[..., ABSORPTIONS] / sums[..., TIME],
-}
+MANY_CHAINS = 16  # more would narrow Student's t by under 7%
+SIGNIFICANT = 4  # standard errors; a run looks many times, and a false alarm costs it its window
+_LEAST_PARTS, _CELLS = 8, 32  # of a window in time, and of all the windows
+_DISAGREEING = 2  # times the noise, which the scatter of four chains exceeds in one run of 130
+# Where chi is at its top, its error is of second order, which a jackknife does not see. An <n> that
+# is k errors off lowers Var n by k^2 squared errors, and three errors are to cover k = 3.
+_CURVATURE = 3
 
 
 @dataclass(frozen=True)
 class Estimate:
     value: float
     terms: Mapping[str, float]  # of its error; NaN where there is too little to tell
-    scatter: float  # the noise before it is widened for the number of chains
-    quick: float  # the part of that which shows between the parts of a chain's time
+    scatter: float  # the noise before it is widened for the number of units
+    quick: float  # the noise that shows between the parts of a chain's time
     unshared: float  # and that between its groups of copies
+    of_starts: tuple[float, ...]  # the noise of the mean over the chains of each start
+    bias: float = 0.0  # the part of the error that only a later window lowers
 
     @property
     def error(self) -> float:
         return math.hypot(*self.terms.values())
 
-    @property
-    def bias(self) -> float:
-        """The part of the error that only a longer relaxation lowers."""
-        return math.hypot(self.terms["start"], self.terms["memory"])
+    def allowing(self, term: str, shift: float, is_bias: bool = False) -> "Estimate":
+        terms = {**self.terms, term: math.hypot(self.terms[term], shift)}
+        return replace(self, terms=terms, bias=math.hypot(self.bias, shift * is_bias))
 
 
-def widening(chains: int) -> float:
-    """The standard deviation of Student's t. An error from the scatter of so many chains needs this
-    factor for the misses to be one error in the root mean square."""
-    return math.sqrt((chains - 1) / (chains - 3)) if chains > 3 else math.nan
+Estimates = Mapping[str, Estimate]
+
+
+def allowing(
+    estimates: Estimates, term: str, shifts: Mapping[str, float], is_bias: bool = False
+) -> Estimates:
+    return {name: own.allowing(term, shifts[name], is_bias) for name, own in estimates.items()}
+
+
+def values_of(estimates: Estimates) -> dict[str, float]:
+    return {name: own.value for name, own in estimates.items()}
+
+
+def parts_of(chains: int) -> int:
+    """Into which a window is cut."""
+    return max(_LEAST_PARTS, math.ceil(_CELLS / chains))
 
 
 def estimate(
-    chains: Sequence[PopulationRecord], recovery_rate: float
-) -> tuple[dict[str, Estimate], Residual]:
-    cells = np.array([_in_parts(chain.sums) for chain in chains])
-    shorter = np.array([chain.half_memory.sum(axis=(0, 1)) for chain in chains])
+    chains: Sequence[ChainSums], cut: bool = False, memory: Mapping[str, float] | None = None
+) -> Estimates:
+    """If the chains are `cut`, their parts are the units. `memory` is that term of each error."""
+    parts = parts_of(len(chains)) if cut else _LEAST_PARTS
+    cells = np.array([_in_parts(chain.sums, parts) for chain in chains])
     starts = [np.flatnonzero([own.low == low for own in chains]) for low in (False, True)]
     starts = [places for places in starts if len(places)]
-    values, noises, memory, of_starts = {}, {}, {}, {}
+    enough = min(len(own.sums) for own in chains) >= parts
     with np.errstate(all="ignore"):
-        for name, observe in OBSERVABLES.items():
-            values[name], influence = _jackknife(observe, cells)
-            each = influence.sum(axis=(1, 2))
-            within = np.array([_within_chains(influence[own], cells[own]) for own in starts])
-            quick, unshared = np.hypot.reduce(within, axis=0).tolist()
-            pooled = max(quick, unshared) / math.sqrt(len(starts))  # twice the degrees of freedom
-            of_starts[name] = [
-                max(float(noise.max()), pooled) * len(chains) / len(own)
-                for noise, own in zip(within, starts, strict=True)
-            ]
-            noises[name] = _noise(_scatter(each), quick, unshared), quick, unshared
-            other, its_influence = _jackknife(observe, shorter)
-            memory[name] = abs(values[name] - other), _scatter(each - its_influence)
-        sides = by_start(chains)
-        left = residual(sides, values, of_starts)
-        missed = unseen(sides, values, recovery_rate)
-    lost = lost_by_chance(left, max(own.wandering for own in chains), values)
-    wider = widening(len(chains)) if min(len(own.sums) for own in chains) >= _PARTS else math.nan
-    estimates = {}
-    for name, value in values.items():
-        change, its_error = memory[name]
-        terms = {
-            "noise": wider * noises[name][0],
-            "start": left.shifts[name],
-            "memory": max(change if change > SIGNIFICANT * its_error else 0.0, lost[name]),
-            "unseen": missed[name],
+        wider = (
+            widening(len(chains) * parts) * _spread_ratio(cells) if cut else widening(len(cells))
+        )
+        estimates = {
+            name: _estimate(
+                observe,
+                cells,
+                starts,
+                cut,
+                wider if enough else math.nan,
+                (memory or {}).get(name, 0),
+            )
+            for name, observe in OBSERVABLES.items()
         }
-        estimates[name] = Estimate(value, terms, *noises[name])
-    return estimates, left
+    mean = estimates["mean_active"]
+    curvature = _CURVATURE * mean.terms["noise"] ** 2 / mean.value
+    return estimates | {"chi": estimates["chi"].allowing("noise", curvature)}
 
 
-def _in_parts(sums: Floats) -> Floats:
-    """Blocks joined into _PARTS of about equal duration."""
+def _estimate(
+    observe: Callable[[Floats], Floats],
+    cells: Floats,
+    starts: Sequence[np.ndarray],
+    cut: bool,
+    wider: float,
+    memory: float,
+) -> Estimate:
+    value, influence = jackknife(observe, cells)
+    between = scatter_of(influence.sum(axis=(1, 2))) if len(cells) > 1 else 0.0
+    within = np.array([_within_chains(influence[own], cells[own]) for own in starts])
+    quick, unshared = np.hypot.reduce(within, axis=0).tolist()
+    floor = max(quick, unshared)  # it misses some noise, but has many degrees of freedom
+    scatter = scatter_of(influence.sum(axis=2).ravel()) if cut else between
+    expected = floor * math.hypot(1, memory / (scatter or math.inf))  # a drift swells both alike
+    if cut:
+        scatter = max(scatter, between * (between > _DISAGREEING * expected))
+    else:
+        scatter = _noise(between, floor * (len(cells) < MANY_CHAINS))
+    pooled = floor / math.sqrt(len(starts))  # twice the degrees of freedom
+    of_starts = [
+        max(float(noise.max()), pooled) * len(cells) / len(own)
+        for noise, own in zip(within, starts, strict=True)
+    ]
+    if len(starts) == 1:
+        # Student's quantile for SIGNIFICANT, to first order (Fisher), over that of a known noise.
+        freedom = max(len(cells) - 1, 2 / 3) * (cells.shape[1] - 1)
+        noise = expected * wider if cut else max(expected, between)
+        of_starts = [noise * (1 + (SIGNIFICANT**2 + 1) / (4 * freedom))]
+    terms = dict.fromkeys(TERMS, 0.0) | {"noise": wider * scatter, "memory": memory}
+    estimate = Estimate(value, terms, scatter, quick, unshared, tuple(of_starts))
+    return estimate.allowing("start", _stuck(between, expected, len(cells)), is_bias=True)
+
+
+def _noise(between_chains: float, within_chains: float) -> float:
+    """A few chains can agree by chance."""
+    return max(between_chains, within_chains)
+
+
+def _stuck(between: float, expected: float, chains: int) -> float:
+    """Chains that differ by far more than their noise sit in different states. Their mean is then
+    no better than one of them."""
+    return between * math.sqrt(chains) if between > SIGNIFICANT * expected else 0.0
+
+
+def _spread_ratio(cells: Floats) -> float:
+    """The standard deviation of n, over that within the parts. Parts that last only g
+    autocorrelation times understate a variance by 1 / g, and this factor more than makes up."""
+    parts = cells.sum(axis=2).reshape(-1, cells.shape[-1])
+    total = parts.sum(axis=0)
+    within = np.nansum(variance_of(parts) * parts[:, TIME]) / total[TIME]
+    return float(np.sqrt(variance_of(total) / within)) if variance_of(total) else 1.0
+
+
+def _in_parts(sums: Floats, count: int) -> Floats:
+    """Blocks joined into so many parts of about equal duration."""
     time = np.nan_to_num(sums[..., TIME].sum(axis=1))
-    part = (_PARTS * (np.cumsum(time) - time / 2) / (time.sum() or 1)).astype(int)
-    parts = np.zeros((_PARTS, *sums.shape[1:]))
-    np.add.at(parts, np.minimum(part, _PARTS - 1), sums)
+    part = (count * (np.cumsum(time) - time / 2) / (time.sum() or 1)).astype(int)
+    parts = np.zeros((count, *sums.shape[1:]))
+    np.add.at(parts, np.minimum(part, count - 1), sums)
     return parts
 
 
-def _jackknife(observe: Callable[[Floats], Floats], cells: Floats) -> tuple[float, Floats]:
-    """The value from all cells, and how much it falls without each."""
+def jackknife(observe: Callable[[Floats], Floats], cells: Floats) -> tuple[float, Floats]:
+    """The value from all cells, and its influences: how much it falls without each."""
     total = cells.reshape(-1, cells.shape[-1]).sum(axis=0)
     return float(observe(total)), observe(total) - observe(total - cells)
 
 
-def _scatter(influence: Floats) -> float:
+def scatter_of(influence: Floats) -> float:
     return math.sqrt(len(influence) * influence.var(ddof=1))
-
-
-def _noise(between_chains: float, *within_chains: float) -> float:
-    """What shows within the chains misses some noise, but has many degrees of freedom. So it is a
-    floor, which keeps a few chains from agreeing by chance."""
-    return max(between_chains, *within_chains)
 
 
 def _within_chains(influence: Floats, cells: Floats) -> list[float]:
     """The noise that shows within chains of one start: between the parts of their time, and between
-    their groups of copies. What the chains have in common, such as a drift, is left out."""
+    their groups of copies. What the chains have in common, such as a drift, is left out. For a lone
+    chain, the differences of successive parts do that (von Neumann)."""
+    if len(influence) == 1:
+        steps = np.diff(influence[0].sum(axis=1))
+        return [math.sqrt(float((steps**2).mean()) * (len(steps) + 1) / 2), 0.0]
     noises = []
     for other in (2, 1):
         own, time = influence.sum(axis=other), cells[..., TIME].sum(axis=other)

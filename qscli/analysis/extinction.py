@@ -4,20 +4,11 @@ import math
 
 import numpy as np
 
+from qscli.analysis.unseen import MISSED_EPISODES
 from qscli.types.records import ExtinctionRecord
 
-# Where none of a kind of episode has been seen, so many are still expected once in ten runs.
-MISSED_EPISODES = math.log(10)
-# The least -ln P(1) for each standard deviation in <n>. Stars have the least, since a hub's
-# activity collapses in one long pause of one site. `python -m verification.calibration` derives it.
-HUB_SLOPE = 1.2
 _UNIFORM_CHI = 1.0  # sites that fluctuate less than independent ones form no parts
 _TAIL = 0.05  # of the time
-
-
-def greatest_p_one(mean: float, variance: float) -> float:
-    """About the most that any activity with these moments would give."""
-    return math.exp(-HUB_SLOPE * mean / math.sqrt(variance)) if variance else 0.0
 
 
 def greatest_rate(probe: ExtinctionRecord, recovery_rate: float) -> float:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from qscli.analysis.errors import jackknife_error
+from qscli.analysis.jackknife import jackknife_error
 from qscli.types.arrays import Floats
 from qscli.types.estimates import Measurement
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from qscli.analysis.summary import OBSERVABLES
 from qscli.types.arrays import Folders
+from qscli.types.estimates import REPORTED
 from qscli.types.results import Point
 
 _TOTALS = ("t_avg", "events", "steps", "absorptions", "seconds", "chains")
@@ -27,7 +27,7 @@ def pooled(runs: Sequence[Point]) -> Point:
     summary = longest.summary | {name: sum(run[name] for run in runs) for name in _TOTALS}
     warnings = [warning for run in runs for warning in run.warnings]
     summary["converged"] = all(run["converged"] for run in runs)
-    for name in OBSERVABLES:
+    for name in REPORTED:
         values, errors = (
             np.array([run[own] for run in runs], float) for own in (name, f"{name}_err")
         )

@@ -1,206 +1,159 @@
-"""From a verdict to the numbers and arrays of a point."""
+"""From the chains of a point and their estimates to its numbers and arrays."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 from functools import reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from qscli.analysis import stored_blocks
+from qscli.analysis.estimator import MANY_CHAINS, Estimate
+from qscli.analysis.jackknife import widening
 from qscli.analysis.localization import Participation, shares
+from qscli.analysis.observables import variance_of
+from qscli.analysis.r_hat import r_hat
 from qscli.analysis.slow_states import SlowState
-from qscli.analysis.verdict import Verdict
-from qscli.types.arrays import Floats
+from qscli.analysis.usual_state import usual_chi_of_copies
+from qscli.analysis.verdict import Branch
 from qscli.types.counts import chunks
 from qscli.types.estimates import Measurement, Summary, term_arrays
 from qscli.types.point_spec import PointSpec
-from qscli.types.records import (
-    ABSORPTIONS,
-    COLUMNS,
-    KINSHIP,
-    STEPS,
-    SUM_DN,
-    SWITCH_COLUMNS,
-    TIME_AT_ONE,
-    Histogram,
-    PointRecords,
-    SiteMap,
-    pooled_blocks,
-)
+from qscli.types.populations import PopulationRecord
+from qscli.types.records import SiteMap
+from qscli.types.sums import ChainSums, Histogram, Work
 
-_FAR_SLOWER = 30
+_Arrays = dict[str, NDArray[Any]]
+_FEW_ABSORPTIONS = 25  # of each chain, which can be shared evenly by chance
 
 
-@dataclass(frozen=True)
-class _Measured:
-    verdict: Verdict
-    spec: PointSpec
-    sites: int
-    localization: dict[str, Measurement]
-
-    def __getitem__(self, name: str) -> Measurement:
-        estimate = self.verdict.estimates[name]
-        return Measurement(estimate.value, estimate.error)
-
-    def plain(self, name: str) -> Measurement:
-        estimate = self.verdict.plain[name]
-        return Measurement(estimate.value, estimate.error)
-
-
-def _lifespan(point: _Measured) -> Measurement:
-    (p_one, error), mu = point["p_one"], point.spec.recovery_rate
-    lifespan = 1 / (mu * p_one) if p_one else math.nan
-    return Measurement(lifespan, lifespan**2 * mu * error)
-
-
-# Each is in a summary, a result file and a report, with its standard error as `<name>_err`.
-OBSERVABLES: dict[str, Callable[[_Measured], Measurement]] = {
-    "mean_active": lambda point: point["mean_active"],
-    "chi": lambda point: point["chi"],
-    "moment_ratio": lambda point: point["moment_ratio"],
-    "rho": lambda point: Measurement(*(part / point.sites for part in point["mean_active"])),
-    "lifespan": _lifespan,
-    "ipr": lambda point: point.localization["ipr"],
-    "ipr_nav": lambda point: point.localization["ipr_nav"],
-}
-
-
-def summarize(
-    verdict: Verdict, spec: PointSpec, records: PointRecords
-) -> tuple[Summary, dict[str, NDArray[Any]]]:
-    site_map = records.site_map
-    chains, mean = verdict.chains, verdict.estimates["mean_active"]
-    first = chains[0]
-    blocks = pooled_blocks(chains)
-    total = blocks.sum(axis=0)
-    lengths = [len(chain.blocks) for chain in chains]
-    blocks[:, : TIME_AT_ONE + 1] *= np.repeat(verdict.weights, lengths)[:, None]
-    localization, arrays = _localization(verdict, site_map)
-    measured = _Measured(verdict, spec, site_map.sites, localization)
-    cut_short = any(chain.limit for chain in chains)
-    exact = spec.t_avg is not None and not cut_short
-    tau = mean.measured.tau
-    if verdict.mixture:
-        tau = verdict.mixture.autocorrelation_time(mean.value * verdict.estimates["chi"].value, tau)
+def summarize(branch: Branch, spec: PointSpec, site_map: SiteMap) -> tuple[Summary, _Arrays]:
+    """`converged` is left for the caller to set."""
+    chains, estimates = branch.chains, branch.estimates
+    mean, work = estimates["mean_active"], reduce(Work.plus, (own.window_work for own in chains))
+    measured = {name: _measurement(own) for name, own in estimates.items()}
+    measured["rho"] = Measurement(mean.value / site_map.sites, mean.error / site_map.sites)
+    measured["lifespan"] = _lifespan(chains, measured.pop("absorption_rate"))
+    localization, arrays = _localization(branch, site_map)
+    plain = {f"{name}_plain": _measurement(branch.plain[name]) for name in ("mean_active", "chi")}
+    slow = [own.duration for own in branch.slow_states] + [branch.residual.duration]
     summary = Summary(
         sites=site_map.sites,
-        t_relax=min(chain.start for chain in chains),
-        t_avg=(exact and spec.t_avg) or sum(chain.end - chain.start for chain in chains),
-        events=int(sum(chain.events for chain in chains)),
-        steps=int(total[STEPS]),
-        seconds=float(sum(chain.seconds.sum() for chain in chains)),
-        converged=bool(verdict.converged and not (cut_short and spec.fixed_length)),
-        absorptions=int(total[ABSORPTIONS]),
-        autocorrelation_time=tau,
-        memory_factor=mean.memory_factor,
+        t_relax=min(own.start for own in chains),
+        t_avg=float(f"{branch.time:.13g}"),
+        events=work.events,
+        steps=work.steps,
+        seconds=work.seconds,
+        converged=False,
+        absorptions=branch.absorptions,
+        autocorrelation_time=branch.tau,
+        memory_factor=_memory_factor(mean) if chains[0].copies == 1 else math.nan,
         chains=len(chains),
-        r_hat=verdict.r_hat,
-        slow_time=max([tau, *(state.duration for state in verdict.slow_states)]),
-        chi_noise=verdict.chi_noise,
-        observables={name: observe(measured) for name, observe in OBSERVABLES.items()}
-        | {f"{name}_plain": measured.plain(name) for name in ("mean_active", "chi")},
+        r_hat=_r_hat(chains),
+        slow_time=max(branch.tau, *slow),
+        chi_noise=branch.chi_noise,
+        observables=measured | localization | plain,
     )
-
-    histogram = reduce(
-        Histogram.__add__,
-        (
-            replace(chain.histogram, time=weight * chain.histogram.time)
-            for chain, weight in zip(chains, verdict.weights, strict=True)
-        ),
-    )
-    p_qs = np.zeros(histogram.first + len(histogram.time))
-    p_qs[histogram.first :] = histogram.time / histogram.time.sum()
+    histogram = reduce(Histogram.__add__, (own.histogram for own in chains))
+    p_qs = np.trim_zeros(np.append(np.zeros(histogram.first), histogram.time), "b")
     arrays |= {
-        "p_qs": p_qs,
-        **term_arrays(mean.terms, verdict.estimates["chi"].terms),
-        "n_a/time": first.n_a[:, 0].copy(),
-        "n_a/value": first.n_a[:, 1].copy(),
-        "blocks/origin": np.array([first.origin]),
-        "blocks/chain": np.repeat(range(len(chains)), lengths),
-        "blocks/n": np.concatenate([chain.draws for chain in chains]),
-        **{f"blocks/{name}": blocks[:, column].copy() for column, name in enumerate(COLUMNS)},
+        "p_qs": p_qs / (p_qs.sum() or 1),
+        "n_a/time": chains[0].trace[:, 0].copy(),
+        "n_a/value": chains[0].trace[:, 1].copy(),
+        **stored_blocks.arrays_of(chains, branch.controlled),
+        **term_arrays(mean.terms, estimates["chi"].terms),
+        **_slow_states(branch.slow_states, mean.value, site_map),
     }
     if spec.recovery_rate != spec.healing_rate:
         arrays["recovery_rate"] = np.array([spec.recovery_rate])
-    if blocks[:, KINSHIP].any():
-        arrays["blocks/kinship"] = blocks[:, KINSHIP].reshape(-1, 4, 4)
-    if verdict.controlled is not None:
-        arrays["blocks/controlled"] = verdict.controlled[:, SUM_DN : TIME_AT_ONE + 1].copy()
-    if mixture := verdict.mixture:
-        switches = np.concatenate([chain.switches for chain in chains])
-        arrays["blocks/weight"] = np.repeat(verdict.weights, lengths)
-        arrays["blocks/held_on"] = np.repeat([bool(chain.held) for chain in chains], lengths)
-        arrays |= {
-            f"blocks/{name}": switches[:, at].copy() for at, name in enumerate(SWITCH_COLUMNS)
-        }
-        arrays["switching_rates"] = np.array([mixture.ignition, mixture.extinction])
-    if states := verdict.slow_states:
-        for name in ("size", "duration", "share"):
-            arrays[f"slow_states/{name}"] = np.array([getattr(state, name) for state in states])
-        arrays["slow_states/site"] = np.array([_busiest(state, records) for state in states])
+    copies = [own.by_copy for own in chains if isinstance(own, PopulationRecord)]
+    if copies and (usual_chi := usual_chi_of_copies(np.array(copies))):
+        arrays["usual_chi"] = np.array(usual_chi)
     return summary, arrays
 
 
-def _busiest(state: SlowState, records: PointRecords) -> int:
-    """The place of a region's busiest site in the flattened `activity_time`, or -1."""
-    if state.region is None:
-        return -1
-    site_map = records.site_map
-    vertex, layer = site_map.vertex_and_layer(int(records.trials.regions[state.region].sites[0]))
-    return layer * (site_map.sites // site_map.layers) + vertex
+def _measurement(estimate: Estimate) -> Measurement:
+    return Measurement(estimate.value, estimate.error)
 
 
-def _localization(
-    verdict: Verdict, site_map: SiteMap
-) -> tuple[dict[str, Measurement], dict[str, NDArray[Any]]]:
-    mean = verdict.estimates["mean_active"]
-    counts = [read() for chain in verdict.chains for read in chain.counts]
-    healings, grouping = np.empty(site_map.sites), _grouping(verdict)
-    groups = len(counts if grouping is None else grouping)
-    by_layer = np.zeros((groups, site_map.layers))
-    participation = Participation(groups)
-    for part in chunks(site_map.sites):
-        table = np.array([segment[part] for segment in counts], np.float64)
-        if grouping is not None:
-            table = np.array([(row[:, None] * table).sum(axis=0) for row in grouping])
-        healings[part] = table.sum(axis=0)
-        for row, segment in zip(by_layer, table, strict=True):
-            row += site_map.sum_by_layer(segment, part)
-        participation.add(table)
-    share, share_err = shares(by_layer)
-    # Healings come at one rate, so they measure activity; their sum is known without that noise.
-    healings *= mean.value * mean.measured.time / max(healings.sum(), 1)
-    widening = math.sqrt(verdict.feedback.factor(mean.measured, groups)) if groups > 2 else math.nan
-    # A slow state that holds a part f of the activity moves each share by up to f. One that is not
-    # far slower than n is either well sampled, or just a swell of the activity as it is.
-    slow = [
-        state
-        for state in verdict.slow_states
-        if state in verdict.unsampled or state.duration > _FAR_SLOWER * mean.measured.tau
-    ]
-    missed = math.hypot(*(state.share * state.size for state in slow))
-    missed = (mean.error if verdict.mixture else missed) / mean.value
-    missed = math.hypot(missed, verdict.start_doubt)
+def _memory_factor(own: Estimate) -> float:
+    return math.hypot(1, own.terms["memory"] / (own.terms["noise"] or math.inf))
 
-    def widened(ratio: Measurement, power: int) -> Measurement:
-        error = math.hypot(ratio.error * widening, power * missed * ratio.value)
-        return Measurement(ratio.value, error)
 
-    return {"ipr": widened(participation.ipr, 2), "ipr_nav": widened(participation.ipr_nav, 4)}, {
-        "activity_time": site_map.by_layer(healings),
-        "layer_share": share,
-        "layer_share_err": np.hypot(share_err * widening, missed * (site_map.layers > 1)),
+def _lifespan(chains: Sequence[ChainSums], rate: Measurement) -> Measurement:
+    """What is left of a low start can die out where the true state hardly ever does."""
+    absorptions, dying = (
+        sum(own.absorptions for own in chains),
+        [c for c in chains if c.absorptions],
+    )
+    usual = 2 * len(dying) > len(chains) or not any(own.low for own in chains)
+    lifespan = 1 / rate.value if rate.value > 0 and usual else math.nan
+    few = absorptions < _FEW_ABSORPTIONS * len(chains)
+    relative = np.maximum(lifespan * rate.error, few / math.sqrt(max(absorptions, 1)))
+    return Measurement(lifespan, lifespan * float(relative))
+
+
+def _r_hat(chains: Sequence[ChainSums]) -> float:
+    """Of populations, the standard deviation of n over all of them, over that within one."""
+    if chains[0].copies == 1:
+        count = min(len(own.draws) for own in chains)
+        return r_hat(np.array([c.draws[np.arange(count) * len(c.draws) // count] for c in chains]))
+    totals = np.array([own.sums.sum(axis=(0, 1)) for own in chains])
+    with np.errstate(all="ignore"):
+        return float(np.sqrt(variance_of(totals.sum(axis=0)) / variance_of(totals).mean()))
+
+
+def _slow_states(states: Sequence[SlowState], mean: float, site_map: SiteMap) -> _Arrays:
+    """While a lone site is on a trip, the whole activity is off."""
+
+    def place(state: SlowState) -> int:
+        """Of a region's busiest site, in the flattened `activity_time`."""
+        if state.sites is None:
+            return -1
+        vertex, layer = site_map.vertex_and_layer(int(state.sites[0]))
+        return layer * (site_map.sites // site_map.layers) + vertex
+
+    columns = {
+        "size": [mean if own.cause == "trip" else own.size for own in states],
+        "duration": [own.duration for own in states],
+        "share": [min(own.share + own.left, 1) for own in states],
+        "site": [place(own) for own in states],
     }
+    return {f"slow_states/{name}": np.array(own) for name, own in columns.items() if own}
 
 
-def _grouping(verdict: Verdict) -> Floats | None:
-    """For held chains, weights that join their segments into groups like the mixture."""
-    if verdict.mixture is None:
-        return None
-    lengths = [len(chain.counts) for chain in verdict.chains]
-    on = np.repeat([bool(chain.held) for chain in verdict.chains], lengths)
-    groups = min(int(on.sum()), int((~on).sum()))
-    place = np.where(on, np.cumsum(on), np.cumsum(~on)) % groups
-    return (place == np.arange(groups)[:, None]) * np.repeat(verdict.weights, lengths)
+def _localization(branch: Branch, site_map: SiteMap) -> tuple[dict[str, Measurement], _Arrays]:
+    """The units are the chains, or their stretches where the estimator has cut them. The jackknife
+    of a fourth power needs five units, so that of the stretches is a floor under a few chains."""
+    chains, mean = branch.chains, branch.estimates["mean_active"]
+    stretches = [read() for own in chains for read in own.activity]
+    whole = branch.units == len(chains)
+    lengths = [len(own.activity) for own in chains] if whole else [1] * len(stretches)
+    floored = whole and len(chains) < MANY_CHAINS
+    of_units, of_stretches = Participation(len(lengths)), Participation(len(stretches))
+    activity, by_layer = np.empty(site_map.sites), np.zeros((len(lengths), site_map.layers))
+    for part in chunks(site_map.sites):
+        table = np.array([own[part] for own in stretches], np.float64) / (branch.time or 1)
+        units = np.add.reduceat(table, np.cumsum(lengths) - lengths) if whole else table
+        of_units.add(units)
+        if floored:
+            of_stretches.add(table)
+        activity[part] = units.sum(axis=0)
+        by_layer += [site_map.sum_by_layer(own, part) for own in units]
+    # The sum of the activities is known without the noise of counting them.
+    activity *= mean.value * branch.time / (activity.sum() or 1)
+    share, share_error = shares(by_layer)
+    # A bias that holds a part f of the activity moves each share by up to f.
+    missed = branch.misplaced
+    wider = widening(len(lengths)) * _memory_factor(branch.plain["mean_active"])
+    ratios = {}
+    for name, power in (("ipr", 2), ("ipr_nav", 4)):
+        (value, error), (_, floor) = getattr(of_units, name), getattr(of_stretches, name)
+        noise = wider * float(np.fmax(error, floor))
+        ratios[name] = Measurement(value, math.hypot(noise, power * missed * value))
+    return ratios, {
+        "activity_time": site_map.by_layer(activity),
+        "layer_share": share,
+        "layer_share_err": np.hypot(share_error * wider, missed * (site_map.layers > 1)),
+    }

@@ -3,9 +3,9 @@
 import sys
 from typing import Any
 
-from qscli.analysis.summary import OBSERVABLES
 from qscli.cli.tables import cell, print_aligned, print_strict_json, print_table, with_error
 from qscli.terminal import printable, warn
+from qscli.types.estimates import REPORTED
 from qscli.types.models import MODELS
 from qscli.types.results import Point, Results, Row, plain
 
@@ -33,7 +33,7 @@ def _layers(point: Point) -> list[Row]:
 
 def _branches(point: Point) -> list[Row]:
     """The lower and the upper, or none."""
-    names = ["branch", *(name + end for name in OBSERVABLES for end in ("", "_err"))]
+    names = ["branch", *(name + end for name in REPORTED for end in ("", "_err"))]
     names += ["lasted", "t_avg", "r_hat"]
     both = [point.lower_branch, point] if point.lower_branch else []
     return [{name: own[name] for name in names} for own in filter(None, both)]
@@ -118,7 +118,7 @@ def _region(peak: Row) -> Row:
 def _print_point(point: Point) -> None:
     row, network = point.summary, point.network
     rates = [f"{name} {row[name]:.12g}" for name in _PARAMETERS if name in row]
-    observables = dict.fromkeys(("mean_active", "rho", *OBSERVABLES))
+    observables = dict.fromkeys(("mean_active", "rho", *REPORTED))
     layers = len(network.layer_names)
     size = f"{network.vertices} vertices" + (f" in {layers} layers" if layers > 1 else "")
     model = row["model"].upper() if row["model"] in MODELS else printable(row["model"])

@@ -154,8 +154,8 @@ OPTIONS = (
     Option(
         "chains",
         "COUNT",
-        "Chains, or populations of replicas, of each point. [default: 4 chains, or 1 with --t-avg "
-        "or --steps; 4 to 16 populations]",
+        "Chains, or populations of replicas, of each point. [default: 4 to 16, or 1 chain with "
+        "--t-avg or --steps]",
     ),
     Option(
         "estimator",

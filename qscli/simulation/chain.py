@@ -5,14 +5,13 @@ steps, so neither the ends of chunks nor interruptions can move a result.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from qscli.simulation.controls import controls_of
-from qscli.simulation.holding import Holder, switched
 from qscli.simulation.methods import (
     METHODS,
     active_sites,
@@ -27,14 +26,16 @@ from qscli.types.arrays import Arrays, Below, Folders, Sites, from_array, to_arr
 from qscli.types.estimates import Progress
 from qscli.types.orders import DOUBT_HEALINGS, Budget, Measure
 from qscli.types.point_spec import PointSpec
-from qscli.types.records import SWITCH_COLUMNS, SWITCHING_TIME, ChainRecord, Work
+from qscli.types.records import ChainRecord
+from qscli.types.sums import Work
 
 _SAMPLES_PER_DECADE = 10  # of n_a(t)
-_BASELINES = {"pilot": 1 / 3, "average": 1 / 2}  # of a test for drift, in lengths of the relaxation
-_LEFT_INFECTED = 0.1  # a low start keeps this share, or the restart rule would undo it at once
+# A pilot's window, over the steps before it. The other chains relax for as long as both together.
+PILOT_WINDOW = 0.5
 # While the start dies down, in so many steps a site, a smaller fraction means nothing.
 _STEPS_OF_START = 40
 _LONGEST_FADING = 300  # steps a site, of a relaxation that brings a doubt within the precision
+_MANY_SITES = 10**4  # from here on, the memory that the start has used is worth giving back
 _UNFORESEEABLE = 0.02
 
 
@@ -42,21 +43,25 @@ _UNFORESEEABLE = 0.02
 class Status:
     """The fields that a ChainRecord has too are described there."""
 
-    purpose: str = ""  # of the timeline; "" while the chain relaxes and has none
+    purpose: str = ""  # the name of its window; "" while the chain relaxes and has none
     seconds: float = 0.0
     next_look: int = 0  # the count of steps at which automatic relaxation may next end
     first_step: int = 0  # of the timeline
     end: float | None = None  # the time at which a last, short block has closed the timeline
-    settled: float = 0.0
+    settled: float = 0.0  # until this time the restart rule could still replay the start
     relaxation_limit: str = ""
     limit: str = ""
     samples: list[list[float]] = field(default_factory=list)  # time, n_a, steps
     inherited: list[Any] = field(default_factory=list)  # the Work before a fork
-    held: bool | None = None
     start_doubt: float = 0.0
-    copy_events: int = 0  # at the end of the last block
     # As of the end of the last order.
     work: list[Any] = field(default_factory=lambda: list(Work()))
+
+    @classmethod
+    def of(cls, state: Arrays) -> "Status":
+        """Without the fields that only earlier releases had."""
+        stored = from_array(state["status"])
+        return cls(**{own.name: stored[own.name] for own in fields(cls) if own.name in stored})
 
 
 class Chain:
@@ -68,14 +73,12 @@ class Chain:
         self._rates = rates
         self._controls = partial(controls_of, sites, spec, rates.tick)
         self.timeline: Timeline | None = None
-        self._holder: Holder | None = None
         self.done = False
         if state is None:
-            # What a pilot measures is relaxation too.
-            share = 1 / (1 + _BASELINES[order.purpose]) if order.purpose == "pilot" else 1
             fading = 1.5 * DOUBT_HEALINGS * (order.doubt / spec.precision) ** 2
             least = max(spec.least_steps(self.sites), min(fading, _LONGEST_FADING) * self.sites)
-            self.status = Status(next_look=round(share * least), start_doubt=order.doubt)
+            least /= 1 + PILOT_WINDOW * order.pilot
+            self.status = Status(next_look=round(least), start_doubt=order.doubt)
             first = None if order.start is None else configuration_of(order.start)
             first = np.array([sites.site_map.hub.site], np.uint32) if order.low else first
             self.kernel = make_kernel(sites, rates, spec, start=first, stream=(order.stream,))
@@ -84,21 +87,13 @@ class Chain:
             elif order.start:
                 METHODS[spec.method].prime(self.kernel.rule, order.start, rates, spec)
         else:
-            self.status = Status(**from_array(state["status"]))
+            self.status = Status.of(state)
             self.kernel = make_kernel(sites, rates, spec, Below(state, "kernel"))
-            if self.status.purpose == order.purpose:
-                self.timeline = Timeline.restore(Below(state, "timeline"), self.sites, self.tick)
-                if self.timeline.is_controlled:
-                    controls = self._controls(self.timeline.by_degree)
-                    self.kernel.control(controls, Below(state, "kernel"))
-            forks = self.timeline is None and bool(self.status.purpose)
-            if forks:
+            if order.fork:
                 self._fork()
-            if order.hold:
-                saved = None if forks else Below(state, "holder")
-                held = order.hold, self.kernel, order.stream, saved
-                self._holder = Holder(sites, rates, spec, *held)
-            if forks:
+            if self.status.purpose == order.window and not order.fork:
+                self._resume_window(state)
+            elif self.status.purpose:
                 self._begin(self.now)
         self._decide()
 
@@ -106,9 +101,7 @@ class Chain:
         """The large arrays are views of live memory."""
         timeline = {} if self.timeline is None else self.timeline.state()
         status = {"status": to_array(vars(self.status))}
-        holder = self._holder.state() if self._holder else {}
-        kernel = self.kernel.state()
-        return Folders({"": status, "kernel": kernel, "timeline": timeline, "holder": holder})
+        return Folders({"": status, "kernel": self.kernel.state(), "timeline": timeline})
 
     @property
     def now(self) -> float:
@@ -123,7 +116,7 @@ class Chain:
         elif self.spec.t_relax is not None:
             deadline = min(deadline, self.spec.t_relax)
         allowed = int(max(min(steps, self._budget.steps_left(self._work), self._steps_due), 1))
-        arrived = (self._holder or self.kernel).advance(allowed, deadline / self.tick)
+        arrived = self.kernel.advance(allowed, deadline / self.tick)
         self._decide()
         return allowed == steps and not arrived
 
@@ -132,8 +125,8 @@ class Chain:
 
     def progress(self) -> Progress:
         """Of this chain alone. Only an order of exact length has a fraction."""
-        phase = "relaxing" if self.status.purpose in ("", "pilot") else "averaging"
-        return Progress(phase, self._fraction(), self.now, self._work.events)
+        phase = "relaxing" if self.timeline is None or self.order.pilot else "averaging"
+        return Progress(phase, self._fraction(), self.now, int(self._work.charged))
 
     def _fraction(self) -> float | None:
         order, steps = self.order, self.kernel.steps
@@ -148,10 +141,9 @@ class Chain:
 
     @property
     def _work(self) -> Work:
-        work = Work(self.kernel.events, self.kernel.steps, self.status.seconds)
-        if self._holder:
-            work = work.plus(Work(self._holder.copy.events, self._holder.copy.steps))
-        return work.plus(Work(*self.status.inherited), -1)
+        events, steps, seconds = self.status.inherited or (0, 0, 0.0)
+        kernel = self.kernel
+        return Work(kernel.events - events, kernel.steps - steps, self.status.seconds - seconds)
 
     @property
     def _budget(self) -> Budget:
@@ -178,10 +170,8 @@ class Chain:
 
     @property
     def _least_steps(self) -> float:
-        """Of the timeline. A drift must have had time to show, if relaxation is in doubt."""
-        if self.spec.t_relax is not None or self.status.inherited:
-            return self.order.steps
-        return max(self.order.steps, self.status.first_step * _BASELINES[self.order.purpose])
+        """Of the window. A drift must have had time to show in a pilot's."""
+        return max(self.order.steps, self.status.first_step * PILOT_WINDOW * self.order.pilot)
 
     @property
     def _rule_is_ready(self) -> bool:
@@ -193,10 +183,10 @@ class Chain:
         return self.kernel.clock >= time / self.tick
 
     def _decide(self) -> None:
-        status, kernel = self.status, self.kernel
+        status, kernel, method = self.status, self.kernel, METHODS[self.spec.method]
         while self._reached(self._sample_time):
             status.samples.append([self._sample_time, kernel.mean_activity, kernel.steps])
-            if self.timeline is None:
+            if self.timeline is None and self.sites > _MANY_SITES:
                 kernel.forget_histogram(kernel.clock)  # before the rule's memory has filled
         if self.timeline is None:
             self._end_relaxation_if_due()
@@ -207,11 +197,9 @@ class Chain:
             timeline.make_room()
             if self._reached(timeline.block_end):
                 self._close_block(timeline, timeline.block_end)
-                if not self._rule_is_ready:
+                if kernel.absorptions and method.replays_start(kernel.rule, self.spec, self.now):
                     status.settled = timeline.end
         timeline.guard_counts(kernel)
-        if self._holder:
-            self._holder.put_back_if_switched()
         if not self._has_enough(timeline):
             limit = self._budget.exhausted(self._work)
             if not (limit or self._steps_due <= 0) or kernel.steps == status.first_step:
@@ -224,20 +212,14 @@ class Chain:
         self.done = True
 
     def _close_block(self, timeline: Timeline, until: float) -> None:
-        status, switches = self.status, [0.0] * len(SWITCH_COLUMNS)
-        if holder := self._holder:
-            switches = [*holder.splitter.take().tolist(), holder.copy.events - status.copy_events]
-            switches[SWITCHING_TIME] *= self.tick
-            status.copy_events = holder.copy.events
-            holder.allow_for((until - timeline.start) / self.tick)
         lifetime = None if self._rates.even_exits else 1 / self.spec.recovery_rate
-        timeline.close_block(self.kernel, until, status.seconds, switches, lifetime)
+        timeline.close_block(self.kernel, until, self.status.seconds, lifetime)
 
     def _end_relaxation_if_due(self) -> None:
         t_relax, status = self.spec.t_relax, self.status
         if t_relax is not None and self._reached(t_relax):
             self._begin(t_relax)
-        elif self._steps_due <= 0 and self._rule_is_ready:
+        elif self._steps_due <= 0 and self._rule_is_ready and self.now >= self.order.relaxed:
             self._begin(self.now)
         elif limit := self._budget.exhausted(self._work):
             status.relaxation_limit = limit
@@ -260,60 +242,54 @@ class Chain:
 
     def _begin(self, start: float) -> None:
         order, status, kernel = self.order, self.status, self.kernel
-        status.purpose, status.first_step = order.purpose, kernel.steps
+        status.purpose, status.first_step = order.window, kernel.steps
+        status.end, status.limit = None, ""
         if order.exact and order.duration:
             span = order.duration
         else:
             # Half of the segments should be complete at the end of the order or at the limit.
             steps = order.steps if order.exact else self._least_steps
             steps = max(steps, order.duration * self._step_rate)
-            steps = min(steps, order.budget.steps_left(self._work) / (3 if order.hold else 1))
+            steps = min(steps, order.budget.steps_left(self._work))
             span = 2 * max(steps, 1) / self._step_rate
-        shape = shape_for(order.chains, self.sites)
+        shape = shape_for(order.chains)
         controls = self._controls() if order.controlled else None
         self.timeline = Timeline.begin(
             kernel, self.tick, start, span, shape, status.seconds, controls
         )
 
+    def _resume_window(self, state: Arrays) -> None:
+        self.timeline = timeline = Timeline.restore(Below(state, "timeline"), self.sites, self.tick)
+        if not self.order.controlled:
+            timeline.drop_controls()
+        if timeline.is_controlled:
+            self.kernel.control(self._controls(timeline.by_degree), Below(state, "kernel"))
+
     def _fork(self) -> None:
         """The restart rule keeps what the pilot has taught it."""
         order, status, kernel = self.order, self.status, self.kernel
-        if order.exact:  # no test for drift will follow
+        if order.exact:  # no later window will follow
             status.relaxation_limit = status.relaxation_limit or status.limit
         status.inherited = [kernel.events, kernel.steps, status.seconds]
-        status.end, status.limit = None, ""
-        if order.hold:
-            status.held, status.settled = order.hold.on, self.now + order.hold.settling
         if order.stream:
             kernel.reseed(seed_words(self.spec, (order.stream,)))
-        if order.infect or order.heal:
-            infected = kernel.infected_sites()
-            for region in order.infect:
-                infected = switched(infected, region, on=True)
-            least = max(_LEFT_INFECTED * len(infected), 1)
-            for region in order.heal:
-                rest = switched(infected, region, on=False)
-                infected = rest if len(rest) > least else infected
-            kernel.set_infected(infected)
 
 
-def chain_record(state: Arrays) -> ChainRecord:
+def chain_record(state: Arrays, spec: PointSpec, low: bool = False) -> ChainRecord:
     """Of a chain that has carried out its order."""
-    status = Status(**from_array(state["status"]))
-    measured = measurements(Below(state, "timeline"))
-    if status.end is not None:
-        measured["end"] = status.end
+    status = Status.of(state)
+    measured = measurements(Below(state, "timeline"), spec.recovery_rate, status.end)
     return ChainRecord(
         **measured,
-        n_a=np.array(status.samples).reshape(-1, 3)[:, :2],
-        work=Work(*status.work),
-        forked=bool(status.inherited),
-        held=status.held,
-        start_doubt=status.start_doubt,
-        settled=status.settled,
-        relaxation_limit=status.relaxation_limit,
+        low=low,
+        copies=1,
+        trace=np.array(status.samples).reshape(-1, 3)[:, :2],
         limit=status.limit,
+        relaxing_steps=status.first_step,
+        unsettled=status.settled > measured["start"],
+        relaxation_limit=status.relaxation_limit,
         closed=status.end is not None,
+        start_doubt=status.start_doubt,
     )
 
 

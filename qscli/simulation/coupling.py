@@ -7,7 +7,8 @@ doubling length. A connected part of it that keeps its size from one window to t
 slow region, whereas the decay of the start and a critical fluctuation shrink.
 """
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,8 @@ from qscli.simulation.site_order import SiteOrder
 from qscli.types.arrays import Arrays, Below, Folders, Sites, from_array, to_array
 from qscli.types.orders import Couple
 from qscli.types.point_spec import PointSpec
-from qscli.types.records import SlowRegion, TrialsRecord
+from qscli.types.records import SlowRegion, TrialsRecord, long_waits
+from qscli.types.sums import Work
 
 _CORE = 0.05  # of the busiest site's count: a site with less does not connect others
 _CANDIDATES = 6  # of a window, the busiest
@@ -31,6 +33,7 @@ _ALIKE = 0.6  # two sightings are of one region if their sites and their sizes a
 # in the window up to t and not in the next, it has lasted 0.7 t to 1.4 t.
 _GOES_ON = 0.4
 _HOMES, _SEEDS = 2, 8  # the regions that trials take turns to begin in, and their busiest sites
+_MEETINGS = 32  # in a row; under 1 in 250 such rows miss a start that 3 in 10 sites would give
 _LONGEST_TRIAL = 0.25  # share of the steps after which a trial makes way for another
 
 
@@ -40,10 +43,14 @@ class _Sightings:
 
     mean_active: float
     longest: float  # the end of the window that its sites and size were taken from
-    exposure: float = 0.0  # in the trials that have ended
-    squares: float = 0.0  # of each trial's part of that
-    endings: int = 0
     seen_until: float = 0.0  # in the present trial
+    waits: list[list[float]] = field(default_factory=list)  # in the others: see long_waits
+
+    def close_trial(self, window: list[float] | None) -> None:
+        """`window` is the open one, unless the chains have met."""
+        if self.seen_until:
+            self.waits.append([self.seen_until, not (window and self.seen_until == window[0])])
+        self.seen_until = 0.0
 
 
 @dataclass
@@ -51,11 +58,17 @@ class _Status:
     trials: int = 0
     steps: int = 0  # of the trials that have ended
     all_steps: int = 0
-    time: float = 0.0  # of the trials that have ended
     seconds: float = 0.0
     window: list[float] = field(default_factory=list)  # its start and end
     candidates: list[float] = field(default_factory=list)  # their mean activity, a window ago
     next_region: int = 0
+    meetings: int = 0  # since the last trial that was given up
+
+
+def first_window(sites: int) -> float:
+    """In lifetimes. On a large network a shorter one would hold most of the sites, and no chain on
+    it is so short that a region which lasts as briefly could matter."""
+    return float(np.clip(sites / 1000, 2, 32))
 
 
 class Trials:
@@ -92,14 +105,14 @@ class Trials:
         arrived = kernel.advance(allowed, status.window[1] / self._rates.tick)
         status.all_steps = status.steps + kernel.steps
         if kernel.met:
-            self._end(met=kernel.clock * self._rates.tick)
+            self._end(met=True)
         elif arrived:
             self._close_window(kernel)
             # A region that stays for good must not hide what other seeds would show. But until
             # one has been seen, a new trial would only repeat the start.
             seen = any(sightings.seen_until for _, sightings in self._regions.values())
             if seen and kernel.steps >= _LONGEST_TRIAL * self._order.steps:
-                self._end(met=None)
+                self._end(met=False)
         return allowed == steps and not (arrived or kernel.met)
 
     def spend(self, seconds: float) -> None:
@@ -127,24 +140,17 @@ class Trials:
         lasting = sorted(self._regions.values(), key=lambda region: -region[1].longest)[:_HOMES]
         turn, odd = divmod(self._status.trials, 2)
         self._kernel.couple(lasting[turn % len(lasting)][0][:_SEEDS] if odd and lasting else None)
-        # On a large network the first windows would hold most of the sites, and no chain on it
-        # is so short that a region which lasts as briefly could matter.
-        first = float(np.clip(self._sites.sites / 1000, 2, 32))
-        self._status.window = [0.0, first / self._spec.recovery_rate]
+        self._status.window = [0.0, first_window(self._sites.sites) / self._spec.recovery_rate]
         return self._kernel
 
-    def _end(self, met: float | None) -> None:
-        """`met` is the time at which the chains have met, if they have."""
+    def _end(self, met: bool) -> None:
         status = self._status
+        status.meetings = status.meetings + 1 if met else 0
         for _, seen in self._regions.values():
-            seen.exposure, seen.squares, seen.endings = _with_present_trial(
-                seen, None if met else status.window
-            )
-            if met and not seen.endings:  # if it was part of the difference, it has ended by now
-                seen.exposure, seen.endings = seen.exposure + met, 1
-            seen.seen_until = 0.0
+            seen.close_trial(None if met else status.window)
+            if status.meetings == _MEETINGS:  # whatever outlasted an earlier trial, it does end
+                max(seen.waits)[1] = True
         status.trials, status.steps = status.trials + 1, status.all_steps
-        status.time += met or status.window[0]
         status.window, status.candidates = [], []
         self._kernel, self._candidates = None, []
 
@@ -174,7 +180,7 @@ class Trials:
             least = _GOES_ON * seen.mean_active * lifetimes
             if seen.seen_until == start and counts[sites].sum() > least:
                 seen.seen_until = 0.0 if is_piece(sites) else end
-                if not (seen.seen_until or seen.exposure):
+                if not (seen.seen_until or seen.waits):
                     del self._regions[number]
         for sites, before in zip(self._candidates, status.candidates, strict=True):
             sites = sites[np.argsort(-counts[sites].astype(np.int64), kind="stable")]
@@ -209,31 +215,31 @@ class Trials:
 
 def trials_record(state: Arrays) -> TrialsRecord:
     status, regions = _read(state)
-    return TrialsRecord(
-        {
-            number: SlowRegion(
-                sites,
-                seen.mean_active,
-                *_with_present_trial(seen, status.window),
-            )
-            for number, (sites, seen) in regions.items()
-        },
-        status.trials,
-        status.all_steps,
-        status.time + (status.window[0] if status.window else 0.0),
-    )
+    found = {}
+    for number, (sites, seen) in regions.items():
+        seen.close_trial(status.window)
+        found[number] = SlowRegion(*long_waits(seen.waits), sites, seen.mean_active)
+    return TrialsRecord(found, status.trials)
 
 
-def _with_present_trial(seen: _Sightings, window: list[float] | None) -> tuple[float, float, int]:
-    """The exposure, its squares and the endings. `window` is the open one, unless the chains have
-    met."""
-    ended = bool(seen.seen_until) and not (window and seen.seen_until == window[0])
-    return seen.exposure + seen.seen_until, seen.squares + seen.seen_until**2, seen.endings + ended
+def trials_work(state: Arrays) -> Work:
+    status = from_array(state["status"])
+    return Work(status["all_steps"], status["all_steps"], status["seconds"])
+
+
+def _sightings(stored: dict[str, Any]) -> _Sightings:
+    """Release 0.2.0 kept only the sum of the waits, and the number that had ended."""
+    if "waits" not in stored:
+        count, exposure = max(stored["endings"], 1), stored["exposure"]
+        stored["waits"] = [[exposure / count, stored["endings"] > 0]] * count * (exposure > 0)
+    return _Sightings(*(stored[own.name] for own in fields(_Sightings)))
 
 
 def _read(state: Arrays) -> tuple[_Status, dict[int, tuple[Sites, _Sightings]]]:
     regions = {
-        int(number): (state[f"regions/{number}"], _Sightings(**seen))
+        int(number): (state[f"regions/{number}"], _sightings(seen))
         for number, seen in from_array(state["sightings"]).items()
     }
-    return _Status(**from_array(state["status"])), regions
+    status = from_array(state["status"])
+    status.pop("time", None)  # of release 0.2.0
+    return _Status(**status), regions

@@ -21,7 +21,9 @@ from qscli.types.point_spec import PointSpec
 _LEAST_STEPS, _MOST_STEPS = 16, 200
 _SETTLED = 1e-3  # of the shares in a step, which bounds the relative error of the eigenvalue
 _RIVAL_STEPS = 12
-_EXTENDED = 0.8  # where a typical place is this good, against the best, all is one region
+# All is one region where a typical place is this good against the best, and the eigenvector has
+# this overlap with two steps from all sites. Lying on one of two equal halves would give it 0.71.
+_EXTENDED, _OVERLAP = 0.8, 0.9
 NO_RIVAL = 0.8  # see Leading.rival
 
 _Map = Callable[[Floats], Floats]
@@ -50,10 +52,10 @@ def leading_region(network: Network, spec: PointSpec, below: float) -> tuple[flo
         return typical, known[rule].leading(network, spec) if 0 < typical < below else None
 
 
-def by_rank(network: Network, even: bool = False) -> Floats:
-    """Shares that are even over the logarithm of a site's rank by degree, or over the sites."""
+def by_rank(network: Network) -> Floats:
+    """Shares that are even over the logarithm of a site's rank by degree."""
     order = site_order_of(network)
-    shares = np.ones(order.sites) if even else 1 / np.arange(1.0, order.sites + 1)
+    shares = 1 / np.arange(1.0, order.sites + 1)
     if order.site_rates.susceptibility is not None:
         shares *= order.site_rates.susceptibility > 0
     shares /= shares.sum()
@@ -109,7 +111,10 @@ def _rival(offspring: _Map, activity: Floats, typical: float, start: Callable[[]
     do, since it lies on all close rivals at once."""
     best, _ = _growth(offspring, activity, 2)
     if typical >= _EXTENDED * best:
-        return 0.0
+        _, even = _growth(offspring, np.ones(activity.shape), 2)
+        norms = np.square(even).sum() * np.square(activity).sum()
+        if (even * activity).sum() >= _OVERLAP * math.sqrt(norms):
+            return 0.0
     seed = np.zeros(activity.shape)
     seed.flat[activity.argmax()] = 1
     rest = _outside_heart(_growth(offspring, seed, _RIVAL_STEPS)[1] ** 2)

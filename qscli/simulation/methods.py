@@ -26,13 +26,11 @@ from qscli.types.orders import Start
 from qscli.types.point_spec import EPOCH_GROWTH, PointSpec
 
 # The families of random streams, besides those of the measuring chains.
-COUPLED, EXTINGUISHED, REACTIVATED, COPIES, POPULATIONS = range(5)
+COUPLED, EXTINGUISHED, TRIPS, POPULATIONS = 0, 1, 2, 4
 
 
 class Method:
     """A method without memory. Those with one override the rest."""
-
-    remembers = False
 
     def __init__(self, rule: type[Rule]) -> None:
         self._rule = rule
@@ -43,6 +41,10 @@ class Method:
     def has_forgotten(self, rule: Any, spec: PointSpec, time: float) -> bool:
         """Whether the rule has had its least time to shed the all-infected start."""
         return True
+
+    def replays_start(self, rule: Any, spec: PointSpec, time: float) -> bool:
+        """Whether even a rare restart could still bring much of that start back."""
+        return not self.has_forgotten(rule, spec, time)
 
     def prime(self, rule: Any, start: Start, rates: Rates, spec: PointSpec) -> None:
         """Have a new rule remember the start, as if it were its own past."""
@@ -56,12 +58,12 @@ class Method:
 
 
 class Rat(Method):
-    remembers = True
     # A shorter first epoch lets the first cluster that is found take over the whole window.
     FIRST_EPOCH_PER_SITE = 2
     SHORTEST_EPOCH = 1 << 14
-    LEAST_EPOCHS = 6
-    PRIMED_EPOCHS = 3  # of those, which a `Start` stands for
+    # Each epoch leaves half of the start's excess in n_a, or less. A pilot's window adds one more.
+    LEAST_EPOCHS = 3
+    PRIMED_EPOCHS = 2  # of those, which a `Start` stands for unless it is rough
 
     def rule(self, spec: PointSpec, sites: int, tick: float) -> Rule:
         growth = EPOCH_GROWTH if spec.rat_history == "window" else 0
@@ -77,13 +79,13 @@ class Rat(Method):
         state = rule.state()
         sites = len(start.shares)
         # Far below the threshold, the noise of a short epoch would stay in the weights for good.
-        first = max(self._first_epoch(sites), spec.least_steps(0) // 16)
+        first = max(self._first_epoch(sites), spec.least_steps(0) // 2)
         state["epoch_length"] = max(state["epoch_length"], first)
         healings = _spread(start.shares, first)
         state["previous"][:: 1 << rates.model.state_bits][: len(healings)] = healings
         area = -int(healings.sum()) * rates.lifetime
         past = {"starts": [area / start.mean_active, 0.0], "areas": [area, 0.0]}
-        rule.restore(state | past | {"epochs": self.PRIMED_EPOCHS})
+        rule.restore(state | past | {"epochs": 0 if start.rough else self.PRIMED_EPOCHS})
 
     def start_low(self, rule: Any, sites: int, rates: Rates) -> None:
         """One healing for each site, as the all-infected start leaves, but one after another."""
@@ -96,7 +98,6 @@ class Rat(Method):
 
 
 class Sqs(Method):
-    remembers = True
     WARMTH = 3.0  # see Store
     # At first the store has to outlast many replays of the start, or it would keep only the
     # region where the first outbreak happened to end. The replays cost N events each.
@@ -133,6 +134,10 @@ class Sqs(Method):
 
     def has_forgotten(self, rule: Any, spec: PointSpec, time: float) -> bool:
         return time >= self._warm_up(spec)
+
+    def replays_start(self, rule: Any, spec: PointSpec, time: float) -> bool:
+        """After ten times the grace, a thousandth of the store is from before it."""
+        return time < 10 * self.GRACE_SHARE * self._warm_up(spec)
 
     def size(self, spec: PointSpec, sites: int) -> int:
         return spec.n_conf * (sites // 8 + 64) * (len(spec.model.states) - 1)

@@ -6,6 +6,7 @@ slices nor interruptions can move a result.
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,18 +18,8 @@ from qscli.simulation.moves import MoveTable
 from qscli.types.arrays import Arrays, Below, Floats, Folders, from_array, to_array
 from qscli.types.estimates import Progress
 from qscli.types.point_spec import PointSpec
-from qscli.types.populations import (
-    ABSORPTIONS,
-    DEATHS,
-    DURATION,
-    HALF,
-    MARKS,
-    PAST,
-    SUM_N,
-    TIME,
-    Evolve,
-    PopulationRecord,
-)
+from qscli.types.populations import HALF, MARKS, Evolve, PopulationRecord
+from qscli.types.sums import ABSORPTIONS, DEATHS, DURATION, MEAN, PAST, SUM_N, TIME, Histogram, Work
 
 _BLOCKS = 16  # that each order adds to the window
 _LEAST_LOOKS = 32  # in a window
@@ -124,7 +115,8 @@ class Population:
     def progress(self) -> Progress:
         status = self._status
         phase = "relaxing" if status.opened < 0 else "averaging"
-        return Progress(phase, None, max(status.time, 0), status.moves)
+        in_block = (status.block - status.looks_left) * status.interval / self._rate
+        return Progress(phase, None, max(status.time + in_block * (not self.done), 0), status.moves)
 
     @property
     def _rate(self) -> float:
@@ -259,23 +251,32 @@ def population_record(state: Arrays) -> PopulationRecord:
     with np.errstate(all="ignore"):
         scale = (status.time - status.opened) / sums[..., TIME].sum(axis=(0, 2))
         full, half = (sums[:, at] * scale[at] for at in range(2))
+        past, activity = state["past"], np.nan_to_num(copies["activity"] * scale[0]).reshape(-1, 2)
+        durations = past[len(past) - len(sums) :, DURATION]
+        moves = (status.moves - status.moves_before) * durations / durations.sum()
         return PopulationRecord(
-            status.low,
-            COPIES,
-            status.opened,
-            full,
-            half,
-            full[..., SUM_N].sum(axis=1) / full[..., TIME].sum(axis=1),
-            state["past"],
-            copies["by_copy"].reshape(COPIES, -1) * scale[0],
-            state["marked"] * scale[0],
-            copies["histogram"] * scale[0],
-            copies["activity"].reshape(-1, 2).T * scale[0],
-            status.wandering,
-            status.spacing,
-            status.moves,
-            status.moves - status.moves_before,
-            status.absorptions,
-            status.seconds - status.seconds_before,
-            status.out_of_time,
+            low=status.low,
+            copies=COPIES,
+            start=status.opened,
+            duration=float(full[..., TIME].sum()),
+            sums=full,
+            past=past,
+            draws=full[..., SUM_N].sum(axis=1) / full[..., TIME].sum(axis=1),
+            histogram=Histogram(0, np.nan_to_num(copies["histogram"] * scale[0])),
+            activity=[partial(np.asarray, own) for own in activity.T],
+            trace=np.column_stack([np.cumsum(past[:, DURATION]), past[:, MEAN]]),
+            work=np.column_stack([moves, moves]),
+            absorptions=status.absorptions,
+            seconds=status.seconds - status.seconds_before,
+            limit="--max-wall" * status.out_of_time,
+            half_memory=half,
+            by_copy=copies["by_copy"].reshape(COPIES, -1) * scale[0],
+            marked=state["marked"] * scale[0],
+            wandering=status.wandering,
+            spacing=status.spacing,
         )
+
+
+def population_work(state: Arrays) -> Work:
+    status = _Status(**from_array(state["status"]))
+    return Work(status.moves, status.moves, status.seconds)

@@ -5,19 +5,20 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from qscli.errors import Damaged, InputError
-from qscli.simulation import probes
 from qscli.simulation.chain import Chain
 from qscli.simulation.coupling import Trials
 from qscli.simulation.methods import METHODS
 from qscli.simulation.moves import move_table
 from qscli.simulation.population import Population, population_memory
 from qscli.simulation.site_order import site_order_of
+from qscli.simulation.splitting import extinguish
 from qscli.simulation.starts import with_start
+from qscli.simulation.trips import Trips
 from qscli.types.arrays import Arrays
 from qscli.types.estimates import Progress
 from qscli.types.network import Network
-from qscli.types.orders import Couple, Extinguish, Measure, Order, Reactivate
-from qscli.types.point_spec import PointSpec
+from qscli.types.orders import Couple, Extinguish, Measure, Order, Travel
+from qscli.types.point_spec import REMEMBERING, PointSpec
 from qscli.types.populations import Evolve
 
 _CHUNK_SECONDS = 0.05
@@ -55,14 +56,19 @@ def damaged(error: Exception) -> Damaged:
 
 
 def chain_of(
-    network: Network, spec: PointSpec, order: Measure | Couple | Evolve, state: Arrays | None
-) -> Chain | Trials | Population:
+    network: Network,
+    spec: PointSpec,
+    order: Measure | Couple | Travel | Evolve,
+    state: Arrays | None,
+) -> Chain | Trials | Trips | Population:
     if isinstance(order, Evolve):
         return Population(move_table(network, spec), spec, order, state)
     sites = site_order_of(network)
     if isinstance(order, Couple):
         return Trials(sites, spec, order, state)
-    if state is None and METHODS[spec.method].remembers:
+    if isinstance(order, Travel):
+        return Trips(sites, spec, order, state)
+    if state is None and spec.method in REMEMBERING:
         order = with_start(network, spec, order)
     return Chain(sites, spec, order, state)
 
@@ -76,9 +82,7 @@ def run_slice(
     """`go_on` is asked some twenty times a second. `keep` copies a state out of live memory."""
     sites, (spec, order, state) = site_order_of(network), job
     if isinstance(order, Extinguish):
-        return Outcome(probes.extinguish(sites, spec, order), True, None)
-    if isinstance(order, Reactivate):
-        return Outcome(probes.reactivate(sites, spec, order), True, None)
+        return Outcome(extinguish(sites, spec, order), True, None)
     try:
         chain = chain_of(network, spec, order, state)
     except DAMAGE as error:

@@ -37,8 +37,6 @@ def with_start(network: Network, spec: PointSpec, order: Measure) -> Measure:
                 start = _on_the_best(network, leading)
             doubt = _doubt(leading, on_the_best) if rat else 0.0
             doubt *= 1 if spec.model.spreads_like_sis else _ROUGH_THEORY
-    if start is None and order.ranked:  # it favours high degrees, and leaves out no site
-        start = Start((by_rank(network) + by_rank(network, even=True)) / 2, 1.0)
     return replace(order, start=start, doubt=doubt)
 
 
@@ -46,7 +44,7 @@ def _on_the_best(network: Network, leading: Leading) -> Start:
     other, caused = _ELSEWHERE * _clipped(leading.best - _TYPICAL), leading.caused
     shares = (1 - other) * site_order_of(network).site_map.by_site(leading.activity)
     mean = 1 + caused * (1 + 2 * caused)  # right to first order, and roughly beyond
-    return Start(shares + other * by_rank(network), mean)
+    return Start(shares + other * by_rank(network), mean, rough=True)
 
 
 def _doubt(leading: Leading, on_the_best: bool) -> float:

@@ -1,24 +1,27 @@
 """What a chain has measured, in pieces of equal duration, at a fixed cost in memory.
 
 A block holds the sums behind the errors. A segment of several blocks also holds the histogram
-and the healings of each site, so that leading segments can be dropped as relaxation after all.
+and the healings of each site, whose scatter gives the errors of the participation ratios.
 When the segments are used up, neighbours are joined and all pieces become twice as long.
 """
 
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qscli._core.kernel import Kernel
-from qscli.simulation.controls import Controls
-from qscli.types.arrays import Arrays
+from qscli.simulation.controls import Controls, TableControls
+from qscli.types.arrays import Arrays, Floats
 from qscli.types.counts import Counts
-from qscli.types.records import ABSORPTIONS, KINSHIP, SWITCH_COLUMNS, TIME_AT_ONE, Histogram
+from qscli.types.sums import ABSORPTIONS, SUM_N, SUM_N2, TIME, TIME_AT_ONE, Histogram, past_of
 
 _TALLY_LIMIT = 1 << 31  # healings that the kernel's 32-bit counts may gather
-_MANY_SITES = 50_000  # from here on, a segment's counts cost noticeable time and memory
+# A block is the sums of types/sums.py, with the moments of n - origin and a count of absorptions,
+# and then these. Release 0.2.0 had more columns before the last.
+_EVENTS, _STEPS, _SECONDS = 5, 6, 7
+_SEGMENTS, _BLOCKS = 16, 512  # of all the chains of a point, about
 
 
 class Shape(NamedTuple):
@@ -26,10 +29,9 @@ class Shape(NamedTuple):
     blocks: int  # in each
 
 
-def shape_for(chains: int, sites: int) -> Shape:
-    if chains == 1:
-        return Shape(12, 32)
-    return Shape(12, 16) if sites < _MANY_SITES else Shape(4, 48)
+def shape_for(chains: int) -> Shape:
+    segments = 2 * min(max(_SEGMENTS // chains // 2, 1), 6)
+    return Shape(segments, max(_BLOCKS // max(chains, 2) // segments // 2 * 2, 16))
 
 
 @dataclass
@@ -48,9 +50,9 @@ class Timeline:
         self.origin = origin  # of the moments
         self.shape, self._room = shape, shape.segments * shape.blocks
         self.segments = [Segment()]  # the last is open
-        self._rows: list[list[float]] = []  # a block, then its wall seconds
+        self._rows: list[list[float]] = []
         self._draws: list[float] = []  # n at the end of each
-        self._switches: list[list[float]] = []  # SWITCH_COLUMNS of each
+        self._activities: list[float] = []  # and n_a, of as many as there are
         # What the kernel gave for its controls, at the start and then for each block, if any.
         self._controls: list[list[float]] = []
         self._marks: list[float] = []  # the running totals at the last block's end
@@ -65,11 +67,10 @@ class Timeline:
         span: float,
         shape: Shape,
         seconds: float,
-        controls: Controls | None,
+        controls: Controls | TableControls | None,
     ) -> "Timeline":
         kernel.forget_histogram(start / tick)
         kernel.control(controls)
-        kernel.rule.take_kinship()
         counts = kernel.healing_counts()
         if kernel.tallying:
             counts[:] = 0
@@ -111,13 +112,11 @@ class Timeline:
         """The kernel's, at `end`."""
         return self._marks[2]
 
+    def drop_controls(self) -> None:
+        self._controls = []
+
     def close_block(
-        self,
-        kernel: Kernel,
-        until: float,
-        seconds: float,
-        switches: list[float],
-        lifetime: float | None,
+        self, kernel: Kernel, until: float, seconds: float, lifetime: float | None
     ) -> None:
         """With a `lifetime`, the absorptions stand in for the time at n = 1."""
         if self._controls:
@@ -125,13 +124,12 @@ class Timeline:
         first, ticks = kernel.drain_histogram(until / self.tick)
         histogram = Histogram(first, ticks * self.tick)
         marks = [kernel.absorptions, kernel.events, kernel.steps, seconds]
-        *counts, wall = [now - before for now, before in zip(marks, self._marks, strict=True)]
-        kinship = kernel.rule.take_kinship() * self.tick * self.tick
-        self._rows.append([*histogram.sums(self.origin), *counts, *kinship.tolist(), wall])
+        counts = [now - before for now, before in zip(marks, self._marks, strict=True)]
+        self._rows.append([*histogram.sums(self.origin), *counts])
         if lifetime:
             self._rows[-1][TIME_AT_ONE] = self._rows[-1][ABSORPTIONS] * lifetime
         self._draws.append(kernel.infected)
-        self._switches.append(switches)
+        self._activities.append(kernel.mean_activity)
         self._marks = marks
         segment = self.segments[-1]
         segment.histogram = segment.histogram + histogram if segment.histogram else histogram
@@ -155,9 +153,9 @@ class Timeline:
         """If it is full, for as much time again."""
         if not self.is_full:
             return
-        rows, switches = np.array(self._rows), np.array(self._switches)
-        self._switches = (switches[::2] + switches[1::2]).tolist()
+        rows = np.array(self._rows)
         self._rows, self._draws = (rows[::2] + rows[1::2]).tolist(), self._draws[1::2]
+        self._activities = self._activities[1::2]
         if self._controls:
             controls = np.array(self._controls)
             controls[2::2, 1:] += controls[1::2, 1:]  # all but phi are sums
@@ -175,9 +173,9 @@ class Timeline:
             "integers": [self.origin, self._tallied, len(self.segments)],
             "shape": self.shape,
             "marks": self._marks,
-            "blocks": np.array(self._rows).reshape(-1, KINSHIP.stop + 1),
+            "blocks": np.array(self._rows).reshape(-1, _SECONDS + 1),
             "draws": np.array(self._draws, np.float64),
-            "switches": np.array(self._switches).reshape(-1, len(SWITCH_COLUMNS)),
+            "activities": np.array(self._activities, np.float64),
         }
         if self._controls:
             state["controls"] = np.array(self._controls, np.float64)
@@ -191,10 +189,10 @@ class Timeline:
         start, span = state["times"].tolist()
         origin, tallied, segments = state["integers"].tolist()
         timeline = cls(sites, tick, start, span, origin, Shape(*state["shape"].tolist()))
-        timeline._rows, timeline._draws = state["blocks"].tolist(), state["draws"].tolist()
+        timeline._rows, timeline._draws = _rows(state).tolist(), state["draws"].tolist()
         timeline._marks, timeline._tallied = state["marks"].tolist(), tallied
-        timeline._switches = state["switches"].tolist()
         names = set(state)
+        timeline._activities = state["activities"].tolist() if "activities" in names else []
         timeline._controls = state["controls"].tolist() if "controls" in names else []
         timeline.segments = [
             Segment(
@@ -206,26 +204,35 @@ class Timeline:
         return timeline
 
 
-def measurements(state: Arrays) -> dict[str, Any]:
-    """The fields of a ChainRecord that a timeline's state holds."""
+def measurements(state: Arrays, recovery_rate: float, end: float | None) -> dict[str, Any]:
+    """The fields of a ChainRecord that a timeline's state holds. `end` is that of a short last
+    block."""
     start, span = state["times"].tolist()
-    shape, rows = Shape(*state["shape"].tolist()), state["blocks"]
+    shape, rows = Shape(*state["shape"].tolist()), _rows(state)
     room, segments = shape.segments * shape.blocks, range(-(-len(rows) // shape.blocks))
     controls = state["controls"] if "controls" in set(state) else np.empty((1, 1))
+    sums, origin = rows[:, :_EVENTS].copy(), float(state["integers"][0])
+    sums[:, SUM_N2] += origin * (2 * sums[:, SUM_N] + origin * sums[:, TIME])
+    sums[:, SUM_N] += origin * sums[:, TIME]
+    sums[:, ABSORPTIONS] = recovery_rate * sums[:, TIME_AT_ONE]  # less noisy than their count
     return {
         "start": start,
-        "end": start + span * (len(rows) / room),
-        "origin": int(state["integers"][0]),
-        "blocks": rows[:, : KINSHIP.stop],
-        "seconds": rows[:, -1],
+        "duration": span * (len(rows) / room) if end is None else end - start,
+        "sums": sums[:, None],
+        "past": past_of(sums, rows[:, ABSORPTIONS], start),
         "draws": state["draws"],
-        "switches": state["switches"],
+        "histogram": reduce(Histogram.__add__, (_histogram(state, index) for index in segments)),
+        "activity": [partial(_counts, state, index) for index in segments],
+        "work": rows[:, [_EVENTS, _STEPS]],
+        "absorptions": int(rows[:, ABSORPTIONS].sum()),
+        "seconds": float(rows[:, _SECONDS].sum()),
+        "activities": state["activities"] if "activities" in set(state) else np.empty(0),
         "controls": np.column_stack([controls[:-1, 0], controls[1:]]),
-        "block_time": span / room,
-        "segment_blocks": shape.blocks,
-        "histograms": tuple(_histogram(state, index) for index in segments),
-        "counts": tuple(partial(_counts, state, index) for index in segments),
     }
+
+
+def _rows(state: Arrays) -> Floats:
+    return state["blocks"][:, [*range(_SECONDS), -1]]
 
 
 def _histogram(state: Arrays, segment: int) -> Histogram:

@@ -7,6 +7,7 @@ and from what has been simulated, so the choice is the same on every machine.
 
 import math
 from dataclasses import asdict, dataclass, field, replace
+from typing import Any
 
 from qscli.analysis.dominant_rate import LabelOf
 from qscli.errors import InputError
@@ -15,9 +16,10 @@ from qscli.simulation.moves import move_table, table_memory
 from qscli.simulation.population import population_memory
 from qscli.simulation.site_order import site_order_of
 from qscli.simulation.slices import DAMAGE, Job, Outcome, damaged
+from qscli.studies.event_jobs import EventPlan
+from qscli.studies.event_planner import FIRST_STEPS, EventPlanner
 from qscli.studies.point_run import PointRun
-from qscli.studies.replica_plan import Planner, limit_of
-from qscli.studies.replica_run import ReplicaRun
+from qscli.studies.replica_planner import ReplicaPlan, ReplicaPlanner, limit_of
 from qscli.types.arrays import Arrays, Below, Folders, from_array, to_array
 from qscli.types.estimates import Outlook, PointResult, Progress
 from qscli.types.network import Network
@@ -26,12 +28,13 @@ from qscli.types.point_spec import EVENTS, MOVES_PER_EVENT, REPLICAS, PointSpec,
 
 _CHOICE, _ASIDE = "choice", "aside"  # in a checkpoint, beside the running engine's own entries
 _SCOUTING = 3  # an engine is tried once the other needs so many times its first round
-# On a network with fewer moves in a lifetime, the replica engine ends within seconds, and only it
-# finds the rival regions that such networks often have.
+# On a network with fewer moves in a lifetime, the replica engine ends within seconds, and it
+# resolves the rival regions that such networks often have. The moves of groups cost too much.
 _SMALL = 2500
 _MOST_MEMORY = 1 << 30  # bytes of a population and its table, beyond which `auto` does not try them
-_EFFECTIVE_COPIES = 100  # of a population, for chi, where copies that shared nothing would be 512
 _BEST_CONTROLS = 15  # what control variates gain at the threshold of a random network
+_EFFECTIVE_COPIES = 100  # of a population, for chi, where copies that shared nothing would be 512
+_MARGIN = 2  # on what that foresees, since the event loop's forecast can be twice too high
 _PROVISIONAL = 10  # times what it has spent, at most, that counts of a forecast which is not final
 _CHAIN_PER_RELAXATION = 40  # a chain averages for 100 time scales, and copies relax for 2.5
 _RELAXATION = 40  # autocorrelation times, over all populations
@@ -107,11 +110,12 @@ class EngineRun:
         result, other = run.decide(label_of), self._other
         if result is None and other in choice.needed:
             self._update_forecasts()
-        left = self._user_limit - self.progress().events
+        left = self._user_limit - run.spent - self._spent_elsewhere
         counted = choice.forecast(other) / (MOVES_PER_EVENT if other == EVENTS else 1)
         viable = counted < (left if other == EVENTS else min(left, limit_of(self._spec)))
         if result is None:
-            least = self._to_outlast(run) if isinstance(run, ReplicaRun) else 0.0
+            untried = choice.engine == REPLICAS and EVENTS not in choice.spent
+            least = self._to_outlast(run.plan) if untried else 0.0
             if viable and max(choice.forecast(other), least) < choice.forecast(choice.engine):
                 self._switch(run.checkpoint())
             return None
@@ -146,17 +150,22 @@ class EngineRun:
     def _rate(self) -> float:
         return move_table(self._network, self._spec).rate
 
-    def _open(self, checkpoint: Arrays | None) -> PointRun | ReplicaRun:
+    def _open(self, checkpoint: Arrays | None) -> PointRun[Any, Any]:
         spec = self._spec
         if math.isfinite(self._user_limit):
             spec = replace(spec, max_events=int(self._user_limit) - self._spent_elsewhere)
+        sites = self._network.sites
         if self._choice.engine == EVENTS:
-            return PointRun(self._site_map, spec, checkpoint, self._start)
-        return ReplicaRun(self._site_map, spec, move_table(self._network, spec), checkpoint)
+            return PointRun(
+                self._site_map, spec, EventPlanner(spec, self._site_map, self._start), checkpoint
+            )
+        table = move_table(self._network, spec)
+        planner = ReplicaPlanner(spec, sites, table.rate, table.cost)
+        return PointRun(self._site_map, spec, planner, checkpoint)
 
     def _switch(self, state: Arrays | None) -> None:
         choice = self._choice
-        choice.spent[choice.engine], choice.engine = self._run.progress().events, self._other
+        choice.spent[choice.engine], choice.engine = math.ceil(self._run.spent), self._other
         resumed, self._aside = self._aside, state
         self._run = self._open(resumed)
 
@@ -187,7 +196,11 @@ class EngineRun:
     def _untried_events(self) -> float:
         if self._is_small:
             return limit_of(self._spec)
-        return _SCOUTING * MOVES_PER_EVENT * self._spec.least_steps(self._network.sites)
+        return (
+            _SCOUTING
+            * MOVES_PER_EVENT
+            * max(FIRST_STEPS, self._spec.least_steps(self._network.sites))
+        )
 
     @property
     def _move_cost(self) -> float:
@@ -195,51 +208,52 @@ class EngineRun:
 
     @property
     def _is_small(self) -> bool:
-        return self._network.sites < _SMALL and self._rate < _SMALL * self._spec.recovery_rate
+        if self._network.sites >= _SMALL or self._spec.may_be_bistable:
+            return False
+        return self._rate < _SMALL * self._spec.recovery_rate
 
     def _first_round(self, rate: float) -> float:
-        return Planner(self._spec, rate).first().needed
+        return ReplicaPlanner(self._spec, self._network.sites, rate).first().needed
 
     def _update_forecasts(self) -> None:
-        choice, run = self._choice, self._run
-        if isinstance(run, ReplicaRun):
+        choice, plan, spent = self._choice, self._run.plan, math.ceil(self._run.spent)
+        if isinstance(plan, ReplicaPlan):
             # Copies that are still on their way differ, which passes for noise to be averaged.
-            unsure = run.plan.averaging if choice.foreseen and not run.plan.settled else 0
-            choice.needed[REPLICAS] = (run.plan.needed - unsure) * run.plan.effort
-            choice.settled, choice.spent[REPLICAS] = run.plan.settled, run.progress().events
-            if run.plan.subtle:
-                choice.needed[EVENTS] = math.inf
-            elif EVENTS not in choice.spent:
-                choice.needed[EVENTS] = self._events_foreseen(run)
-        elif outlook := run.outlook:
+            unsure = plan.averaging if choice.foreseen and not plan.settled else 0
+            choice.needed[REPLICAS] = (plan.needed - unsure) * plan.effort
+            choice.settled, choice.spent[REPLICAS] = plan.settled, spent
+            if EVENTS not in choice.spent:
+                choice.needed[EVENTS] = self._events_foreseen(plan)
+        elif isinstance(plan, EventPlan) and plan.outlook:
+            outlook = Outlook(*plan.outlook)
             events = outlook.events
             if not outlook.final:  # it may well need far less
-                spent = run.progress().events
-                events = min(events, max(_PROVISIONAL * spent, events / _BEST_CONTROLS))
+                least = events / _BEST_CONTROLS if math.isfinite(events) else 0
+                events = min(events, max(_PROVISIONAL * spent, least))
             choice.needed[EVENTS] = MOVES_PER_EVENT * events
             if REPLICAS not in choice.spent and self._is_small:
                 choice.needed[EVENTS] = limit_of(self._spec)
                 return
-            choice.foreseen = self._replicas_foreseen(outlook, choice.needed[EVENTS])
+            choice.foreseen = _MARGIN * self._replicas_foreseen(outlook, choice.needed[EVENTS])
         else:  # its chains are finding out whether the point is bistable, or have yet to measure
             choice.needed[EVENTS] = 0
 
-    def _events_foreseen(self, run: ReplicaRun) -> float:
+    def _events_foreseen(self, plan: ReplicaPlan) -> float:
         """The least that the event loop would need, by the activity that the copies have shown.
         Where that is far less than their average takes, it is tried at once."""
-        events = 2 * run.mean_active * self._spec.recovery_rate * _EFFECTIVE_COPIES / self._rate
+        events = 2 * plan.mean_active * self._spec.recovery_rate * _EFFECTIVE_COPIES / self._rate
         share = MOVES_PER_EVENT * events / _BEST_CONTROLS
-        least = share * run.plan.averaging
+        least = share * plan.averaging if math.isfinite(plan.averaging) else 0.0
         at_once = _SCOUTING * share < 1 and not self._is_small
         return least if at_once else max(least, self._untried_events)
 
-    def _to_outlast(self, run: ReplicaRun) -> float:
+    def _to_outlast(self, plan: ReplicaPlan) -> float:
         """The moves that the event loop is taken to need, beside a state that keeps the copies
-        relaxing for so long. Its own forecast is too low until it has seen that state switch."""
-        if not run.plan.slow:
+        relaxing for so long."""
+        if not plan.slow:
             return 0.0
-        time = _CHAIN_PER_RELAXATION * run.plan.relaxed
-        return _SCOUTING * MOVES_PER_EVENT * 2 * run.mean_active * self._spec.recovery_rate * time
+        time = _CHAIN_PER_RELAXATION * plan.relaxed
+        return _SCOUTING * MOVES_PER_EVENT * 2 * plan.mean_active * self._spec.recovery_rate * time
 
     def _replicas_foreseen(self, outlook: Outlook, rival: float) -> float:
         """The moves that the replica engine would need, by what the event loop has seen."""

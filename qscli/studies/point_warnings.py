@@ -1,134 +1,135 @@
 """Why a point has not converged, and what would help, in words."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 from decimal import ROUND_CEILING, Context
 
+import numpy as np
+
 from qscli.analysis.dominant_rate import LabelOf, dominant_rate
-from qscli.analysis.verdict import SHORTEST_TAUS
-from qscli.studies.controller import Ending, events_for
-from qscli.types.orders import STEPS_PER_EVENT, charged
-from qscli.types.records import PointRecords
+from qscli.analysis.relaxation import closing_time
+from qscli.analysis.slow_states import SlowState
+from qscli.analysis.two_starts import LEAST_LIFETIMES
+from qscli.analysis.verdict import Branch
+from qscli.studies.controller import Ending
+from qscli.types.estimates import TERMS
+from qscli.types.point_spec import PointSpec
+from qscli.types.records import HUB, ChainRecord, SiteMap
 
 _NAMED_SITES = 3
-_UNSEEN = {
-    "absorptions": "the epidemic dies out too rarely for this run to see, then lies dormant",
-    "hub": "the epidemic has lain dormant without reaching the site of highest degree",
-}
+_STEPS_IN_VAIN = 100  # for each site, in which ordinary rates would have simulated a lifetime
 
 
-def warnings_of(ending: Ending, records: PointRecords, label_of: LabelOf) -> tuple[str, ...]:
-    if blame := _about_the_rates(ending, records, label_of):
-        return (blame,)
-    return (*_about_the_start(ending), *_about_the_average(ending, records, label_of))
+def warning_of(
+    branch: Branch, ending: Ending, spec: PointSpec, site_map: SiteMap, label_of: LabelOf
+) -> str:
+    """It is empty if the branch has converged."""
+    remedy = f"raise {ending.limit or '--max-events'}"
+    if spec.fixed_length and not ending.limit:
+        remedy = f"raise {'--steps' if spec.steps else '--t-avg'}"
+    elif ending.gave_up:
+        remedy = "give --max-events for a longer run"
+    unrelaxed = (own.relaxation_limit for own in branch.chains if isinstance(own, ChainRecord))
+    if branch.starved and branch.shortfall > 1:
+        return _about_the_rates(branch, spec, site_map, label_of, remedy)
+    if ending.too_brief:
+        return (
+            f"the two branches have lasted for under {LEAST_LIFETIMES} lifetimes of an infection, "
+            f"and may yet meet; {remedy}"
+        )
+    if limit := max(unrelaxed, default="") or branch.unsettled * (ending.limit or "--max-events"):
+        return f"the relaxation was cut short; raise {limit}"
+    if not math.isfinite(branch.shortfall):
+        return f"the average is too short for its errors to be trusted; {remedy}"
+    if branch.shortfall <= 1:
+        cut_short = spec.fixed_length and ending.limit
+        return f"the averaging was cut short; {remedy}" if cut_short else ""
 
-
-def _limit(ending: Ending) -> str:
-    return max(chain.limit for chain in ending.verdict.chains)
-
-
-def _longer_run(ending: Ending) -> str:
-    spec, limit = ending.spec, _limit(ending)
-    if not (limit or spec.fixed_length):
-        return "give --max-events for a longer run"
-    return "raise " + (limit or ("--steps" if spec.steps else "--t-avg"))
-
-
-def _about_the_rates(ending: Ending, records: PointRecords, label_of: LabelOf) -> str | None:
-    """If so little has happened because of the rates, and not because the run was short."""
-    verdict, spec = ending.verdict, ending.spec
-    steps, mean = sum(chain.steps for chain in verdict.chains), verdict.estimates["mean_active"]
-    lifetimes = mean.measured.time * spec.recovery_rate
-    if verdict.stranded:
-        what = "a lone site hardly ever infects another, yet a more active state can last"
-        remedy = ", or start from all sites infected with --chains 1" * (len(verdict.chains) > 1)
-    elif verdict.starved > 1 and steps > STEPS_PER_EVENT * max(
-        mean.value * lifetimes, SHORTEST_TAUS
-    ):
-        what = f"{steps:.2g} steps cover only {lifetimes:.2g} lifetimes of an infection"
-        remedy = f", or {_longer_run(ending)}"
-    else:
-        return None
-    cause = dominant_rate(spec, records.site_map, label_of)
-    return (
-        f"next to nothing was simulated: {what}, because {cause}; bring the rates closer "
-        f"together{remedy}"
+    cause = _cause(branch, ending, spec, site_map, label_of)
+    if branch.bias > 1 and (spec.t_relax is not None or spec.fixed_length) and not ending.limit:
+        remedy = "raise --t-relax"
+    elif "--max-events" in remedy and math.isfinite(ending.needed):
+        needed = Context(2, ROUND_CEILING).create_decimal(ending.needed)
+        remedy += f", which would take over {float(needed):.1e} events"
+    elif "--max-events" in remedy:
+        remedy += ", though that may not help"
+    if branch.bias > 1 and spec.method == "rat" and spec.rat_history == "full":
+        remedy += ", or use --rat-history window"
+    state = _blamed(branch)
+    trapped = state.cause == "trap" if state else math.isinf(ending.needed) and branch.absorptions
+    if trapped and spec.method == "sqs" and branch.chains[0].copies == 1:
+        remedy = "raise --n-conf, or use --method rat or --engine replicas"
+    elif state and state.cause == "trip":
+        remedy += ", or use --method rat"
+    error = (
+        f"the relative error is {branch.shortfall * branch.precision:.2g}, above the precision "
+        f"of {branch.precision:g}"
     )
+    return f"{cause}, so {error}; {remedy}" if cause else f"{error}; {remedy}"
 
 
-def _about_the_start(ending: Ending) -> Iterator[str]:
-    verdict, spec = ending.verdict, ending.spec
-    if limit := max(chain.relaxation_limit for chain in verdict.chains):
-        yield f"the relaxation was cut short; raise {limit}"
-    elif verdict.drifts and not (verdict.blamed and verdict.remaining > 1):
-        remedy = (
-            f"raise {_limit(ending) or '--max-events'}" if verdict.may_drop else "raise --t-relax"
-        )
-        if spec.method == "rat" and spec.rat_history == "full":
-            remedy += ", or use --rat-history window"
-        yield f"the averages still drift, by {min(verdict.drift, 999):.0f} errors; {remedy}"
+def _about_the_rates(
+    branch: Branch, spec: PointSpec, site_map: SiteMap, label_of: LabelOf, remedy: str
+) -> str:
+    steps = sum(own.window_work.steps for own in branch.chains)
+    if steps > _STEPS_IN_VAIN * len(branch.chains) * site_map.sites:
+        cause = dominant_rate(spec, site_map, label_of)
+        remedy = f"that is because {cause}; bring the rates closer together, or {remedy}"
+    lifetimes = min(sum(own.duration for own in side) for side in branch.sides) * spec.recovery_rate
+    return f"next to nothing was simulated, only {lifetimes:.2g} lifetimes; {remedy}"
 
 
-def _about_the_average(ending: Ending, records: PointRecords, label_of: LabelOf) -> Iterator[str]:
-    verdict, spec, limit = ending.verdict, ending.spec, _limit(ending)
-    remedy = _longer_run(ending)
-    mean, blamed = verdict.estimates["mean_active"].value, verdict.blamed
-    if trap := next((state for state in verdict.slow_states if state.cause == "trap"), None):
-        yield (
-            f"SQS is trapped in a metastable region with mean_active {mean:.3g}, while RAT finds "
-            f"{mean + trap.size:.3g} elsewhere; raise --n-conf, or use --method rat"
-        )
-    elif verdict.remaining > 1 and (switching := _switching(ending, records, label_of)):
-        yield f"{switching}; {remedy}"
-    elif blamed and blamed.cause in _UNSEEN and blamed in verdict.unsampled:
-        lasting = f" for about {blamed.duration:.2g} time units" if blamed.duration else ""
-        yield (
-            f"{_UNSEEN[blamed.cause]}{lasting}, so chi may be far too low; {remedy}, "
-            "or use --method rat"
-        )
-    elif verdict.deep and ending.gave_up:
-        yield (
-            f"the relative error is {verdict.shortfall * spec.precision:.2g}; this deep in the "
-            "active phase a run ends early unless --max-events is given"
-        )
-    elif verdict.taus < SHORTEST_TAUS or max(verdict.unsettled, verdict.starved) > 1:
-        yield f"the average is too short for its errors to be trusted; {remedy}"
-    elif verdict.disagree:
-        parts = "chains" if len(verdict.chains) > 1 else "halves of the average"
-        yield f"the {parts} disagree, with R-hat {verdict.r_hat:.2f}; {remedy}"
-    elif verdict.shortfall > 1:
-        yield (
-            f"the relative error is {verdict.shortfall * spec.precision:.2g}, above the "
-            f"precision of {spec.precision:g}; {remedy}"
-        )
-    elif limit and spec.fixed_length:
-        yield f"the averaging was cut short; {remedy}"
+def _blamed(branch: Branch) -> SlowState | None:
+    """The state of a probe that misses the precision by itself."""
+    probed = (own for own in branch.slow_states if own.cause == "trip" or own.sites is not None)
+    probed = (own for own in probed if own.probe != HUB)
+    return next((own for own in probed if branch.weight_of(own) > 1), None)
 
 
-def _switching(ending: Ending, records: PointRecords, label_of: LabelOf) -> str | None:
-    """The slow region that the errors are due to, its time scale, and the cost of sampling it."""
-    verdict, blamed = ending.verdict, ending.verdict.blamed
-    if blamed and blamed.region is not None:
-        region = records.trials.regions[blamed.region]
-        sites, size, duration, known = region.sites, blamed.size, blamed.duration, region.endings
-    elif verdict.mixture and records.held_sites is not None:
-        sites, size, known = records.held_sites, verdict.mixture.size, 1
-        duration = 1 / (verdict.mixture.ignition + verdict.mixture.extinction)
-    else:
-        return None
-    places = [records.site_map.vertex_and_layer(site) for site in sites[:_NAMED_SITES].tolist()]
-    cost = f"no run of a practical length would reach a precision of {ending.spec.precision:g}"
-    if math.isfinite(times := verdict.remaining):
-        # As --max-events counts them: with the relaxation, the trials and the steps in vain.
-        steps = (times - 1) * sum(chain.steps for chain in verdict.chains)
-        events = ending.spent + charged(events_for(verdict, times - 1), steps)
-        cost = (
-            f"a precision of {ending.spec.precision:g} would take {'about' if known else 'over'} "
-            f"{float(Context(2, ROUND_CEILING).create_decimal(events)):.1e} events in all, for an "
-            f"average {times:.2g} times as long"
+def _cause(
+    branch: Branch, ending: Ending, spec: PointSpec, site_map: SiteMap, label_of: LabelOf
+) -> str:
+    """Of the largest term of the errors. It is empty for plain noise."""
+
+    def labels(sites: Iterable[int]) -> str:
+        return ", ".join(str(label_of(*site_map.vertex_and_layer(int(site)))) for site in sites)
+
+    if state := _blamed(branch):
+        time = f"{'about' if state.ended else 'over'} {state.duration:.2g} time units"
+        if state.sites is None:
+            return (
+                f"a lone site can stay away from the activity for {time}, too rarely for this run"
+            )
+        if state.cause == "trap":
+            place = labels(state.sites[:_NAMED_SITES])
+            return f"{spec.method.upper()} is trapped away from {place}, where it would live longer"
+        region = (
+            f"a region of {len(state.sites)} sites round {labels(state.sites[:_NAMED_SITES])}, "
+            f"with {state.size:.3g} infected when on,"
         )
-    return (
-        f"a region of {len(sites)} sites round {', '.join(str(label_of(*at)) for at in places)}, "
-        f"with {size:.3g} infected when on, takes {'about' if known else 'over'} {duration:.2g} "
-        f"time units to switch on or off, and has not been sampled well enough; {cost}"
-    )
+        return f"{region} takes {time} to switch on or off"
+    largest = max(TERMS, key=branch.term)
+    if largest == "start" and (closing := closing_time(branch.sides)):
+        sites, gap = _difference(branch, site_map.sites)
+        return (
+            f"a region round {labels(sites)} takes {closing:.2g} time units or more to switch on "
+            f"or off, and the chains from a high and a low start still differ by {gap:.3g} infected"
+        )
+    return {
+        "start": "the averages still drift, or the chains sit in different states",
+        "memory": "the values still depend on what the restart rule remembers",
+        "unseen": "a state that has shown is too rare for this average to have seen enough of",
+        "noise": "deep in the active phase a run ends early" * (ending.gave_up and branch.is_deep),
+    }[largest]
+
+
+def _difference(branch: Branch, sites: int) -> tuple[list[int], float]:
+    """The sites at which the two starts differ most, and the gap in n."""
+    shares = []
+    for side in branch.sides:
+        activity = sum(read()[0:sites].astype(float) for own in side for read in own.activity)
+        mean = np.mean([own.draws.mean() for own in side])
+        shares.append(activity * mean / max(np.sum(activity), 1e-300))
+    high, low = shares
+    most = np.argsort(-np.abs(high - low), kind="stable")[:_NAMED_SITES]
+    return most.tolist(), abs(high.sum() - low.sum())

@@ -16,10 +16,10 @@ _LONGEST_PAUSE = 300.0
 
 class ProgressDisplay:
     """Counts only the points that this process has to simulate. A search plans them batch by batch,
-    so it shows no time left."""
+    so it shows no time left. Nor do several points, unless their costs are `alike`."""
 
-    def __init__(self, quiet: bool, searching: bool = False) -> None:
-        self._quiet, self._searching = quiet, searching
+    def __init__(self, quiet: bool, searching: bool = False, alike: bool = False) -> None:
+        self._quiet, self._searching, self._alike = quiet, searching, alike
         self._lock = threading.Lock()
         self._planned = self._ended = 0
         self._running: dict[PointKey, Progress] = {}
@@ -35,6 +35,8 @@ class ProgressDisplay:
 
     def report(self, key: PointKey, progress: Progress, resumed: bool) -> None:
         with self._lock:
+            if not (self._running or self._ended):  # building the network is no part of the pace
+                self._start = monotonic()
             if resumed and key not in self._running:
                 self._inherited += progress.fraction or 0.0
             self._running[key] = progress
@@ -66,8 +68,9 @@ class ProgressDisplay:
             text = "starting"
         if self._searching:
             return done / self._planned, f"{text}, and the search may add more"
-        if not self._inherited < done < self._planned:  # beyond that, it has outrun its forecast
-            return done / self._planned, f"{text}, time left not yet known"
+        sure = self._alike if self._planned > 1 else all(own.sure for own in running)
+        if not (sure and self._inherited < done < self._planned):
+            return done / self._planned, f"{text}, time left not known"
         left = (now - self._start) * (self._planned - done) / (done - self._inherited)
         return done / self._planned, f"{text}, {done / self._planned:.0%}, {duration(left)} left"
 

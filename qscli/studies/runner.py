@@ -22,8 +22,8 @@ from qscli._version import __version__
 from qscli.config.resuming import is_redone, needs_work
 from qscli.config.spec import Spec
 from qscli.errors import OUT_OF_MEMORY, Damaged, QsimError
-from qscli.storage import kept_chains
 from qscli.storage.hdf5 import WriteError
+from qscli.storage.packing import unpacked
 from qscli.storage.store import FileStore, Store
 from qscli.studies import plan
 from qscli.studies.executor import Executor, Task
@@ -48,7 +48,7 @@ class Runner:
         self.spec = spec  # inside `with`, it has a seed
         self.failures: dict[PointKey, Exception] = {}
         self._executor = executor or LocalExecutor(spec.jobs)
-        self._display = ProgressDisplay(spec.quiet, searching=not spec.lambdas)
+        self._display = ProgressDisplay(spec.quiet, not spec.lambdas, alike=bool(spec.steps))
         self._resumed: dict[PointKey, _Limits] = {}  # with the limits that each began under
         self._continued: set[PointKey] = set()
         self._anew: set[PointKey] = set()  # their stored chains are damaged
@@ -174,7 +174,7 @@ class Runner:
             return None
         self._continued.add(key)
         self.notify(f"continuing the chains of {key}")
-        return self._store.keep(kept_chains.unpacked(point.chains))
+        return self._store.keep(unpacked(point.chains))
 
     def _limits(self, task: Task) -> _Limits:
         """Those of the command: a bound that a search has set is no reason to redo a point."""

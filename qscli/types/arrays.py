@@ -1,7 +1,7 @@
 """Named arrays, as states and results hold them, and views that read each only on demand."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,16 +13,19 @@ Arrays = Mapping[str, NDArray[Any]]
 
 
 class Below(Arrays):
-    """The arrays whose names begin with `folder`/, without that beginning."""
+    """The arrays whose names begin with `folder`/, without that beginning. Their `names`
+    save a search, where they are known."""
 
-    def __init__(self, arrays: Arrays, folder: str) -> None:
-        self._arrays, self._prefix = arrays, f"{folder}/"
+    def __init__(self, arrays: Arrays, folder: str, names: Sequence[str] | None = None) -> None:
+        self._arrays, self._prefix, self._names = arrays, f"{folder}/", names
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         return self._arrays[self._prefix + name]
 
     def __iter__(self) -> Iterator[str]:
         prefix = self._prefix
+        if self._names is not None:
+            return iter(self._names)
         return (name.removeprefix(prefix) for name in self._arrays if name.startswith(prefix))
 
     def __len__(self) -> int:

@@ -41,10 +41,6 @@ class Counts:
         counts[self.large_site[over] - part.start] = self.large[over]
         return counts
 
-    def add_to(self, total: NDArray[np.float64]) -> None:
-        total += self.small
-        total[self.large_site] += self.large - _FULL
-
     def sum(self, sites: NDArray[Any] | None = None) -> int:
         """Over these sites, or all."""
         small = self.small if sites is None else self.small[sites]

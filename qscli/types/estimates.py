@@ -10,11 +10,13 @@ from qscli.types.arrays import Arrays, Floats
 
 Scalar = str | int | float | bool | None
 
+# Each is in a summary, a result file and a report, with its standard error as `<name>_err`.
+REPORTED = ("mean_active", "chi", "moment_ratio", "rho", "lifespan", "ipr", "ipr_nav")
 # An error joins these in quadrature: see docs/statistics.md.
 TERMS = (
     "noise",  # the scatter of the chains
     "start",  # what is left of the states in which the chains began
-    "memory",  # what SQS's weights may have missed, since they remember only so long
+    "memory",  # what the memory of the restart rule hides from that scatter
     "unseen",  # episodes of states that are too rare for the average to have seen enough of
 )
 
@@ -25,6 +27,7 @@ class Progress:
     fraction: float | None  # of the whole work; None while it cannot be estimated
     time: float  # simulated since the start
     events: int  # since the start
+    sure: bool = True  # what `fraction` leaves is known within a factor of two
 
 
 class Outlook(NamedTuple):

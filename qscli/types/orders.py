@@ -1,20 +1,13 @@
-"""What a point's controller asks of a chain. An order is the same however it is cut into slices."""
+"""What a controller asks of the event loop. An order is the same however it is cut into slices."""
 
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from qscli.types.arrays import Floats, Sites
-from qscli.types.records import Work
-
-STEPS_PER_EVENT = 20  # a limit on events also ends a run whose steps almost all change nothing
+from qscli.types.sums import STEPS_PER_EVENT, Work
 
 DOUBT_HEALINGS = 8  # see Measure.doubt
-
-
-def charged(events: float, steps: float) -> float:
-    """What so much work counts as, against a limit on events."""
-    return max(events, steps / STEPS_PER_EVENT)
 
 
 class Budget(NamedTuple):
@@ -33,22 +26,6 @@ class Budget(NamedTuple):
             return "--max-events"
         return "--max-wall" if work.seconds >= self.seconds else ""
 
-    def share(self, fraction: float, spent: Work | None = None) -> "Budget":
-        """This fraction of what is left."""
-        work = spent or Work()
-        events = self.events - charged(work.events, work.steps)
-        return Budget(fraction * max(events, 0), fraction * max(self.seconds - work.seconds, 0))
-
-
-@dataclass(frozen=True)
-class Hold:
-    """Keep a slow region on, or off."""
-
-    sites: Sites
-    mean_active: float  # while it is on
-    settling: float  # a time that is long for the region's own fluctuations, and short for a switch
-    on: bool
-
 
 @dataclass(frozen=True)
 class Start:
@@ -56,30 +33,27 @@ class Start:
 
     shares: Floats  # of the activity, by site
     mean_active: float
+    rough: bool = False  # it comes from a theory, and not from simulated neighbours
 
 
 @dataclass(frozen=True)
 class Measure:
-    """Relax if that is still to do, then measure for at least `duration` and `steps`.
+    """Relax if that is still to do, then measure a window of at least `duration` and `steps`."""
 
-    A state that has measured for another purpose becomes a fork: a chain of its own.
-    """
-
-    purpose: str  # "pilot", "average" or "held"
+    window: str  # its name; an order with another one discards the measurements
     duration: float = 0.0
     steps: int = 0
     exact: bool = False  # measure for just that duration or those steps
+    pilot: bool = False  # the window only tests for drift, and counts as relaxation
+    relaxed: float = 0.0  # the least time of an automatic relaxation
     stream: int = 0  # of random numbers
+    fork: bool = False  # the state is the pilot's, and becomes a chain of its own
     chains: int = 1  # of the point, which share its memory for records
     relaxing: Budget = Budget()
     budget: Budget = Budget()
-    infect: tuple[Sites, ...] = ()  # at a fork
-    heal: tuple[Sites, ...] = ()  # the same, in turn, but never nearly all that are infected
-    hold: Hold | None = None
-    controlled: bool = False  # record control variates, if the measuring has yet to begin
+    controlled: bool = False  # record control variates; a window cannot begin to do so midway
     start: Start | None = None  # of a chain that has no state yet
     low: bool = False  # such a chain begins with the hub alone infected
-    ranked: bool = False  # or, without a `start`, mostly on high degrees
     # The relative error that RAT's early weights leave in what spreading adds to n, after
     # DOUBT_HEALINGS a site. It fades as the root of the time, too slowly for any test of drift.
     doubt: float = 0.0
@@ -95,22 +69,23 @@ class Couple:
 
 
 @dataclass(frozen=True)
+class Travel:
+    """Run trips from random sites to the site `home`, until they are enough or the steps are
+    spent."""
+
+    home: int
+    steps: int
+    seconds: float = math.inf
+
+
+@dataclass(frozen=True)
 class Extinguish:
     """Bound the rate at which the activity dies out that these sites start."""
 
     sites: Sites  # of a region, the busiest first
-    steps: int
+    steps: int  # that watch the activity, and set the effort of the descent
     confined: bool  # to them; a region dies out no later alone than within the network
-    attempt: int = 0
+    most_steps: float = math.inf  # in all
 
 
-@dataclass(frozen=True)
-class Reactivate:
-    """Run a chain from one of these sites until `level` are infected, again and again."""
-
-    sites: Sites
-    level: float
-    steps: int  # for all of them together
-
-
-Order = Measure | Couple | Extinguish | Reactivate
+Order = Measure | Couple | Travel | Extinguish

@@ -11,13 +11,13 @@ if TYPE_CHECKING:
 
 ENGINES = AUTO, EVENTS, REPLICAS = ("auto", "events", "replicas")
 METHODS = ("rat", "sqs", "rbc", "hub", "uniform")
+REMEMBERING = ("rat", "sqs")  # the methods that restart from their own past
 RAT_HISTORIES = ("window", "full")
 ESTIMATORS = ("controlled", "plain")
 EPOCH_GROWTH = 1.3  # of RAT's window
 DEFAULT_PRECISION = 0.01
 CHI_FLOOR = 0.01  # a smaller chi needs only the absolute error that would do for this one
 DEFAULT_MAX_EVENTS = 2 * 10**10  # where a length is automatic
-DEFAULT_CHAINS = 4  # where the average's length is automatic
 DEFAULT_P_REP = 0.01  # times the rate of recovery
 MAX_CHAINS = 1024
 LEAST_POPULATIONS = 4  # with fewer, Student's t has no variance
@@ -67,7 +67,7 @@ class PointSpec:
     precision: float = DEFAULT_PRECISION
     max_events: int | None = None
     max_wall: float | None = None  # seconds; the one limit that is not reproducible
-    chains: int | None = None  # None: one for a fixed length, else DEFAULT_CHAINS
+    chains: int | None = None  # None: the controller chooses
     if_slow: Allowance | None = None  # once a slow region is found to matter
     if_dear: Allowance | None = None  # otherwise
     estimator: str = "controlled"
@@ -118,6 +118,5 @@ class PointSpec:
         return bool(self.max_events and self.if_slow and self.if_slow.max_events)
 
     def least_steps(self, sites: int) -> int:
-        """Of automatic relaxation. A slow drift shows only against a long baseline, and a finer
-        precision makes a slower one matter. The floor takes a blink."""
-        return max(6 * sites, round(min(100 / self.precision**2, 5e7)), 2 * 10**6)
+        """Of each chain's automatic relaxation. A finer precision makes a slower drift matter."""
+        return max(6 * sites, round(min(12 / self.precision**2, 6e6)), 2 * 10**5)

@@ -1,15 +1,15 @@
-"""Whether the populations from a high and from a low start lie on two branches."""
+"""Whether the chains from a high and from a low start lie on two branches."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from qscli.analysis.branches import LEAST_LIFETIMES
-from qscli.types.populations import DEATHS, ESCAPES, PopulationRecord
+from qscli.types.sums import DEATHS, ESCAPES, ChainSums
 
-Chains = Sequence[PopulationRecord]
+Chains = Sequence[ChainSums]
 
+LEAST_LIFETIMES = 200  # for which both branches must last; a passing plateau seldom does
 _CROSSED = 0.1  # share of the copies, beyond which two branches do not count as apart
 
 
@@ -28,15 +28,13 @@ def halfway(high: Chains, low: Chains) -> int:
 def are_apart(high: Chains, low: Chains, recovery_rate: float) -> bool:
     """Few copies have come halfway, and those of the high start have lasted by themselves: what
     only the restarts keep up is no branch."""
-    below = [
-        np.mean([own.histogram[: halfway(high, low) + 1].sum() / own.duration for own in side])
-        for side in (high, low)
-    ]
+    divide = halfway(high, low)
+    below = [np.mean([own.histogram.share_up_to(divide) for own in side]) for side in (high, low)]
     return bool(max(below[0], 1 - below[1]) < _CROSSED) and lives_long(high, recovery_rate)
 
 
 def lasted(chains: Chains) -> float:
-    """The time for which a copy has stayed on the branch of these populations. A restart keeps it
+    """The time for which a copy has stayed on the branch of these chains. A restart keeps it
     on the lower branch, and ends its time on the upper."""
     leaving = rate_of(chains, ESCAPES) + (0 if chains[0].low else rate_of(chains, DEATHS))
     return min(chains[0].age, 1 / leaving if leaving else math.inf)

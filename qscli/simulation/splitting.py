@@ -1,4 +1,4 @@
-"""Two short chains that measure how a slow state begins and ends. Each is done in one go."""
+"""The chance that an activity dies out, by multilevel splitting. A probe is done in one go."""
 
 import math
 from dataclasses import replace
@@ -7,21 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from qscli._core.kernel import Kernel
-from qscli.simulation.methods import EXTINGUISHED, REACTIVATED, make_kernel
+from qscli.simulation.methods import EXTINGUISHED, make_kernel
 from qscli.simulation.rates import rates_of
 from qscli.simulation.site_order import SiteOrder
-from qscli.types.arrays import Arrays, Sites
-from qscli.types.orders import Extinguish, Reactivate
+from qscli.types.arrays import Arrays, Sites, to_array
+from qscli.types.orders import Extinguish
 from qscli.types.point_spec import PointSpec
-from qscli.types.records import ExtinctionRecord, Histogram, ReactivationRecord
+from qscli.types.records import ExtinctionRecord
+from qscli.types.sums import Histogram, Work
 
-_REACTIVATIONS = 32
 _RELAXING, _WATCHING = 0.1, 0.5  # shares of the steps; the descent may take as many again
 _STEPS_PER_SEED = 1000
 _LOOKS = 64  # at the configuration, while watching
 _POOL = 16  # of those, just below the median, from which a descent begins
 _LEVELS = 40
-_LEAST_FALL = 1000  # steps a site; after so many, n may be stuck for good
 _HUB_SHARE = 3  # a hub is next to at least one in so many of the sites
 # Of a descent without such a hub and with one: the chains that have to reach each level, and its
 # steps, in those of the order.
@@ -42,7 +41,7 @@ def _configuration(kernel: Kernel) -> _Configuration:
 
 def extinguish(sites: SiteOrder, spec: PointSpec, order: Extinguish) -> Arrays:
     """Watch the activity, and then push it down."""
-    rates, stream = rates_of(sites, spec), (EXTINGUISHED, int(order.sites[0]), order.attempt)
+    rates, stream = rates_of(sites, spec), (EXTINGUISHED, int(order.sites[0]), 0)
     # Under RBC a region that has died out would lie dormant, and look like a smaller one.
     spec = replace(spec, method="rat")
     kernel = make_kernel(sites, rates, spec, start=order.sites, stream=stream)
@@ -69,24 +68,25 @@ def extinguish(sites: SiteOrder, spec: PointSpec, order: Extinguish) -> Arrays:
         hub = _HUB_SHARE * sites.run_degree[run] > len(order.sites)
         descendants, times = _EFFORT[bool(hub)]
         pool = looks[_LOOKS // 2 - _POOL : _LOOKS // 2]
-        chance, complete = _descend(kernel, pool, usual, descendants, times * order.steps)
+        last_step = min(kernel.steps + times * order.steps, order.most_steps)
+        chance, complete = _descend(kernel, pool, usual, descendants, last_step)
         chance *= bool(complete or hub)
     return {
-        "integers": np.array([len(order.sites), first, absorptions, order.attempt]),
+        "status": to_array({"work": Work(kernel.steps, kernel.steps)}),
+        "integers": np.array([len(order.sites), first, absorptions]),
         "time": ticks * rates.tick,
         "descent": np.array(chance),
     }
 
 
 def _descend(
-    kernel: Kernel, pool: list[_Configuration], usual: int, descendants: int, steps: int
+    kernel: Kernel, pool: list[_Configuration], usual: int, descendants: int, last_step: float
 ) -> tuple[float, bool]:
     """A bound on the chance that a dip from `pool` ends in extinction before it is back at `usual`.
 
     By multilevel splitting: each level is tried from the configurations that have reached the one
     above. Also whether the steps have sufficed; if not, it is the chance of getting so far.
     """
-    last_step = kernel.steps + steps
     log_chance = variance = 0.0
     for level in np.unique(np.linspace(0, usual, _LEVELS, endpoint=False, dtype=int))[::-1]:
         reached: list[_Configuration] = []
@@ -106,50 +106,26 @@ def _descend(
 
 
 def _fall(
-    kernel: Kernel, start: _Configuration, level: int, usual: int, last_step: int
+    kernel: Kernel, start: _Configuration, level: int, usual: int, last_step: float
 ) -> _Configuration | None:
-    """The configuration in which n is down to `level`, or in which it is stuck above that.
+    """The configuration in which n is down to `level`, or in which the steps have run out.
 
     None if it gets above `usual` first.
     """
     if start.infected <= level:
         return start
     kernel.set_configuration(start.sites, start.states)
-    before, limit = kernel.absorptions, max(last_step, kernel.steps + _LEAST_FALL * usual)
-    while (
-        level < kernel.infected <= usual and kernel.absorptions == before and kernel.steps < limit
-    ):
-        kernel.advance(2 + usual // 6, math.inf)
+    before = kernel.absorptions
+    while level < kernel.infected <= usual and kernel.absorptions == before:
+        if (left := last_step - kernel.steps) < 1:
+            break
+        kernel.advance(int(min(2 + usual // 6, left)), math.inf)
     if kernel.absorptions > before:
         return start._replace(infected=0)
     return _configuration(kernel) if kernel.infected <= usual else None
 
 
 def extinction_record(state: Arrays) -> ExtinctionRecord:
-    sites, first, absorptions, attempt = state["integers"].tolist()
+    sites, first, absorptions = state["integers"].tolist()
     histogram = Histogram(first, state["time"])
-    return ExtinctionRecord(sites, histogram, absorptions, float(state["descent"]), attempt)
-
-
-def reactivate(sites: SiteOrder, spec: PointSpec, order: Reactivate) -> Arrays:
-    rates = rates_of(sites, spec)
-    ticks, steps, recoveries = 0.0, 0, 0
-    for index, site in enumerate(
-        np.random.default_rng(spec.seed).choice(order.sites, _REACTIVATIONS)
-    ):
-        if steps >= order.steps:
-            break
-        start = np.array([site], np.uint32)
-        kernel = make_kernel(sites, rates, spec, start=start, stream=(REACTIVATED, index))
-        taken = 0
-        while kernel.infected < order.level and steps + taken < order.steps:
-            chunk = 1 + int(order.level + taken) // 8
-            kernel.advance(chunk, math.inf)
-            taken += chunk
-        ticks, steps = ticks + kernel.clock, steps + taken
-        recoveries += kernel.infected >= order.level
-    return {"record": np.array([order.level, ticks * rates.tick / max(recoveries, 1)])}
-
-
-def reactivation_record(state: Arrays) -> ReactivationRecord:
-    return ReactivationRecord(*state["record"].tolist())
+    return ExtinctionRecord(sites, histogram, absorptions, float(state["descent"]))

@@ -1,0 +1,176 @@
+"""From the records of some chains to their estimates, with all the terms of their errors.
+
+Both engines get their noise and their test of the start alike. They differ in what shows their slow
+states: the relaxation of the copies, or the probes beside the chains.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from qscli.analysis import memory, slow_states
+from qscli.analysis.controls import control
+from qscli.analysis.estimator import (
+    MANY_CHAINS,
+    SIGNIFICANT,
+    Estimates,
+    allowing,
+    estimate,
+    parts_of,
+    values_of,
+)
+from qscli.analysis.jackknife import widening
+from qscli.analysis.relaxation import Residual, by_start, frozen_spread, residual
+from qscli.analysis.slow_states import Evidence, SlowState
+from qscli.analysis.unseen import in_relaxation
+from qscli.analysis.verdict import Branch
+from qscli.types.orders import DOUBT_HEALINGS
+from qscli.types.point_spec import PointSpec
+from qscli.types.populations import PopulationRecord
+from qscli.types.records import ChainRecord, Probes, SiteMap
+from qscli.types.sums import ChainSums
+
+_LEAST_CHANGES = 100  # the scatter of the sums measures only what has happened
+_FEW_SITES = 12_000  # on fewer, the noise of RAT's first epochs is what its start leaves
+
+
+def _with_start(
+    chains: Sequence[ChainSums],
+    estimates: Estimates,
+    frozen: Callable[[float], float] = lambda _: 0.0,
+) -> tuple[Estimates, Residual]:
+    with np.errstate(all="ignore"):
+        left = residual(by_start(chains), estimates, frozen)
+    return allowing(estimates, "start", left.shifts, is_bias=True), left
+
+
+def _autocorrelation_time(
+    chains: Sequence[ChainSums], plain: Estimates, cut: bool = False
+) -> float:
+    """The variance of a mean over the time T is 2 tau / T times that of n. Of populations, the
+    groups of copies are taken as independent."""
+    mean, copies = plain["mean_active"], chains[0].copies
+    variance, time = mean.value * plain["chi"].value, sum(own.duration for own in chains)
+    noise = mean.unshared if copies > 1 else mean.quick
+    if cut:  # short parts hide a long time from their differences
+        noise = mean.terms["noise"] / widening(len(chains) * parts_of(len(chains)))
+    return noise**2 * time * copies / (2 * variance) if variance and noise > 0 else 0.0
+
+
+def judge_populations(
+    chains: Sequence[PopulationRecord], spec: PointSpec, precision: float
+) -> Branch:
+    plain = estimate(chains)
+    estimates, left = _with_start(chains, plain, lambda slowest: frozen_spread(chains, slowest))
+    estimates = allowing(estimates, "memory", memory.of_weights(chains, plain, left), is_bias=True)
+    chi_noise, tau = estimates["chi"].error, _autocorrelation_time(chains, plain)
+    with np.errstate(all="ignore"):
+        missed = in_relaxation(by_start(chains), values_of(plain), spec.recovery_rate)
+    estimates = allowing(estimates, "unseen", missed)
+    states = []
+    if slowest := left.slowest:
+        mean, (size, duration) = estimates["mean_active"], slowest
+        shares = (min(own / size, 1) for own in (mean.terms["unseen"], mean.bias))
+        states = [SlowState("region", size, size**2, duration, *shares)]  # type: ignore[arg-type]
+    starved = chains[0].age * spec.recovery_rate < 1
+    known = chains, estimates, estimates, left, tau, chi_noise, precision, len(chains), states
+    mean = estimates["mean_active"]
+    return Branch(*known, math.hypot(mean.bias, mean.terms["unseen"]) / mean.value, starved=starved)
+
+
+def judge_chains(
+    chains: Sequence[ChainRecord],
+    probes: Probes,
+    spec: PointSpec,
+    precision: float,
+    site_map: SiteMap,
+    forked: bool,
+) -> Branch:
+    """Of the event loop. `forked` chains began with the memory of one pilot."""
+    cut = forked or len(chains) < MANY_CHAINS
+    plain, units = estimate(chains, cut), len(chains) * (parts_of(len(chains)) if cut else 1)
+    seen = Evidence(
+        chains, plain, _autocorrelation_time(chains, plain, cut), probes, spec, site_map
+    )
+    starved = any(_is_starved(side, spec) for side in by_start(chains))
+    if starved or not math.isfinite(plain["chi"].error):
+        plain, left = _with_start(chains, allowing(plain, "noise", dict.fromkeys(plain, math.nan)))
+        known = chains, plain, plain, left, seen.tau, math.nan, precision, units
+        return Branch(*known, starved=starved)
+
+    rat = spec.method == "rat"
+    hidden = memory.feedback(spec, plain, seen.histogram, len(chains), forked) if cut else None
+    stale, is_stale = _stale_restarts(seen)
+    plain, left = _with_start(chains, estimate(chains, cut, hidden))
+    best = plain = allowing(plain, "start", stale, is_stale)
+    if controlled := control(chains, seen.tau, rat):
+        # They take RAT's feedback out with the noise, but not that of SQS's store.
+        best = estimate(controlled.chains, cut, None if rat else hidden)
+        best, left = _with_start(controlled.chains, best)
+        stale = controlled.step_error
+        best = allowing(best, "start", stale, is_stale)
+    left = left._replace(
+        shifts={name: left.shifts[name] + stale[name] * is_stale for name in stale}
+    )
+    doubt = _start_doubt(seen)
+    best, plain = (allowing(own, "start", doubt) for own in (best, plain))
+    branch = Branch(chains, best, plain, left, seen.tau, math.nan, precision, units)
+    if controlled:
+        branch = replace(branch, controlled=controlled.chains, gain=controlled.gain)
+
+    branch = _allowing_for(list(slow_states.dips(seen)), branch)
+    states = [*slow_states.regions(seen), *slow_states.trips(seen), *slow_states.hub(seen)]
+    states.sort(key=lambda state: -branch.weight_of(state))
+    misplaced = [(own.share + own.left) * own.size for own in states]
+    automatic = spec.t_relax is None and not spec.fixed_length
+    return replace(
+        _allowing_for(states, branch),
+        chi_noise=branch.estimates["chi"].error,
+        slow_states=states,
+        misplaced=math.hypot(doubt["mean_active"], *misplaced) / seen.mean,
+        unsettled=automatic and any(own.unsettled for own in chains),
+    )
+
+
+def _allowing_for(states: Sequence[SlowState], branch: Branch) -> Branch:
+    values, both = values_of(branch.estimates), [branch.estimates, branch.plain]
+    for state in states:
+        missed, left = (state.shifts(share, values) for share in (state.share, state.left))
+        both = [allowing(allowing(own, "unseen", missed), "start", left, True) for own in both]
+    return replace(branch, estimates=both[0], plain=both[1])
+
+
+def _stale_restarts(seen: Evidence) -> tuple[dict[str, float], bool]:
+    """The biases from RAT's n_a, which lags behind n while the start fades. Also whether that lag
+    is beyond the noise, so that a later window does better than a longer one."""
+    activities = np.concatenate([own.activities for own in seen.chains])
+    known = seen.spec.method == "rat" and len(activities)
+    excess = float(activities.mean()) - seen.mean if known else 0.0
+    rate, noise = seen.spec.recovery_rate, seen.plain["mean_active"].quick
+    shifts = memory.stale_restarts(excess, seen.tau, seen.plain, seen.histogram, rate)
+    return shifts, abs(excess) > SIGNIFICANT * noise
+
+
+def _is_starved(chains: Sequence[ChainSums], spec: PointSpec) -> bool:
+    """Chains must outlast one infection. Where n is constant, only restarts count as changes."""
+    varied = any(np.count_nonzero(own.histogram.time) > 1 for own in chains)
+    changes = sum(own.window_work.events if varied else own.absorptions for own in chains)
+    time = chains[0].start + sum(own.duration for own in chains)
+    return changes < _LEAST_CHANGES or time * spec.recovery_rate < 1
+
+
+def _start_doubt(seen: Evidence) -> dict[str, float]:
+    """The bias that RAT's first weights leave in what spreading adds to each observable. It falls
+    as one over the root of the healings per site: see Measure.doubt."""
+    first, values, rate = seen.chains[0], seen.values, seen.spec.recovery_rate
+    healings = max(seen.mean * first.age * rate / DOUBT_HEALINGS, seen.site_map.sites)
+    doubt = first.start_doubt * math.sqrt(max(seen.site_map.sites, _FEW_SITES) / healings)
+    # Where lone sites end at unequal rates, the whole rate of absorptions depends on the weights.
+    at_one = seen.histogram.share_up_to(1)
+    even = math.isclose(at_one * rate, values["absorption_rate"], rel_tol=1e-6)
+    added = {"mean_active": seen.mean - 1, "chi": values["chi"]}
+    added["moment_ratio"] = values["chi"] / seen.mean
+    added["absorption_rate"] = values["absorption_rate"] * (1 - at_one * even)
+    return {name: doubt * value for name, value in added.items()}
