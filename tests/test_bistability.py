@@ -104,6 +104,7 @@ def test_the_error_of_an_end_covers_a_gradual_change():
     assert 0.4 < np.sqrt(np.mean(np.square(misses))) < 1.2
 
 
+@pytest.mark.long
 def test_a_sweep_finds_the_ends_and_draws_the_loop(tmp_path):
     (path := tmp_path / "group.txt").write_text(" ".join(map(str, range(100))))
     out, picture = tmp_path / "loop.h5", tmp_path / "loop.svg"

@@ -141,7 +141,7 @@ def test_they_serve_weights_directions_vertex_rates_and_model_files(name):
     case = GENERAL[name]
     right, summary = case.exact("rbc"), case.simulate("rbc", t_relax=100, t_avg=2e5).summary
     # Where sites also change among the inactive states, phi explains less.
-    gain = 0.95 if name in ("rumour", "vaccination") else 0.8
+    gain = 0.95 if name in ("sirs", "rumour", "vaccination") else 0.8
     assert summary["mean_active_err"] < gain * summary["mean_active_plain_err"]
     for key in ("mean_active", "chi"):
         assert abs(summary[key] - getattr(right, key)) < 3.5 * summary[f"{key}_err"]

@@ -53,6 +53,7 @@ def fitted(sizes):
         ((20, 60, 180), {"samples": 6}),
     ],
 )
+@pytest.mark.long
 def test_errors_cover_the_true_exponents(vertices, options):
     misses = []
     for seed in range(8):

@@ -45,6 +45,7 @@ def test_there_is_none_where_another_region_may_lead_between():
     assert start_between_rates(network, PointSpec(0.3, 1), (0.15, 0.42)) is None
 
 
+@pytest.mark.long
 def test_a_stopped_search_finds_the_same_starts(tmp_path, monkeypatch):
     starts, execute = [], LocalExecutor.execute
 

@@ -146,6 +146,7 @@ def test_copies_that_are_stuck_for_good_end_unconverged():
 
 
 @pytest.mark.parametrize("method", ["rat", "sqs", "rbc"])
+@pytest.mark.long
 def test_a_bistable_point_keeps_both_branches(method):
     size, rate, nu, barrier = 20, 3e-4, 4.0, 6
     options = {"method": method, "precision": 0.2, **options_of(nu=nu), **REPLICAS}

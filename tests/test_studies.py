@@ -14,7 +14,7 @@ from tests.birth_death import exact, exact_peak
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 QUICK = {"precision": 0.1, "seed": 1, "quiet": True}
-SHORT = {"t_relax": 1000, "t_avg": 2000, "seed": 1, "quiet": True}
+SHORT = {"t_relax": 1000, "t_avg": 6000, "seed": 1, "quiet": True}
 
 
 def numbers(results):
@@ -73,6 +73,7 @@ def test_a_stopped_search_resumes_to_the_same_points(tmp_path, monkeypatch, simu
     assert {(task.spec.t_avg, task.spec.max_events) for task in simulated} == {(2000, None)}
 
 
+@pytest.mark.long
 def test_methods_share_samples_and_more_samples_reuse_points(tmp_path, simulated):
     options = {"method": "rat,rbc", "lambda_": "0.2:0.8:7", "output": tmp_path / "a.h5", **SHORT}
     qscli.sweep("rrn:n=50,degree=4", **options)
