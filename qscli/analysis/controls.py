@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from qscli.analysis.jackknife import join, noise_of
-from qscli.analysis.memory import LARGEST_GAIN
 from qscli.analysis.observables import OBSERVABLES, mean_of
 from qscli.types.arrays import Floats
 from qscli.types.records import HATS, PHI_AFTER, PHI_BEFORE, RESTARTED, ChainRecord
@@ -27,6 +26,7 @@ _LEAST_TAUS = 50
 _RIDGE = 1e-9
 _WORTHWHILE = 1.25  # a gain in variance
 _LEAST_ABSORPTIONS = 200  # for the time at n = 1 to be nearly normal
+_LARGEST_GAIN = 0.7  # of the fitted feedback, whose response diverges at 1
 _STEP_DOUBT = 0.4  # relative error of the step to the fixed point: verification/test_error_bars.py
 
 
@@ -141,7 +141,7 @@ def _step_to_fixed_point(
     gain = added[0] * rate
     if gain <= 0:
         return
-    added, gain = added * min(LARGEST_GAIN / gain, 1), min(gain, LARGEST_GAIN)
+    added, gain = added * min(_LARGEST_GAIN / gain, 1), min(gain, _LARGEST_GAIN)
     excess = restarted - absorptions * mean
     shift = (blocks[:, SUM_N] - mean * time - added[0] * excess) / (1 - gain)
     blocks[:, _INTEGRALS] -= (excess - rate * shift)[:, None] * added
