@@ -18,7 +18,7 @@ from qscli.analysis.extinction import greatest_rate
 from qscli.analysis.jackknife import join
 from qscli.analysis.observables import mean_of, shifts_of, variance_of
 from qscli.analysis.relaxation import Decay
-from qscli.analysis.unseen import falling_rate, missed_share
+from qscli.analysis.unseen import HUB_SLOPE, falling_rate, missed_share
 from qscli.types.arrays import Floats, Sites
 from qscli.types.counts import Counts
 from qscli.types.point_spec import REMEMBERING, PointSpec
@@ -102,8 +102,10 @@ class Evidence:
 
 def dips(seen: Evidence) -> Iterator[SlowState]:
     """A run that has had few dips shows too small a variance, and too small an error with it. So
-    more may be missing, like the deepest. They matter less once they have reached 0."""
-    depth = max(seen.mean - seen.histogram.first, 0)
+    more may be missing, which go beyond the deepest by as much as makes a dip e times rarer. They
+    matter less once they have reached 0."""
+    beyond = math.sqrt(seen.variance) / HUB_SLOPE
+    depth = min(max(seen.mean - seen.histogram.first, 0) + beyond, seen.mean)
     duration = _DIP_TAUS * seen.tau * (depth / seen.mean) ** 3
     share = float(missed_share(duration, math.inf, seen.time))
     size, unwitnessed = 2 / 3 * depth, max(1 - seen.absorptions / _WITNESSED, 0)
@@ -148,7 +150,7 @@ def regions(seen: Evidence) -> Iterator[SlowState]:
 def trips(seen: Evidence) -> Iterator[SlowState]:
     """What a lone site does on its way to the activity, where that differs from the chains."""
     record = seen.probes.trips
-    if record is None or (record.endings and _longest(record) < _BRIEF * seen.tau):
+    if record is None or (record.endings and _longest(record) < _BRIEF * seen.fast_time):
         return
     size = abs(float(mean_of(record.sums)) - seen.mean)
     spread = abs(float(variance_of(record.sums)) + size**2 - seen.variance)
