@@ -37,6 +37,9 @@ enum {
     QS_LANES = 8,               /* generators that fill it side by side */
     QS_CROWD = 16384,           /* infected sites whose members and targets overflow the cache */
     QS_OCTAVE = 2048,           /* cells of the run index for each doubling of the site number */
+    QS_STATES = 16,
+    QS_STRAINS = 8,
+    QS_CENSUSES = QS_STATES + QS_STRAINS,
 };
 
 /* An infected site. It carries its row, so that a step reads nothing indexed by site. */
@@ -82,6 +85,12 @@ typedef struct {
 typedef struct {
     double sum, moment;
 } qs_noise;
+
+/* The sites in a set of states, and the integrals of their number and of its square up to the tick
+ * `since`, at which it last changed. */
+typedef struct {
+    double count, since, sum, squares;
+} qs_census;
 
 /* The neighbour that infected a member, and about its worth over the member's degree; or 0. */
 typedef struct {
@@ -138,10 +147,18 @@ typedef struct {
     uint32_t states, active_states;
     uint32_t state_bits; /* an entry of the log is site << state_bits | (state - 1) */
 
+    /* See simulation/state_tables.py. */
+    uint32_t founders, censuses, strains;
+    uint32_t lost; /* a bit for each strain that no site carries */
+    uint8_t founder[QS_STATES];
+    uint32_t counted_in[QS_STATES]; /* a bit for each census that holds the state */
+    qs_census census[QS_CENSUSES];  /* a tuned loop has one, of the immune sites of SIRS */
+    const uint8_t *restored;
+
     /* A table of transitions only: see table.h. */
     struct qs_table *table; /* NULL in a tuned loop */
     uint64_t changes;
-    uint32_t last_site, last_state; /* the last to be active, and its state then */
+    uint32_t last_site, last_state; /* of the absorbing change, and its state before */
     double area;                    /* the integral of n over the ticks */
 
     /* Random numbers: two words a step from `words`, anything irregular from `rng`. */
@@ -158,6 +175,25 @@ typedef struct {
 
 QS_INLINE qs_parent *qs_parent_of(const qs_chain *chain, const qs_member *member) {
     return chain->parents + (QS_MEMBER(chain, member) - chain->members);
+}
+
+QS_INLINE void qs_count(qs_census *census, double change, double clock) {
+    double area = census->count * (clock - census->since);
+    census->sum += area;
+    census->squares += area * census->count;
+    census->count += change;
+    census->since = clock;
+}
+
+/* A site of a table changes its state. */
+QS_INLINE void qs_recensus(qs_chain *chain, uint32_t from, uint32_t to, double clock) {
+    const uint32_t after = chain->counted_in[QS_INDEX(to, QS_STATES)];
+    for (uint32_t bits = chain->counted_in[from] ^ after; bits; bits &= bits - 1) {
+        uint32_t at = __builtin_ctz(bits);
+        qs_count(chain->census + at, after >> at & 1 ? 1 : -1, clock);
+        if (at < chain->strains)
+            chain->lost = (chain->lost & ~(1u << at)) | (chain->census[at].count == 0) << at;
+    }
 }
 
 QS_INLINE int qs_is_blocked(const qs_chain *chain, uint32_t site) {
@@ -237,13 +273,15 @@ QS_INLINE qs_pick qs_admit(qs_chain *chain, qs_sums *sums, uint32_t site, uint64
 }
 
 /* The site's bit in `blocked` is the caller's to set. */
-QS_INLINE void qs_immunize(qs_chain *chain, qs_sums *sums, uint32_t site) {
+QS_INLINE void qs_immunize(qs_chain *chain, qs_sums *sums, uint32_t site, double clock) {
+    qs_count(chain->census, 1, clock);
     qs_member *member = qs_join(chain, sums, chain->classes + QS_IMMUNE);
     member->site = site;
     chain->immune_place[QS_INDEX(site, chain->sites)] = (uint32_t)(member - chain->members);
 }
 
-QS_INLINE void qs_wane(qs_chain *chain, qs_sums *sums, qs_member *member) {
+QS_INLINE void qs_wane(qs_chain *chain, qs_sums *sums, qs_member *member, double clock) {
+    qs_count(chain->census, -1, clock);
     uint32_t site = QS_MEMBER(chain, member)->site;
     qs_leave(chain, sums, (qs_pick){chain->classes + QS_IMMUNE, member});
     chain->immune_place[QS_INDEX(member->site, chain->sites)] = (uint32_t)(member - chain->members);
@@ -260,7 +298,7 @@ QS_INLINE void qs_expect(const qs_chain *chain, uint32_t site) {
 /* For the restart rules: infect a site that is susceptible or immune. */
 QS_INLINE void qs_infect(qs_chain *chain, uint32_t site) {
     if (chain->model == QS_SIRS && chain->immune_place[QS_INDEX(site, chain->sites)])
-        qs_wane(chain, &chain->sums, chain->members + chain->immune_place[site]);
+        qs_wane(chain, &chain->sums, chain->members + chain->immune_place[site], chain->clock);
     /* The first few act too soon for a prefetch to pay for its miss in the page tables. */
     int fetch = chain->infected >= 4 && chain->infected <= QS_CROWD;
     qs_pick added = qs_admit(chain, &chain->sums, site, qs_next(&chain->rng), fetch, 0);
@@ -270,14 +308,14 @@ QS_INLINE void qs_infect(qs_chain *chain, uint32_t site) {
 
 /* For the restart rules: make a susceptible site immune. */
 static inline void qs_add_immune(qs_chain *chain, uint32_t site) {
-    qs_immunize(chain, &chain->sums, site);
+    qs_immunize(chain, &chain->sums, site, chain->clock);
     qs_flip(chain, site);
 }
 
 static inline void qs_clear_immune(qs_chain *chain) {
     const qs_class *immune = chain->classes + QS_IMMUNE;
     while (chain->model == QS_SIRS && immune->count)
-        qs_wane(chain, &chain->sums, immune->first + immune->count - 1);
+        qs_wane(chain, &chain->sums, immune->first + immune->count - 1, chain->clock);
 }
 
 /* Make every infected site susceptible, without counting that as healings. */

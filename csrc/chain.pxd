@@ -6,7 +6,7 @@ from rng cimport qs_rng
 cdef extern from "dispatch.h" nogil:
     enum:
         QS_SIS, QS_MULTIPLEX, QS_CP, QS_SIRS, QS_TABLE
-        QS_LISTS, QS_STATES, QS_BIN_SHIFT, QS_NOTHING, QS_DRAWN
+        QS_LISTS, QS_STATES, QS_STRAINS, QS_CENSUSES, QS_BIN_SHIFT, QS_NOTHING, QS_DRAWN
         QS_BY_SITE, QS_BY_RUN, QS_BY_CELL, QS_SMALL
         QS_CLASSES, QS_IMMUNE, QS_BATCH, QS_LANES, QS_GRAIN
         QS_PLAIN, QS_ATTEMPTS, QS_DEFERRED, QS_INFECTIONS, QS_WORTH_BITS, QS_SHORT_ROW
@@ -37,6 +37,9 @@ cdef extern from "dispatch.h" nogil:
 
     ctypedef struct qs_mode:
         double phi, reach
+
+    ctypedef struct qs_census:
+        double count, since, sum, squares
 
     ctypedef struct qs_parent:
         pass
@@ -97,6 +100,11 @@ cdef extern from "dispatch.h" nogil:
     ctypedef struct qs_chain:
         qs_table *table
         uint32_t states, active_states, state_bits
+        uint32_t founders, censuses, strains, lost
+        uint8_t founder[QS_STATES]
+        uint32_t counted_in[QS_STATES]
+        qs_census census[QS_CENSUSES]
+        const uint8_t *restored
         uint64_t changes
         double area
         int model
@@ -151,6 +159,10 @@ cdef extern from "dispatch.h" nogil:
     bint qs_is_active_state(const qs_chain *chain, uint32_t state)
     void qs_expect(const qs_chain *chain, uint32_t site)
     void qs_put(qs_chain *chain, uint32_t site, uint32_t state)
+    uint32_t qs_restored_state(const qs_chain *chain, uint32_t strain, uint32_t site,
+                               uint32_t drawn)
+    void qs_restart_at(qs_chain *chain, uint32_t site)
+    bint qs_is_absorbed(const qs_chain *chain)
     void qs_reflect(qs_chain *chain)
     void qs_clear(qs_chain *chain, bint all)
     void qs_table_add(qs_chain *chain, uint32_t site, uint32_t state)

@@ -25,6 +25,7 @@ static inline void qs_table_remove(qs_chain *chain, qs_pick pick) {
     uint32_t site = pick.member->site, state = qs_spans_of(chain, pick.member)->busy % QS_STATES;
     if (state) qs_flip(chain, site);
     chain->infected -= qs_is_active_state(chain, state);
+    qs_recensus(chain, state, 0, chain->clock);
     qs_delist(chain, &table->totals, pick, table->member_of != NULL);
     if (state) qs_recount(chain, &table->totals, site, -1);
 }
@@ -37,11 +38,12 @@ static inline void qs_table_add(qs_chain *chain, uint32_t site, uint32_t state) 
         qs_enlist(chain, &table->totals, site, state, qs_next(&chain->rng),
                   table->member_of != NULL);
     chain->infected += qs_is_active_state(chain, state);
+    qs_recensus(chain, 0, state, chain->clock);
     if (state) qs_recount(chain, &table->totals, site, 1);
 }
 
-/* An active state for a site that is not active, or any other for one that rests. A site that is
- * immunized stays inactive. */
+/* An active state for a site that is not active, or any other for one that rests; with `member_of`,
+ * any state for any site. A site that is immunized stays inactive. */
 QS_INLINE void qs_put(qs_chain *chain, uint32_t site, uint32_t state) {
     const qs_table *table = chain->table;
     if (!table) {
@@ -53,6 +55,27 @@ QS_INLINE void qs_put(qs_chain *chain, uint32_t site, uint32_t state) {
         qs_table_add(chain, site, state);
     }
 }
+
+/* Whether a restart could give the strain to this site: see StateTables.restored. It must not take
+ * another strain from its last site. Returns the new state, or 0. */
+static inline uint32_t qs_restored_state(const qs_chain *chain, uint32_t strain, uint32_t site,
+                                         uint32_t drawn) {
+    const uint32_t from = qs_state_of(chain, site), carried = chain->counted_in[from];
+    const uint32_t to = chain->restored[(strain * QS_STATES + from) * QS_STATES + drawn];
+    if (carried >> strain & 1 || !qs_factor(chain->table->susceptibility, site)) return 0;
+    for (uint32_t other = 0; other < chain->strains; other++)
+        if ((carried & ~chain->counted_in[to]) >> other & 1 && chain->census[other].count == 1)
+            return 0;
+    return to;
+}
+
+/* Bring back at this site one of the things whose loss has absorbed the chain, if that can be. */
+static inline void qs_restart_at(qs_chain *chain, uint32_t site) {
+    uint32_t state = chain->lost ? qs_restored_state(chain, __builtin_ctz(chain->lost), site, 0) : 1;
+    if (state) qs_put(chain, site, state);
+}
+
+QS_INLINE int qs_is_absorbed(const qs_chain *chain) { return !chain->infected || chain->lost; }
 
 /* Undo the transition that has ended the activity. */
 QS_INLINE void qs_reflect(qs_chain *chain) {

@@ -1,11 +1,12 @@
 # Reactivation per activity time (Costa and Ferreira, 2021).
 
-from chain cimport prefetch, qs_expect, qs_is_active
+from chain cimport QS_STRAINS, prefetch, qs_expect, qs_is_active, qs_restored_state
 
 cdef enum:
     LEAF = 8  # sites under one entry of the cumulative table: a cache line of `previous`
     QUEUE = 256  # sites drawn at a time, so that their cache misses overlap
     PATIENCE = 64  # repeats in a row, beyond what a pass over all sites costs, before that pass
+    ALL_ACTIVITY = -1  # in place of a strain
 
 cdef uint64_t LONGEST_EPOCH = 1u << 31  # healings; `current` cannot overflow
 
@@ -19,13 +20,28 @@ cdef inline void count_sites(uint32_t *counts, const uint32_t *log, uint64_t siz
         counts[log[at] >> dropped_bits] += 1
 
 
-cdef inline bint activate(qs_chain *chain, uint32_t entry) noexcept nogil:
-    """The site of an entry of the log, in that state. False if it is active already."""
-    cdef uint32_t site = entry >> chain.state_bits
-    if qs_is_active(chain, site):
-        return False
-    qs_put(chain, site, 1 + entry - (site << chain.state_bits))
-    return True
+cdef inline uint32_t state_for(const qs_chain *chain, uint32_t entry, int strain) noexcept nogil:
+    """That a restart gives to the site of an entry of the log, or 0 if the entry cannot serve."""
+    cdef uint32_t site = entry >> chain.state_bits, state = 1 + entry - (site << chain.state_bits)
+    if strain == ALL_ACTIVITY:
+        return 0 if qs_is_active(chain, site) else state
+    if not chain.counted_in[state] >> strain & 1:
+        return 0
+    return qs_restored_state(chain, strain, site, state)
+
+
+cdef inline bint activate(qs_chain *chain, uint32_t entry, int strain) noexcept nogil:
+    cdef uint32_t state = state_for(chain, entry, strain)
+    if state:
+        qs_put(chain, entry >> chain.state_bits, state)
+    return state != 0
+
+
+cdef inline double area_of(const qs_chain *chain, int strain) noexcept nogil:
+    """The integral of its sites over the ticks."""
+    return chain.census[strain].sum + chain.census[strain].count * (
+        chain.clock - chain.census[strain].since
+    )
 
 
 @cython.final
@@ -38,6 +54,7 @@ cdef class History(Rule):
     look-up in the log, or on the queue, which was drawn in advance from all older ones.
 
     With several active states, a site has a count for each, and "sites" below are such pairs.
+    A lost strain comes back in the same way from its own states, and the other strains stay.
     """
 
     cdef uint64_t[::1] previous  # the last epoch; all earlier ones too without a window
@@ -47,6 +64,7 @@ cdef class History(Rule):
     cdef double growth  # of the epochs; 0 keeps the whole history
     cdef double window_start, epoch_start
     cdef double window_area, epoch_area  # the chain's, at those times
+    cdef double[:, ::1] strain_areas  # the same two, of each strain
     cdef readonly uint64_t epochs  # completed
 
     # Derived from the counts when a restart first needs them after a fold.
@@ -65,6 +83,7 @@ cdef class History(Rule):
         self.cumulative = zeros(leaves + 1, np.uint64)
         self.guide = zeros(2 * leaves + 1, np.uint32)
         self.queue = np.zeros(QUEUE, np.uint32)
+        self.strain_areas = np.zeros((QS_STRAINS, 2))
         self.growth = growth
         self.epoch_length = min(first_epoch, LONGEST_EPOCH) if growth else LONGEST_EPOCH
         # Indexing costs a pass over the sites, which this many healings pay for.
@@ -90,6 +109,7 @@ cdef class History(Rule):
 
     cdef void roll(self, const qs_chain *chain) noexcept nogil:
         cdef Py_ssize_t site
+        cdef uint32_t strain
         cdef uint64_t kept = 0 if self.growth else 1
         for site in range(self.current.shape[0]):
             self.previous[site] = kept * self.previous[site] + self.current[site]
@@ -101,6 +121,9 @@ cdef class History(Rule):
             self.epoch_length = min(<uint64_t>(self.epoch_length * self.growth), LONGEST_EPOCH)
             self.window_start, self.epoch_start = self.epoch_start, chain.clock
             self.window_area, self.epoch_area = self.epoch_area, chain.area
+            for strain in range(chain.strains):
+                self.strain_areas[strain, 0] = self.strain_areas[strain, 1]
+                self.strain_areas[strain, 1] = area_of(chain, strain)
 
     cdef void index(self) noexcept nogil:
         cdef Py_ssize_t leaf, site, cell = 0
@@ -170,34 +193,44 @@ cdef class History(Rule):
         qs_expect(chain, self.queue[self.queued - min(self.queued, 2u)] >> chain.state_bits)
         return self.queue[self.queued]
 
-    cdef bint infect_by_search(self, qs_chain *chain) noexcept nogil:
+    cdef bint infect_by_search(self, qs_chain *chain, int strain) noexcept nogil:
         """One draw among the sites not yet infected. False if none of them has any weight."""
         cdef uint64_t at, weight, total = 0, counted = chain.sites << chain.state_bits
         cdef uint32_t site, chosen = 0
         for at in range(counted + chain.logged):
             site = at if at < counted else chain.log[at - counted]
             weight = self.previous[site] + self.current[site] if at < counted else 1
-            if weight and not qs_is_active(chain, site >> chain.state_bits):
+            if weight and state_for(chain, site, strain):
                 total += weight
                 if qs_below(&chain.rng, total) < weight:
                     chosen = site
         if total:
-            activate(chain, chosen)
+            activate(chain, chosen, strain)
         return total > 0
 
     cdef void restart(self, qs_chain *chain) noexcept nogil:
+        cdef uint32_t strain
+        cdef double area
         if not self.previous_total + self.current_total + chain.logged:
             qs_reflect(chain)
             return
-        cdef uint32_t repeats = 0
-        cdef uint32_t wanted = <uint32_t>(self.mean_activity(chain) + qs_uniform(&chain.rng))
+        if not chain.strains:
+            self.reactivate(chain, self.mean_activity(chain), ALL_ACTIVITY)
+        for strain in range(chain.strains):
+            if chain.lost >> strain & 1:
+                area = area_of(chain, strain) - self.strain_areas[strain, 0]
+                self.reactivate(chain, area / (chain.clock - self.window_start), strain)
+        restart_at_hubs(chain)  # a strain that has yet to be logged
+
+    cdef inline void reactivate(self, qs_chain *chain, double mean, int strain) noexcept nogil:
+        cdef uint32_t repeats = 0, wanted = <uint32_t>(mean + qs_uniform(&chain.rng))
         wanted = min(max(wanted, 1u), chain.sites)
-        while chain.infected < wanted:
-            if activate(chain, self.draw(chain)):
+        while (chain.infected if strain == ALL_ACTIVITY else chain.census[strain].count) < wanted:
+            if activate(chain, self.draw(chain), strain):
                 repeats = 0
             elif repeats < PATIENCE + (chain.sites + chain.logged) // 8:
                 repeats += 1
-            elif not self.infect_by_search(chain):
+            elif not self.infect_by_search(chain, strain):
                 break
 
     def state(self):
@@ -210,6 +243,7 @@ cdef class History(Rule):
             "epoch_length": self.epoch_length,
             "starts": [self.window_start, self.epoch_start],
             "areas": [self.window_area, self.epoch_area],
+            "strain_areas": np.asarray(self.strain_areas),
         }
 
     def restore(self, state):
@@ -224,3 +258,4 @@ cdef class History(Rule):
         self.epochs, self.epoch_length = state["epochs"], state["epoch_length"]
         self.window_start, self.epoch_start = state["starts"]
         self.window_area, self.epoch_area = state.get("areas", (0, 0))
+        np.asarray(self.strain_areas)[:] = state.get("strain_areas", 0)

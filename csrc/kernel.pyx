@@ -41,6 +41,7 @@ include "history.pxi"
 include "searches.pxi"
 include "controls.pxi"
 include "table.pxi"
+include "census.pxi"
 
 LOOPS = {"sis": QS_SIS, "multiplex": QS_MULTIPLEX, "cp": QS_CP, "sirs": QS_SIRS, "table": QS_TABLE}
 CLASSES, LISTS = QS_CLASSES, QS_LISTS
@@ -132,8 +133,8 @@ cdef class Kernel:
         their states, and so do the inactive ones that are not among them."""
         states = None
         if sites is not None and self.chain.active_states > 1:
-            states, (others, theirs) = np.ones(self.chain.sites, np.uint32), self.configuration()
-            states[others] = np.where(theirs <= self.chain.active_states, theirs, 1)
+            states, (others, theirs) = np.zeros(self.chain.sites, np.uint32), self.configuration()
+            states[others] = np.where(theirs <= self.chain.active_states, theirs, 0)
             states = states[sites]
         self.arrange(sites, states, False)
 
@@ -142,18 +143,18 @@ cdef class Kernel:
         self.arrange(sites, states, True)
 
     cdef arrange(self, const uint32_t[::1] sites, const uint32_t[::1] states, bint whole):
-        """The rule learns nothing of it."""
+        """The founders take turns where a state is 0. The rule learns nothing of it."""
         cdef qs_chain *chain = self.chain
         cdef bint every = sites is None, plain = states is None
-        cdef uint32_t at, count = chain.sites if every else sites.shape[0]
+        cdef uint32_t at, state, count = chain.sites if every else sites.shape[0]
         with nogil:
             qs_clear(chain, whole)
             for at in range(count):
-                qs_put(chain, at if every else sites[at], 1 if plain else states[at])
-            at = 0
-            while not chain.infected:  # they were all immunized
-                qs_put(chain, at, 1)
-                at += 1
+                state = 0 if plain else states[at]
+                if not state:
+                    state = chain.founder[chain.infected % chain.founders]
+                qs_put(chain, at if every else sites[at], state)
+            restart_at_hubs(chain)  # if they were all immunized
             qs_settle(chain)
         self.lowest = min(self.lowest, chain.infected)
         self.highest = max(self.highest, chain.infected)
@@ -272,6 +273,7 @@ cdef class Kernel:
         chain.histogram = <double *>self.hold("histogram", zeros(chain.sites + 1, np.float64))
         chain.log = <uint32_t *>self.hold("log", zeros(chain.log_room, np.uint32))
         self.tally = <uint32_t *>self.hold("tally", zeros(chain.sites, np.uint32))
+        attach_states(self, rates.state_tables)
         if chain.model == QS_TABLE:
             attach_table(self, layout, rates)
             return
@@ -347,7 +349,7 @@ cdef class Kernel:
                 self.infections += chain.logged - logged + chain.infected - infected
             self.lowest = min(self.lowest, infected - min(infected, steps))
             self.highest = max(self.highest, infected + steps)
-            if chain.infected == 0:
+            if qs_is_absorbed(chain):
                 self.absorptions += 1
                 self.rule.restart(chain)
                 qs_settle(chain)
@@ -365,6 +367,11 @@ cdef class Kernel:
         with nogil:
             self.count_log()
         return self.arrays["tally"]
+
+    def census_integrals(self, double until):
+        """Of each census and of its square, over all ticks up to one in the present stay."""
+        count, since, first, second = census_table(self.chain).T
+        return np.column_stack([first + count * (until - since), second + count**2 * (until - since)])
 
     def drain_histogram(self, double until):
         """The least n, and the ticks spent at each n from it, since the last call.
@@ -433,6 +440,8 @@ cdef class Kernel:
                 state[f"parents/{index}"] = self.arrays["parents"][first:end]
         if chain.table:
             state["changes"], state["area"] = np.uint64(chain.changes), chain.area
+        if chain.censuses:
+            state["census"] = census_table(chain)[:, 1:]
         if chain.controls:
             state["noise"], state["restarted"] = self.noise().copy(), self.restarted
         if chain.marked != NULL:
@@ -449,7 +458,7 @@ cdef class Kernel:
             members = np.asarray(state[f"members/{index}"], np.uint32)
             states = np.full(len(members), qs_state_at(chain, index, 0), np.uint8)
             self.restore_class(index, members, states, seen)
-        require(chain.infected, "configuration")
+        require(not qs_is_absorbed(chain), "configuration")
         np.asarray(<uint64_t[:4]>chain.rng.s)[:] = state["rng"]
         np.asarray(<uint64_t[:4 * QS_LANES]>chain.lanes)[:] = state["lanes"]
         np.asarray(<uint64_t[:2 * QS_BATCH]>chain.words)[:] = state["words"]
@@ -457,6 +466,7 @@ cdef class Kernel:
         require(0 <= used <= QS_BATCH and crowded in (0, 1) and 0 <= kind, "batch")
         require(kind < qs_lists(chain) and place in range(*self.spans()[kind]), "next step")
         chain.used, chain.crowded, chain.clock = used, crowded, state["clock"]
+        census_table(chain)[:, 1:] = state["census"] if "census" in state else (chain.clock, 0, 0)
         chain.next.kind, chain.next.member = &chain.classes[kind], &chain.members[place]
         # A state of release 0.2.0 has one more counter in the middle.
         (self.taken, self.infections, self.absorptions, chain.healings, *_,

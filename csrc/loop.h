@@ -108,7 +108,7 @@ QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadlin
         if (model == QS_SIRS && kind == chain->classes + QS_IMMUNE) {
             qs_record(chain, &mode, &deferred, (qs_step){.stay = stay}, NULL, controls);
             if (action < kind->healing) {
-                qs_wane(chain, &sums, member);
+                qs_wane(chain, &sums, member, clock);
                 chain->wanings++;
                 next = qs_choose_afresh(chain, &sums, wide);
             } else {
@@ -122,7 +122,7 @@ QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadlin
             qs_member *vacant = qs_leave(chain, &sums, actor);
             if (parents) *qs_parent_of(chain, member) = *qs_parent_of(chain, vacant);
             if (model == QS_SIRS)
-                qs_immunize(chain, &sums, site);
+                qs_immunize(chain, &sums, site, clock);
             else
                 qs_flip(chain, site);
             if (QS_RARELY(--infected == 0)) break;

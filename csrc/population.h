@@ -26,6 +26,7 @@ enum {
     QS_RARE = 1 << 15, /* added to the transition of a move that is for two copies at a time */
     QS_MASK_BITS = (QS_MASKS - 1) * QS_COPIES / 8, /* of a random word: the offset of a mask */
     QS_PLANES = 4,   /* at most, for 16 states */
+    QS_STRAINS = 8,  /* at most */
     QS_DRAWS = 256,  /* moves drawn at a time */
     QS_STREAMS = 8,  /* generators that draw them side by side */
     QS_DIGITS = 32,  /* of a count */
@@ -76,6 +77,9 @@ typedef struct {
 
 typedef struct {
     int form, planes, active; /* the states 1 to `active` are the active ones */
+    /* A copy is absorbed once it has no site in one of these sets of states, each a bit for a state.
+     * They are the strains, or else the one set of the active states. */
+    uint32_t vitals, vital[QS_STRAINS];
     uint32_t sites, columns;
     const qs_column *column;
     const qs_move *move;
@@ -92,9 +96,9 @@ typedef struct __attribute__((aligned(64))) {
 /* Follows some copies move by move, to stop each at the move that absorbs it. */
 typedef struct {
     qs_row copies;
-    uint32_t left;              /* of those copies */
-    uint32_t n[QS_COPIES];      /* their active sites */
-    qs_move last[QS_COPIES];    /* the last active site, and its state */
+    uint32_t left;                     /* of those copies */
+    uint32_t n[QS_STRAINS][QS_COPIES]; /* their sites in each vital set */
+    qs_move last[QS_COPIES];           /* the site of the absorbing move, and its state before */
 } qs_watch;
 
 static inline int qs_bit(const qs_row *row, uint32_t copy) {
@@ -124,13 +128,14 @@ static inline void qs_two_of(qs_row *two, const qs_row *mask, uint64_t bits) {
     qs_set_bit(two, copy + QS_COPIES / 2, qs_bit(mask, copy + QS_COPIES / 2));
 }
 
-/* A site's activity has changed in these copies. One that is absorbed leaves all masks. */
-static void qs_follow(qs_watch *watch, qs_row *masks, const qs_row *before, const qs_row *after,
-                      uint32_t site, uint32_t state) {
+/* A site has entered or left a vital set in these copies. One that is absorbed leaves all masks. */
+static void qs_follow(qs_watch *watch, uint32_t vital, qs_row *masks, const qs_row *before,
+                      const qs_row *after, uint32_t site, uint32_t state) {
     for (int word = 0; word < QS_WORDS; word++)
         for (uint64_t bits = before->word[word] ^ after->word[word]; bits; bits &= bits - 1) {
             uint32_t copy = 64 * word + __builtin_ctzll(bits);
-            if ((watch->n[copy] += qs_bit(after, copy) ? 1 : -1)) continue;
+            watch->n[vital][copy] += qs_bit(after, copy) ? 1 : -1;
+            if (watch->n[vital][copy] || !qs_bit(&watch->copies, copy)) continue;
             watch->last[copy] = (qs_move){site, state};
             watch->left--;
             qs_set_bit(&watch->copies, copy, 0);
@@ -142,8 +147,8 @@ typedef struct {
     /* With a `watch`, it ends early once all of those copies have been absorbed. */
     void (*advance)(const qs_move_table *, qs_row *rows, qs_row *masks, qs_generators *,
                     uint64_t moves, qs_watch *);
-    /* The active sites of each copy. */
-    void (*count)(const qs_move_table *, const qs_row *rows, uint32_t *n);
+    /* The sites of each copy in a set of states. */
+    void (*count)(const qs_move_table *, const qs_row *rows, uint32_t states, uint32_t *n);
     /* Adds each site's active copies, times `weight`, to its two entries of `activity`: one for each
      * half of the copies. `history`, unless it is null, becomes `keep` times itself plus the running
      * total of the copies in each site's active states. */

@@ -4,7 +4,7 @@ from rng cimport qs_rng
 
 cdef extern from "population.h" nogil:
     enum:
-        QS_COPIES, QS_WORDS, QS_MASKS, QS_PLANES, QS_RARE
+        QS_COPIES, QS_WORDS, QS_MASKS, QS_PLANES, QS_RARE, QS_STRAINS
         QS_ARCS, QS_EDGES, QS_GROUPS
 
     ctypedef struct qs_row:
@@ -32,6 +32,8 @@ cdef extern from "population.h" nogil:
 
     ctypedef struct qs_move_table:
         int form, planes, active, two_runs
+        uint32_t vitals
+        uint32_t vital[QS_STRAINS]
         uint32_t sites, columns
         const qs_column *column
         const qs_move *move
@@ -44,13 +46,13 @@ cdef extern from "population.h" nogil:
     ctypedef struct qs_watch:
         qs_row copies
         uint32_t left
-        uint32_t n[QS_COPIES]
+        uint32_t n[QS_STRAINS][QS_COPIES]
         qs_move last[QS_COPIES]
 
     ctypedef struct qs_replica_loop:
         void (*advance)(const qs_move_table *, qs_row *, qs_row *, qs_generators *, uint64_t,
                         qs_watch *) noexcept nogil
-        void (*count)(const qs_move_table *, const qs_row *, uint32_t *) noexcept nogil
+        void (*count)(const qs_move_table *, const qs_row *, uint32_t, uint32_t *) noexcept nogil
         void (*tally)(const qs_move_table *, const qs_row *, const qs_row *, double, double *,
                       double, double *) noexcept nogil
 

@@ -27,10 +27,11 @@ QS_HELPER QS(vector) QS(in_state)(const qs_row *site, int part, int state, int p
     return QS(matching)(site, part, digits, planes);
 }
 
-QS_HELPER QS(vector) QS(active)(const qs_row *site, int part, int active, int planes) {
-    QS(vector) found = QS(in_state)(site, part, 1, planes);
-    for (int state = 2; planes > 1 && state <= active; state++)
-        found |= QS(in_state)(site, part, state, planes);
+/* `states` has a bit for each, and never that of the resting one. */
+QS_HELPER QS(vector) QS(in_states)(const qs_row *site, int part, uint32_t states, int planes) {
+    if (planes == 1) return QS_PART(site, part);
+    QS(vector) found = {0};
+    for (; states; states &= states - 1) found |= QS(in_state)(site, part, __builtin_ctz(states), planes);
     return found;
 }
 
@@ -182,21 +183,25 @@ QS_HELPER void QS(make)(const qs_move_table *table, qs_row *rows, qs_row *masks,
     }
     const qs_transition *rule = table->transition + transition;
     qs_row *a = rows + (size_t)move.a * planes, *b = rows + (size_t)move.b * planes;
-    qs_row before[2], after;
+    qs_row saved[QS_PLANES], before, after;
     for (int part = 0; watch && part < QS_PARTS; part++) {
-        QS_PART(before, part) = QS(active)(a, part, table->active, planes);
-        if (form == QS_EDGES) QS_PART(before + 1, part) = QS_PART(b, part);
+        for (int plane = 0; plane < planes; plane++) QS_PART(saved + plane, part) = QS_PART(a + plane, part);
+        if (form == QS_EDGES) QS_PART(saved + 1, part) = QS_PART(b, part);
     }
     if (form == QS_ARCS) QS(apply_arc)(a, b, mask, rule, planes);
     else if (form == QS_EDGES) QS(apply_edge)(a, b, mask, transition);
     else if (transition) QS(apply_group)(&table->groups, rows, move, mask, rng);
     else QS(apply_edge)(a, a, mask, 0);
     if (!watch) return;
-    for (int part = 0; part < QS_PARTS; part++)
-        QS_PART(&after, part) = QS(active)(a, part, table->active, planes);
-    if (QS(differ)(before, &after)) qs_follow(watch, masks, before, &after, move.a, rule->source);
-    if (form == QS_EDGES && a != b && QS(differ)(before + 1, b))
-        qs_follow(watch, masks, before + 1, b, move.b, rule->source);
+    for (uint32_t vital = 0; vital < (planes == 1 ? 1 : table->vitals); vital++) {
+        for (int part = 0; part < QS_PARTS; part++) {
+            QS_PART(&before, part) = QS(in_states)(saved, part, table->vital[vital], planes);
+            QS_PART(&after, part) = QS(in_states)(a, part, table->vital[vital], planes);
+        }
+        if (QS(differ)(&before, &after)) qs_follow(watch, vital, masks, &before, &after, move.a, rule->source);
+    }
+    if (form == QS_EDGES && a != b && QS(differ)(saved + 1, b))
+        qs_follow(watch, 0, masks, saved + 1, b, move.b, rule->source);
 }
 
 QS_HELPER void QS(make_all)(const qs_move_table *shared, qs_row *rows, qs_row *masks, qs_rng *rng,
@@ -258,13 +263,14 @@ QS_ISA static void QS(advance)(const qs_move_table *table, qs_row *rows, qs_row 
 
 /* Sixteen sites at a time go through a tree of full adders (Harley and Seal). The rows are padded
  * with resting sites to a multiple of sixteen. */
-QS_HELPER void QS(add_up)(const qs_move_table *table, const qs_row *rows, qs_row *digit, int planes) {
-    const int digits = 32 - __builtin_clz(table->sites), active = table->active;
+QS_HELPER void QS(add_up)(const qs_move_table *table, const qs_row *rows, uint32_t states, qs_row *digit,
+                          int planes) {
+    const int digits = 32 - __builtin_clz(table->sites);
     for (size_t first = 0; first < table->sites; first += 16)
         for (int part = 0; part < QS_PARTS; part++) {
             QS(vector) carry[16];
             QS_UNROLLED for (int at = 0; at < 16; at++)
-                carry[at] = QS(active)(rows + (first + at) * planes, part, active, planes);
+                carry[at] = QS(in_states)(rows + (first + at) * planes, part, states, planes);
             QS_UNROLLED for (int level = 0; level < 4; level++) {
                 QS(vector) sum = QS_PART(digit + level, part);
                 QS_UNROLLED for (int at = 0; at < 8 >> level; at++) {
@@ -280,11 +286,12 @@ QS_HELPER void QS(add_up)(const qs_move_table *table, const qs_row *rows, qs_row
         }
 }
 
-QS_ISA static void QS(count)(const qs_move_table *table, const qs_row *rows, uint32_t *n) {
+QS_ISA static void QS(count)(const qs_move_table *table, const qs_row *rows, uint32_t states, uint32_t *n) {
     enum { WIDE = QS_BYTES / 4 };
     qs_row digit[QS_DIGITS] = {{{0}}};
-    if (table->planes == 1) QS(add_up)(table, rows, digit, 1);
-    else QS(add_up)(table, rows, digit, table->planes);
+    if (table->planes == 1) QS(add_up)(table, rows, states, digit, 1);
+    else if (table->planes == 2) QS(add_up)(table, rows, states, digit, 2);
+    else QS(add_up)(table, rows, states, digit, table->planes);
     int digits = 32 - __builtin_clz(table->sites);
     while (digits && !QS(differ)(digit + digits - 1, digit + QS_DIGITS - 1)) digits--;
     QS(counts) own_bit;

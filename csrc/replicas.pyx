@@ -7,6 +7,8 @@ that the looks fall evenly on its life, and their average is the average over ti
 Under SQS a dead copy becomes a copy of a living one (Fleming and Viot). The copies share their
 moves, so that alone is biased, however many they are. Each look is therefore weighted by the shares
 that survived the last `memory` looks, which is the chance of getting there without a restart.
+
+A copy with strains counts as dead, with n = 0, as soon as it has lost one of them.
 """
 
 import numpy as np
@@ -52,6 +54,7 @@ cdef enum:
 
 cdef enum:
     SHARES = 1024
+    PATIENCE = 64  # draws in vain, for each site that RAT wants for a strain
 
 FORMS = {"arcs": QS_ARCS, "edges": QS_EDGES, "groups": QS_GROUPS}
 RULES = {"rat": RAT, "sqs": SQS, "rbc": RBC, "hub": HUB, "uniform": UNIFORM}
@@ -121,7 +124,8 @@ cdef uint64_t ALL = ~(<uint64_t>0)
 
 @cython.final
 cdef class Copies:
-    """Starts with every site active, with one random site in each copy if `low`, or from `state`.
+    """Starts with every site active, with one random site of each founder in each copy if `low`,
+    or from `state`.
 
     `sums` has LIVING to DEAD for each word of copies, weighted with `memory` and with half of it.
     """
@@ -142,6 +146,14 @@ cdef class Copies:
     cdef qs_generators *generators
     cdef qs_watch *watch
     cdef uint32_t n[QS_COPIES]
+    cdef uint32_t active_states  # a bit for each; this and the next four as in StateTables
+    cdef const uint32_t[::1] founders, censuses
+    cdef uint32_t strains
+    cdef const uint8_t[:, :, ::1] restored
+    cdef uint32_t[:, ::1] counts  # of each census, in each copy
+    cdef double *census_sums  # for each census, as SUM_N and SUM_N2 in `sums`
+    cdef double *census_totals  # and as the three moments in `totals`
+    cdef double *strain_history  # RAT's of one strain
     cdef uint64_t *looks
     cdef double *history  # RAT's: see qs_replica_loop.tally; then the living copies in it
     cdef double *shares  # SQS's: those that survived each of the last looks
@@ -180,6 +192,13 @@ cdef class Copies:
             self.history = <double *>self.hold("history", sites * active + 1, np.float64)
         if self.rule == SQS:
             self.shares = <double *>self.hold("shares", SHARES, np.float64)
+        if censuses := len(self.censuses):
+            self.census_sums = <double *>self.hold(
+                "census_sums", censuses * 2 * QS_WORDS * 2, np.float64
+            )
+            self.census_totals = <double *>self.hold("census_totals", censuses * 3, np.float64)
+        if self.strains and self.rule == RAT:
+            self.strain_history = <double *>self.hold(None, sites * active, np.float64)
         self.chosen_masks = <qs_row *>self.hold(None, QS_MASKS * QS_WORDS, np.uint64)
         if moves.finds_absorbing_move(method):
             self.before = <qs_row *>self.hold(None, self.row_count * QS_WORDS, np.uint64)
@@ -191,7 +210,7 @@ cdef class Copies:
         else:
             for name, array in self.arrays.items():
                 array[:] = np.reshape(state[name], array.shape)
-        self.loop.count(&self.table, self.rows, self.n)
+        self.count(self.strains)
         if max(self.n) > sites:
             raise ValueError("the saved population does not fit this simulation")
 
@@ -204,6 +223,14 @@ cdef class Copies:
         self.table.column = <const qs_column *>address(moves.columns)
         self.table.move = <const qs_move *>address(moves.moves)
         self.table.transition = <const qs_transition *>address(moves.transitions)
+        tables, self.active_states = moves.state_tables, (2 << moves.active) - 2
+        self.founders = np.array(tables.founders, np.uint32)
+        self.censuses = np.array(tables.censuses, np.uint32)
+        self.strains, self.restored = tables.strains, tables.restored
+        self.counts = np.zeros((len(tables.censuses), QS_COPIES), np.uint32)
+        self.table.vitals = max(tables.strains, 1)
+        for at, states in enumerate(tables.censuses[:tables.strains] or [self.active_states]):
+            self.table.vital[at] = states
         if groups := moves.groups:
             self.table.groups.indptr = <const uint32_t *>address(groups.indptr)
             self.table.groups.members = <const uint32_t *>address(groups.members)
@@ -221,11 +248,16 @@ cdef class Copies:
 
     cdef begin(self, bint low):
         cdef qs_row everyone
-        cdef uint32_t copy
-        for copy in range(QS_COPIES if low else 0):
-            self.put(self.any_site(), copy, 1)
-        if not low:
-            self.arrays["rows"].reshape(-1, self.table.planes, QS_WORDS)[self.eligible, 0] = ALL
+        cdef uint32_t copy, site, planes = self.table.planes
+        rows = self.arrays["rows"].reshape(-1, planes, QS_WORDS)
+        for turn, state in enumerate(self.founders):
+            for copy in range(QS_COPIES if low else 0):
+                site = self.any_site()
+                while self.state_of(site, copy):
+                    site = self.any_site()
+                self.put(site, copy, state)
+            for plane in range(0 if low else planes):
+                rows[self.eligible[turn::len(self.founders)], plane] = ALL * (state >> plane & 1)
         self.weights[0] = self.weights[1] = 1
         if self.shares:
             self.arrays["shares"][:] = 1
@@ -272,6 +304,15 @@ cdef class Copies:
         self.arrays["sums"][:] = self.arrays["totals"][:] = 0
         return sums, totals
 
+    def take_censuses(self):
+        """The same for each census: SUM_N and SUM_N2, and the three moments."""
+        if not len(self.censuses):
+            return np.empty((0, 2, QS_WORDS, 2)), np.empty((0, 3))
+        sums, totals = self.arrays["census_sums"], self.arrays["census_totals"]
+        taken = sums.reshape(-1, 2, QS_WORDS, 2).copy(), totals.reshape(-1, 3).copy()
+        sums[:] = totals[:] = 0
+        return taken
+
     def advance(self, uint64_t looks):
         cdef uint64_t _look
         with nogil:
@@ -288,6 +329,18 @@ cdef class Copies:
     cdef inline void put(self, size_t site, uint32_t copy, uint32_t state) noexcept nogil:
         qs_set_state(self.rows + site * self.table.planes, self.table.planes, copy, state)
 
+    cdef inline uint32_t state_of(self, size_t site, uint32_t copy) noexcept nogil:
+        return qs_state_of(self.rows + site * self.table.planes, self.table.planes, copy)
+
+    cdef void count(self, uint32_t censuses) noexcept nogil:
+        """n, and the first so many censuses."""
+        cdef uint32_t census, copy
+        self.loop.count(&self.table, self.rows, self.active_states, self.n)
+        for census in range(censuses):
+            self.loop.count(&self.table, self.rows, self.censuses[census], &self.counts[census, 0])
+            for copy in range(QS_COPIES if census < self.strains else 0):
+                self.n[copy] *= self.counts[census, copy] != 0
+
     cdef void move(self) noexcept nogil:
         """To the next look. Where the restart depends on the absorbing move, the copies that have
         died go through the same moves again, and each stops at that move."""
@@ -298,14 +351,15 @@ cdef class Copies:
         cdef size_t copy, row, word
         if watch:
             memcpy(self.before, self.rows, self.row_count * sizeof(qs_row))
-            memcpy(watch.n, self.n, sizeof(self.n))
+            memcpy(watch.n, &self.counts[0, 0] if self.strains else &self.n[0],
+                   self.table.vitals * sizeof(self.n))
         if wait:
             select(self.chosen_masks, self.masks, self.waiting, ALL)
         self.loop.advance(&self.table, self.rows, self.chosen_masks, self.generators, wait, NULL)
         self.loop.advance(
             &self.table, self.rows, self.masks, self.generators, self.interval - wait, NULL
         )
-        self.loop.count(&self.table, self.rows, self.n)
+        self.count(self.censuses.shape[0])
         if not watch:
             return
         watch.left = 0
@@ -333,7 +387,7 @@ cdef class Copies:
         cdef uint64_t[SUMS] own
         cdef double[SUMS] total
         cdef qs_row counted
-        cdef int word, column
+        cdef int word, column, census
         memset(total, 0, sizeof(total))
         for word in range(QS_WORDS):
             memset(own, 0, sizeof(own))
@@ -366,11 +420,33 @@ cdef class Copies:
         self.totals[4] += alive
         self.totals[5] += total[DEAD]
         self.totals[6] += lost - total[DEAD]
+        for census in range(self.censuses.shape[0] if alive else 0):
+            self.take_census(census, &counted, alive)
         self.tally(&counted, alive, self.weights[0])
         if self.shares:
             self.reweigh(max(alive, 0.5) / QS_COPIES)
         self.looks[0] += 1
         self.restart(replaced, lost, living, alive)
+
+    cdef void take_census(self, int census, const qs_row *counted, uint32_t alive) noexcept nogil:
+        cdef double *sums = self.census_sums + 4 * QS_WORDS * census
+        cdef double *totals = self.census_totals + 3 * census
+        cdef const uint32_t *counts = &self.counts[census, 0]
+        cdef double first = 0, second = 0
+        cdef uint64_t count, own, squares
+        cdef int word, bit, half
+        for word in range(QS_WORDS):
+            own = squares = 0
+            for bit in range(64):
+                count = counts[64 * word + bit] * (counted.word[word] >> bit & 1)
+                own, squares = own + count, squares + count * count
+            first, second = first + own, second + squares
+            for half in range(2):
+                sums[2 * (half * QS_WORDS + word)] += self.weights[half] * own
+                sums[2 * (half * QS_WORDS + word) + 1] += self.weights[half] * squares
+        totals[0] += first / alive
+        totals[1] += (second - first * first / alive) / alive
+        totals[2] += second / alive
 
     cdef void tally(self, const qs_row *counted, uint32_t alive, double weight) noexcept nogil:
         """RAT remembers about the last sqrt(looks) looks. That is long enough for its noise to
@@ -404,9 +480,11 @@ cdef class Copies:
                 cloned += 1
             elif not self.n[copy]:
                 qs_set_bit(self.waiting, copy, 1)
-                self.n[copy] = self.revive(copy)
+                self.n[copy] = 0 if self.strains else self.revive(copy)
         if cloned:
             self.clone(replaced, parents, cloned)
+        if self.strains and has_any(self.waiting):
+            self.restore_strains()
 
     cdef void clone(self, const uint32_t *copies, const uint32_t *parents,
                     uint32_t count) noexcept nogil:
@@ -428,23 +506,88 @@ cdef class Copies:
             self.put(self.eligible[0] if rule == HUB else self.any_site(), copy, 1)
         return 1
 
+    cdef inline uint32_t wanted(self, const double *history) noexcept nogil:
+        """By a restart of RAT: the mean of what this history has counted, rounded at random."""
+        cdef size_t size = <size_t>self.table.sites * self.table.active
+        cdef double mean = history[size - 1] / self.history[size] * (1 - 1e-9)
+        return <uint32_t>max(mean + qs_uniform(self.rng()), 1)
+
+    cdef inline size_t draw(self, const double *history) noexcept nogil:
+        """One of its entries, each of which is a site in an active state."""
+        cdef size_t low = 0, span = <size_t>self.table.sites * self.table.active, half
+        cdef double value = qs_uniform(self.rng()) * history[span - 1]
+        while span > 1:
+            half = span // 2
+            low += half * (history[low + half - 1] <= value)
+            span -= half
+        return low
+
     cdef uint32_t draw_by_activity(self, uint32_t copy) noexcept nogil:
         """No site is active in more than all copies, so those not yet drawn hold a share
         (n_a - drawn) / n_a of the history or more, and repeats cost about n_a ln n_a draws."""
-        cdef uint32_t active = self.table.active, planes = self.table.planes, drawn = 0, state
-        cdef size_t size = <size_t>self.table.sites * active, low, span, half
-        cdef double total = self.history[size - 1], value
-        cdef uint32_t wanted = <uint32_t>max(
-            total / self.history[size] * (1 - 1e-9) + qs_uniform(self.rng()), 1
-        )
+        cdef uint32_t active = self.table.active, drawn = 0, wanted = self.wanted(self.history)
+        cdef size_t entry
         while drawn < wanted:
-            value, low, span = qs_uniform(self.rng()) * total, 0, size
-            while span > 1:
-                half = span // 2
-                low += half * (self.history[low + half - 1] <= value)
-                span -= half
-            state = qs_state_of(self.rows + low // active * planes, planes, copy)
-            if not 1 <= state <= active:
-                self.put(low // active, copy, 1 + low % active)
+            entry = self.draw(self.history)
+            if not 1 <= self.state_of(entry // active, copy) <= active:
+                self.put(entry // active, copy, 1 + entry % active)
                 drawn += 1
         return drawn
+
+    cdef void restore_strains(self) noexcept nogil:
+        """In the waiting copies, which have stopped at the move that absorbed them."""
+        cdef int rule = UNIFORM if self.scattering else self.rule
+        cdef uint32_t strain, copy, at
+        if rule == RBC:
+            for copy in range(QS_COPIES):
+                if qs_bit(self.waiting, copy):
+                    self.put(self.watch.last[copy].a, copy, self.watch.last[copy].b)
+        self.count(self.strains)
+        for strain in range(self.strains):
+            if rule == RAT:
+                self.select_history(strain)
+            for copy in range(QS_COPIES):
+                if rule == RAT and not self.counts[strain, copy]:
+                    self.draw_strain(strain, copy)
+                at = 0
+                while not self.counts[strain, copy]:
+                    self.restore(strain, self.eligible[at] if rule == HUB else self.any_site(),
+                                 copy, 0)
+                    at += 1
+
+    cdef bint restore(self, uint32_t strain, uint32_t site, uint32_t copy,
+                      uint32_t drawn) noexcept nogil:
+        """Give the strain to a site that lacks it, unless that takes another from its last site."""
+        cdef uint32_t old = self.state_of(site, copy), new = self.restored[strain, old, drawn], own
+        if self.censuses[strain] >> old & 1:
+            return False
+        for own in range(self.strains):
+            if self.counts[own, copy] == 1 and self.change(own, old, new) < 0:
+                return False
+        for own in range(self.strains):
+            self.counts[own, copy] += self.change(own, old, new)
+        self.put(site, copy, new)
+        return True
+
+    cdef inline int change(self, uint32_t census, uint32_t old, uint32_t new) noexcept nogil:
+        return <int>(self.censuses[census] >> new & 1) - <int>(self.censuses[census] >> old & 1)
+
+    cdef void select_history(self, uint32_t strain) noexcept nogil:
+        cdef size_t site, entry = 0
+        cdef uint32_t state
+        cdef double total = 0, before = 0
+        for site in range(self.table.sites):
+            for state in range(1, self.table.active + 1):
+                if self.censuses[strain] >> state & 1:
+                    total += max(self.history[entry] - before, 0)
+                self.strain_history[entry], before = total, self.history[entry]
+                entry += 1
+
+    cdef void draw_strain(self, uint32_t strain, uint32_t copy) noexcept nogil:
+        """The last site of another strain may hold nearly all that is left of the history."""
+        cdef uint32_t active = self.table.active, wanted = self.wanted(self.strain_history)
+        cdef uint64_t refusals = 0
+        cdef size_t entry
+        while self.counts[strain, copy] < wanted and refusals < PATIENCE * wanted:
+            entry = self.draw(self.strain_history)
+            refusals += not self.restore(strain, entry // active, copy, 1 + entry % active)

@@ -1,9 +1,9 @@
-# Restart rules: what happens when the last infected site heals.
+# Restart rules: what happens when the last infected site heals, or the last site of a strain.
 
 from libc.math cimport INFINITY
 from rng cimport qs_below
 
-from chain cimport qs_chain, qs_put, qs_reflect
+from chain cimport qs_chain, qs_is_absorbed, qs_put, qs_reflect, qs_restart_at
 
 
 cdef class Rule:
@@ -45,17 +45,23 @@ cdef class Reflect(Rule):
         qs_reflect(chain)
 
 
+cdef void restart_at_hubs(qs_chain *chain) noexcept nogil:
+    """Sites are numbered by falling degree. Each lost strain gets the first that can take it."""
+    cdef uint32_t site = 0, lost
+    while qs_is_absorbed(chain):
+        lost = chain.lost
+        qs_restart_at(chain, site)
+        site = site + 1 if chain.lost == lost else 0
+
+
 @cython.final
 cdef class Hub(Rule):
     cdef void restart(self, qs_chain *chain) noexcept nogil:
-        cdef uint32_t site = 0  # sites are numbered by falling degree
-        while not chain.infected:
-            qs_put(chain, site, 1)
-            site += 1
+        restart_at_hubs(chain)
 
 
 @cython.final
 cdef class Uniform(Rule):
     cdef void restart(self, qs_chain *chain) noexcept nogil:
-        while not chain.infected:
-            qs_put(chain, qs_below(&chain.rng, chain.sites), 1)
+        while qs_is_absorbed(chain):
+            qs_restart_at(chain, qs_below(&chain.rng, chain.sites))

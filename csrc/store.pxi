@@ -130,10 +130,14 @@ cdef class Store(Rule):
         if self.alarm < self.warm_until:
             rate = max(rate, self.warmth * self.size / (self.alarm + self.grace))
         self.alarm -= log(1 - qs_uniform(&chain.rng)) / rate
+        cdef uint32_t end = replaced + 1
+        if chain.founders > 1 and not self.replacements:  # the start has several states
+            replaced, end = 0, self.size
         self.replacements += 1
-        for state in range(1, chain.states):
-            if not capture(&self.stored[replaced * self.sets + state - 1], chain, state):
-                return False
+        for replaced in range(replaced, end):
+            for state in range(1, chain.states):
+                if not capture(&self.stored[replaced * self.sets + state - 1], chain, state):
+                    return False
         return True
 
     def state(self):

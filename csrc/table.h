@@ -11,7 +11,6 @@
 #include "loop.h"
 
 enum {
-    QS_STATES = 16,
     QS_NOTHING = -1, /* this and the next stand in place of a new state */
     QS_DRAWN = -2,
     QS_BIN_SHIFT = 48,      /* a rate's bin is the leading bits of its double */

@@ -83,7 +83,7 @@ QS_INLINE void qs_log(qs_chain *chain, qs_cursor *now, uint32_t site, uint32_t s
 
 /* Account for the stay after a step. False if the chain has died out, or met its lower one. */
 QS_INLINE int qs_hold(qs_chain *chain, qs_cursor *now, int coupled) {
-    if (QS_RARELY(now->infected == 0)) return 0;
+    if (QS_RARELY(now->infected == 0 || chain->lost)) return 0;
     double stay = 1.0 / (int64_t)now->totals.total;
     chain->histogram[QS_INDEX(now->infected, chain->sites + 1)] += stay;
     now->clock += stay;
@@ -113,7 +113,8 @@ QS_INLINE void qs_move(qs_chain *chain, qs_cursor *now, qs_pick place, uint32_t 
     if (tracks ? chain->table->states[to].listed : to) qs_enter(chain, now, site, to, bits, tracks);
     now->infected +=
         tracks ? qs_is_active_state(chain, to) - qs_is_active_state(chain, from) : -!to;
-    if (QS_RARELY(!now->infected)) {
+    qs_recensus(chain, from, to, now->clock);
+    if (QS_RARELY(!now->infected || chain->lost)) {
         chain->last_site = site;
         chain->last_state = from;
     } else if (coupled && !qs_is_active_state(chain, to)) {
@@ -184,6 +185,7 @@ QS_INLINE void qs_table_steps(qs_chain *restrict chain, uint32_t limit, double d
             } else {
                 qs_flip(chain, target);
                 qs_enter(chain, &now, target, to, step.bits, tracks);
+                qs_recensus(chain, 0, to, now.clock);
                 now.infected += !tracks || qs_is_active_state(chain, to);
             }
         }

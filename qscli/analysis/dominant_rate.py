@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from qscli.types.models import PARAMETERS
 from qscli.types.point_spec import PointSpec
 from qscli.types.records import SiteMap
 
@@ -29,12 +30,15 @@ def _of_options(spec: PointSpec, site_map: SiteMap) -> Iterator[_Candidate]:
         return ratio, f"{name}{times * bool(applied)} is {ratio:.2g} times the rate of recovery"
 
     of_vertices = "infectivity", "susceptibility"
+    values = {**spec.values, "lambda": spec.infection_rate}
     for move in spec.model.transitions:
-        name = f"--{move.rate}"
-        if not isinstance(move.rate, str):
+        name = f"--{move.rate.setting()}"
+        if move.rate.setting() not in PARAMETERS:
             name = f"the rate from {move.source} to {move.target} in {spec.model}"
-        factors = ("weight", *of_vertices) if move.by else ("healing",) * (move.rate == "mu")
-        yield against_recovery(name, move.value(spec.values), *factors)
+        factors = ("weight", *of_vertices) if move.by else ("healing",) * move.is_healing
+        yield against_recovery(name, move.value(values), *factors)
+    if spec.contact_rate > spec.infection_rate:
+        yield against_recovery("--group-lambda", spec.contact_rate, "weight", *of_vertices)
     yield against_recovery("--eta", spec.interlayer_rate, *of_vertices)
     size, rule = site_map.largest_group, spec.group_rule
     for option, ratio in (

@@ -77,7 +77,8 @@ def judge_populations(
     starved = chains[0].age * spec.recovery_rate < 1
     known = chains, estimates, estimates, left, tau, chi_noise, precision, len(chains), states
     mean = estimates["mean_active"]
-    return Branch(*known, math.hypot(mean.bias, mean.terms["unseen"]) / mean.value, starved=starved)
+    misplaced = math.hypot(mean.bias, mean.terms["unseen"]) / mean.value
+    return _with_censuses(Branch(*known, misplaced, starved=starved), cut=False)
 
 
 def judge_chains(
@@ -125,13 +126,31 @@ def judge_chains(
     states.sort(key=lambda state: -branch.weight_of(state))
     misplaced = [(own.share + own.left) * own.size for own in states]
     automatic = spec.t_relax is None and not spec.fixed_length
-    return replace(
+    branch = replace(
         _allowing_for(states, branch),
         chi_noise=branch.estimates["chi"].error,
         slow_states=states,
         misplaced=math.hypot(doubt["mean_active"], *misplaced) / seen.mean,
         unsettled=automatic and any(own.unsettled for own in chains),
     )
+    return _with_censuses(branch, cut)
+
+
+def _with_censuses(branch: Branch, cut: bool) -> Branch:
+    """Each is judged as n is, since strains can trade sites slowly while n stands still."""
+    chains, mean, judged = branch.chains, branch.plain["mean_active"], []
+    for at in range(min(len(own.censuses) for own in chains)):
+        own = [replace(chain, **chain.censuses[at]) for chain in chains]  # type: ignore[arg-type]
+        plain = estimate(own, cut)
+        if cut:  # the memory of the restart rule widens the noise as it does that of n
+            share = mean.terms["memory"] / (mean.terms["noise"] or math.inf)
+            plain = estimate(own, cut, {name: share * e.terms["noise"] for name, e in plain.items()})
+        estimates, left = _with_start(own, plain)
+        if copies := [chain for chain in own if isinstance(chain, PopulationRecord)]:
+            shifts = memory.of_weights(copies, plain, left)
+            estimates = allowing(estimates, "memory", shifts, is_bias=True)
+        judged.append(Branch(own, estimates, plain, left, branch.tau, 0, branch.precision, branch.units))
+    return replace(branch, censuses=judged)
 
 
 def _allowing_for(states: Sequence[SlowState], branch: Branch) -> Branch:

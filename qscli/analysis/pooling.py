@@ -8,7 +8,7 @@ import numpy as np
 
 from qscli.types.arrays import Folders
 from qscli.types.estimates import REPORTED
-from qscli.types.results import Point
+from qscli.types.results import Point, census_columns
 
 _TOTALS = ("t_avg", "events", "steps", "absorptions", "seconds", "chains")
 _DISAGREEMENT = 4  # errors
@@ -27,7 +27,7 @@ def pooled(runs: Sequence[Point]) -> Point:
     summary = longest.summary | {name: sum(run[name] for run in runs) for name in _TOTALS}
     warnings = [warning for run in runs for warning in run.warnings]
     summary["converged"] = all(run["converged"] for run in runs)
-    for name in REPORTED:
+    for name in dict.fromkeys([*REPORTED, *census_columns(*(run.summary for run in runs))]):
         values, errors = (
             np.array([run[own] for run in runs], float) for own in (name, f"{name}_err")
         )

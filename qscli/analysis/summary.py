@@ -17,8 +17,10 @@ from qscli.analysis.r_hat import r_hat
 from qscli.analysis.slow_states import SlowState
 from qscli.analysis.usual_state import usual_chi_of_copies
 from qscli.analysis.verdict import Branch
+from qscli.types.censuses import censuses, state_columns, strain_columns
 from qscli.types.counts import chunks
 from qscli.types.estimates import Measurement, Summary, term_arrays
+from qscli.types.models import Model
 from qscli.types.point_spec import PointSpec
 from qscli.types.populations import PopulationRecord
 from qscli.types.records import SiteMap
@@ -53,7 +55,7 @@ def summarize(branch: Branch, spec: PointSpec, site_map: SiteMap) -> tuple[Summa
         r_hat=_r_hat(chains),
         slow_time=max(branch.tau, *slow),
         chi_noise=branch.chi_noise,
-        observables=measured | localization | plain,
+        observables=measured | localization | plain | _censuses(branch, spec.model),
     )
     histogram = reduce(Histogram.__add__, (own.histogram for own in chains))
     p_qs = np.trim_zeros(np.append(np.zeros(histogram.first), histogram.time), "b")
@@ -75,6 +77,20 @@ def summarize(branch: Branch, spec: PointSpec, site_map: SiteMap) -> tuple[Summa
 
 def _measurement(estimate: Estimate) -> Measurement:
     return Measurement(estimate.value, estimate.error)
+
+
+def _censuses(branch: Branch, model: Model) -> dict[str, Measurement]:
+    """Each also shares in the allowances of <n> for slow states. A chain that an earlier release
+    began has no censuses."""
+    mean = branch.estimates["mean_active"]
+    measured = {frozenset(model.active): _measurement(mean)}
+    for states, own in zip(censuses(model), branch.censuses, strict=False):
+        value, error = _measurement(own.estimates["mean_active"])
+        value = max(value - 1, 0)
+        allowance = value * math.hypot(branch.misplaced, mean.terms["unseen"] / mean.value)
+        measured.setdefault(states, Measurement(value, math.hypot(error, allowance)))
+    columns, unknown = state_columns(model) | strain_columns(model), Measurement(math.nan, math.nan)
+    return {name: measured.get(states, unknown) for name, states in columns.items()}
 
 
 def _memory_factor(own: Estimate) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from qscli.analysis.estimator import (
     Estimate,
@@ -37,6 +37,7 @@ class Branch:
     gain: float = 1.0  # in variance, by those controls
     starved: bool = False  # the chains have simulated next to nothing
     unsettled: bool = False  # the restart rule could still replay the start
+    censuses: Sequence["Branch"] = ()  # the same chains, with each census in place of n
 
     @property
     def sides(self) -> Sides:
@@ -75,11 +76,21 @@ class Branch:
 
     @property
     def shortfall(self) -> float:
-        return self.share(lambda own: own.error)
+        """A census need not meet the precision, but its bias has to."""
+        return max([self.share(lambda own: own.error), *(own.bias for own in self._censuses)])
 
     @property
     def bias(self) -> float:
-        return self.share(lambda own: own.bias)
+        return self.most_biased.share(lambda own: own.bias)
+
+    @property
+    def most_biased(self) -> "Branch":
+        """It decides how long to relax: this branch, or one of its censuses."""
+        return max([self, *self._censuses], key=lambda each: each.share(lambda own: own.bias))
+
+    @property
+    def _censuses(self) -> list["Branch"]:
+        return [replace(own, precision=self.precision) for own in self.censuses]
 
     @property
     def is_biased(self) -> bool:

@@ -1,16 +1,18 @@
 """The value of --model: the name of a built-in model, a YAML file, or such a mapping."""
 
 import os
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
-from qscli.config import values
-from qscli.config.options import RANGES
+from qscli.config import model_rates, values
+from qscli.config.model_checks import check_process
 from qscli.config.yaml_file import Null, canonical_key, parse_entries, read_text
 from qscli.errors import InputError
-from qscli.types.models import MAX_STATES, MAX_TRANSITIONS, MODELS, PARAMETERS, Model, Transition
+from qscli.types.models import MAX_STATES, MAX_STRAINS, MAX_TRANSITIONS, MODELS, Model, States, Transition
+from qscli.types.rates import Values
 
-_KEYS = ("states", "active", "transitions"), ("name", "parameters")  # needed, and optional
+_KEYS = ("states", "active", "transitions"), ("name", "parameters", "strains")  # needed, and optional
 _TRANSITION_KEYS = ("from", "to", "rate"), ("by",)
 _LONGEST_NAME = 100
 
@@ -51,7 +53,7 @@ def _from_mapping(given: Mapping[Any, Any], name: str) -> Model:
     active = tuple(_state(own, states, "active") for own in _names(entries["active"], "active"))
     if states[0] in active:
         raise ValueError(f"the first state, {states[0]}, is the resting one and cannot be active")
-    named, listed = _parameters(entries.get("parameters", {})), entries["transitions"]
+    named, listed = model_rates.parameters(entries.get("parameters", {})), entries["transitions"]
     if not isinstance(listed, list | tuple):
         raise ValueError("transitions must be a list, such as - {from: I, to: S, rate: mu}")
     transitions: list[Transition] = []
@@ -62,9 +64,34 @@ def _from_mapping(given: Mapping[Any, Any], name: str) -> Model:
             raise ValueError(f"transition {number}: {error}") from None
         if len(transitions) > MAX_TRANSITIONS:
             raise ValueError(f"a model has at most {MAX_TRANSITIONS} transitions")
-    found = Model(name, states, active, tuple(transitions))
-    _check_process(found)
+    strains = _strains(entries.get("strains", {}), states, active)
+    bare = Model(name, states, active, (), strains=strains, written=tuple(transitions))
+    return with_parameters(bare, named)
+
+
+def with_parameters(model: Model, changes: Values) -> Model:
+    """A model file with other numbers under `parameters`. It may raise ValueError."""
+    numbers = {**model.parameters, **model_rates.parameters(changes)}
+    moves = (own._replace(rate=model_rates.with_numbers(own.rate, numbers)) for own in model.written)
+    possible = tuple(own for own in moves if own.rate.factor)
+    found = replace(model, transitions=possible, parameters=numbers)
+    check_process(found)
     return found
+
+
+def _strains(given: Any, states: States, active: States) -> tuple[tuple[str, States], ...]:
+    if not isinstance(given, Mapping):
+        raise ValueError("strains must list the states of each, such as {A: [A, AB], B: [B, AB]}")
+    if len(given) > MAX_STRAINS:
+        raise ValueError(f"a model has at most {MAX_STRAINS} strains")
+    found = []
+    for key, listed in given.items():
+        place = f"the strain {_name(key)}"
+        carriers = tuple(_state(own, states, place) for own in _names(listed, place))
+        for state in (own for own in carriers if own not in active):
+            raise ValueError(f"{place} names {state}, which is not active; list only active states")
+        found.append((_name(key), carriers))
+    return tuple(found)
 
 
 def _entries(
@@ -76,7 +103,7 @@ def _entries(
     entries = {canonical_key(str(key)): own for key, own in given.items() if own is not None}
     for key in entries:
         if key not in needed + optional:
-            raise ValueError(f"unknown key {values.quoted(key)}{_hint(key, needed + optional)}")
+            raise ValueError(f"unknown key {values.quoted(key)}{values.hint(key, needed + optional)}")
     for key in needed:
         if key not in entries:
             raise ValueError(f"the key {key} is missing")
@@ -85,11 +112,6 @@ def _entries(
         for key, own in entries.items()
         if key in needed or own in states or not isinstance(own, Null)
     }
-
-
-def _hint(word: str, known: Collection[str]) -> str:
-    close = next((own for own in known if own.lower() == word.lower()), values.nearest(word, known))
-    return f"; did you mean {close}?" if close else f"; there are {', '.join(known)}"
 
 
 def _name(value: Any) -> str:
@@ -101,7 +123,7 @@ def _name(value: Any) -> str:
     return text
 
 
-def _names(value: Any, key: str) -> tuple[str, ...]:
+def _names(value: Any, key: str) -> States:
     listed = value if isinstance(value, list | tuple) else str(value).split(",")
     names = tuple(map(_name, listed))
     if not names or len(set(names)) < len(names):
@@ -109,52 +131,21 @@ def _names(value: Any, key: str) -> tuple[str, ...]:
     return names
 
 
-def _state(value: Any, states: tuple[str, ...], key: str) -> str:
+def _state(value: Any, states: States, key: str) -> str:
     if (name := _name(value)) not in states:
-        raise ValueError(f"{key} names the unknown state {name}{_hint(name, states)}")
+        raise ValueError(f"{key} names the unknown state {name}{values.hint(name, states)}")
     return name
 
 
-def _parameters(given: Any) -> dict[str, float | str]:
-    if not isinstance(given, Mapping):
-        raise ValueError("parameters must give numbers by name, such as {sigma: 2}")
-    named: dict[str, float | str] = {name: name for name in PARAMETERS}
-    for key, value in given.items():
-        if (name := canonical_key(str(key))) in PARAMETERS:
-            raise ValueError(f"{name} is an option; give it as --{name}, not under parameters")
-        named[name] = _number(values.real(value))
-    return named
-
-
-def _number(rate: float) -> float:
-    least, most = RANGES["mu"]
-    if rate and not least <= rate <= most:
-        raise ValueError(f"a rate is 0 or from {least:g} to {most:g}, not {rate:g}")
-    return rate
-
-
-def _rate(value: Any, named: Mapping[str, float | str]) -> float | str:
-    if isinstance(value, str) and canonical_key(value) in named:
-        return named[canonical_key(value)]
-    try:
-        number = values.real(value)
-    except ValueError:
-        raise ValueError(
-            f"the rate {values.quoted(value)} is neither a number nor a parameter, and formulas "
-            f"are not evaluated{_hint(str(value), named)}"
-        ) from None
-    return _number(number)
-
-
 def _transitions(
-    entry: Any, states: tuple[str, ...], named: Mapping[str, float | str], earlier: list[Transition]
+    entry: Any, states: States, named: Collection[str], earlier: list[Transition]
 ) -> list[Transition]:
-    """One for each state under `by`, and none at a rate of 0."""
+    """One for each state under `by`."""
     entries = _entries(entry, *_TRANSITION_KEYS, states)
     source, target = (_state(entries[key], states, key) for key in ("from", "to"))
     if source == target:
         raise ValueError(f"it leads from {source} to itself")
-    rate = _rate(entries["rate"], named)
+    rate = model_rates.parse_rate(entries["rate"], named)
     found = [Transition(source, target, rate)]
     if "by" in entries:
         found = [
@@ -162,56 +153,4 @@ def _transitions(
         ]
     if any(own in earlier for own in found):
         raise ValueError("it repeats an earlier one; keep one")
-    return found if rate else []
-
-
-def _reached(first: Iterable[str], steps: Callable[[set[str]], Iterable[str]]) -> set[str]:
-    reached = set(first)
-    while more := set(steps(reached)) - reached:
-        reached |= more
-    return reached
-
-
-def _check_process(model: Model) -> None:
-    """A quasistationary state needs an epidemic that can die out, and can go on for ever."""
-    resting, moves, active = model.states[0], model.transitions, model.active
-    for move in model.infections:
-        if move.by not in active:
-            cause = f"beside {move.by}" if move.by else "by itself"
-            other = move.by or move.source
-            remedy = f"list {other} as active" if other != resting else "give it an active `by`"
-            raise ValueError(
-                f"the epidemic cannot die out, since {move.source} becomes {move.target} {cause}, "
-                f"with no active site; {remedy}"
-            )
-    if not model.infections:
-        raise ValueError("the epidemic never restarts: no transition leads to an active state")
-
-    def onwards(reached: set[str]) -> list[str]:
-        helpers = {None, active[-1], *reached}
-        return [move.target for move in moves if move.source in reached and move.by in helpers]
-
-    def leading_to(ends: Iterable[str], usable: Collection[Transition]) -> set[str]:
-        return _reached(ends, lambda known: (t.source for t in usable if t.target in known))
-
-    alone = [move for move in moves if move.by not in active]
-    for allowed, problem in (
-        (
-            _reached([resting], onwards),
-            "the state {} is unreachable: no transitions lead there from {}",
-        ),
-        (
-            leading_to(set(model.states) - set(active), alone),
-            "the epidemic cannot die out: the last site in {} could never become inactive",
-        ),
-        (
-            leading_to([resting], moves),
-            "the epidemic never restarts: a site in {} never returns to {}, so it runs out of "
-            "sites and has no quasistationary state",
-        ),
-    ):
-        for state in model.states:
-            if state not in allowed:
-                raise ValueError(problem.format(state, resting))
-    if not model.uses("lambda"):
-        raise ValueError("no transition has the rate lambda, which is the one that qsim varies")
+    return found if rate.factor else []

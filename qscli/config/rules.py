@@ -53,6 +53,7 @@ def check_network(spec: Spec, network: "Network") -> None:
         if spec.engine == EVENTS:
             raise InputError(f"--engine events does not take {beyond}; use --engine replicas")
         _check_replicas(spec, {}, f"the replica engine, which alone takes {beyond}")
+    _check_room(spec, network)
     _check_p_rep(spec, "--p-rep", network.vertex_rates.healing_scale)
     if network.vertex_rates.healing is None:
         return
@@ -62,10 +63,22 @@ def check_network(spec: Spec, network: "Network") -> None:
             f"the vertex rates' healing scales the rates named mu, and {model.name} has none; "
             "name one so, or remove that column"
         )
-    if any(move.by and move.rate == "mu" for move in model.transitions):
+    for move in model.transitions:
+        if (power := move.rate.power("mu")) and (move.by or power != 1):
+            which = "a transition with `by`" if move.by else f"the rate {move.rate.setting()}"
+            raise InputError(
+                f"the vertex rates' healing cannot scale {which} in {model.name}; "
+                "give that one a number in place of mu"
+            )
+
+
+def _check_room(spec: Spec, network: "Network") -> None:
+    susceptible, needed = network.vertex_rates.susceptibility, len(spec.model.strains)
+    sites = network.sites if susceptible is None else network.layers * int((susceptible > 0).sum())
+    if sites < max(needed, len(spec.model.founders)):
         raise InputError(
-            f"the vertex rates' healing cannot scale a transition with `by` in {model.name}; "
-            "give that one a number for its rate"
+            f"only {sites} sites can be infected, too few for each strain of {spec.model} to have "
+            "one; use a larger network"
         )
 
 

@@ -9,7 +9,7 @@ import math
 import numbers
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, TypeVar
@@ -41,6 +41,12 @@ def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
 def suggestion(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     """To follow the word in a message."""
     return f" (did you mean {close}?)" if (close := nearest(word, known, cutoff)) else ""
+
+
+def hint(word: str, known: Collection[str]) -> str:
+    """To end a message: the likely word, or else all of them."""
+    close = next((own for own in known if own.lower() == word.lower()), nearest(word, known))
+    return f"; did you mean {close}?" if close else f"; there are {', '.join(known)}"
 
 
 def _decimal(value: Any) -> Decimal:

@@ -108,7 +108,7 @@ class _Walk:
     def place(self, node: yaml.Node) -> str:
         return f"{self.name}, line {node.start_mark.line + 1}"
 
-    def value(self, node: yaml.Node, depth: int) -> Any:
+    def value(self, node: yaml.Node, depth: int, of_names: bool = False) -> Any:
         self.budget -= 1
         if self.budget < 0 or depth > MAX_DEPTH:
             raise InputError(
@@ -116,20 +116,24 @@ class _Walk:
                 "nesting, counting aliases; simplify the file"
             )
         if isinstance(node, yaml.MappingNode):
-            return {key: value for key, (value, _) in self.mapping(node, depth).items()}
+            return {key: own for key, (own, _) in self.mapping(node, depth, of_names).items()}
         if isinstance(node, yaml.SequenceNode):
             return [self.value(member, depth + 1) for member in node.value]
         if getattr(node, "style", None) is None and node.value.lower() in ("", "~", "null"):
             return Null(node.value) if node.value.isalpha() else None
         return node.value.strip()
 
-    def mapping(self, node: yaml.MappingNode, depth: int) -> dict[str, tuple[Any, str]]:
+    def mapping(
+        self, node: yaml.MappingNode, depth: int, of_names: bool = False
+    ) -> dict[str, tuple[Any, str]]:
+        """Keys that are the user's own names stay as they are written."""
         merged, own = {}, {}
         for key_node, value_node in node.value:
             place = self.place(key_node)
             if not isinstance(key_node, yaml.ScalarNode):
                 raise InputError(f"{place}: a key must be a plain word")
-            key, value = canonical_key(key_node.value), self.value(value_node, depth + 1)
+            key = key_node.value.strip() if of_names else canonical_key(key_node.value)
+            value = self.value(value_node, depth + 1, of_names=key == "strains")
             if key == "<<" and isinstance(value, dict):
                 merged.update({name: (member, place) for name, member in value.items()})
             elif key in own:

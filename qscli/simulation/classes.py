@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from qscli.simulation.state_tables import StateTables, state_tables
 from qscli.types.arrays import Floats
 from qscli.types.models import Model
 
@@ -31,6 +32,10 @@ class Rates:
     classes: tuple[RateClass, ...]
     members: int  # that the classes have room for
     even_exits: bool  # the last active site always leaves at the recovery rate
+
+    @property
+    def state_tables(self) -> StateTables:
+        return state_tables(self.model)
 
 
 def partition(bound: Floats, before: Floats, parts: int) -> NDArray[np.int64]:

@@ -36,12 +36,12 @@ class TableControls(NamedTuple):
 def controls_of(
     order: SiteOrder, spec: PointSpec, tick: float, by_degree: bool = False
 ) -> Controls | TableControls | None:
-    """None for groups, where the worths would not fit, or where no edge could carry any.
+    """None for groups and strains, where the worths would not fit, or where no edge could carry any.
 
     A record that was begun with worths `by_degree` has to go on with them.
     """
     hub, least = int(order.run_degree[0]), int(order.run_degree[-1])
-    if order.groups or not 0 < hub < 1 << (32 - WORTH_BITS):
+    if order.groups or spec.model.strains or not 0 < hub < 1 << (32 - WORTH_BITS):
         return None
     if not is_tuned(order, spec):
         shared = spec.model.shares_rate

@@ -63,7 +63,8 @@ def group_rates(groups: Groups, rule: GroupRule, infection_rate: float = 1.0) ->
     rates = GroupRates(large, 1 + rule.gain * np.maximum(sizes - 2.0, 0), least, power, chance)
     for size in range(2, SMALL_GROUP + 1):
         chance[size, 1:size] = rates.share(size) / rates.share(size).max()
-    return rates._replace(coefficient=infection_rate * rates.coefficient)
+    factors = np.where(sizes > 2, rule.larger, rule.pairs)
+    return rates._replace(coefficient=infection_rate * factors * rates.coefficient)
 
 
 def attempt_factors(groups: Groups, rule: GroupRule) -> Floats:

@@ -45,8 +45,9 @@ def leading_region(network: Network, spec: PointSpec, below: float) -> tuple[flo
     with _lock:
         lock, known = _known.setdefault(network, (threading.Lock(), {}))
     with lock:
-        rule = spec.model.shares_rate, spec.group_rule
+        rule = spec.model.shares_rate, spec.rule_in_groups
         if rule not in known:
+            known.clear()
             known[rule] = _Theory(network, spec)
         typical = spec.attempts * layers * known[rule].typical
         return typical, known[rule].leading(network, spec) if 0 < typical < below else None
@@ -178,7 +179,7 @@ def _spreading(network: Network, spec: PointSpec) -> _Map:
     attempt on each contact. Both are layers x vertices."""
     layers: list[_Map]
     if groups := network.groups:
-        _, lone = group_rates(groups, spec.group_rule).best_and_lone_shares(groups)
+        _, lone = group_rates(groups, spec.rule_in_groups).best_and_lone_shares(groups)
         layers = [partial(sums_over_groups, groups, lone)]
     else:
         order = site_order_of(network)

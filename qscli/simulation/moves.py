@@ -14,6 +14,7 @@ from qscli._core.replicas import COPIES, PLANES, RARE, THINNING, TRANSITION_WORD
 from qscli.errors import InputError
 from qscli.simulation.group_rates import group_rates
 from qscli.simulation.site_order import SiteOrder, site_order_of
+from qscli.simulation.state_tables import StateTables, state_tables
 from qscli.types.arrays import Floats, Sites
 from qscli.types.models import SIS, Transition
 from qscli.types.network import Groups, Network
@@ -53,14 +54,17 @@ class MoveTable:
     transitions: NDArray[np.uint64]
     groups: GroupTable | None
     eligible: Sites  # the sites that may be active, the hub first
+    state_tables: StateTables
 
     @property
     def planes(self) -> int:
         return (self.states - 1).bit_length()
 
     def finds_absorbing_move(self, method: str) -> bool:
-        """RBC undoes that move, and all but SQS keep the inactive states that it has left."""
-        return method == "rbc" or (method != "sqs" and self.states > self.active + 1)
+        """RBC undoes that move, and all but SQS keep the inactive states and the strains that it has
+        left."""
+        leaves_some = self.states > self.active + 1 or self.state_tables.strains > 0
+        return method == "rbc" or (method != "sqs" and leaves_some)
 
 
 class _Family(NamedTuple):
@@ -86,7 +90,7 @@ _lock = threading.Lock()
 
 def move_table(network: Network, spec: PointSpec) -> MoveTable:
     """Built once for a point, and shared by its populations."""
-    key = spec.model, *spec.values.values(), spec.interlayer_rate, spec.group_rule
+    key = spec.model, *spec.values.values(), spec.interlayer_rate, spec.rule_in_groups
     with _lock:
         kept = _tables.setdefault(network, {})
         if key not in kept:
@@ -148,6 +152,7 @@ def _build(network: Network, spec: PointSpec) -> MoveTable:
         _digits(transitions, model.numbered),
         groups,
         eligible.astype(np.uint32),
+        state_tables(model),
     )
 
 
@@ -157,7 +162,7 @@ def _sends_as_it_receives(order: SiteOrder) -> bool:
 
 def _rates_by_family(move: Transition, spec: PointSpec, layers: int) -> Iterator[tuple[str, float]]:
     if move.by is None:
-        yield "healing" if move.rate == "mu" else "alone", move.value(spec.values)
+        yield "healing" if move.is_healing else "alone", move.value(spec.values)
         return
     yield "contact", move.value(spec.values)
     if layers > 1:
@@ -166,7 +171,7 @@ def _rates_by_family(move: Transition, spec: PointSpec, layers: int) -> Iterator
 
 def _alone(order: SiteOrder, transitions: list[Transition]) -> Iterator[tuple[str, _Family]]:
     sites, healing = np.arange(order.sites), order.site_rates.healing
-    heals = {own.rate == "mu" for own in transitions if own.by is None}
+    heals = {own.is_healing for own in transitions if own.by is None}
     if True in heals:
         yield "healing", _Family.of(sites, sites, 1.0 if healing is None else healing)
     if False in heals:
@@ -233,7 +238,9 @@ def _in_groups(order: SiteOrder, spec: PointSpec) -> tuple[GroupTable, dict[str,
     if infectivity is not None and len(sizes):
         of_group *= np.maximum.reduceat(infectivity[groups.members], groups.indptr[:-1])
     target, group = _owners(order), order.neighbours
-    factors = of_group[group] * _factor(susceptibility, target)
+    rule = spec.rule_in_groups
+    factors = (of_group * np.where(sizes > 2, rule.larger, rule.pairs))[group]
+    factors *= _factor(susceptibility, target)
     factors *= 1.0 if order.weights is None else order.weights
     table = GroupTable(groups.indptr, groups.members, first, np.concatenate(chances), infectivity)
     pair = given + np.arange(len(pairs)) // 2

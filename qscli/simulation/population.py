@@ -5,6 +5,7 @@ slices nor interruptions can move a result.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -19,7 +20,7 @@ from qscli.types.arrays import Arrays, Below, Floats, Folders, from_array, to_ar
 from qscli.types.estimates import Progress
 from qscli.types.point_spec import PointSpec
 from qscli.types.populations import HALF, MARKS, Evolve, PopulationRecord
-from qscli.types.sums import ABSORPTIONS, DEATHS, DURATION, MEAN, PAST, SUM_N, TIME, Histogram, Work
+from qscli.types.sums import ABSORPTIONS, DEATHS, DURATION, MEAN, PAST, SQUARE, SUM_N, TIME, VARIANCE, Histogram, Work, with_moments
 
 _BLOCKS = 16  # that each order adds to the window
 _LEAST_LOOKS = 32  # in a window
@@ -56,7 +57,8 @@ class _Status:
 def population_memory(sites: int, spec: PointSpec) -> int:
     """Bytes, at most: the rows and their copy, RAT's history, the activity and the histogram."""
     planes = (len(spec.model.states) - 1).bit_length()
-    return sites * (2 * planes * COPIES // 8 + 8 * len(spec.model.active) + 24)
+    history = 8 * len(spec.model.active) * (2 if spec.model.strains else 1)
+    return sites * (2 * planes * COPIES // 8 + history + 24)
 
 
 class Population:
@@ -68,10 +70,15 @@ class Population:
         self._past: list[Floats] = []
         self._sums: list[Floats] = []
         self._marked: list[Floats] = []
+        self._census_past: list[Floats] = []  # MEAN to SQUARE of each
+        self._census_sums: list[Floats] = []
         if state is not None:
             self._status = _Status(**from_array(state["status"]))
             self._past, self._sums = list(state["past"]), list(state["sums"])
             self._marked = list(state["marked"])
+            if table.state_tables.censuses:
+                self._census_past = list(state["census_past"])
+                self._census_sums = list(state["census_sums"])
         words = seed_words(spec, (POPULATIONS, order.stream), SEED_WORDS)
         saved = None if state is None else Below(state, "copies")
         self._copies = Copies(table, spec.method, words, self._status.low, saved, width)
@@ -91,6 +98,9 @@ class Population:
         }
         own["sums"] = np.reshape(self._sums, (-1, 2, WORDS, 5))
         own["marked"] = np.reshape(self._marked, (-1, COPIES, 2))
+        if censuses := len(self._table.state_tables.censuses):
+            own["census_past"] = np.reshape(self._census_past, (-1, censuses, 3))
+            own["census_sums"] = np.reshape(self._census_sums, (-1, censuses, 2, WORDS, 2))
         return Folders({"": own, "copies": self._copies.state()})
 
     def step(self, moves: int) -> bool:
@@ -202,10 +212,12 @@ class Population:
         status.opened, status.moves_before = status.time, status.moves
         status.seconds_before = status.seconds
         status.absorptions, status.end, self._sums, self._marked = 0, -1, [], []
+        self._census_sums = []
 
     def _end_block(self) -> None:
         status = self._status
         sums, (looks, *moments, living, dead, escaped) = self._copies.take()
+        census_sums, census_moments = self._copies.take_censuses()
         status.spacing = status.interval / self._rate
         duration = status.block * status.spacing
         looks, copies = max(looks, 1), max(living / status.block, 1)
@@ -213,10 +225,12 @@ class Population:
         row = duration, *(total / looks for total in moments), dead / copies, escaped / copies
         if not self._copies.scattering:
             self._past.append(np.array([*row, status.density]))
+            self._census_past.append(census_moments / looks)
         if status.opened >= 0:
             for own in sums:
                 own[:, ABSORPTIONS] *= self._rate_per_death(own)
             self._sums.append(sums)
+            self._census_sums.append(census_sums)
             status.absorptions += round(dead)
             if len(self._sums) in MARKS:
                 self._marked.append(
@@ -269,12 +283,22 @@ def population_record(state: Arrays) -> PopulationRecord:
             absorptions=status.absorptions,
             seconds=status.seconds - status.seconds_before,
             limit="--max-wall" * status.out_of_time,
+            censuses=list(_censuses(state, scale)),
             half_memory=half,
             by_copy=copies["by_copy"].reshape(COPIES, -1) * scale[0],
             marked=state["marked"] * scale[0],
             wandering=status.wandering,
             spacing=status.spacing,
         )
+
+
+def _censuses(state: Arrays, scale: Floats) -> Iterator[dict[str, Floats]]:
+    """See ChainSums.censuses. `scale` turns each kind of weights into time."""
+    for at in range(state["census_past"].shape[1]) if "census_past" in set(state) else ():
+        sums = with_moments(state["sums"], state["census_sums"][:, at]) * scale[:, None, None]
+        past, (mean, variance, square) = state["past"].copy(), state["census_past"][:, at].T
+        past[:, MEAN], past[:, VARIANCE], past[:, SQUARE] = mean + 1, variance, square + 2 * mean + 1
+        yield {"sums": sums[:, 0], "half_memory": sums[:, 1], "past": past}
 
 
 def population_work(state: Arrays) -> Work:

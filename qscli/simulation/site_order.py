@@ -23,6 +23,8 @@ SATURATION = 16  # times the degree at the end of an edge; a larger hub is mostl
 EVEN = 1.1  # <k^2> / <k>^2, below which a site's degree says little about its worth
 _CHUNK = 1 << 20  # sites handled at a time, so that no temporary is as large as the network
 
+_KEPT_RULES = 3
+
 T = TypeVar("T")
 
 
@@ -52,7 +54,11 @@ class SiteOrder:
             return made
 
     def contacts(self, rule: bool | GroupRule) -> Contacts:
-        """For a model's `shares_rate`, or its rule in groups."""
+        """For a model's `shares_rate`, or its rule in groups. That rule can change with lambda,
+        so only the last few are kept."""
+        with _lock:
+            for old in [own for own in self._memory if isinstance(own, GroupRule)][:-_KEPT_RULES]:
+                del self._memory[old]
         return self.remembered(rule, lambda: contacts_of(self, rule))
 
     @property

@@ -29,7 +29,8 @@ _ROUGH_THEORY = 4
 def with_start(network: Network, spec: PointSpec, order: Measure) -> Measure:
     """For a new chain of such a method. Near a threshold it keeps the start that it has."""
     start, doubt = order.start, 0.0
-    if not (site_order_of(network).site_map.alike or spec.may_be_bistable):
+    alike = site_order_of(network).site_map.alike
+    if spec.model.is_one_contagion and not (alike or spec.may_be_bistable):
         rat = spec.method == "rat"
         typical, leading = leading_region(network, spec, 1.0 if rat else _TYPICAL)
         if leading and leading.best < _BEST:

@@ -53,9 +53,9 @@ def table_rates(order: SiteOrder, spec: PointSpec, coupled: bool) -> TableRates:
             "weights, directions, vertex rates, model files and groups take at most "
             f"{_MOST_SITES:,} sites, and as many groups"
         )
-    groups = order.groups and group_rates(order.groups, spec.group_rule, spec.infection_rate)
+    groups = order.groups and group_rates(order.groups, spec.rule_in_groups, spec.contact_rate)
     groups = groups and groups._replace(on_all=coupled)
-    contacts = order.contacts(spec.group_rule if groups else model.shares_rate)
+    contacts = order.contacts(spec.rule_in_groups if groups else model.shares_rate)
     states = [_state_rates(spec, name, contacts.scale, order.layers) for name in model.numbered]
     highest, count, presence = np.zeros((3, 1 << 63 - BIN_SHIFT))
     assert contacts.strength is not None
@@ -114,7 +114,7 @@ def table_rates(order: SiteOrder, spec: PointSpec, coupled: bool) -> TableRates:
         class_of_bin=class_of_bin,
         contacts=contacts,
         healing=healing,
-        tracks_members=bool(listed & induced or listed - set(model.active) or groups),
+        tracks_members=bool(listed & induced or listed - set(model.active) or groups or model.strains),
         groups=groups,
     )
 
@@ -132,7 +132,7 @@ def _state_rates(spec: PointSpec, name: str, scale: float, layers: int) -> State
         if move.by == name:
             induced[number[move.source], number[move.target]] += move.value(spec.values)
         elif move.by is None and move.source == name:
-            (healing if move.rate == "mu" else fixed)[number[move.target]] += move.value(
+            (healing if move.is_healing else fixed)[number[move.target]] += move.value(
                 spec.values
             )
     attempting = float(induced.sum(axis=1).max())

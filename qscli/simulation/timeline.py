@@ -15,7 +15,7 @@ from qscli._core.kernel import Kernel
 from qscli.simulation.controls import Controls, TableControls
 from qscli.types.arrays import Arrays, Floats
 from qscli.types.counts import Counts
-from qscli.types.sums import ABSORPTIONS, SUM_N, SUM_N2, TIME, TIME_AT_ONE, Histogram, past_of
+from qscli.types.sums import ABSORPTIONS, SUM_N, SUM_N2, TIME, TIME_AT_ONE, Histogram, past_of, with_moments
 
 _TALLY_LIMIT = 1 << 31  # healings that the kernel's 32-bit counts may gather
 # A block is the sums of types/sums.py, with the moments of n - origin and a count of absorptions,
@@ -55,6 +55,7 @@ class Timeline:
         self._activities: list[float] = []  # and n_a, of as many as there are
         # What the kernel gave for its controls, at the start and then for each block, if any.
         self._controls: list[list[float]] = []
+        self._censuses: list[Floats] = []  # their integrals, at the start and after each block
         self._marks: list[float] = []  # the running totals at the last block's end
         self._tallied = 0  # the kernel's healings when its counts were last cleared
 
@@ -79,6 +80,8 @@ class Timeline:
         timeline._marks = [kernel.absorptions, kernel.events, kernel.steps, seconds]
         timeline._tallied = kernel.healings
         timeline._controls = [kernel.drain_controls()] if controls else []
+        if len(integrals := kernel.census_integrals(start / tick)):
+            timeline._censuses = [integrals * tick]
         return timeline
 
     @property
@@ -121,6 +124,8 @@ class Timeline:
         """With a `lifetime`, the absorptions stand in for the time at n = 1."""
         if self._controls:
             self._controls.append(kernel.drain_controls())
+        if self._censuses:
+            self._censuses.append(kernel.census_integrals(until / self.tick) * self.tick)
         first, ticks = kernel.drain_histogram(until / self.tick)
         histogram = Histogram(first, ticks * self.tick)
         marks = [kernel.absorptions, kernel.events, kernel.steps, seconds]
@@ -155,7 +160,7 @@ class Timeline:
             return
         rows = np.array(self._rows)
         self._rows, self._draws = (rows[::2] + rows[1::2]).tolist(), self._draws[1::2]
-        self._activities = self._activities[1::2]
+        self._activities, self._censuses = self._activities[1::2], self._censuses[::2]
         if self._controls:
             controls = np.array(self._controls)
             controls[2::2, 1:] += controls[1::2, 1:]  # all but phi are sums
@@ -179,6 +184,8 @@ class Timeline:
         }
         if self._controls:
             state["controls"] = np.array(self._controls, np.float64)
+        if self._censuses:
+            state["censuses"] = np.array(self._censuses)
         for index, segment in enumerate(self.segments):
             for part in filter(None, [segment.histogram, segment.counts]):
                 state.update({f"{index}/{name}": value for name, value in vars(part).items()})
@@ -194,6 +201,7 @@ class Timeline:
         names = set(state)
         timeline._activities = state["activities"].tolist() if "activities" in names else []
         timeline._controls = state["controls"].tolist() if "controls" in names else []
+        timeline._censuses = list(state["censuses"]) if "censuses" in names else []
         timeline.segments = [
             Segment(
                 _histogram(state, index) if f"{index}/time" in names else None,
@@ -215,7 +223,12 @@ def measurements(state: Arrays, recovery_rate: float, end: float | None) -> dict
     sums[:, SUM_N2] += origin * (2 * sums[:, SUM_N] + origin * sums[:, TIME])
     sums[:, SUM_N] += origin * sums[:, TIME]
     sums[:, ABSORPTIONS] = recovery_rate * sums[:, TIME_AT_ONE]  # less noisy than their count
+    censuses = []
+    for moments in np.diff(state["censuses"], axis=0).swapaxes(0, 1) if "censuses" in set(state) else ():
+        own = with_moments(sums, moments)
+        censuses.append({"sums": own[:, None], "past": past_of(own, rows[:, ABSORPTIONS], start)})
     return {
+        "censuses": censuses,
         "start": start,
         "duration": span * (len(rows) / room) if end is None else end - start,
         "sums": sums[:, None],

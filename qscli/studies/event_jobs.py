@@ -75,6 +75,8 @@ def job_of(
     start: Start | None,
 ) -> Job:
     state, seconds = states.get(name), (spec.max_wall or math.inf) / 8
+    if name != PILOT and not name.startswith(CHAIN):  # a probe follows the activity as a whole
+        spec = replace(spec, model=replace(spec.model, strains=()))
     if name == TRIALS:
         return Job(spec, Couple(plan.trials, plan.allowed[name], seconds), state)
     if name == TRIPS:

@@ -234,7 +234,8 @@ class EventPlanner(Planner[EventPlan, ChainRecord]):
         regions RAT's weights settle by so little in an epoch that no drift shows."""
         (pilot,), steps = branch.chains, plan.used(PILOT).steps
         assert isinstance(pilot, ChainRecord)
-        drifts = branch.unsettled or branch.weight(branch.residual.shifts) > TOLERATED_BIAS
+        drift = max(own.weight(own.residual.shifts) for own in (branch, branch.most_biased))
+        drifts = branch.unsettled or drift > TOLERATED_BIAS
         switching = any(20 * own.duration > pilot.duration for own in branch.slow_states)
         least = min(FIRST_STEPS, self.limit(plan) / 4 / MANY_CHAINS) / (1 + PILOT_WINDOW) ** 2
         least *= rivals and self._spec.method == "rat"
@@ -308,6 +309,7 @@ class EventPlanner(Planner[EventPlan, ChainRecord]):
     @staticmethod
     def _relaxed(branch: Branch) -> float:
         """The time by which the bias should be tolerable, as far as its time scale is known."""
+        branch = branch if branch.unsettled else branch.most_biased
         start = min(own.start for own in branch.chains)
         lasting = [
             own

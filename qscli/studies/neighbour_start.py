@@ -19,7 +19,7 @@ _ALIKE = 0.8  # overlap of the neighbours' activities: with less, another region
 
 
 def start_between(points: Sequence[Point], spec: PointSpec, site_map: SiteMap) -> Start | None:
-    automatic = spec.t_relax is None and not spec.fixed_length
+    automatic = spec.t_relax is None and not spec.fixed_length and spec.model.is_one_contagion
     if not (automatic and spec.method == "rat" and spec.rat_history == "window"):
         return None
     if site_map.sites < _LEAST_SITES or len(points) < 2 or not all(map(_is_trusted, points)):

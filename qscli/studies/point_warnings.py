@@ -108,6 +108,8 @@ def _cause(
             f"with {state.size:.3g} infected when on,"
         )
         return f"{region} takes {time} to switch on or off"
+    if branch.most_biased is not branch and branch.bias > 1:
+        return "the sites still drift from some states to others"
     largest = max(TERMS, key=branch.term)
     if largest == "start" and (closing := closing_time(branch.sides)):
         sites, gap = _difference(branch, site_map.sites)

@@ -40,7 +40,7 @@ def with_probes(
     quiet = branch is None or (not plan.slow and (branch.absorptions or branch.is_deep))
     least, per_site = _LEAST_STEPS
     wanted = max(_SHARES[not quiet] * steps, least + per_site * sites)
-    if branch and plan.home < 0 and spec.method not in REMEMBERING:
+    if branch and plan.home < 0 and spec.method not in REMEMBERING and not spec.model.strains:
         healings = sum(read()[0:sites] for read in branch.chains[0].activity)
         plan = replace(plan, home=int(np.argmax(healings)))
     if plan.home >= 0:

@@ -235,7 +235,7 @@ class ReplicaPlanner(Planner[ReplicaPlan, PopulationRecord]):
 
     def relaxing(self, plan: ReplicaPlan, branches: Sequence[Branch]) -> ReplicaPlan:
         """The next window, or a later one if that one could not show the bias to have faded."""
-        worst = max(branches, key=lambda own: own.bias)
+        worst = max(branches, key=lambda own: own.bias).most_biased
         residual, slow = worst.residual, plan.end * self._spec.recovery_rate > LEAST_LIFETIMES
         excess = math.log(np.clip(worst.bias / TOLERATED_BIAS, 1, 1e9))
         relaxed = foreseen = plan.start + residual.duration * excess

@@ -16,8 +16,9 @@ from qscli.simulation.group_rates import group_rates
 from qscli.simulation.site_order import site_order_of
 from qscli.studies.rate_ladder import rounded
 from qscli.types.arrays import Floats
-from qscli.types.models import Model, Values
+from qscli.types.models import Model
 from qscli.types.network import Groups, Network
+from qscli.types.rates import Values
 
 _WEAK = 0.1  # the quantile of the sites' mean weights that stands for the weakest part
 _HEALINGS = 33  # factors at which the infectious time is worked out

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
-from qscli.types.models import SIS, GroupRule, Model, Values
+from qscli.types.models import SIS, GroupRule, Model
+from qscli.types.rates import Values
 
 if TYPE_CHECKING:
     from qscli.types.network import Network
@@ -72,6 +73,7 @@ class PointSpec:
     if_dear: Allowance | None = None  # otherwise
     estimator: str = "controlled"
     group_rule: GroupRule = GroupRule()
+    group_rate: float | None = None  # of groups of three or more, if it does not follow lambda
     engine: str = EVENTS
     needs_events: bool = False  # the options are those of the event loop, so `auto` keeps to it
     # The network's: see SiteMap.
@@ -80,11 +82,23 @@ class PointSpec:
 
     @property
     def may_be_bistable(self) -> bool:
-        return self.group_rule.is_cooperative(self.largest_group)
+        return self.rule_in_groups.is_cooperative(self.largest_group)
+
+    @property
+    def contact_rate(self) -> float:
+        """What the rates of contacts are multiples of: lambda, unless groups have a higher one."""
+        return max(self.infection_rate, self.group_rate or 0.0)
+
+    @property
+    def rule_in_groups(self) -> GroupRule:
+        """With `contact_rate` for its lambda."""
+        if self.group_rate is None or not (unit := self.contact_rate):
+            return self.group_rule
+        return self.group_rule._replace(pairs=self.infection_rate / unit, larger=self.group_rate / unit)
 
     @property
     def values(self) -> Values:
-        return {"lambda": self.infection_rate, "mu": self.healing_rate, "alpha": self.waning_rate}
+        return {"lambda": self.contact_rate, "mu": self.healing_rate, "alpha": self.waning_rate}
 
     @cached_property
     def recovery_rate(self) -> float:
@@ -102,7 +116,7 @@ class PointSpec:
     def attempts(self) -> float:
         """Of a typical site on one neighbour, before it recovers."""
         per_rate, fixed = self.model.attempts(self._typical_values)
-        return self.infection_rate * per_rate + fixed
+        return self.contact_rate * per_rate + fixed
 
     @property
     def _typical_values(self) -> Values:

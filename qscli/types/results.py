@@ -220,6 +220,16 @@ class Results:
         return self.summary[name]
 
 
+def census_columns(*rows: Row) -> list[str]:
+    """The `mean_<state>` and `strain_<name>` that all these summaries have."""
+    return [
+        name
+        for name in rows[0]
+        if name.startswith(("mean_", "strain_")) and name not in ("mean_active", "mean_active_plain")
+        if all(f"{name}_err" in row for row in rows)
+    ]
+
+
 def _warnings_of(points: list[Point]) -> list[str]:
     return [f"{point.key}: {warning}" for point in points for warning in point.warnings]
 

@@ -1,6 +1,6 @@
 """What a chain of either engine has measured. The estimator sees nothing else of it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -86,6 +86,9 @@ class ChainSums:
     absorptions: int  # in the window
     seconds: float  # the same
     limit: str  # the option whose limit has cut the window short, if any
+    # For each census, the fields that differ if it takes the place of n. It is counted from 1, so
+    # that it cannot be 0 any more than n can.
+    censuses: Sequence[Mapping[str, Floats]]
 
     @property
     def age(self) -> float:
@@ -104,6 +107,13 @@ class ChainSums:
     def rate_of(self, column: int) -> float:
         """Of DEATHS or ESCAPES, for one copy in the window."""
         return float(self.window[:, column].sum() / self.window[:, DURATION].sum())
+
+
+def with_moments(sums: Floats, moments: Floats) -> Floats:
+    """For ChainSums.censuses, from the integrals of a census and of its square."""
+    own, (first, second) = sums.copy(), np.moveaxis(moments, -1, 0)
+    own[..., SUM_N], own[..., SUM_N2] = first + sums[..., TIME], second + 2 * first + sums[..., TIME]
+    return own
 
 
 def past_of(sums: Floats, deaths: Floats, start: float) -> Floats:
