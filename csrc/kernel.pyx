@@ -371,7 +371,8 @@ cdef class Kernel:
     def census_integrals(self, double until):
         """Of each census and of its square, over all ticks up to one in the present stay."""
         count, since, first, second = census_table(self.chain).T
-        return np.column_stack([first + count * (until - since), second + count**2 * (until - since)])
+        area = count * (until - since)
+        return np.column_stack([first + area, second + area * count])
 
     def drain_histogram(self, double until):
         """The least n, and the ticks spent at each n from it, since the last call.

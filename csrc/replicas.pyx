@@ -573,10 +573,10 @@ cdef class Copies:
         return <int>(self.censuses[census] >> new & 1) - <int>(self.censuses[census] >> old & 1)
 
     cdef void select_history(self, uint32_t strain) noexcept nogil:
-        cdef size_t site, entry = 0
+        cdef size_t _site, entry = 0
         cdef uint32_t state
         cdef double total = 0, before = 0
-        for site in range(self.table.sites):
+        for _site in range(self.table.sites):
             for state in range(1, self.table.active + 1):
                 if self.censuses[strain] >> state & 1:
                     total += max(self.history[entry] - before, 0)

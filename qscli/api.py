@@ -10,7 +10,7 @@ from qscli.errors import InputError
 
 if TYPE_CHECKING:
     from qscli.config.spec import Spec
-    from qscli.studies.theory import Predictions
+    from qscli.studies.theory import Predictions, Survey
     from qscli.types.results import Results
 
 _STUDY_MODULES = {"run": "single", "sweep": "sweep", "fss": "fss"}
@@ -38,8 +38,9 @@ def fss(network: Any = None, **options: Any) -> Results:
     return _call("fss", network, options)
 
 
-def theory(network: Any = None, **options: Any) -> Predictions:
-    """Solve mean-field theories, as `qsim theory` does. Arguments are as for `run`."""
+def theory(network: Any = None, **options: Any) -> Predictions | Survey:
+    """Solve mean-field theories, as `qsim theory` does. Arguments are as for `run`. With `vary`,
+    `sizes` or `samples`, the result is a Survey, whose `thresholds` are a list of rows."""
     from qscli.studies.theory import predict
 
     predictions = predict(_resolved("theory", network, options))
@@ -90,4 +91,6 @@ def simulate(spec: Spec) -> Results:
 
 def draw(results: Results, spec: Spec) -> None:
     if spec.plot:
-        import_module("qscli.plots").draw(results, spec.plot)
+        import_module("qscli.plots").draw(
+            results, spec.plot, spec.theories if spec.given("theory") else ()
+        )

@@ -19,6 +19,7 @@ from qscli.studies.engine_choice import EngineRun
 from qscli.studies.local import LocalExecutor
 from qscli.studies.runner import Runner
 from qscli.types.estimates import Progress
+from qscli.types.keys import PointKey
 from qscli.types.orders import Measure
 from qscli.types.populations import Evolve
 from tests.command import ENGINES, files, in_empty_folder, numbers, qsim  # noqa: F401
@@ -229,7 +230,7 @@ def test_limits_of_a_batch_job(tree, monkeypatch):
 def test_time_left_discounts_resumed_work(monkeypatch, capsys):
     clock = [0.0]
     monkeypatch.setattr(progress, "monotonic", lambda: clock[0])
-    display, key = progress.ProgressDisplay(quiet=False, alike=True), plan.point_key("rat", 1)
+    display, key = progress.ProgressDisplay(quiet=False, alike=True), PointKey("rat", 1.0)
     display.plan(2)
     display.report(key, Progress("averaging", 0.5, 1, 1), resumed=True)
     clock[0] = 10.0
@@ -249,7 +250,7 @@ def test_no_time_left_is_shown_where_the_work_is_unknown(
     monkeypatch.setattr(progress, "monotonic", lambda: clock[0])
     display = progress.ProgressDisplay(quiet=False, searching=searching)
     display.plan(1)
-    display.report(plan.point_key("rat", 1), Progress("averaging", fraction, 1, 1, sure), False)
+    display.report(PointKey("rat", 1.0), Progress("averaging", fraction, 1, 1, sure), False)
     clock[0] = 10.0
     display.show()
     line = capsys.readouterr().err

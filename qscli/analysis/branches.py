@@ -49,8 +49,8 @@ def ends_of(points: Sequence[Point]) -> tuple[End | None, End | None] | None:
     place = np.log([point["lambda"] for point in points if point["lambda"]])
     apart = np.array([bool(point.lower_branch) for point in points if point["lambda"]])
     if not apart.any():
-        return None
-    middle = np.log(_middle(points))
+        return (None, None) if any(point.lower_branch for point in points) else None
+    middle = np.log(_middle([point for point in points if point["lambda"]]))
     below, above = place <= middle, place >= middle
     return _end(place[below], apart[below], 1), _end(place[above], apart[above], -1)
 
@@ -82,5 +82,7 @@ def bistable_row(points: Sequence[Point]) -> Row | None:
     for name, end in zip(("lambda_low", "lambda_high"), ends, strict=True):
         row[name], row[f"{name}_err"] = end.measurement if end else (None, None)
     apart = [point for point in points if point.lower_branch]
+    if any(not point["lambda"] for point in apart):
+        row["lambda_low"] = row["lambda_low_err"] = 0.0
     least = min(min(point["lasted"], point["lower_lasted"]) for point in apart)
     return row | {"points": len(apart), "lasted": least}

@@ -144,12 +144,16 @@ def _with_censuses(branch: Branch, cut: bool) -> Branch:
         plain = estimate(own, cut)
         if cut:  # the memory of the restart rule widens the noise as it does that of n
             share = mean.terms["memory"] / (mean.terms["noise"] or math.inf)
-            plain = estimate(own, cut, {name: share * e.terms["noise"] for name, e in plain.items()})
+            plain = estimate(
+                own, cut, {name: share * e.terms["noise"] for name, e in plain.items()}
+            )
         estimates, left = _with_start(own, plain)
         if copies := [chain for chain in own if isinstance(chain, PopulationRecord)]:
             shifts = memory.of_weights(copies, plain, left)
             estimates = allowing(estimates, "memory", shifts, is_bias=True)
-        judged.append(Branch(own, estimates, plain, left, branch.tau, 0, branch.precision, branch.units))
+        judged.append(
+            Branch(own, estimates, plain, left, branch.tau, 0, branch.precision, branch.units)
+        )
     return replace(branch, censuses=judged)
 
 

@@ -22,6 +22,8 @@ _RESOLVED = 0.8  # widths between the points on either side of the maximum
 _VAGUE = 0.25  # relative error of the height
 _MUCH_HIGHER = 3  # times the height
 _OVERSHOOT = 1.0  # the most that a logarithm at the peak may exceed those measured round it
+# A plateau keeps this share of its height, up to so many times its rate or down to that part of it.
+_LEVEL, _BROAD = 0.85, 1.5
 _DRAWS = 600
 
 
@@ -61,6 +63,21 @@ def is_overshadowed(curve: Curve, peak: Peak) -> bool:
     near = slice(max(peak.summit.top - 1, 0), peak.summit.top + 2)
     possible = np.exp(curve.log["chi"][near]) * (1 + curve.error["chi"][near])
     return bool(possible.max() > _MUCH_HIGHER * peak.chi)
+
+
+def plateau_of(curve: Curve, peak: Peak) -> tuple[float, float] | None:
+    """The rates between which chi stays near its maximum, if they are too far apart for that
+    maximum to mark a threshold."""
+    summit = peak.summit
+    if summit.edge:
+        return None
+    own = slice(summit.first, summit.last + 1)
+    rate, height = curve.rate[own], curve.log["chi"][own]
+    grid = np.linspace(rate[0], rate[-1], _DRAWS)
+    level = grid[np.interp(grid, rate, height) > math.log(_LEVEL * peak.chi)]
+    if len(level) and max(level[-1] / peak.rate, peak.rate / (level[0] or peak.rate)) > _BROAD:
+        return float(f"{level[0]:.3g}"), float(f"{level[-1]:.3g}")
+    return None
 
 
 def _measure(curve: Curve, summit: Summit) -> Peak:

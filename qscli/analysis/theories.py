@@ -7,34 +7,23 @@ factor of healing multiplies its mu.
 
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.sparse import block_diag, csr_array, diags_array, eye_array, kron
-from scipy.sparse.linalg import LinearOperator, bicgstab, gmres
 
 from qscli._core import adjacency
-from qscli.errors import NotConverged
+from qscli.analysis.fixed_point import ROUNDING, newton
+from qscli.analysis.process import Process
+from qscli.analysis.rate_equations import RateEquations
 from qscli.networks import spectrum
 from qscli.networks.build import Rows, layer_rows
-from qscli.networks.contacts import contact_matrix, fed_by_cycles, spectral_radius
+from qscli.networks.contacts import contact_matrix, fed_by_cycles, site_factors, spectral_radius
 from qscli.networks.perron import perron_root
 from qscli.types.arrays import Floats
 from qscli.types.network import Network
 
-_MOST_NEWTON_STEPS, _MOST_ITERATIONS = 100, 2000
-_LAST_STEP, _ROUNDING = 1e-8, 1e-14  # of the highest activity; and absolute
-_LINEAR_RESIDUAL = 1e-4
 _AT_THRESHOLD = 1 + 1e-6  # a threshold has seven digits
-
-
-class Process(NamedTuple):
-    model: str = "sis"
-    mu: float = 1.0
-    eta: float = 0.0
-    eta_ratio: float = 0.0
-    alpha: float | None = None
 
 
 class Theory:
@@ -64,7 +53,7 @@ class Theory:
     @cached_property
     def threshold(self) -> float | None:
         threshold = self._threshold() if self.degree.any() else None
-        return threshold and threshold * self.process.mu
+        return threshold and threshold * self.process.mu / self.process.gain
 
     def activity(self, infection_rate: float) -> Floats:
         """Shape (layers, vertices)."""
@@ -72,7 +61,8 @@ class Theory:
         if threshold is None or (threshold and infection_rate <= _AT_THRESHOLD * threshold):
             return np.zeros(self.network.degree.shape)
         with np.errstate(all="ignore"):  # what is not finite ends Newton's method
-            activity = self._activity(infection_rate / self.process.mu) / self._immunity
+            rate = infection_rate * self.process.gain / self.process.mu
+            activity = self._activity(rate) / self._immunity
         return activity.reshape(self.network.degree.shape)
 
     @cached_property
@@ -165,7 +155,7 @@ class Quenched(Theory):
             return own * slope - activity, lambda step: step - slope**2 * infection(step)
 
         # The map is concave, so Newton's steps fall from above onto its largest fixed point.
-        return _newton(linearized, self._start(eta))
+        return newton(linearized, self._start(eta))
 
     def _start(self, eta: float) -> Floats:
         return np.ones(self.network.sites)
@@ -245,7 +235,31 @@ class QuenchedWithFactors(Quenched):
         return fed_by_cycles(matrix).astype(np.float64)
 
 
+class QuenchedTable(QuenchedWithFactors):
+    """The same, for any table of transitions. Cooperation can last below its threshold."""
+
+    def __init__(self, network: Network, process: Process) -> None:
+        super().__init__(network, process)
+        self.models = (process.model,)
+
+    @cached_property
+    def _equations(self) -> RateEquations:
+        across = self._rates(1.0) - self._within if self.network.layers > 1 else None
+        healing, susceptibility, _ = site_factors(self.network)
+        return RateEquations(self.process, self._within, across, healing, susceptibility > 0)
+
+    @cached_property
+    def threshold(self) -> float | None:
+        return self._equations.threshold()
+
+    def activity(self, infection_rate: float) -> Floats:
+        with np.errstate(all="ignore"):
+            return self._equations.activity(infection_rate).reshape(self.network.degree.shape)
+
+
 def _quenched(network: Network, process: Process) -> Theory:
+    if process.table:
+        return QuenchedTable(network, process)
     # The layers of a contact process divide its rate differently, so its matrix is not symmetric.
     plain = network.is_plain and (network.layers == 1 or process.model != "cp")
     return (Quenched if plain else QuenchedWithFactors)(network, process)
@@ -256,10 +270,18 @@ class PairQuenched(Theory):
 
     With P and Q the chances that an edge's ends are susceptible and h = 1/P + 1/Q, the chance w
     that both are solves rate h w^2 + (h - 2 rate) w = P + Q. That leaves an unknown per vertex.
+    Of SIRS it gives only the threshold.
     """
 
+    models = ("sis", "sirs")
+
+    def __init__(self, network: Network, process: Process) -> None:
+        super().__init__(network, process)
+        self.has_activity = not process.alpha
+
     def _threshold(self) -> float | None:
-        return spectrum.pair_quenched_threshold(self.rows)
+        mu, alpha = self.process.mu, self.process.alpha
+        return spectrum.pair_quenched_threshold(self.rows, mu / (mu + alpha) if alpha else 0.0)
 
     def _activity(self, rate: float) -> Floats:
         indptr, other = self.rows
@@ -267,7 +289,7 @@ class PairQuenched(Theory):
         size = len(self.degree)
 
         def linearized(activity: Floats) -> tuple[Floats, spectrum.Product]:
-            free = np.maximum(1 - activity, _ROUNDING)
+            free = np.maximum(1 - activity, ROUNDING)
             p, q = free[own], free[other]
             h = 1 / p + 1 / q
             root = np.sqrt((h - 2 * rate) ** 2 + 4 * rate * h * (p + q))
@@ -288,7 +310,7 @@ class PairQuenched(Theory):
         lone = self.degree + adjacency.neighbour_sums(*self.rows, self.degree) == 2
         start = Quenched(self.network, self.process)._activity(rate) * ~lone
         # P and Q are about 1 / rate, and cannot be told from 0 once that is lost in rounding.
-        return start if rate * _ROUNDING >= 1 else _newton(linearized, start)
+        return start if rate * ROUNDING >= 1 else newton(linearized, start)
 
 
 class NonBacktracking(Theory):
@@ -306,30 +328,3 @@ THEORIES: dict[str, Callable[[Network, Process], Theory]] = {
     "pqmf": PairQuenched,
     "nonbacktracking": NonBacktracking,
 }
-
-
-def _newton(
-    linearized: Callable[[Floats], tuple[Floats, spectrum.Product]], activity: Floats
-) -> Floats:
-    """A fixed point. `linearized` gives the map's change of the activity, and 1 - its Jacobian."""
-    for _ in range(_MOST_NEWTON_STEPS):
-        change, product = linearized(activity)
-        if not (scale := np.abs(change).max()):
-            return activity
-        if not np.isfinite(scale):
-            raise NotConverged("the rates are too far apart for floating-point numbers")
-        operator = LinearOperator((len(activity),) * 2, product, dtype=np.float64)
-        step, failed = bicgstab(
-            operator, change / scale, rtol=_LINEAR_RESIDUAL, maxiter=_MOST_ITERATIONS
-        )
-        if failed < 0:  # it broke down
-            step, failed = gmres(
-                operator, change / scale, rtol=_LINEAR_RESIDUAL, maxiter=_MOST_ITERATIONS // 20
-            )
-        if failed or not np.isfinite(step).all():
-            break
-        # Zero is a fixed point too, and must not be hit.
-        activity = np.clip(activity + scale * step, activity / 100, (activity + 9) / 10)
-        if scale * np.abs(step).max() <= _LAST_STEP * activity.max() + _ROUNDING:
-            return activity
-    raise NotConverged("Newton's method did not converge")

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from qscli.config.values import choice, parsed
 from qscli.errors import InputError
-from qscli.studies.regions import curve_key, with_regions
+from qscli.studies.regions import with_regions
 from qscli.types.estimates import TERMS
-from qscli.types.keys import NetworkKey
+from qscli.types.keys import cell_of
 from qscli.types.results import LOWER, Point, Results, Row, columns_of, plain
 
 Table = tuple[list[str], Iterable[Sequence[Any]]]
@@ -103,8 +103,11 @@ def _identity(results: Results, position: int) -> Row:
     if results.command == "run":
         return {}
     summary = results.points[position].summary
-    names = ("size", "sample", "method", "lambda")
-    return {"point": position, **{name: summary[name] for name in names if name in summary}}
+    names = (results.varied, "size", "sample", "method", "lambda")
+    return {
+        "point": position,
+        **{name: summary[name] for name in names if name and name in summary},
+    }
 
 
 def _point_rows(results: Results, name: str, positions: range) -> Iterator[Sequence[Any]]:
@@ -128,17 +131,15 @@ def _regions(results: Results) -> Table:
     def rows() -> Iterator[Sequence[Any]]:
         for peak in results.tables.get("sample_peaks", results.peaks):
             if region := peak["region"]:
-                method, size, sample = curve_key(peak)
-                network, members = (
-                    networks[NetworkKey(sample, size)],
-                    results.regions[region["number"]],
-                )
+                method, sample, size, variant = curve = results.curve_of(peak)
+                network, members = networks[curve.network], results.regions[region["number"]]
                 vertex, layer = members["vertex"], members["layer"]
                 columns = [np.array(network.layer_names)[layer]] if layered else []
                 columns += [network.labels[vertex], network.degree[layer, vertex]]
                 columns.append(members["gain"].astype(np.float64).round(9))
-                shared = (region["number"], *[size] * sized, sample, method, peak["lambda"])
-                yield from rows_of((*shared, region["kind"]), columns)
+                shared = (region["number"], *cell_of(variant).values(), *[size] * sized, sample)
+                yield from rows_of((*shared, method, peak["lambda"], region["kind"]), columns)
 
-    names = ["region", *["size"] * sized, "sample", "method", "lambda", "kind"]
+    names = ["region", *filter(None, [results.varied]), *["size"] * sized, "sample"]
+    names += ["method", "lambda", "kind"]
     return [*names, *["layer"] * layered, "label", "degree", "gain"], rows()

@@ -8,10 +8,20 @@ import click
 from click.shell_completion import CompletionItem
 
 from qscli.config import values
+from qscli.config.options import THEORIES
 from qscli.errors import InputError
 from qscli.matplotlib_import import import_matplotlib
 from qscli.plots import check_target
-from qscli.plots.names import CURVES, FITS, OF_CRITICAL, OF_POINTS, OF_REGIONS, PANELS, SCALES
+from qscli.plots.names import (
+    CURVES,
+    FITS,
+    OF_CRITICAL,
+    OF_POINTS,
+    OF_REGIONS,
+    OF_STATES,
+    PANELS,
+    SCALES,
+)
 from qscli.terminal import tell
 from qscli.types.point_spec import METHODS
 
@@ -27,7 +37,8 @@ def _completing(words: Sequence[str]) -> Callable[[Any, Any, str], list[Completi
 @click.command(
     epilog=f"""\b
 Panels:
-  against lambda     {", ".join(CURVES)}
+  against lambda     {", ".join(CURVES + OF_STATES)}
+  against --vary     phase
   against the size   {", ".join(FITS)}
   of one point       {", ".join(OF_POINTS)}
   of the peaks       {", ".join(OF_REGIONS)}
@@ -119,7 +130,8 @@ def plot(files: tuple[str, ...], separate: bool, **flags: Any) -> None:
     sources = [replace(source, network_sources=flags["network"]) for source in sources]
     # Settings for two panels of a sweep are for chi and rho.
     two = any(len(each or ()) == 2 for each in (flags["title"], x_scales, y_scales))
-    panels = plan(sources, [Request(*each) for each in wanted], separate, flags["theory"], not two)
+    theories = THEORIES if flags["theory"] else ()
+    panels = plan(sources, [Request(*each) for each in wanted], separate, theories, not two)
     if rates and not any(m.series.rate is not None for panel in panels for m in panel.marks):
         raise InputError(f"--lambda applies only to --panel {', '.join(OF_POINTS)}; add one")
     for flag, field, choices in (

@@ -3,11 +3,12 @@
 import sys
 from typing import Any
 
+from qscli.cli.sides import SIDE_CRITICAL, SIDE_FITS, side_tables
 from qscli.cli.tables import cell, print_aligned, print_strict_json, print_table, with_error
 from qscli.terminal import printable, warn
 from qscli.types.estimates import REPORTED
 from qscli.types.models import MODELS
-from qscli.types.results import Point, Results, Row, plain
+from qscli.types.results import Point, Results, Row, census_columns, plain
 
 _CURVE = ("method", "lambda", "mean_active", "rho", "chi", "lifespan", "ipr", "r_hat", "converged")
 _EFFORT = ("t_relax", "t_avg", "events", "seconds", "absorptions", "autocorrelation_time")
@@ -15,8 +16,10 @@ _MIXING = ("converged", "engine", "chains", "r_hat", "slow_time")
 _FIT = ("method", "quantity", "form", "exponent", "lambda_c", "chi_square", "dof", "p_value")
 _CRITICAL = ("method", "lambda_c", "nu", "beta_over_nu", "z", "moment_ratio", "collapse", "quality")
 _SHOWN = {"fits": _FIT, "critical": (*_CRITICAL, "vertices")}
-_FSS_FIRST = ("critical", "fits", "bistable", "peaks")
-_PARAMETERS = ("lambda", "mu", "eta", "alpha", "theta", "group_gain", "nu")
+_FIRST = ("critical", SIDE_CRITICAL, "fits", SIDE_FITS, "bistable", "peaks")
+_TITLES = dict.fromkeys((SIDE_CRITICAL, SIDE_FITS), "Exponents in terms of the lattice's side")
+_FEW_POINTS = 20
+_PARAMETERS = ("lambda", "mu", "eta", "alpha", "theta", "group_gain", "group_lambda", "nu")
 _MAX_WARNINGS = 10
 _FIRST_LABELS = 5
 
@@ -68,17 +71,17 @@ def print_json(results: Results) -> None:
     sys.stdout.flush()
 
 
-def print_report(results: Results) -> None:
+def print_report(results: Results, all_points: bool = False) -> None:
+    """A study was run for its peaks and fits, so its points come last, and only if they are few."""
     if point := _only_point(results):
         _print_point(point)
-    elif results.command == "fss":  # its points are many, and what it was run for is the fits
-        _print_heading(results)
-        _print_tables(results, first=_FSS_FIRST)
-        _print_curve(results, "\nPoints")
     else:
         _print_heading(results)
-        _print_curve(results, "")
         _print_tables(results)
+        if all_points or len(results.points) <= _FEW_POINTS:
+            _print_curve(results)
+        else:
+            print(f"\nAdd --points for the table of all {len(results.points)} points.")
     if not results.finished:
         print(
             f"Unfinished qsim {results.command}: {len(results.points)} finished, "
@@ -89,26 +92,31 @@ def print_report(results: Results) -> None:
     sys.stdout.flush()
 
 
-def _print_tables(results: Results, first: tuple[str, ...] = ()) -> None:
-    for name in dict.fromkeys([*(own for own in first if own in results.tables), *results.tables]):
-        rows = results.tables[name]
-        print(f"\n{printable(name).capitalize()}" + ("" if rows else ": none"))
+def _print_tables(results: Results) -> None:
+    varied, side = _varied(results), side_tables(results)
+    tables = results.tables | side
+    for name in dict.fromkeys([*(own for own in _FIRST if own in tables), *tables]):
+        rows = tables[name]
+        print(f"\n{_TITLES.get(name, printable(name).capitalize())}" + ("" if rows else ": none"))
         if rows:
-            print_table(rows, _SHOWN.get(name))
+            print_table(rows, (*varied, *_SHOWN[name]) if name in _SHOWN else None)
         if rows and name == "fits":
             print("\nLocal slopes, between successive sizes")
-            print_table(rows, ("method", "quantity", "local_slopes"))
-    if regions := [_region(peak) for peak in results.peaks if peak.get("region")]:
+            print_table(rows, (*varied, "method", "quantity", "local_slopes"))
+    if regions := [_region(peak, varied) for peak in results.peaks if peak.get("region")]:
         print("\nRegions that awaken")
         print_table(regions)
 
 
-def _region(peak: Row) -> Row:
+def _varied(results: Results) -> tuple[str, ...]:
+    return (results.varied,) if results.varied else ()
+
+
+def _region(peak: Row, varied: tuple[str, ...]) -> Row:
     region = peak["region"]
     labels = ", ".join(map(str, region["vertices"][:_FIRST_LABELS]))
     return {
-        "method": peak["method"],
-        "lambda": peak["lambda"],
+        **{name: peak[name] for name in (*varied, "method", "lambda")},
         "vertices": region["size"],
         "what": region["description"],
         "strongest": labels + ", ..." * (region["size"] > _FIRST_LABELS),
@@ -118,7 +126,7 @@ def _region(peak: Row) -> Row:
 def _print_point(point: Point) -> None:
     row, network = point.summary, point.network
     rates = [f"{name} {row[name]:.12g}" for name in _PARAMETERS if name in row]
-    observables = dict.fromkeys(("mean_active", "rho", *REPORTED))
+    observables = dict.fromkeys(("mean_active", "rho", *REPORTED, *census_columns(row)))
     layers = len(network.layer_names)
     size = f"{network.vertices} vertices" + (f" in {layers} layers" if layers > 1 else "")
     model = row["model"].upper() if row["model"] in MODELS else printable(row["model"])
@@ -150,17 +158,20 @@ def _print_point(point: Point) -> None:
 
 def _print_heading(results: Results) -> None:
     for first in results.points[:1]:
-        print(f"{first['model'].upper()}, {len(results.points)} points, seed {first['seed']}")
+        model = first["model"].upper() if first["model"] in MODELS else printable(first["model"])
+        print(f"{model}, {len(results.points)} points, seed {first['seed']}")
 
 
-def _print_curve(results: Results, title: str) -> None:
+def _print_curve(results: Results) -> None:
     if not (rows := results.rows):
         return
-    print(title)
+    print("\nPoints")
     samples = ("sample",) if any(row["sample"] for row in rows) else ()
     branch = ("branch", "lasted") if any(row.get("branch") for row in rows) else ()
     each = [own.summary for point in results.points for own in (point.lower_branch, point) if own]
-    print_table(each, ("size", *samples, *_CURVE[:2], *branch, *_CURVE[2:]))
+    strains = [name for name in census_columns(*rows) if name.startswith("strain_")]
+    place = (*_varied(results), "size", *samples, *_CURVE[:2], *branch)
+    print_table(each, (*place, _CURVE[2], *strains, *_CURVE[3:]))
 
 
 def print_warnings(results: Results) -> None:

@@ -24,9 +24,16 @@ Examples:
     "such as peaks, regions or fits.",
 )
 @click.option("--point", type=int, metavar="ROW", help="Only this row of the summary, from 0.")
+@click.option("--points", is_flag=True, help="Print the table of points, however long it is.")
 @click.option("--config", is_flag=True, help="Print the YAML that makes the file again.")
 def show(
-    file: str, as_csv: bool, as_json: bool, table: str | None, point: int | None, config: bool
+    file: str,
+    as_csv: bool,
+    as_json: bool,
+    table: str | None,
+    point: int | None,
+    points: bool,
+    config: bool,
 ) -> None:
     """Print a result file, or the progress of an unfinished one."""
     from qscli.cli import exports, report, tables
@@ -43,7 +50,7 @@ def show(
     if config:
         print(repeatable(results.config, file), end="")
     elif not one_table:
-        (report.print_json if as_json else report.print_report)(results)
+        report.print_json(results) if as_json else report.print_report(results, points)
         report.print_warnings(results)
     else:
         # Before any point has finished, progress is all there is to show.

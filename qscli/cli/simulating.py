@@ -83,7 +83,7 @@ def simulate(command: str, flags: Mapping[str, Any]) -> None:
         tell(f"stopped; {kept}")
         raise
     try:
-        (print_json if spec.as_json else print_report)(results)
+        print_json(results) if spec.as_json else print_report(results, spec.points)
     except BrokenPipeError:
         api.draw(results, spec)  # as after `| head`, which wants less text but still the picture
         raise

@@ -1,16 +1,18 @@
 """qsim theory."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from qscli.cli.simulating import options, spec_of
+from qscli.config.options import THEORIES
 from qscli.terminal import warn
 
 if TYPE_CHECKING:
     from qscli.cli.exports import Table
-    from qscli.studies.theory import Predictions
+    from qscli.studies.theory import Predictions, Survey
 
 _PREVALENCE = ["theory", "lambda", "rho", "mean_active", "ipr_nav"]
 
@@ -20,6 +22,7 @@ _PREVALENCE = ["theory", "lambda", "rho", "mean_active", "ipr_nav"]
 Examples:
   qsim theory --network edges.txt
   qsim theory --network ucm:n=1e5,gamma=2.3 --seed 1 --lambda 0.02:0.06:21 --csv > rho.csv
+  qsim theory --network ucm:gamma=2.7 --sizes 1e3,1e4,1e5 --samples 5 --theory qmf,pqmf
   qsim theory --network edges.txt --lambda 0.3 --table activity --csv > activity.csv"""
 )
 @options("theory")
@@ -30,23 +33,63 @@ def theory(**flags: Any) -> None:
     non-backtracking threshold. Nothing is simulated.
     """
     from qscli.cli import tables
-    from qscli.studies.theory import predict
+    from qscli.studies.theory import Survey, predict
 
     spec = spec_of("theory", flags)
     found = predict(spec)
     if spec.table or spec.as_csv:
-        names, rows = _TABLES[spec.table or "prevalence"](found)
-        tables.print_rows(names, rows, spec.as_csv, spec.as_json)
-        for name, note in found.notes.items():
-            if spec.table != "thresholds" and note.startswith("does not apply"):
+        usual = "thresholds" if isinstance(found, Survey) and not spec.lambdas else "prevalence"
+        tables.print_rows(*_table(found, spec.table or usual), spec.as_csv, spec.as_json)
+        for name, note in _notes(found):
+            if (spec.table or usual) != "thresholds" and note.startswith("does not apply"):
                 warn(f"{name} {note}")
     elif spec.as_json:
         document = {"thresholds": found.thresholds, "notes": found.notes, "points": found.rows}
         tables.print_strict_json({"model": spec.model.name, **document, "seed": found.seed})
+    elif isinstance(found, Survey):
+        _report_survey(found)
     else:
         _report(found)
     for message in found.warnings:
         warn(message)
+
+
+def _notes(found: "Predictions | Survey") -> list[tuple[str, str]]:
+    rows = found.notes if isinstance(found.notes, list) else [found.notes]
+    pairs = (pair for row in rows for pair in row.items() if pair[0] in THEORIES)
+    return list(dict.fromkeys(pairs))
+
+
+def _table(found: "Predictions | Survey", name: str) -> "Table":
+    """That of a survey begins with the columns of each case."""
+    from qscli.studies.theory import Survey
+
+    if not isinstance(found, Survey):
+        return _TABLES[name](found)
+    if name == "thresholds":
+        places = [key for key in found.thresholds[0] if key not in THEORIES]
+        return [*places, "theory", "threshold", "note"], [
+            (*map(row.get, places), theory, row[theory], notes.get(theory))
+            for row, notes in zip(found.thresholds, found.notes, strict=True)
+            for theory in row
+            if theory in THEORIES
+        ]
+    tables = ((place, *_TABLES[name](own)) for place, own in found.cases())
+    first = next(tables)
+    rows = ((*place.values(), *row) for place, _, own in chain([first], tables) for row in own)
+    return [*first[0], *first[1]], rows
+
+
+def _report_survey(found: "Survey") -> None:
+    from qscli.cli import tables
+
+    print("Thresholds")
+    tables.print_table(found.thresholds)
+    for name, note in _notes(found):
+        print(f"{name} {note}")
+    if found.rows:
+        print("\nPrevalence")
+        tables.print_table(found.rows, [name for name in found.rows[0] if name != "most_active"])
 
 
 def _report(found: "Predictions") -> None:

@@ -9,10 +9,21 @@ from qscli.config import model_rates, values
 from qscli.config.model_checks import check_process
 from qscli.config.yaml_file import Null, canonical_key, parse_entries, read_text
 from qscli.errors import InputError
-from qscli.types.models import MAX_STATES, MAX_STRAINS, MAX_TRANSITIONS, MODELS, Model, States, Transition
+from qscli.types.models import (
+    MAX_STATES,
+    MAX_STRAINS,
+    MAX_TRANSITIONS,
+    MODELS,
+    Model,
+    States,
+    Transition,
+)
 from qscli.types.rates import Values
 
-_KEYS = ("states", "active", "transitions"), ("name", "parameters", "strains")  # needed, and optional
+_KEYS = (
+    ("states", "active", "transitions"),
+    ("name", "parameters", "strains"),
+)  # needed, and optional
 _TRANSITION_KEYS = ("from", "to", "rate"), ("by",)
 _LONGEST_NAME = 100
 
@@ -72,7 +83,9 @@ def _from_mapping(given: Mapping[Any, Any], name: str) -> Model:
 def with_parameters(model: Model, changes: Values) -> Model:
     """A model file with other numbers under `parameters`. It may raise ValueError."""
     numbers = {**model.parameters, **model_rates.parameters(changes)}
-    moves = (own._replace(rate=model_rates.with_numbers(own.rate, numbers)) for own in model.written)
+    moves = (
+        own._replace(rate=model_rates.with_numbers(own.rate, numbers)) for own in model.written
+    )
     possible = tuple(own for own in moves if own.rate.factor)
     found = replace(model, transitions=possible, parameters=numbers)
     check_process(found)
@@ -103,7 +116,9 @@ def _entries(
     entries = {canonical_key(str(key)): own for key, own in given.items() if own is not None}
     for key in entries:
         if key not in needed + optional:
-            raise ValueError(f"unknown key {values.quoted(key)}{values.hint(key, needed + optional)}")
+            raise ValueError(
+                f"unknown key {values.quoted(key)}{values.hint(key, needed + optional)}"
+            )
     for key in needed:
         if key not in entries:
             raise ValueError(f"the key {key} is missing")

@@ -14,15 +14,17 @@ STUDIES = ("sweep", "fss")
 THEORIES = ("hmf", "qmf", "pqmf", "nonbacktracking")
 THEORY_TABLES = ("thresholds", "prevalence", "activity")
 COMPONENTS = ("largest", "all")
+STRATEGIES = ("random", "degree", "acquaintance")
+VARIED_OPTIONS = ("mu", "alpha", "eta", "eta-ratio", "theta", "group-gain", "group-lambda", "nu")
 PEAKS = ("first", "last", "highest")
 
 # Giving one of a pair as a flag also overrides the other in the file.
-EXCLUSIVE = (("eta", "eta-ratio"), ("t-avg", "steps"))
+EXCLUSIVE = (("eta", "eta-ratio"), ("t-avg", "steps"), ("group-gain", "group-lambda"))
 
 # Of each numeric option, both ends included. Squares and products of rates and times stay doubles.
 _LARGEST_COUNT = 2**63 - 1
 RANGES: dict[str, tuple[float, float]] = {
-    **dict.fromkeys(("lambda", "eta", "eta-ratio", "t-relax"), (0, 1e100)),
+    **dict.fromkeys(("lambda", "eta", "eta-ratio", "group-lambda", "t-relax"), (0, 1e100)),
     **dict.fromkeys(("mu", "alpha", "t-avg"), (1e-100, 1e100)),
     "p-rep": (1e-102, 1e100),  # down to the default at the least mu
     **dict.fromkeys(("max-wall", "checkpoint-every"), (1e-100, 1e100)),
@@ -77,14 +79,36 @@ OPTIONS = (
         WITH_THEORY,
     ),
     Option("component", "NAME", "Vertices to keep. [default: largest]", WITH_THEORY, COMPONENTS),
-    Option("sizes", "N,N,...", "Numbers of vertices to generate.", ("fss",)),
-    Option("samples", "COUNT", "Independent random networks. [default: 1]", STUDIES),
+    Option(
+        "immunize",
+        "STRATEGY:FRACTION",
+        "Immunize this fraction of the vertices: random, by degree, or by acquaintance.",
+        WITH_THEORY,
+    ),
+    Option("sizes", "N,N,...", "Numbers of vertices to generate.", ("fss", "theory")),
+    Option(
+        "samples",
+        "COUNT",
+        "Independent random networks, or draws of the immunized. [default: 1]",
+        (*STUDIES, "theory"),
+    ),
+    Option(
+        "vary",
+        "NAME=VALUES",
+        "Repeat the study for each value of a model's option or parameter, of immunize, or of a "
+        "generator's key, as in network.gamma=2.2:3:5.",
+        (*STUDIES, "theory"),
+        repeatable=True,
+    ),
     Option(
         "model",
         "FILE",
         "The process, or a YAML table of transitions. [default: sis]",
         WITH_THEORY,
         tuple(MODELS),
+    ),
+    Option(
+        "set", "NAME=VALUE", "Override a parameter of the model file.", WITH_THEORY, repeatable=True
     ),
     Option("method", "NAME", "The restart rule. [default: rat]", ("run",), METHODS),
     Option(
@@ -118,6 +142,12 @@ OPTIONS = (
         "group-gain",
         "FACTOR",
         "What each member beyond two adds to a group's rate (critical-mass). [default: 0]",
+        WITH_THEORY,
+    ),
+    Option(
+        "group-lambda",
+        "RATE",
+        "The rate of groups of three or more, which then does not follow lambda.",
         WITH_THEORY,
     ),
     Option(
@@ -186,6 +216,14 @@ OPTIONS = (
         THEORIES,
         repeatable=True,
     ),
+    Option(
+        "theory",
+        "NAMES",
+        "Lay these theories over --plot, separated by commas.",
+        STUDIES,
+        THEORIES,
+        repeatable=True,
+    ),
     Option("table", "NAME", "Print one table.", ("theory",), THEORY_TABLES),
     Option("csv", None, "Print CSV: the prevalence, or --table.", ("theory",)),
     Option("seed", "INTEGER", "Master seed. [default: drawn, printed and stored]", WITH_THEORY),
@@ -195,6 +233,7 @@ OPTIONS = (
     Option("checkpoint-every", "SECONDS", "Wall time between checkpoints; needs -o. [default: 60]"),
     Option("plot", "FILE", "Also draw the result, as PNG, PDF or SVG."),
     Option("force", None, "Replace what the output holds."),
+    Option("points", None, "Print the table of points, however long it is.", STUDIES),
     Option("json", None, "Print the result as JSON.", WITH_THEORY),
     Option("quiet", None, "Print no progress or notices; warnings and errors remain.", WITH_THEORY),
 )

@@ -6,9 +6,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from qscli.config import values
-from qscli.config.model_file import is_model_file
-from qscli.config.options import EXCLUSIVE, OPTIONS, options_of
+from qscli.config import values, varying
+from qscli.config.model_file import is_model_file, with_parameters
+from qscli.config.options import EXCLUSIVE, OPTIONS, VARIED_OPTIONS, options_of
 from qscli.config.rules import check_spec
 from qscli.config.spec import METHOD_OF, Spec, is_file
 from qscli.config.yaml_file import canonical_key, parse_config, read_config
@@ -30,13 +30,46 @@ def resolve(command: str, flags: Mapping[str, Any]) -> Spec:
         assert path is not None
         for key, (value, place) in _not_overridden(command, path, given, names).items():
             is_input = key in _INPUTS or (key == "model" and is_model_file(value))
+            if key == "set":  # a flag overrides only the names that it has
+                value = [*_as_list(value), *_as_list(given.get(key, []))]
             given[key] = _beside(path, value) if is_input else value
-            names[key] = f"{place}: {key}"
-    spec = _validate(command, given, names)
+            names.setdefault(key, f"{place}: {key}")
+    spec = _with_overrides(_validate(command, given, names), names)
     if spec.critical and not (spec.sweeps or spec.given("method")):
         spec = spec.updated({"method": ("sqs",)})  # the one that biases no exponent
-    check_spec(spec, names, given["model"] if is_model_file(given.get("model")) else None)
+    if spec.vary and not spec.sweeps:
+        names = _with_varied(spec, spec.vary.name, names)
+    model_file = given["model"] if is_model_file(given.get("model")) else None
+    for variant in [None] if spec.sweeps else varying.variants_of(spec):
+        check_spec(varying.at(spec, variant), names, model_file)
     return spec
+
+
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _with_overrides(spec: Spec, names: Mapping[str, str]) -> Spec:
+    if not spec.overrides or spec.sweeps:
+        return spec
+    model = spec.model
+    for name in (own for own in spec.overrides if own not in model.parameters):
+        remedy = values.hint(name, model.parameters) if model.parameters else ", nor any other"
+        if name in options_of(spec.command):
+            remedy = f"; give the option --{name}"
+        raise InputError(f"{names['set']}: {model} has no parameter {values.quoted(name)}{remedy}")
+    changed = values.parsed(names["set"], lambda own: with_parameters(model, own), spec.overrides)
+    return spec.updated({"model": changed})
+
+
+def _with_varied(spec: Spec, name: str, names: Mapping[str, str]) -> dict[str, str]:
+    """An option that is varied counts as given."""
+    varying.check_name(spec, name, names["vary"])
+    is_option = name in VARIED_OPTIONS and name not in spec.model.parameters
+    if name in spec.overrides or (is_option and name in names):
+        other = names[name if is_option else "set"]
+        raise InputError(f"{other} and {names['vary']} both give {name}; keep one")
+    return {**names, **({name: f"{names['vary']} {name}"} if is_option else {})}
 
 
 def stored_spec(command: str, config: str, name: str) -> Spec:
@@ -63,15 +96,18 @@ def _not_overridden(
         _check_key(command, key, f"{place}: ")
         if key == "config":
             raise InputError(f"{place}: one file cannot include another; remove config")
-    overridden = set(flags)
+    chosen = _validate(command, flags, names)
+    overridden = set(flags) - {"set"}
+    if chosen.vary and chosen.vary.name in VARIED_OPTIONS:
+        overridden.add(chosen.vary.name)
     for pair in EXCLUSIVE:
         if overridden.intersection(pair):
             overridden.update(pair)
     # A flag that replaces the file's method or model takes that one's parameters with it.
-    chosen = _validate(command, flags, names)
     if "method" in flags:
         overridden.update(key for key, method in METHOD_OF.items() if method not in chosen.methods)
     if "model" in flags:
+        overridden.add("set")
         overridden.update(name for name in PARAMETERS if not chosen.model.uses(name))
         overridden.update(GROUP_OPTIONS.keys() - chosen.model.group_options)
     return {

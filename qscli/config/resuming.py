@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 from qscli.config.sources import is_generated
@@ -9,6 +10,7 @@ from qscli.config.spec import METHOD_OF, Spec
 from qscli.config.values import MAX_RATES
 from qscli.errors import InputError
 from qscli.types.keys import PointKey
+from qscli.types.models import Model
 from qscli.types.point_spec import CHI_FLOOR, DEFAULT_MAX_EVENTS
 from qscli.types.results import Point, Results
 
@@ -18,7 +20,7 @@ _EXTENSIBLE = ("lambda", "method", "sizes", "samples", "peak", "critical")
 # has a precision of its own.
 _COMPARED_APART = (
     *("network", "format", "columns", "weighted", "directed", "vertex-rates"),
-    *("max-events", "max-wall", "precision"),
+    *("max-events", "max-wall", "precision", "vary"),
 )
 
 
@@ -51,7 +53,8 @@ def _conflicts(stored: Spec, wanted: Spec) -> list[str]:
     old, new = stored.settings(), wanted.settings()
     if wanted.seed is None:
         old.pop("seed", None)
-    if stored.model == wanted.model:  # whatever its file is called
+    varied = [spec.vary and spec.vary.name for spec in (stored, wanted)]
+    if _as_varied(stored.model, varied[0]) == _as_varied(wanted.model, varied[0]):
         old.pop("model", None), new.pop("model", None)
     ignored = _COMPARED_APART + (() if wanted.command == "run" else _EXTENSIBLE)
     keys = [
@@ -61,11 +64,21 @@ def _conflicts(stored: Spec, wanted: Spec) -> list[str]:
         and old.get(key) != new.get(key)
         and (key not in METHOD_OF or (key in old and key in new))
     ]
+    if varied[0] != varied[1]:
+        keys.insert(0, "vary")
     if _generators(wanted) and ("vertex-rates" in old) != ("vertex-rates" in new):
         keys.append("vertex-rates")
     if _generators(stored) != _generators(wanted):
         keys.insert(0, "network")
     return keys
+
+
+def _as_varied(model: Model, name: str | None) -> object:
+    """What makes it the same model, whatever its file is called."""
+    if name not in model.parameters:
+        return model
+    others = {key: value for key, value in model.parameters.items() if key != name}
+    return replace(model, transitions=model.written), others
 
 
 def is_redone(spec: Spec, point: Point) -> bool:
@@ -128,6 +141,9 @@ def covering(
         "sizes": tuple(sorted({*wanted.sizes, *(key.size for key in keys if key.size)})),
         "samples": max(wanted.samples, *(key.sample + 1 for key in keys)),
     }
+    if wanted.vary:
+        values = {*wanted.vary.values, *(key.variant.value for key in keys if key.variant)}
+        changes["vary"] = wanted.vary._replace(values=tuple(sorted(values)))
     if wanted.lambdas or stored.lambdas:
         changes["lambda"] = tuple(sorted({*wanted.lambdas, *(key.infection_rate for key in keys)}))
     if precision and (wanted.chooses_precision or precision < wanted.precision):
@@ -159,8 +175,11 @@ def _event_limit(spec: Spec) -> float:
 
 
 def _words(value: Any) -> str:
+    if isinstance(value, dict) and "states" not in value:
+        return ", ".join(value)  # the name that is varied
     if isinstance(value, dict):
-        moves = ("{from} to {to} at {rate}".format_map(move) for move in value["transitions"])
+        moves = ["{from} to {to} at {rate}".format_map(move) for move in value["transitions"]]
+        moves += [f"{name} {_words(own)}" for name, own in value.get("parameters", {}).items()]
         return f"{value['name']} ({', '.join(moves)})"
     if isinstance(value, list):
         return " + ".join(map(str, value))

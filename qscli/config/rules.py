@@ -15,7 +15,17 @@ if TYPE_CHECKING:
     from qscli.types.network import Network
 
 _MAX_P_REP = 1000  # times the rate of recovery
-_WITHOUT_SIMULATING = (*FITTING, "config", "output", "plot", "force", "json", "quiet")
+_WITHOUT_SIMULATING = (
+    *FITTING,
+    "config",
+    "output",
+    "plot",
+    "theory",
+    "force",
+    "points",
+    "json",
+    "quiet",
+)
 
 
 def check_spec(spec: Spec, names: Mapping[str, str], model_file: str | Path | None) -> None:
@@ -39,6 +49,8 @@ def check_spec(spec: Spec, names: Mapping[str, str], model_file: str | Path | No
         )
     if spec.output is None and "checkpoint-every" in names:
         raise InputError(f"{names['checkpoint-every']} needs a file to write to; add -o FILE")
+    if spec.command != "theory" and "theory" in names and spec.plot is None:
+        raise InputError(f"{names['theory']} needs a picture to be laid over; add --plot FILE")
     _check_targets(spec, model_file)
 
 
@@ -105,13 +117,20 @@ def _check_networks(spec: Spec, names: Mapping[str, str]) -> None:
     for key, value in (("format", spec.format), ("columns", spec.columns)):
         if value and not (piped or any(map(is_file, spec.sources))):
             raise InputError(f"{names[key]} applies only to network files; remove it")
-    if spec.samples > 1 and not any(map(is_random, generated)):
+    if spec.immunize and spec.immunize.fraction is None:
         raise InputError(
-            f"{names['samples']} needs a random network, and this one is always the same; "
-            "for smaller errors lower --precision"
+            f"{names['immunize']} needs a fraction; write it like {spec.immunize}:0.1, or add "
+            "--vary immunize=0:0.3:7"
+        )
+    if spec.samples > 1 and not (spec.immunize or any(map(is_random, generated))):
+        raise InputError(
+            f"{names['samples']} needs a random network or --immunize, and this one is always the "
+            "same; for smaller errors lower --precision"
         )
     if spec.samples > 1 and piped:
         raise InputError(f"{names['samples']} cannot read standard input again; give a file")
+    if piped and spec.immunize and "vary" in names:
+        raise InputError(f"{names['vary']} cannot read standard input again; give a file")
     if spec.command == "fss":
         if len(generated) < len(spec.sources):
             raise InputError(

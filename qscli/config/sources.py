@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from numbers import Real
 from typing import Any
 
@@ -52,8 +52,17 @@ def with_size(source: Any, n: int) -> str:
         raise InputError(
             f"{describe(source)} has a fixed size; sizes need a generator, such as ucm:gamma=2.3"
         )
-    recipe = parse_recipe(source)
-    return str(parse_recipe({"family": recipe.family, **recipe.settings, "n": n}))
+    return with_setting(source, "n", n)
+
+
+def with_setting(source: Any, key: str, value: float) -> Any:
+    """Any source but a generator that has this key stays as it is."""
+    if not is_generated(source):
+        return source
+    family, settings = astuple(parse_recipe(source))
+    if key not in FAMILIES[family].keys:
+        return source
+    return str(parse_recipe(str(Recipe(family, {**settings, key: value}))))
 
 
 def describe(source: Any) -> str:

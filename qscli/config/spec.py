@@ -16,7 +16,8 @@ from pydantic import (
     field_validator,
 )
 
-from qscli.config import model_file, values
+from qscli.config import assignments, model_file, values
+from qscli.config.assignments import Immunization, Variation
 from qscli.config.options import COMPONENTS, PEAKS, RANGES, THEORIES, THEORY_TABLES, options_of
 from qscli.config.sources import describe, is_generated
 from qscli.types.models import GROUP_OPTIONS, MODELS, SIS, GroupRule, Model
@@ -38,6 +39,7 @@ from qscli.types.point_spec import (
 METHOD_OF = {"n-conf": "sqs", "p-rep": "sqs", "rat-history": "rat"}
 # These change no number in a result, so they are not stored with it.
 OPERATIONAL = ("jobs", "scheduler", "output", "checkpoint-every", "plot", "force", "json", "quiet")
+_UNSTORED = (*OPERATIONAL, "config", "theory", "points", "set")  # the model holds what is set
 # What still has a meaning when fss reads finished sweeps.
 FITTING = ("sweeps", "method", "lambda", "peak", "critical")
 IN_MEMORY = "<table>"  # stands for vertex rates that came from no file
@@ -72,6 +74,14 @@ def _sizes(value: Any) -> tuple[int, ...]:
     return tuple(sorted(set(map(values.count, values.items(value)))))
 
 
+def within_range(key: str, value: float) -> float:
+    least, most = RANGES[key]
+    if not least <= value <= most:
+        bound = f"at least {least:g}" if value < least else f"at most {most:g}"
+        raise ValueError(f"must be {bound}, not {value:.12g}")
+    return value
+
+
 def _real_or_auto(value: Any) -> float | str:
     return "auto" if str(value).strip().lower() == "auto" else values.real(value)
 
@@ -99,9 +109,14 @@ class Spec(BaseModel):
     directed: Switch = False
     vertex_rates: Annotated[Any, BeforeValidator(_table)] = None  # a path, or a table in memory
     component: Annotated[str, BeforeValidator(values.choice(COMPONENTS))] = "largest"
+    immunize: Annotated[Immunization, PlainValidator(assignments.immunization)] | None = None
+    vary: Annotated[Variation, PlainValidator(assignments.variation)] | None = None
     sizes: Annotated[tuple[int, ...], BeforeValidator(_sizes)] = ()  # ascending
     samples: Count = 1
     model: Annotated[Model, PlainValidator(model_file.model)] = SIS
+    overrides: Annotated[dict[str, float], PlainValidator(assignments.overrides)] = Field(
+        {}, alias="set"
+    )
     methods: Annotated[tuple[str, ...], _some_of(METHODS)] = Field(("rat",), alias="method")
     # Ascending; empty where the study chooses them.
     lambdas: Annotated[tuple[float, ...], BeforeValidator(values.rates)] = Field((), alias="lambda")
@@ -111,6 +126,7 @@ class Spec(BaseModel):
     alpha: Real | None = None
     theta: Real = 0.0
     group_gain: Real = 0.0
+    group_lambda: Real | None = None
     nu: Real = 0.0
     engine: Annotated[str, BeforeValidator(values.choice(ENGINES))] = AUTO
     n_conf: Count = PointSpec.n_conf
@@ -138,6 +154,7 @@ class Spec(BaseModel):
     checkpoint_every: Real = 60.0
     plot: File | None = None
     force: Switch = False
+    points: Switch = False
     as_json: Switch = Field(False, alias="json")
     quiet: Switch = False
 
@@ -146,11 +163,8 @@ class Spec(BaseModel):
     def _within_range(cls, value: Any, info: ValidationInfo) -> Any:
         key = cls.model_fields[info.field_name or ""].alias
         if key in RANGES and value not in (None, "auto"):
-            least, most = RANGES[key]
             for own in value if isinstance(value, tuple) else [value]:
-                if not least <= own <= most:
-                    bound = f"at least {least:g}" if own < least else f"at most {most:g}"
-                    raise ValueError(f"must be {bound}, not {own:.12g}")
+                within_range(key, own)
         return value
 
     def given(self, key: str) -> bool:
@@ -202,10 +216,9 @@ class Spec(BaseModel):
     @property
     def loading(self) -> dict[str, Any]:
         """The options that make a network of the sources, as keywords of `load_network`."""
-        names = ("format", "columns", "weighted", "directed", "vertex_rates", "component")
-        return {name: getattr(self, name) for name in names} | {
-            "groups": bool(self.model.group_options)
-        }
+        names = "format", "columns", "weighted", "directed", "vertex_rates", "component", "immunize"
+        groups = bool(self.model.group_options)
+        return {name: getattr(self, name) for name in names} | {"groups": groups}
 
     @property
     def group_rule(self) -> GroupRule:
@@ -214,15 +227,22 @@ class Spec(BaseModel):
     def settings(self) -> dict[str, Any]:
         """Every option that applies and shapes the result, as plain values under its key."""
         found: dict[str, Any] = {}
+        varied = self.vary and self.vary.name
         for key in options_of(self.command):
             value = getattr(self, _FIELD_OF[key])
             if key == "vertex-rates" and value is not None:
                 value = str(value) if isinstance(value, Path) else IN_MEMORY
-            if key == "config" or key in OPERATIONAL or value is None or value == ():
+            if key in _UNSTORED or value is None or value == ():
+                continue
+            if key == varied == "immunize":
+                value = value._replace(fraction=None)
+            elif key == varied and key not in self.model.parameters:
                 continue
             if key in METHOD_OF and METHOD_OF[key] not in self.methods:
                 continue
             if key in GROUP_OPTIONS and key not in self.model.group_options:
+                continue
+            if key == "group-gain" and (self.group_lambda is not None or varied == "group-lambda"):
                 continue
             if self.sweeps and not (key in FITTING and self.given(key)):
                 continue
@@ -234,12 +254,17 @@ class Spec(BaseModel):
                 continue
             if key == "p-rep" and self.critical and self.chooses_precision and not self.given(key):
                 continue
-            if key == "p-rep" and self.vertex_rates is None and self.model in MODELS.values():
+            fixed = self.vertex_rates is None and varied != "mu"
+            if key == "p-rep" and fixed and self.model in MODELS.values():
                 value = self.p_rep  # it is the same at every point
             elif key == "network":
                 value = tuple(map(source_text, value))
             elif key == "model":
                 value = value.setting()
+            elif key == "immunize":
+                value = str(value)
+            elif key == "vary":
+                value = {value.name: list(value.values)}
             elif key == "sweeps":
                 value = tuple(map(str, value))
             if isinstance(value, tuple):

@@ -92,15 +92,19 @@ class _Quadratic(NamedTuple):
         return half + math.sqrt(square) if square >= 0 else -math.inf
 
 
-# Mata and Ferreira, EPL 103, 48003 (2013): their L, times -(1 + lambda) / lambda^2.
-_PAIRS = _Quadratic(1, 0, 0.5, 0.5, trivial=0)
 # By the Ihara-Bass identity, its roots are eigenvalues of the non-backtracking matrix.
 _WALKS = _Quadratic(0, -1, 1, 0, trivial=1)
 
 
-def pair_quenched_threshold(rows: Rows) -> float | None:
-    """At mu = 1. None where no two edges meet."""
-    return _threshold(rows, _PAIRS) if np.diff(rows.indptr).max() > 1 else None
+def pair_quenched_threshold(rows: Rows, immune: float = 0.0) -> float | None:
+    """At mu = 1. None where no two edges meet.
+
+    The matrices are the L of Mata and Ferreira, EPL 103, 48003 (2013), times -(1 + lambda) /
+    lambda^2. Under SIRS, the end of an infected pair that heals first blocks the edge for longer,
+    by the share `immune`, which is mu / (mu + alpha).
+    """
+    pairs = _Quadratic(1 + immune, 0, (1 + immune) / 2, (1 + immune) / 2, trivial=0)
+    return _threshold(rows, pairs) if np.diff(rows.indptr).max() > 1 else None
 
 
 def nonbacktracking_threshold(rows: Rows) -> float | None:

@@ -1,5 +1,6 @@
 """Pictures of results. Matplotlib is imported only when something is drawn."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -20,12 +21,12 @@ def check_target(path: str | Path) -> None:
     check_writable(path)
 
 
-def draw(results: "Results", path: str | Path) -> None:
-    """The panels that suit `results`."""
+def draw(results: "Results", path: str | Path, theories: Sequence[str] = ()) -> None:
+    """The panels that suit `results`, under these theories."""
     import_matplotlib()
     from qscli.plots.figure import write
     from qscli.plots.plan import plan
     from qscli.plots.sources import Source
     from qscli.studies.regions import with_regions
 
-    write(plan([Source.of(with_regions(results))]), Path(path))
+    write(plan([Source.of(with_regions(results))], theories=theories), Path(path))

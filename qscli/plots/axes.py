@@ -30,6 +30,7 @@ _OVERLAYS = (
     {"color": "#888888", "ls": (0, (6, 1.5, 1, 1.5))},
 )
 _WIDE_X, _WIDE_Y = 6.0, 20.0  # ratios of the values from which an axis is logarithmic
+_SHADE = 0.2
 _SYMBOLS_ON_A_LINE = 12
 _LONGEST_TEXT = 120
 
@@ -58,28 +59,35 @@ def draw_panel(axes: Axes, panel: Panel) -> list[tuple[Line2D, str]]:
         axes.plot(place_x, place_y, "s", ms=9, mfc="none", mec="black", gid="callout")
         axes.annotate(text, (place_x, place_y), (4, 8), textcoords="offset points", ha="right")
     overlaid = _draw_overlays(axes, panel.overlays)
-    axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
+    axes.set_xlabel(plain(panel.x_label), parse_math=not panel.own_words)
+    axes.set_ylabel(panel.y_label)
     for axis, values in ((axes.xaxis, x), (axes.yaxis, y)):
         _set_ticks(axis, values)
+    patch = {"c": "#555555", "alpha": _SHADE, "lw": 7, "solid_capstyle": "butt"}
+    shaded = [(Line2D([], [], **patch), "bistable") for own in panel.marks if own.role == "band"]
     joined = {marks.series for marks in panel.marks if marks.role in ("curve", "line")}
-    return [
-        (
-            Line2D([], [], c=colour, marker=marker, ls=dashes if series in joined else "none"),
-            plain(words),
-        )
-        for series, (colour, marker, _, dashes, words) in found.items()
-        if words
-    ] + overlaid
+    return (
+        [
+            (
+                Line2D([], [], c=colour, marker=marker, ls=dashes if series in joined else "none"),
+                plain(words),
+            )
+            for series, (colour, marker, _, dashes, words) in found.items()
+            if words
+        ]
+        + shaded[:1]
+        + overlaid
+    )
 
 
 def _draw_overlays(axes: Axes, overlays: Sequence[Overlay]) -> list[tuple[Line2D, str]]:
-    """The measurements alone set the vertical range."""
+    """The measurements alone set the vertical range, except against lines of thresholds."""
     entries, limits = {}, axes.get_ylim()
-    for words, number, x, y in overlays:
+    for words, number, x, y, whole in overlays:
         style: dict[str, Any] = {"lw": 0.8, "zorder": 1.5, "gid": "overlay", **_OVERLAYS[number]}
         if y is not None:
             axes.plot(x, y, **style)
-            axes.set_ylim(limits)
+            axes.set_ylim(None if whole else limits, auto=whole)
         elif len(x):
             axes.axvline(x[0], **style)
         else:
@@ -117,6 +125,10 @@ def _draw_network(axes: Axes, panel: Panel, drawing: Drawing) -> list[tuple[Line
 
 
 def _draw_marks(axes: Axes, marks: Marks, look: Look) -> None:
+    if marks.role == "band" and marks.y_err is not None:
+        ends = marks.y - marks.y_err, marks.y + marks.y_err
+        axes.fill_between(marks.x, *ends, color=look.colour, alpha=_SHADE, lw=0, gid="band")
+        return
     style: dict[str, Any] = {"color": look.colour, "marker": look.marker, "ms": look.size}
     style["ls"] = "none"
     if marks.role == "curve":

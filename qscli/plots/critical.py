@@ -4,9 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from qscli.plots.marks import Marks, Overlay, Panel, Series, column, measured_text
+from qscli.plots.marks import Marks, Overlay, Panel, column, measured_text
 from qscli.plots.sources import Source
 from qscli.plots.studies import SYMBOLS
+from qscli.types.keys import CurveKey
 from qscli.types.results import Row
 
 _SCALED = {  # the quantity, its exponent with its sign, and how each is written
@@ -16,8 +17,10 @@ _SCALED = {  # the quantity, its exponent with its sign, and how each is written
 }
 
 
-def _fits(source: Source) -> dict[str, Row]:
-    return {row["method"]: row for row in source.tables.get("critical", []) if row["collapse"]}
+def _fits(source: Source) -> dict[CurveKey, Row]:
+    return {
+        source.curve_of(row): row for row in source.tables.get("critical", []) if row["collapse"]
+    }
 
 
 def _fitted(rows: list[Row], fit: Row) -> list[Row]:
@@ -35,11 +38,11 @@ def crossings(sources: Mapping[int, Source]) -> Panel:
         fits = _fits(source)
         for key, points in source.curves().items():
             rows = [point.summary for point in points]
-            if fit := fits.get(key.method):
+            if fit := fits.get(key._replace(sample=0, size=None)):
                 low, high = fit["windows"][len(fit["windows"]) // 2]
                 reach = 1.5 * min(fit["lambda_c"] - low, high - fit["lambda_c"])
                 rows = [row for row in rows if abs(row["lambda"] - fit["lambda_c"]) <= reach]
-            series = Series(key.method, file, source.label, key.size)
+            series = source.series(key, file)
             x, y, error = [
                 column(rows, name) for name in ("lambda", "moment_ratio", "moment_ratio_err")
             ]
@@ -56,16 +59,14 @@ def collapse(name: str, sources: Mapping[int, Source]) -> Panel:
     for file, source in sources.items():
         fits = {m: fit for m, fit in _fits(source).items() if fit[exponent or "nu"] is not None}
         for key, points in source.curves().items():
-            fit = fits.get(key.method)
+            fit = fits.get(key._replace(sample=0, size=None))
             if not fit or not (rows := _fitted([point.summary for point in points], fit)):
                 continue
             size = rows[0]["vertices"]
             x = (column(rows, "lambda") - fit["lambda_c"]) * size ** (1 / fit["nu"])
             factor = size ** (sign * fit[exponent]) if exponent else 1
             y, error = (factor * column(rows, own) for own in (name, f"{name}_err"))
-            marks.append(
-                Marks(Series(key.method, file, source.label, key.size), "symbols", x, y, error)
-            )
+            marks.append(Marks(source.series(key, file), "symbols", x, y, error))
         for fit in fits.values():
             shown = exponent or "nu"
             notes.append(f"{word or 'ν'} = {measured_text(fit[shown], fit[f'{shown}_err'])}")

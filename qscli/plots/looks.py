@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.colors import to_hex, to_rgb
 
-from qscli.plots.marks import Marks, Series, size_text
+from qscli.plots.marks import Marks, Series, name_text, size_text
 
 # Okabe and Ito's palette, which stays distinct under every common colour blindness.
 COLOURS = {
@@ -36,7 +36,7 @@ def looks(marks: Sequence[Marks]) -> dict[Series, Look]:
     """In the legend's order. Sizes, files, layers and rates are shades of the method's colour."""
     order = list(COLOURS)
     everything = list(dict.fromkeys(each.series for each in marks))
-    variants = sorted(dict.fromkeys(map(_variant, everything)), key=lambda variant: variant[:2])
+    variants = sorted(dict.fromkeys(map(_variant, everything)), key=lambda variant: variant[:3])
     ranks = [order.index(series.method) if series.method else 0 for series in everything]
     stride = max(ranks) - min(ranks) + 1
     remarks = {each.series: each.remark for each in marks if each.remark}
@@ -61,8 +61,9 @@ def looks(marks: Sequence[Marks]) -> dict[Series, Look]:
     return found
 
 
-def _variant(series: Series) -> tuple[int, int, str | None, int, int | None]:
-    return series.file, series.size or 0, series.layer, series.nth_rate, series.region
+def _variant(series: Series) -> tuple[Any, ...]:
+    value = series.variant.value if series.variant else 0
+    return series.file, value, series.size or 0, series.layer, series.nth_rate, series.region
 
 
 def _shaded(colour: str, shade: float) -> str:
@@ -75,6 +76,7 @@ def _words(series: Series, remark: str) -> str:
     parts = [
         series.label,
         series.method and _NAMES.get(series.method, series.method),
+        series.variant and f"{name_text(series.variant.name)} = {series.variant.value:.4g}",
         series.size and size_text(series.size),
         series.layer is not None and f"layer {series.layer}",
         series.rate is not None and f"λ = {series.rate:.6g}",

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from qscli.types.arrays import Floats
+from qscli.types.keys import NETWORK, Variant
 from qscli.types.results import Row
 
 Role = Literal[
@@ -15,6 +16,7 @@ Role = Literal[
     "symbols",
     "line",  # too dense for a symbol at every point
     "guide",  # a fit or a limit
+    "band",  # shaded from y - y_err to y + y_err
     "vertices",  # of a drawing
     "unconverged",
     "peak",
@@ -23,6 +25,11 @@ Role = Literal[
     "upper edge",
 ]
 
+_NAMES = {
+    **{"mu": "μ", "alpha": "α", "eta": "η", "eta-ratio": "η/λ", "theta": "θ", "nu": "ν"},
+    **{"group-gain": "group gain", "group-lambda": "λ of groups", "immunize": "immunized fraction"},
+    **{"network.gamma": "γ", "network.sigma": "σ", "network.n": "N"},
+}
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -37,6 +44,7 @@ class Series(NamedTuple):
     rate: float | None = None
     nth_rate: int = 0  # among the rates drawn for this method, file and size
     region: int | None = None  # by rising rate; it decides the colour
+    variant: Variant | None = None
 
 
 @dataclass(frozen=True)
@@ -58,6 +66,7 @@ class Overlay(NamedTuple):
     style: int
     x: Floats
     y: Floats | None = None
+    whole: bool = False  # the axes make room for it
 
 
 class Drawing(NamedTuple):
@@ -67,7 +76,8 @@ class Drawing(NamedTuple):
 
 @dataclass(frozen=True)
 class Panel:
-    """A scale is linear, log, or auto to let the values decide. Only axis labels are mathtext."""
+    """A scale is linear, log, or auto to let the values decide. Only axis labels are mathtext, and
+    not even that of x if it is a user's `own_words`."""
 
     x_label: str
     y_label: str
@@ -78,10 +88,16 @@ class Panel:
     callouts: list[tuple[float, float, str]] = field(default_factory=list)
     overlays: list[Overlay] = field(default_factory=list)
     drawing: Drawing | None = None  # of a network, in place of axes
+    own_words: bool = False
 
 
 def column(rows: Iterable[Row], name: str) -> Floats:
     return np.array([row.get(name) for row in rows], dtype=float)
+
+
+def name_text(name: str) -> str:
+    """Of what --vary has varied."""
+    return _NAMES.get(name) or name.removeprefix(NETWORK)
 
 
 def size_text(size: int) -> str:

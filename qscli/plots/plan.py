@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qscli.errors import InputError
-from qscli.plots import critical, points, regions, studies
+from qscli.plots import critical, phase, points, regions, studies
 from qscli.plots.marks import Overlay, Panel
 from qscli.plots.names import (
     COLLAPSES,
@@ -16,6 +16,7 @@ from qscli.plots.names import (
     OF_CRITICAL,
     OF_POINTS,
     OF_REGIONS,
+    OF_STATES,
     WITH_THEORY,
 )
 from qscli.plots.sources import Source
@@ -33,7 +34,7 @@ def plan(
     sources: Sequence[Source],
     requests: Sequence[Request] = (),
     separate: bool = False,
-    theory: bool = False,
+    theories: Sequence[str] = (),
     with_regions: bool = True,
 ) -> list[Panel]:
     """With `separate`, files get panels of their own, one file after another."""
@@ -52,7 +53,7 @@ def plan(
     if len(requests) > MOST_PANELS:
         raise InputError(f"{len(requests)} panels are more than {MOST_PANELS}; draw fewer at once")
     panels = []
-    overlays = _overlays(sources, requests) if theory else None
+    overlays = _overlays(sources, requests, theories) if theories else None
     for name, files in requests:
         chosen = {file: sources[file] for file in files}
         # A label tells files apart within a panel; a panel of one file can bear it as its title.
@@ -81,14 +82,16 @@ def plan(
 
 
 def _overlays(
-    sources: Sequence[Source], requests: Sequence[Request]
+    sources: Sequence[Source], requests: Sequence[Request], theories: Sequence[str]
 ) -> Callable[[int, str], list[Overlay]]:
     """By a file and a panel's name."""
     from qscli.plots.theories import Overlays
 
     if not any(name in WITH_THEORY and sources[files[0]].points for name, files in requests):
         raise InputError(f"--theory needs points in --panel {', '.join(WITH_THEORY)}; add one")
-    each = {file: Overlays(source) for file, source in enumerate(sources) if source.points}
+    each = {
+        file: Overlays(source, theories) for file, source in enumerate(sources) if source.points
+    }
     return lambda file, name: each[file].over(name) if file in each else []
 
 
@@ -97,6 +100,10 @@ def _suitable(source: Source) -> tuple[str, ...]:
         return ("degree",)
     if source.command == "run":
         return ("p_qs", "activity", "n_a", "degree")
+    if phase.has_diagram(source):
+        return ("phase",)
+    if source.command == "sweep" and studies.census_names("strains", source):
+        return ("strains", "chi")
     if fits := source.tables.get("critical"):
         return OF_CRITICAL if any(fit["collapse"] for fit in fits) else ("crossings", "rho")
     if source.tables.get("bistable"):
@@ -123,6 +130,10 @@ def _files_for(name: str, sources: Sequence[Source]) -> tuple[int, ...]:
 def _build(name: str, sources: Mapping[int, Source]) -> Panel:
     if name in CURVES:
         return studies.curves(name, sources)
+    if name in OF_STATES:
+        return studies.censuses(name, sources)
+    if name == "phase":
+        return phase.diagram(sources)
     if name == "bistable":
         return studies.bistable(sources)
     if name in FITS:
@@ -140,6 +151,10 @@ def _lack(name: str, sources: list[Source]) -> str:
         return f"no such scaling is in {files}; give a finished qsim fss {study}"
     if name == "bistable":
         return f"no bistable range is in {files}; give a sweep or fss of a group model that has one"
+    if name == "phase":
+        return f"no threshold against --vary is in {files}; give a finished study with that option"
+    if name in OF_STATES:
+        return f"no model with {name} of its own is in {files}; choose another panel"
     if name in COLLAPSES:
         return f"no such collapse is in {files}; give a qsim fss --critical that found one"
     if name in OF_REGIONS:

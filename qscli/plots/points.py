@@ -95,7 +95,7 @@ def _points(sources: Mapping[int, Source]) -> Iterator[tuple[Series, Point]]:
         for point in filter(
             None, (own for p in source.chosen_points() for own in (p.lower_branch, p))
         ):
-            series = Series(point["method"], file, source.label, point.key.size)
+            series = source.series(point.key.curve, file)
             yield series._replace(rate=point["lambda"], nth_rate=drawn[series]), point
             drawn[series] += 1
 

@@ -3,17 +3,19 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
 from qscli.errors import InputError
+from qscli.plots.marks import Series
 from qscli.storage.loading import load
 from qscli.storage.network_file import is_hdf5, is_network_file, read_network_file
 from qscli.storage.stored_network import network_of
 from qscli.studies.regions import with_regions
 from qscli.terminal import tell
 from qscli.types.arrays import Arrays
+from qscli.types.keys import CurveKey
 from qscli.types.network import Network
 from qscli.types.results import NetworkRecord, Point, Results, Row
 
@@ -25,12 +27,6 @@ class Degrees(Protocol):
     def layer_names(self) -> tuple[str, ...]: ...
     @property
     def degree(self) -> NDArray[Any]: ...
-
-
-class CurveKey(NamedTuple):
-    method: str
-    size: int | None
-    sample: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +74,7 @@ class Source:
     def network_of(self, record: NetworkRecord) -> Network:
         assert self.results is not None
         if record.checksum not in self._rebuilt:
+            self._rebuilt.clear()
             self._rebuilt[record.checksum] = network_of(record, self.results, self.network_sources)
         return self._rebuilt[record.checksum]
 
@@ -85,26 +82,36 @@ class Source:
         """Each by rising rate."""
         found: dict[CurveKey, list[Point]] = {}
         for point in sorted(self.points, key=lambda point: point.key.order):
-            key = point.key
-            found.setdefault(CurveKey(key.method, key.size, key.sample), []).append(point)
+            found.setdefault(point.key.curve, []).append(point)
         return found
 
     def peaks(self, curve: CurveKey) -> list[Row]:
         """The curve's own: a mean over samples would lie on none of their curves."""
         rows = self.tables.get("sample_peaks", self.tables.get("peaks", []))
-        return [
-            row
-            for row in rows
-            if (row["method"], row.get("size"), row.get("sample", curve.sample)) == curve
-        ]
+        return [row for row in rows if self.curve_of({"sample": curve.sample} | row) == curve]
+
+    def curve_of(self, row: Row) -> CurveKey:
+        assert self.results is not None
+        return self.results.curve_of(row)
+
+    def series(self, key: CurveKey, file: int) -> Series:
+        return Series(key.method, file, self.label, key.size, variant=key.variant)
+
+    def by_series(self, table: str, file: int) -> dict[Series, list[Row]]:
+        """The rows of a table, for each method and each value of --vary."""
+        found: dict[Series, list[Row]] = {}
+        for row in self.tables.get(table, []):
+            series = self.series(self.curve_of(row)._replace(size=None), file)
+            found.setdefault(series, []).append(row)
+        return found
 
     def chosen_points(self) -> list[Point]:
         """For each method and size, those of one sample nearest to `rates`, or to its peak."""
-        chosen: dict[tuple[str, int | None], list[Point]] = {}
+        chosen: dict[CurveKey, list[Point]] = {}
         for key, curve in self.curves().items():
             peaks = self.peaks(key) or [point.summary for point in curve]
             rates = self.rates or [max(peaks, key=lambda row: row["chi"] or 0)["lambda"]]
-            chosen.setdefault(key[:2], [_nearest(curve, rate) for rate in rates])
+            chosen.setdefault(key._replace(sample=0), [_nearest(curve, rate) for rate in rates])
         return list(dict.fromkeys(point for points in chosen.values() for point in points))
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from qscli.analysis.branches import falling_curve, rising_curve
 from qscli.analysis.fits import FINITE_THRESHOLD
-from qscli.plots.marks import Marks, Panel, Role, Series, column, measured_text
+from qscli.plots.marks import Marks, Panel, Role, column, measured_text
 from qscli.plots.sources import Source
-from qscli.types.results import Row
+from qscli.types.results import Row, census_columns
 
 SYMBOLS = {
     "chi": r"\chi",
@@ -27,7 +27,7 @@ def curves(name: str, sources: Mapping[int, Source]) -> Panel:
     for file, source in sources.items():
         begun = set()
         for key, points in source.curves().items():
-            series = Series(key.method, file, source.label, key.size)
+            series = source.series(key, file)
             rows = [point.summary for point in rising_curve(points)]
             upper = [point.summary for point in falling_curve(points)]
             groups: list[tuple[Role, list[Row]]] = [("curve", rows), ("curve", upper)]
@@ -68,19 +68,42 @@ def curves(name: str, sources: Mapping[int, Source]) -> Panel:
     return Panel(r"$\lambda$", f"${SYMBOLS[name]}$", marks, "auto", scale)
 
 
+def census_names(kind: str, source: Source) -> list[str]:
+    """The columns of its states, or of its strains."""
+    names = census_columns(*(point.summary for point in source.points)) if source.points else []
+    return [name for name in names if name.startswith("strain_") == (kind == "strains")]
+
+
+def censuses(kind: str, sources: Mapping[int, Source]) -> Panel:
+    """The prevalence of each state, or of each strain."""
+    marks = []
+    for file, source in sources.items():
+        for key, points in source.curves().items():
+            rows = [point.summary for point in points]
+            rate, sites = column(rows, "lambda"), column(rows, "sites")
+            doubtful = column(rows, "converged") == 0
+            for nth, name in enumerate(census_names(kind, source)):
+                series = source.series(key, file)._replace(region=nth)
+                y, error = (column(rows, own) / sites for own in (name, f"{name}_err"))
+                words = f"{kind.removesuffix('s')} {name.partition('_')[2]}"
+                marks.append(
+                    Marks(series, "curve", rate, y, error, faint=key.sample > 0, remark=words)
+                )
+                if doubtful.any():
+                    marks.append(Marks(series, "unconverged", rate[doubtful], y[doubtful]))
+    return Panel(r"$\lambda$", f"${SYMBOLS['rho']}$", marks, "auto", "linear")
+
+
 def bistable(sources: Mapping[int, Source]) -> Panel:
     """The two ends of the bistable range against the size."""
     marks = []
     for file, source in sources.items():
-        table = source.tables.get("bistable", [])
-        for method in dict.fromkeys(row["method"] for row in table):
-            rows = [row for row in table if row["method"] == method]
+        for own, rows in source.by_series("bistable", file).items():
             for nth, (name, words) in enumerate(
                 (("lambda_low", "lower end"), ("lambda_high", "upper end"))
             ):
                 values = column(rows, "vertices"), column(rows, name), column(rows, f"{name}_err")
-                series = Series(method, file, source.label, nth_rate=nth)
-                marks.append(Marks(series, "symbols", *values, remark=words))
+                marks.append(Marks(own._replace(nth_rate=nth), "symbols", *values, remark=words))
     return Panel("$N$", r"$\lambda$", marks, "log", "linear")
 
 
@@ -104,14 +127,13 @@ def scaling(name: str, sources: Mapping[int, Source]) -> Panel:
 def _scaling(name: str, file: int, source: Source) -> Iterator[Marks]:
     if name == "lambda" and not source.tables.get("peaks"):
         return  # the study was made at one rate
-    table = [row for row in source.tables.get("scaling", []) if row.get(name) is not None]
-    quantity = "lambda_peak" if name == "lambda" else name
-    fits = {f["method"]: f for f in source.tables.get("fits", []) if f["quantity"] == quantity}
-    for method in dict.fromkeys(row["method"] for row in table):
-        rows = [row for row in table if row["method"] == method]
-        series, sizes = Series(method, file, source.label), column(rows, "vertices")
+    quantity, fits = "lambda_peak" if name == "lambda" else name, source.by_series("fits", file)
+    for series, table in source.by_series("scaling", file).items():
+        if not (rows := [row for row in table if row.get(name) is not None]):
+            continue
+        sizes = column(rows, "vertices")
         yield Marks(series, "symbols", sizes, column(rows, name), column(rows, f"{name}_err"))
-        if fit := fits.get(method):
+        for fit in (own for own in fits.get(series, []) if own["quantity"] == quantity):
             span = np.geomspace(sizes.min(), sizes.max(), 60)
             values = fit["amplitude"] * span ** fit["exponent"]
             remark = measured_text(fit["exponent"], fit["exponent_err"])

@@ -1,15 +1,20 @@
 """What the mean-field theories predict, to lay over a panel of the simulation."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from qscli.analysis.theories import THEORIES, Process
-from qscli.plots.marks import Overlay
+from qscli.analysis.process import Process
+from qscli.analysis.theories import THEORIES
+from qscli.config import varying
+from qscli.config.resolve import stored_spec
+from qscli.plots.marks import Overlay, column
 from qscli.plots.sources import Source
-from qscli.studies.theory import Predictions
+from qscli.studies.theory import Predictions, process_of
 from qscli.terminal import warn
+from qscli.types.keys import Variant
+from qscli.types.network import Network
 from qscli.types.results import Point
 
 _NAMES = {"hmf": "HMF", "qmf": "QMF", "pqmf": "PQMF", "nonbacktracking": "non-backtracking"}
@@ -19,23 +24,65 @@ _MANY_SITES = 10**5
 
 
 class Overlays:
-    """For the largest network of a source's first sample."""
+    """Against lambda, for the largest network of the first sample and the last value of --vary."""
 
-    def __init__(self, source: Source) -> None:
-        self._source = source
-        last = max(source.points, key=lambda point: (point.key.size or 0, -point.key.sample))
-        self._points = [point for point in source.points if point.network.key == last.network.key]
+    def __init__(self, source: Source, names: Sequence[str]) -> None:
+        self._source, self._names, self._curves = source, names, source.curves()
+        last = max(self._curves, key=lambda key: (key.variant or (), key.size or 0, -key.sample))
+        self._points = [point for point in source.points if point.key.curve[1:] == last[1:]]
+        self._said: set[str] = set()
 
     @cached_property
     def _predictions(self) -> Predictions:
-        point = self._points[-1]
-        network = self._source.network_of(point.network)
-        found = Predictions(network, _process_of(self._points))
-        for name, note in found.notes.items():
-            warn(f"--theory leaves out {name}: {note}")
+        return self._predict(self._points)
+
+    def _predict(self, points: list[Point]) -> Predictions:
+        network = self._source.network_of(points[0].network)
+        found = Predictions(network, self._process_of(points, network), self._names)
+        for words in (f"--theory leaves out {name}: {note}" for name, note in found.notes.items()):
+            if words not in self._said:
+                self._said.add(words)
+                warn(words)
         return found
 
+    def _process_of(self, points: list[Point], network: Network) -> Process:
+        """A fit of finished sweeps has its rates only in its points, and no model file."""
+        results = self._source.results
+        assert results is not None
+        spec = stored_spec(results.command, results.config, self._source.name)
+        if not spec.sweeps:
+            return process_of(varying.at(spec, points[0].variant), network)
+        first, last = points[0].summary, max(points, key=lambda point: point["lambda"]).summary
+        eta = last.get("eta", 0.0)
+        follows = any(point.summary.get("eta", 0.0) != eta for point in points)
+        fixed, ratio = (0.0, eta / last["lambda"]) if follows else (eta, 0.0)
+        return Process(first["model"], first["mu"], fixed, ratio, first.get("alpha"))
+
+    def _lines(self, against_size: bool) -> list[Overlay]:
+        """Each threshold is a mean over the very networks that were simulated. Against --vary,
+        those are of the largest size."""
+        largest = max(key.size or 0 for key in self._curves)
+        places: dict[tuple[Variant | None, int | None], dict[int, list[Point]]] = {}
+        for key, points in self._curves.items():
+            if against_size or (key.size or 0) == largest:
+                places.setdefault((key.variant, key.size), {})[key.sample] = points
+        lines: dict[tuple[str, Variant | None], list[tuple[float, float]]] = {}
+        for (variant, _), samples in places.items():
+            found = [self._predict(points).thresholds for points in samples.values()]
+            vertices = np.mean([points[0]["vertices"] for points in samples.values()])
+            x = vertices if against_size or not variant else variant.value
+            for name in self._names:
+                line = lines.setdefault((name, variant if against_size else None), [])
+                line.append((x, column(found, name).mean()))
+        return [
+            Overlay(_NAMES[name], _STYLE[name], np.array(line)[:, 0], np.array(line)[:, 1], True)
+            for (name, _), line in lines.items()
+            if np.isfinite(line).all(axis=1).any()
+        ]
+
     def over(self, panel: str) -> list[Overlay]:
+        if panel in ("lambda_fit", "phase"):
+            return self._lines(against_size=panel == "lambda_fit")
         draw = {
             "rho": self._prevalence,
             "mean_active": self._prevalence,
@@ -78,12 +125,3 @@ class Overlays:
                 present = np.flatnonzero(count)
                 mean = np.bincount(degree, activity)[present] / count[present]
                 yield Overlay(_NAMES[name], _STYLE[name], present.astype(float), mean)
-
-
-def _process_of(points: list[Point]) -> Process:
-    """From the points, since a fit of finished sweeps has no rates in its configuration."""
-    first, last = points[0].summary, max(points, key=lambda point: point["lambda"]).summary
-    eta = last.get("eta", 0.0)
-    follows = any(point.summary.get("eta", 0.0) != eta for point in points)
-    fixed, ratio = (0.0, eta / last["lambda"]) if follows else (eta, 0.0)
-    return Process(first["model"], first["mu"], fixed, ratio, first.get("alpha"))

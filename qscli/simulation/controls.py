@@ -36,7 +36,7 @@ class TableControls(NamedTuple):
 def controls_of(
     order: SiteOrder, spec: PointSpec, tick: float, by_degree: bool = False
 ) -> Controls | TableControls | None:
-    """None for groups and strains, where the worths would not fit, or where no edge could carry any.
+    """None for groups and strains, where the worths would not fit, or where no edge carries any.
 
     A record that was begun with worths `by_degree` has to go on with them.
     """

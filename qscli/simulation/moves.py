@@ -61,8 +61,7 @@ class MoveTable:
         return (self.states - 1).bit_length()
 
     def finds_absorbing_move(self, method: str) -> bool:
-        """RBC undoes that move, and all but SQS keep the inactive states and the strains that it has
-        left."""
+        """RBC undoes that move, and all but SQS keep the inactive states and strains it leaves."""
         leaves_some = self.states > self.active + 1 or self.state_tables.strains > 0
         return method == "rbc" or (method != "sqs" and leaves_some)
 

@@ -20,7 +20,20 @@ from qscli.types.arrays import Arrays, Below, Floats, Folders, from_array, to_ar
 from qscli.types.estimates import Progress
 from qscli.types.point_spec import PointSpec
 from qscli.types.populations import HALF, MARKS, Evolve, PopulationRecord
-from qscli.types.sums import ABSORPTIONS, DEATHS, DURATION, MEAN, PAST, SQUARE, SUM_N, TIME, VARIANCE, Histogram, Work, with_moments
+from qscli.types.sums import (
+    ABSORPTIONS,
+    DEATHS,
+    DURATION,
+    MEAN,
+    PAST,
+    SQUARE,
+    SUM_N,
+    TIME,
+    VARIANCE,
+    Histogram,
+    Work,
+    with_moments,
+)
 
 _BLOCKS = 16  # that each order adds to the window
 _LEAST_LOOKS = 32  # in a window
@@ -297,7 +310,11 @@ def _censuses(state: Arrays, scale: Floats) -> Iterator[dict[str, Floats]]:
     for at in range(state["census_past"].shape[1]) if "census_past" in set(state) else ():
         sums = with_moments(state["sums"], state["census_sums"][:, at]) * scale[:, None, None]
         past, (mean, variance, square) = state["past"].copy(), state["census_past"][:, at].T
-        past[:, MEAN], past[:, VARIANCE], past[:, SQUARE] = mean + 1, variance, square + 2 * mean + 1
+        past[:, MEAN], past[:, VARIANCE], past[:, SQUARE] = (
+            mean + 1,
+            variance,
+            square + 2 * mean + 1,
+        )
         yield {"sums": sums[:, 0], "half_memory": sums[:, 1], "past": past}
 
 

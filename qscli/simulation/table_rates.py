@@ -114,7 +114,9 @@ def table_rates(order: SiteOrder, spec: PointSpec, coupled: bool) -> TableRates:
         class_of_bin=class_of_bin,
         contacts=contacts,
         healing=healing,
-        tracks_members=bool(listed & induced or listed - set(model.active) or groups or model.strains),
+        tracks_members=bool(
+            listed & induced or listed - set(model.active) or groups or model.strains
+        ),
         groups=groups,
     )
 
@@ -132,9 +134,7 @@ def _state_rates(spec: PointSpec, name: str, scale: float, layers: int) -> State
         if move.by == name:
             induced[number[move.source], number[move.target]] += move.value(spec.values)
         elif move.by is None and move.source == name:
-            (healing if move.is_healing else fixed)[number[move.target]] += move.value(
-                spec.values
-            )
+            (healing if move.is_healing else fixed)[number[move.target]] += move.value(spec.values)
     attempting = float(induced.sum(axis=1).max())
     chance = induced / (attempting or 1)
     infects = any(move.by == name for move in model.infections)

@@ -15,7 +15,16 @@ from qscli._core.kernel import Kernel
 from qscli.simulation.controls import Controls, TableControls
 from qscli.types.arrays import Arrays, Floats
 from qscli.types.counts import Counts
-from qscli.types.sums import ABSORPTIONS, SUM_N, SUM_N2, TIME, TIME_AT_ONE, Histogram, past_of, with_moments
+from qscli.types.sums import (
+    ABSORPTIONS,
+    SUM_N,
+    SUM_N2,
+    TIME,
+    TIME_AT_ONE,
+    Histogram,
+    past_of,
+    with_moments,
+)
 
 _TALLY_LIMIT = 1 << 31  # healings that the kernel's 32-bit counts may gather
 # A block is the sums of types/sums.py, with the moments of n - origin and a count of absorptions,
@@ -224,7 +233,9 @@ def measurements(state: Arrays, recovery_rate: float, end: float | None) -> dict
     sums[:, SUM_N] += origin * sums[:, TIME]
     sums[:, ABSORPTIONS] = recovery_rate * sums[:, TIME_AT_ONE]  # less noisy than their count
     censuses = []
-    for moments in np.diff(state["censuses"], axis=0).swapaxes(0, 1) if "censuses" in set(state) else ():
+    for moments in (
+        np.diff(state["censuses"], axis=0).swapaxes(0, 1) if "censuses" in set(state) else ()
+    ):
         own = with_moments(sums, moments)
         censuses.append({"sums": own[:, None], "past": past_of(own, rows[:, ABSORPTIONS], start)})
     return {

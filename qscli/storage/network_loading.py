@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from qscli.config.assignments import Immunization
 from qscli.config.families import FAMILIES
 from qscli.config.sources import Recipe, is_generated, parse_recipe
 from qscli.errors import InputError
@@ -32,6 +33,7 @@ from qscli.networks.groups import (
     layer_of_groups,
     memberships_of,
 )
+from qscli.networks.immunization import immunized
 from qscli.networks.labels import first_labels, match_labels
 from qscli.networks.objects import from_object
 from qscli.networks.vertex_rates import RatesTable, are_equal
@@ -52,6 +54,7 @@ def load_network(
     vertex_rates: Any = None,
     groups: bool = False,
     component: str = "largest",
+    immunize: Immunization | None = None,
     seed: int = 0,
     notify: Notify = silent,
     warn: Notify = silent,
@@ -127,12 +130,15 @@ def load_network(
             if directed:
                 raise InputError(_DIRECTED_GROUPS)
             layers = [_merged_edges(raw, warn) for raw in layers] if weighted else layers
-            return build_groups(layers, component, notify, warn, weighted=weighted, rates=rates)
-        network = build_network(
-            layers, component, notify, warn, weighted=weighted, directed=directed, rates=rates
-        )
+            network = build_groups(layers, component, notify, warn, weighted=weighted, rates=rates)
+        else:
+            network = build_network(
+                layers, component, notify, warn, weighted=weighted, directed=directed, rates=rates
+            )
     if network.directed and warn is not silent:
         _check_strength(network, warn)
+    if immunize:
+        return immunized(network, immunize.strategy, immunize.fraction or 0.0, seed)
     return network
 
 

@@ -36,7 +36,7 @@ from qscli.storage.packing import packed, unpacked
 from qscli.storage.scratch import Scratch
 from qscli.types.arrays import Arrays, from_array, to_array
 from qscli.types.estimates import Progress
-from qscli.types.keys import NetworkKey, PointKey
+from qscli.types.keys import NetworkKey, PointKey, cell_of
 from qscli.types.results import NetworkRecord, Point, Row, plain
 
 # Pieces of format 1 do not say which qsim wrote them, and their header is rewritten on resuming.
@@ -168,7 +168,8 @@ class Parts:
             if self._thorough:
                 read_through(file)
             summary = result_file.completed(from_array(file["summary"][...]), _FORMAT_1_PIECES)
-            key = NetworkKey(summary["sample"], summary.get("size"))
+            variant = result_file.variant_of(file["point"])
+            key = NetworkKey.under(variant, summary["sample"], summary.get("size"))
             if not self._is_on(file, key, networks):
                 return None
             return result_file.read_point(file["point"], path, summary, networks[key], "chains")
@@ -201,17 +202,20 @@ class Parts:
     def save_checkpoint(
         self, key: PointKey, checksum: str, state: Arrays, progress: Progress
     ) -> None:
-        row = {"method": key.method, "lambda": key.infection_rate, **key.network._asdict()}
+        row = {"method": key.method, "lambda": key.infection_rate, **cell_of(key.variant)}
+        row |= {"sample": key.sample, "size": key.size}
         with self._writing(self._path("checkpoint", key), checksum) as file:
             file.attrs["progress"] = json.dumps(plain(row | asdict(progress)))
             group = file.create_group("state")
+            group.attrs.update(result_file.variant_attribute(key.variant))
             for name, array in packed(state):
                 write_array(group, name, array, compress=False)
 
     def checkpoints(self, networks: _Networks) -> list[Checkpoint]:
         def read(file: h5py.File, path: Path) -> Checkpoint:
             row, header = json.loads(file.attrs["progress"]), _header_of(file, path)
-            key = PointKey(row["method"], row["lambda"], row["sample"], row["size"])
+            variant = result_file.variant_of(file["state"])
+            key = PointKey(row["method"], row["lambda"], row["sample"], row["size"], variant)
             self._is_on(file, key.network, networks)
             return Checkpoint(key, row, header and _spec_of(header))
 

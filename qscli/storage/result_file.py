@@ -19,7 +19,7 @@ from qscli.storage.hdf5 import (
     writing,
 )
 from qscli.types.arrays import Arrays
-from qscli.types.keys import NetworkKey
+from qscli.types.keys import NetworkKey, Variant
 from qscli.types.results import ADDED_COLUMNS, NetworkRecord, Point, Results, Row
 
 FORMAT_VERSION = 5
@@ -64,6 +64,15 @@ def _write_arrays(parent: h5py.Group, name: str, arrays: Arrays) -> h5py.Group:
     return group
 
 
+def variant_attribute(variant: Variant | None) -> dict[str, str]:
+    return {"variant": json.dumps(variant)} if variant else {}
+
+
+def variant_of(group: h5py.Group) -> Variant | None:
+    """Of a network, a point or a checkpoint."""
+    return Variant.of(json.loads(group.attrs.get("variant", "null")))
+
+
 def write_network(parent: h5py.Group, name: str, network: NetworkRecord) -> None:
     _write_arrays(parent, name, network.arrays).attrs.update(
         source=network.source,
@@ -74,13 +83,16 @@ def write_network(parent: h5py.Group, name: str, network: NetworkRecord) -> None
         checksum=network.checksum,
         labels_checksum=network.labels_checksum,
         layer_names=json.dumps(network.layer_names),
+        **variant_attribute(network.key.variant),
     )
 
 
 def read_network(group: h5py.Group, path: Path) -> NetworkRecord:
     attributes = group.attrs
     return NetworkRecord(
-        key=NetworkKey(int(attributes["sample"]), int(attributes["size"]) or None),
+        key=NetworkKey(
+            int(attributes["sample"]), int(attributes["size"]) or None, variant_of(group)
+        ),
         source=attributes["source"],
         seed=int(attributes["seed"]),
         checksum=attributes["checksum"],
@@ -98,6 +110,7 @@ def write_point(file: h5py.File, name: str, point: Point, chains: str) -> None:
         max_events=point.max_events or 0,
         max_wall=point.max_wall or 0.0,
         precision=point.precision or 0.0,
+        **variant_attribute(point.variant),
     )
     if point.chains is not None:
         _write_arrays(file, chains, point.chains)
@@ -115,6 +128,7 @@ def read_point(
         max_wall=float(group.attrs["max_wall"]) or None,
         precision=float(group.attrs.get("precision", 0)) or None,
         chains=StoredArrays(path, chains) if chains in group.file else None,
+        variant=variant_of(group),
     )
 
 

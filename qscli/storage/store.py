@@ -119,6 +119,11 @@ class Store:
         """The output, if it is complete as it stands and nothing has been added to it."""
         return None
 
+    @property
+    def completed(self) -> list[PointKey]:
+        """The points of a finished output that was asked for the same analysis."""
+        return []
+
     def results(self) -> Results:
         return Results(
             self.spec.command,
@@ -338,6 +343,11 @@ class FileStore(Store):
     @property
     def widened(self) -> Spec:
         return covering(self.spec, self._stored, self.points, self._precision)
+
+    @property
+    def completed(self) -> list[PointKey]:
+        same = self._base_spec and asks_the_same(self._base_spec, self.spec)
+        return [point.key for point in self._base.points] if self._base and same else []
 
     def finished(self) -> Results | None:
         unfinished = self._begun or (self._resuming and not self._ended)

@@ -47,7 +47,7 @@ def network_of(record: NetworkRecord, results: Results, sources: Sequence[str] =
         return Network(*rows, record.labels, names, weights, directed, rates, groups)
     spec = stored_spec(results.command, results.config, str(results.path))
     if not sources:
-        sources = spec.sources if len(spec.sources) == 1 and not spec.sizes else ()
+        sources = spec.sources if len(spec.sources) == 1 and not (spec.sizes or spec.vary) else ()
         sources = sources or record.source.split(" + ")
     problem = f"{' + '.join(sources)} is not the network that was simulated"
     try:
@@ -56,7 +56,8 @@ def network_of(record: NetworkRecord, results: Results, sources: Sequence[str] =
         # A fit of finished sweeps does not know which they kept.
         for component in COMPONENTS if spec.sweeps else [spec.component]:
             loading: dict[str, Any] = spec.loading | {"weighted": weighted, "directed": directed}
-            loading |= {"component": component, "vertex_rates": None}  # the result has those
+            loading |= {"vertex_rates": None, "immunize": None}  # the result has those
+            loading["component"] = component
             loading["groups"] = grouped
             network = load_network(sources, **loading, seed=record.seed)
             network = replace(network, vertex_rates=rates)

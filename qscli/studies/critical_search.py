@@ -9,12 +9,13 @@ import numpy as np
 
 from qscli.analysis.collapse import NoCollapse, check_crossings
 from qscli.analysis.crossings import Size, crossing, crossings, excess, turn
+from qscli.config import varying
 from qscli.studies import plan
 from qscli.studies.explore import Explorer
 from qscli.studies.rate_ladder import STEP, between, digits_for, rounded, rung, rung_below
 from qscli.studies.scales import Scales
 from qscli.studies.search_effort import Effort
-from qscli.types.keys import NetworkKey, PointKey
+from qscli.types.keys import CurveKey, PointKey, Variant
 from qscli.types.point_spec import DEFAULT_P_REP, Allowance
 from qscli.types.results import Point
 
@@ -31,16 +32,18 @@ _MEMORY = 10  # lifespans
 
 
 class CriticalSearch:
-    """Of one method."""
+    """Of one method, and one value of --vary."""
 
-    def __init__(self, explorer: Explorer, method: str) -> None:
-        self._explorer, self._method, self._spec = explorer, method, explorer.spec
+    def __init__(self, explorer: Explorer, method: str, variant: Variant | None) -> None:
+        self._explorer, self._spec = explorer, varying.at(explorer.spec, variant)
+        self._curve = CurveKey(method, variant=variant)
         self.points: dict[PointKey, Point] = {}
         self._asked: dict[int, set[float]] = {size: set() for size in self._spec.sizes}
 
     def run(self) -> None:
         sizes = self._spec.sizes
-        scales = Scales.of(self._explorer.network(NetworkKey(0, sizes[1])), self._spec)
+        network = self._explorer.network(self._curve._replace(size=sizes[1]).network)
+        scales = Scales.of(network, self._spec)
         rates = [rung(rung_below(scales.onset) + step) for step in range(3)]
         for at in range(1, len(sizes)):
             rate = self._bracket(sizes[at - 1], sizes[at], rates, scales)
@@ -117,7 +120,8 @@ class CriticalSearch:
             for rate in sorted(set(own) - self._asked[size]):
                 self._asked[size].add(rate)
                 for sample in range(self._spec.samples):
-                    efforts[plan.point_key(self._method, rate, sample, size)] = effort
+                    curve = self._curve._replace(sample=sample, size=size)
+                    efforts[plan.point_key(curve, rate)] = effort
         self.points |= self._explorer.run_with(efforts)
 
 

@@ -1,21 +1,22 @@
 """Simulates the curves of a sweep or fss: at the given rates, or wherever their searches lead."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from qscli.analysis.peaks import choose, find_peaks
+from qscli.config import varying
 from qscli.config.spec import Spec
 from qscli.resources import available_memory
 from qscli.studies import plan
 from qscli.studies.executor import Executor, Task
+from qscli.studies.guesses import Guesses
 from qscli.studies.loop_search import LoopSearch
 from qscli.studies.runner import Runner, executor_for
-from qscli.studies.scales import Scales
-from qscli.studies.search import Guess, Search
+from qscli.studies.scales import NoThreshold, Scales
+from qscli.studies.search import Search
 from qscli.studies.search_effort import Effort, neighbours_of
-from qscli.types.keys import NetworkKey, PointKey
+from qscli.terminal import warn
+from qscli.types.keys import CurveKey, NetworkKey, PointKey
 from qscli.types.network import Network
 from qscli.types.results import Point
 
@@ -28,7 +29,7 @@ class Explorer(Runner):
     def __init__(self, spec: Spec, executor: Executor) -> None:
         super().__init__(spec, executor)
         self._efforts: dict[PointKey, Effort] = {}
-        self._searches: dict[tuple[NetworkKey, str], Search] = {}
+        self._searches: dict[CurveKey, Search] = {}
 
     def _task(self, key: PointKey) -> Task:
         """Lengths and limits that the user gave stand."""
@@ -44,7 +45,7 @@ class Explorer(Runner):
             spec = replace(spec, if_slow=effort.if_slow._replace(max_events=0))
         elif spec.t_relax is None:  # a given one may need more events than any bound of ours
             spec = replace(spec, max_events=effort.max_events)
-        search = self._searches.get((key.network, key.method))
+        search = self._searches.get(key.curve)
         return Task(key, spec, neighbours_of(spec.infection_rate, search.points if search else {}))
 
     def run_with(self, efforts: dict[PointKey, Effort]) -> dict[PointKey, Point]:
@@ -55,52 +56,72 @@ class Explorer(Runner):
         """Every point of the study; with a goal, only those needed to measure that peak."""
         if self.spec.lambdas:
             return list(self.run(plan.grid(self.spec)).values())
-        points: list[Point] = []
-        trails: dict[tuple[int, str], list[tuple[Scales, Guess]]] = {}
-        for networks in self._groups():
-            searches = {}
-            for key in networks:
-                scales = Scales.of(networks[key], self.spec)
-                for method in self.spec.methods:
-                    trail = trails.setdefault((key.sample, method), [])
-                    kind = LoopSearch if scales.may_be_bistable else Search
-                    searches[key, method] = kind(scales, goal, _predict(trail, scales, goal))
+        points: dict[CurveKey, list[Point]] = {}
+        guesses = Guesses(goal)
+        for curves in self._groups():
+            searches, scales = {}, self._scales(curves)
+            for curve, own in scales.items():
+                points[curve] = self._completed(curve)
+                if not points[curve]:
+                    kind = LoopSearch if own.may_be_bistable else Search
+                    searches[curve] = kind(own, goal, guesses.of(curve, own))
             self._follow(searches)
-            for (key, method), search in searches.items():
-                points += search.points.values()
-                if goal and (peak := choose(find_peaks(search.curve), goal)):
-                    trails[key.sample, method].append((search.scales, Guess(peak.rate, peak.width)))
+            points |= {curve: list(own.points.values()) for curve, own in searches.items()}
+            for curve, own in scales.items():
+                guesses.note(curve, own, points[curve])
             # An earlier search at another precision may have gone another way.
-            self.run(key for key in self._store.points if (key.network, key.method) in searches)
-        return points
+            self.run(key for key in self._store.points if key.curve in searches)
+        return [point for own in points.values() for point in own]
 
-    def _groups(self) -> Iterator[dict[NetworkKey, Network]]:
+    def _scales(self, curves: dict[CurveKey, Network]) -> dict[CurveKey, Scales]:
+        """A value of --vary without any threshold is left out, unless every one has been."""
+        found: dict[NetworkKey, Scales] = {}
+        for curve, network in {c._replace(method=""): own for c, own in curves.items()}.items():
+            try:
+                found[curve.network] = Scales.of(network, varying.at(self.spec, curve.variant))
+            except NoThreshold as error:
+                if not (curve.variant and curve.variant.changes_network):
+                    raise
+                if curve[1:] == plan.curve_keys(self.spec)[-1][1:] and not self._store.points:
+                    raise
+                warn(f"{curve.variant} is left out: {str(error).partition(';')[0]}")
+        return {curve: found[curve.network] for curve in curves if curve.network in found}
+
+    def _completed(self, curve: CurveKey) -> list[Point]:
+        """Of a value that the output holds. Beside a new neighbour, its search would go another
+        way and only repeat that work."""
+        keys = [key for key in self._store.completed if key.curve == curve] if curve.variant else []
+        return [] if any(map(self._is_needed, keys)) else [self._store.points[key] for key in keys]
+
+    def _groups(self) -> Iterator[dict[CurveKey, Network]]:
         """Networks of one size, enough to keep the cores busy, held until their searches end."""
-        group: dict[NetworkKey, Network] = {}
-        for key in plan.network_keys(self.spec):
+        group: dict[CurveKey, Network] = {}
+        for curve in plan.curve_keys(self.spec):
             if not group:
                 room = _HELD_MEMORY * available_memory()
-            group[key] = self.network(key)
-            size = group[key].nbytes
-            busy = len(group) * len(self.spec.methods) >= 2 * self._executor.slots
-            if busy or (len(group) + 1) * size > room or key.sample == self.spec.samples - 1:
+            group[curve] = self.network(curve.network)
+            if curve.method != self.spec.methods[-1]:
+                continue
+            full = (len(group) / len(self.spec.methods) + 1) * group[curve].nbytes > room
+            busy = len(group) >= 2 * self._executor.slots
+            if busy or full or curve.sample == self.spec.samples - 1:
                 yield group
                 group.clear()
 
-    def _follow(self, searches: dict[tuple[NetworkKey, str], Search]) -> None:
+    def _follow(self, searches: dict[CurveKey, Search]) -> None:
         """Runs the next batch of every search together, until none has another."""
         self._searches = searches
         steps = {curve: search.steps() for curve, search in searches.items()}
         batches = {curve: next(step) for curve, step in steps.items()}
         while batches:
             efforts = {
-                plan.point_key(method, rate, *network): effort
-                for (network, method), batch in batches.items()
+                plan.point_key(curve, rate): effort
+                for curve, batch in batches.items()
                 for rate, effort in batch.items()
             }
             points = self.run_with(efforts)
             for curve in list(batches):
-                own = [point for key, point in points.items() if (key.network, key.method) == curve]
+                own = [point for key, point in points.items() if key.curve == curve]
                 try:
                     batches[curve] = steps[curve].send(own)
                 except StopIteration:
@@ -113,26 +134,3 @@ def exploring(spec: Spec) -> Iterator[Explorer]:
         explorer = Explorer(spec, executor)
         with explorer:
             yield explorer
-
-
-def _predict(trail: list[tuple[Scales, Guess]], scales: Scales, goal: str | None) -> Guess | None:
-    """Where a peak lies, from where the same sample of smaller sizes had it.
-
-    Relative to its mean-field estimate a peak moves little and ever less, and it narrows. Which
-    peak is the highest can change with the size, so that one is never predicted.
-    """
-    if not trail or goal not in ("first", "last"):
-        return None
-
-    def unit(of: Scales) -> float:
-        return of.onset if goal == "first" else of.bulk
-
-    before, peak = trail[-1]
-    growth = scales.sites / before.sites
-    ratio, drift = peak.rate / unit(before), 0.0
-    if len(trail) > 1 and trail[-2][0].sites < before.sites:
-        earlier, earlier_peak = trail[-2]
-        change = math.log(ratio * unit(earlier) / earlier_peak.rate)
-        drift = 0.4 * change * min(math.log(growth) / math.log(before.sites / earlier.sites), 1.5)
-    rate = ratio * math.exp(drift) * unit(scales)
-    return Guess(rate, rate * max(peak.width / peak.rate * growth**-0.25, abs(drift) / 2))

@@ -10,6 +10,7 @@ import numpy as np
 from qscli.analysis import fits
 from qscli.analysis.curve import AT_PEAK, Curve
 from qscli.analysis.peaks import choose, find_peaks
+from qscli.config import varying
 from qscli.config.sources import with_size
 from qscli.config.spec import Spec
 from qscli.errors import InputError, QsimError
@@ -18,10 +19,17 @@ from qscli.studies.critical import biases, critical_tables, short_memory
 from qscli.studies.critical_search import CriticalSearch
 from qscli.studies.explore import Explorer, exploring
 from qscli.studies.regions import Regions
-from qscli.studies.sweep import bistable_table, hidden_peak_rows, peak_row, peak_rows
+from qscli.studies.sweep import (
+    Tables,
+    bistable_table,
+    hidden_peak_rows,
+    over_variants,
+    peak_row,
+    peak_rows,
+)
 from qscli.terminal import warn
 from qscli.types.keys import NetworkKey
-from qscli.types.results import Point, Results, Row, plain
+from qscli.types.results import Point, Results, Row, by_variant, plain
 
 
 def fss(spec: Spec) -> Results:
@@ -47,15 +55,20 @@ def fss(spec: Spec) -> Results:
             explorer.spec = explorer.widened
             _check(explorer.spec)
             regions = Regions(lambda record: explorer.network(record.key))
-            tables, shortfalls = _analyse(_explore(explorer), spec, regions)
+            tables, shortfalls = _analyse_each(_explore(explorer), spec, regions)
             chosen = spec.chooses_precision and not spec.given("p-rep")
-            memory = math.inf if chosen else spec.n_conf / spec.p_rep
+            each = (varying.at(spec, variant) for variant in varying.variants_of(spec))
+            memory = math.inf if chosen else min(own.n_conf / own.p_rep for own in each)
             results = explorer.finish(regions.members, **tables)
         if not (spec.critical or results.fits or results.bistable or results.failures):
             raise QsimError(
                 shortfalls[0] + (f" ({spec.output} keeps the points)" * bool(spec.output))
             )
-    shortfalls += short_memory(results.points, tables.get("critical", []), memory)
+    for variant, own in by_variant(results.points).items():
+        rows = [
+            row for row in tables.get("critical", []) if results.curve_of(row).variant == variant
+        ]
+        shortfalls += short_memory(own, rows, memory)
     for shortfall in shortfalls:
         warn(shortfall)
     return results
@@ -70,8 +83,9 @@ def _explore(explorer: Explorer) -> list[Point]:
     spec = explorer.spec
     if not spec.critical or spec.lambdas:
         return explorer.explore(spec.peak)
-    for method in spec.methods:
-        CriticalSearch(explorer, method).run()
+    for variant in varying.variants_of(spec):
+        for method in spec.methods:
+            CriticalSearch(explorer, method, variant).run()
     # Whatever else the output holds counts too.
     return list(explorer.run(point.key for point in explorer.results().points).values())
 
@@ -90,6 +104,18 @@ def _check(spec: Spec) -> None:
     for size in spec.sizes:  # an impossible size must not wait for the smaller ones
         for source in spec.sources:
             with_size(source, size)
+
+
+def _analyse_each(points: list[Point], spec: Spec, regions: Regions) -> tuple[Tables, list[str]]:
+    """For each value of --vary."""
+    shortfalls: list[str] = []
+
+    def analyse(own: list[Point]) -> Tables:
+        tables, missing = _analyse(own, spec, regions)
+        shortfalls.extend(f"at {own[0].variant}, " * bool(spec.vary) + words for words in missing)
+        return tables
+
+    return over_variants(points, analyse), shortfalls
 
 
 def _analyse(

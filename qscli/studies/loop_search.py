@@ -15,12 +15,17 @@ _PREVALENT = 0.4  # a single branch with this prevalence is the upper one
 _JUMP, _NARROWEST = 0.08, 1.002  # in rho between two rates; and the ratio of rates that may hide it
 _BEYOND = {True: 16, False: 2}  # times the first bistable rate, by whether one site can infect
 _ROUNDS, _DOUBT = 8, 0.0015  # of the search for an end
+_FURTHEST = 30  # times below the onset, that a lower end is looked for
 _INSIDE = 6  # parts of the range, for a picture of the loop
 
 
 class LoopSearch(Search):
     def steps(self) -> Steps:
         yield from self._climb()
+        if self.guess:
+            rate, reach = self.guess
+            yield from self._ask([rounded(rate + side * reach) for side in (-1, 0, 1)], LOOPING)
+        yield from self._descend()
         while not self._apart and (rates := self._into_jump()):
             yield from self._ask(rates, LOOPING)
         if not self._apart:
@@ -55,6 +60,14 @@ class LoopSearch(Search):
             elif apart or top["rho"] > _PREVALENT:
                 return
             index += 2
+
+    def _descend(self) -> Steps:
+        """Groups with a rate of their own can keep the upper branch alive down to lambda = 0."""
+        if self._apart and self._apart[0] == min(self.points):
+            lowest = self._apart[0]
+            yield from self._ask([0.0], LOOPING)
+            while self._apart[0] == lowest and lowest > self.scales.onset / _FURTHEST:
+                yield from self._ask([lowest := rounded(lowest / 2, 3)], LOOPING)
 
     def _into_jump(self) -> list[float]:
         """A bistable range between two rates would show as a jump."""

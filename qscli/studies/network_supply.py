@@ -113,14 +113,15 @@ class NetworkSupply:
     def _load(self, key: NetworkKey, seed: int) -> _Built:
         notices: list[str] = []
         warnings: list[str] = []
+        spec = plan.network_spec(self._spec, key)
         network = load_network(
-            plan.network_sources(self._spec, key),
-            **self._spec.loading,
+            spec.sources,
+            **spec.loading,
             seed=seed,
             notify=notices.append,
             warn=warnings.append,
         )
-        check_network(self._spec, network)
+        check_network(spec, network)
         return _Built(network, seed, notices, warnings)
 
     def _add(self, key: NetworkKey, built: _Built) -> Network:
@@ -138,7 +139,7 @@ class NetworkSupply:
         return network
 
     def _source(self, key: NetworkKey) -> str:
-        return storable(" + ".join(map(source_text, plan.network_sources(self._spec, key))))
+        return storable(" + ".join(map(source_text, plan.network_spec(self._spec, key).sources)))
 
     def _stamps_of_files(self) -> list[tuple[int, ...] | None]:
         paths = [*filter(is_file, self._spec.sources), self._spec.vertex_rates]

@@ -6,52 +6,58 @@ points are planned, on their order or on where they run.
 
 import hashlib
 from collections.abc import Iterable
-from typing import Any
 
+from qscli.config import varying
 from qscli.config.sources import with_size
 from qscli.config.spec import Spec
 from qscli.config.values import canonical_rate
-from qscli.types.keys import NetworkKey, PointKey
+from qscli.types.keys import CurveKey, NetworkKey, PointKey
 from qscli.types.point_spec import PointSpec
 
 
-def point_key(
-    method: str, infection_rate: float, sample: int = 0, size: int | None = None
-) -> PointKey:
-    return PointKey(method, canonical_rate(infection_rate), sample, size)
+def point_key(curve: CurveKey, infection_rate: float) -> PointKey:
+    return PointKey(curve.method, canonical_rate(infection_rate), *curve[1:])
 
 
-def network_keys(spec: Spec) -> list[NetworkKey]:
+def curve_keys(spec: Spec) -> list[CurveKey]:
     sizes: Iterable[int | None] = spec.sizes or [None]
-    return [NetworkKey(sample, size) for size in sizes for sample in range(spec.samples)]
-
-
-def grid(spec: Spec) -> list[PointKey]:
-    """Every network with every method at every rate that `spec` lists."""
     return [
-        point_key(method, rate, *network)
-        for network in network_keys(spec)
+        CurveKey(method, sample, size, variant)
+        for variant in varying.variants_of(spec)
+        for size in sizes
+        for sample in range(spec.samples)
         for method in spec.methods
-        for rate in spec.lambdas
     ]
 
 
-def network_sources(spec: Spec, key: NetworkKey) -> list[Any]:
-    return [with_size(source, key.size) if key.size else source for source in spec.sources]
+def network_keys(spec: Spec) -> list[NetworkKey]:
+    return list(dict.fromkeys(curve.network for curve in curve_keys(spec)))
+
+
+def grid(spec: Spec) -> list[PointKey]:
+    """Every curve at every rate that `spec` lists."""
+    return [point_key(curve, rate) for curve in curve_keys(spec) for rate in spec.lambdas]
+
+
+def network_spec(spec: Spec, key: NetworkKey) -> Spec:
+    """That of one network. All values of --vary that share it ask the same of it."""
+    spec = varying.at(spec, key.variant or varying.variants_of(spec)[0])
+    sized = tuple(with_size(source, key.size) for source in spec.sources) if key.size else None
+    return spec.updated({"network": sized or spec.sources})
 
 
 def network_seed(spec: Spec, key: NetworkKey) -> int:
     """The first sample is the network that `qsim network` makes from the same seed.
 
-    All sizes share the seed. They are independent all the same, as a fit takes them to be,
-    because a generator mixes its settings into the seed.
+    All sizes, and all values of --vary, share the seed. Their networks are independent all the
+    same, as a fit takes them to be, because a generator mixes its settings into the seed.
     """
     return _seed_of(spec, NetworkKey(key.sample))
 
 
 def former_network_seed(spec: Spec, key: NetworkKey) -> int:
     """Up to release 0.2.0, each size had a seed of its own."""
-    return _seed_of(spec, key)
+    return _seed_of(spec, NetworkKey(key.sample, key.size))
 
 
 def _seed_of(spec: Spec, key: NetworkKey) -> int:
@@ -60,6 +66,7 @@ def _seed_of(spec: Spec, key: NetworkKey) -> int:
 
 
 def point_spec(spec: Spec, key: PointKey) -> PointSpec:
+    spec = varying.at(spec, key.variant)
     assert spec.seed is not None
     return PointSpec(
         infection_rate=key.infection_rate,
@@ -70,6 +77,7 @@ def point_spec(spec: Spec, key: PointKey) -> PointSpec:
         interlayer_rate=spec.eta or canonical_rate((spec.eta_ratio or 0) * key.infection_rate),
         waning_rate=spec.alpha or 0.0,
         group_rule=spec.group_rule,
+        group_rate=spec.group_lambda,
         n_conf=spec.n_conf,
         p_rep=spec.p_rep if spec.given("p-rep") else None,
         rat_history=spec.rat_history,

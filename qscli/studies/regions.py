@@ -9,6 +9,7 @@ from qscli.analysis.regions import Region, awakened, flanks
 from qscli.networks.shapes import Shapes
 from qscli.storage.stored_network import network_if_at_hand
 from qscli.types.arrays import Arrays
+from qscli.types.keys import CurveKey
 from qscli.types.network import Network
 from qscli.types.results import NetworkRecord, Point, Results, Row
 
@@ -24,7 +25,7 @@ class Regions:
         self._network_of = network_of
         self._checksum = ""
         self._shapes: Shapes | None = None
-        self._found: dict[tuple[str, float], Region | None] = {}
+        self._found: dict[tuple[CurveKey, float], Region | None] = {}
 
     def of(self, curve: list[Point], peaks: list[Row], peak: Row) -> Row | None:
         """`peaks` are all of that curve."""
@@ -49,7 +50,7 @@ class Regions:
         }
 
     def _region(self, curve: list[Point], peaks: list[Row], peak: Row) -> Region | None:
-        key = curve[0]["method"], peak["lambda"]
+        key = curve[0].key.curve, peak["lambda"]
         if key not in self._found:
             self._found[key] = None
             if sides := flanks(curve, peaks, peak):
@@ -75,12 +76,7 @@ def with_regions(results: Results) -> Results:
         return results
     regions, rows = Regions(lambda record: network_if_at_hand(record, results)), []
     for peak in peaks:
-        own = [row for row in peaks if curve_key(row) == curve_key(peak)]
-        curve = [point for point in results.points if curve_key(point.summary) == curve_key(peak)]
+        own = [row for row in peaks if results.curve_of(row) == results.curve_of(peak)]
+        curve = [point for point in results.points if point.key.curve == results.curve_of(peak)]
         rows.append(peak | {"region": regions.of(curve, own, peak)})
     return replace(results, tables=results.tables | {table: rows}, regions=regions.members)
-
-
-def curve_key(row: Row) -> tuple[str, int | None, int]:
-    """Of a point's summary, or of a peak on one network."""
-    return row["method"], row.get("size"), row.get("sample", 0)

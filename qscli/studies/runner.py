@@ -33,7 +33,7 @@ from qscli.studies.progress import ProgressDisplay
 from qscli.terminal import tell, warn
 from qscli.types.arrays import Arrays, Folders
 from qscli.types.estimates import PointResult, Progress
-from qscli.types.keys import NetworkKey, PointKey
+from qscli.types.keys import NetworkKey, PointKey, cell_of, column_of
 from qscli.types.network import Network
 from qscli.types.results import Point, Results, Row, plain
 
@@ -110,9 +110,9 @@ class Runner:
         """The output, if it holds all that is asked. It is not analysed again, since another
         machine or release could choose other rates or give other last digits."""
         spec, points = self.spec, self._store.points
-        curves = {(key, method) for key in plan.network_keys(spec) for method in spec.methods}
-        keys = plan.grid(spec) or [key for key in points if (key.network, key.method) in curves]
-        if curves - {(key.network, key.method) for key in keys} or any(map(self._is_needed, keys)):
+        curves = set(plan.curve_keys(spec))
+        keys = plan.grid(spec) or [key for key in points if key.curve in curves]
+        if curves - {key.curve for key in keys} or any(map(self._is_needed, keys)):
             return None
         return self._store.finished()
 
@@ -204,15 +204,19 @@ class Runner:
             summary["eta"] = spec.interlayer_rate
         if spec.model.uses("alpha"):
             summary["alpha"] = spec.waning_rate
-        for name in (option.replace("-", "_") for option in spec.model.group_options):
-            summary[name] = getattr(self.spec, name)
+        for name in map(column_of, spec.model.group_options):
+            if (value := getattr(self.spec, name)) is not None:
+                summary[name] = value
+        summary |= cell_of(key.variant)
         if key.size:
             summary["size"] = key.size
         summary.update(sample=key.sample, vertices=network.vertices, qsim_version=__version__)
         summary["engine"] = result.engine
         point = Point(plain(summary), result.arrays, network, result.warnings, *self._limits(task))
         precision = None if self.spec.chooses_precision else self.spec.precision
-        self._store.add_point(replace(point, precision=precision), result.chains)
+        self._store.add_point(
+            replace(point, precision=precision, variant=key.variant), result.chains
+        )
         self._resumed.pop(key, None)
         self._display.end(key)
 

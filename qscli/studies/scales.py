@@ -24,6 +24,10 @@ _WEAK = 0.1  # the quantile of the sites' mean weights that stands for the weake
 _HEALINGS = 33  # factors at which the infectious time is worked out
 
 
+class NoThreshold(InputError):
+    pass
+
+
 @dataclass(frozen=True)
 class Scales:
     onset: float  # no part of the network sustains activity below this
@@ -36,7 +40,7 @@ class Scales:
     @classmethod
     def of(cls, network: Network, spec: Spec) -> "Scales":
         if not len(network.indices):
-            raise InputError("the network has no edge, and so no threshold; give --lambda")
+            raise NoThreshold("the network has no edge, and so no threshold; give --lambda")
         try:
             if network.groups:
                 return cls._of_groups(network, network.groups, spec)
@@ -64,23 +68,35 @@ class Scales:
     def _of_groups(cls, network: Network, groups: Groups, spec: Spec) -> "Scales":
         """No infected member does more than at its best share of a group's rate; and a lone one
         does what the group's rate for one is."""
-        best, lone = group_rates(groups, spec.group_rule).best_and_lone_shares(groups)
+        rule, fixed = spec.group_rule, spec.group_lambda
+        best, lone = group_rates(groups, rule).best_and_lone_shares(groups)
+        follows = (groups.sizes == 2) | (fixed is None)  # its rate is a multiple of lambda
+        if not follows.any():
+            raise InputError(
+                "the network has no pairs, so with --group-lambda no rate follows lambda; leave "
+                "that option out"
+            )
         healing, susceptibility, infectivity = site_factors(network)
         weights, sending = group_weights(network), infectivity / healing
-        side, greatest = np.sqrt(sending * susceptibility), best * weights
-        eigenvalue = largest_eigenvalue(
-            lambda vector: side * sums_over_groups(groups, greatest, side * vector), network.sites
-        )
-        reached = sustainable(network)
-        onset = _onset(network, spec, eigenvalue * reached.any(), spec.mu)
+        side = np.sqrt(sending * susceptibility)
+
+        def radius(rates: Floats) -> float:
+            return largest_eigenvalue(
+                lambda own: side * sums_over_groups(groups, rates, side * own), network.sites
+            )
+
+        apart = fixed * radius(best * weights * ~follows) if fixed and not follows.all() else 0.0
+        best, lone, reached = best * follows, lone * follows, sustainable(network)
+        eigenvalue = radius(greatest := best * weights) * reached.any()
+        onset = _onset(network, spec, eigenvalue, spec.mu, apart / spec.mu / (eigenvalue or 1))
         reach = sending * sums_over_groups(groups, lone * weights, susceptibility)
         layers = [own for own in reach.reshape(network.layers, -1) if own.any()]
         bulk = max((rounded(spec.mu * k.sum() / (k**2).sum()) for k in layers), default=math.inf)
         strength = sending * sums_over_groups(groups, greatest, susceptibility)
         bare = sums_over_groups(groups, best, np.ones(network.sites))
         weak = float(np.quantile(strength[strength > 0] / bare[strength > 0], _WEAK))
-        chain = 3 * spec.mu / min(float(best.min()), 1) / weak
-        cooperative = spec.group_rule.is_cooperative(int(groups.sizes[0]))
+        chain = 3 * spec.mu / min(float(best[follows].min()), 1) / weak
+        cooperative = rule.is_cooperative(int(groups.sizes[0])) and fixed != 0
         return cls(rounded(onset), bulk, chain, network.sites, reached, cooperative)
 
 
@@ -89,7 +105,7 @@ def _onset(
 ) -> float:
     """`unaided` are a site's attempts on one neighbour at fixed rates."""
     if not eigenvalue:
-        raise InputError(
+        raise NoThreshold(
             "no chain of infections returns to its start, so the network has no threshold; "
             "give --lambda"
         )

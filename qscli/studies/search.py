@@ -97,10 +97,10 @@ class Search:
         if self.guess is None:
             lowest = rung_below(self.scales.onset)
             return [rung(lowest + i) for i in range(4)]
-        rate, width = self.guess
+        rate, width = self.guess.rate, self.guess.width or self.guess.rate * _FINE_STEP
         step = min(1 + width / rate, STEP)
         rates = [rounded(rate * step**i, digits_for(rate, width)) for i in (-1.5, -0.5, 0.5, 1.5)]
-        if self.goal == "first":  # this network may have an earlier peak than the smaller ones
+        if self.goal != "last":  # this curve may have an earlier peak than the one of the guess
             rungs = range(rung_below(self.scales.onset) + 1, rung_below(rates[0]), 2)
             rates += map(rung, rungs)
         return rates

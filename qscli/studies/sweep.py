@@ -1,7 +1,7 @@
 """Curves of chi against lambda, and their peaks."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,12 +11,15 @@ from qscli.analysis.branches import bistable_row, rising_curve
 from qscli.analysis.curve import AT_PEAK, Curve
 from qscli.analysis.fits import sample_mean
 from qscli.analysis.jumps import JumpFinder
-from qscli.analysis.peaks import Peak, find_peaks, is_overshadowed
+from qscli.analysis.peaks import Peak, find_peaks, is_overshadowed, plateau_of
 from qscli.analysis.summits import rough_peaks
 from qscli.config.spec import Spec
 from qscli.studies.explore import exploring
 from qscli.studies.regions import Regions
-from qscli.types.results import Point, Results, Row
+from qscli.types.keys import cell_of
+from qscli.types.results import Point, Results, Row, by_variant
+
+Tables = dict[str, list[Row]]
 
 _LOW = 0.5  # of the height that a switch would give: a lower maximum beside it is another
 
@@ -26,20 +29,34 @@ def sweep(spec: Spec) -> Results:
         if finished := explorer.finished():
             return finished
         explorer.explore()
-        curves: dict[tuple[str, int], list[Point]] = {}
-        for point in explorer.results().points:
-            curves.setdefault((point["method"], point["sample"]), []).append(point)
-        each, regions = [], Regions(lambda record: explorer.network(record.key))
-        for (method, sample), curve in curves.items():
-            peaks = peak_rows(curve)
-            for peak in peaks:
-                region = regions.of(rising_curve(curve), peaks, peak)
-                each.append({"method": method, "sample": sample, **peak, "region": region})
-        each.sort(key=lambda row: row["method"])
-        tables = {"peaks": over_samples(each)}
-        if any(sample for _, sample in curves):
-            tables["sample_peaks"] = each
-        return explorer.finish(regions.members, **tables, **bistable_table(curves.values()))
+        regions, points = Regions(lambda own: explorer.network(own.key)), explorer.results().points
+        sampled = any(point["sample"] for point in points)
+        tables = over_variants(points, lambda own: _tables(own, regions, sampled))
+        return explorer.finish(regions.members, **{"peaks": [], **tables})
+
+
+def over_variants(points: Iterable[Point], analyse: Callable[[list[Point]], Tables]) -> Tables:
+    """The tables of each value of --vary, joined by a column for it."""
+    joined: Tables = {}
+    for variant, own in by_variant(points).items():
+        for name, rows in analyse(own).items():
+            joined.setdefault(name, []).extend(cell_of(variant) | row for row in rows)
+    return joined
+
+
+def _tables(points: list[Point], regions: Regions, sampled: bool) -> Tables:
+    curves: dict[tuple[str, int], list[Point]] = {}
+    for point in points:
+        curves.setdefault((point["method"], point["sample"]), []).append(point)
+    each = []
+    for (method, sample), curve in curves.items():
+        peaks = peak_rows(curve)
+        for peak in peaks:
+            region = regions.of(rising_curve(curve), peaks, peak)
+            each.append({"method": method, "sample": sample, **peak, "region": region})
+    each.sort(key=lambda row: row["method"])
+    tables = {"peaks": over_samples(each)} | ({"sample_peaks": each} if sampled else {})
+    return tables | bistable_table(curves.values())
 
 
 def bistable_table(curves: Iterable[Sequence[Point]]) -> dict[str, list[Row]]:
@@ -71,9 +88,10 @@ def peak_rows(points: Sequence[Point]) -> list[Row]:
 
 
 def peak_row(curve: Curve, peak: Peak) -> Row:
-    edge, (low, high) = peak.summit.edge, _beside(curve, peak)
+    plateau = plateau_of(curve, peak)
+    edge, (low, high) = peak.summit.edge, plateau or _beside(curve, peak)
     bounds = {"lambda_min": low, "lambda_max": high}
-    resolved = peak.resolved and not is_overshadowed(curve, peak)
+    resolved = peak.resolved and not (plateau or is_overshadowed(curve, peak))
     if resolved or edge:
         bounds = dict.fromkeys(bounds)
     return {**peak.values, "edge": edge, "resolved": resolved, **bounds}

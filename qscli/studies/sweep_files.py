@@ -33,6 +33,7 @@ _PHYSICS = (
     "rat-history",
     "weighted",
     "directed",
+    "immunize",
     *GROUP_OPTIONS,
 )
 _NUMERICS = ("n-conf", "p-rep", "component", "vertex-rates")  # a difference gets a warning
@@ -77,6 +78,11 @@ def gather(spec: Spec) -> tuple[list[Point], Origins]:
                 "command again, or leave the file out"
             )
         made = stored_spec(results.command, results.config, str(path))
+        if made.vary:
+            raise InputError(
+                f"{path} varies {made.vary.name}, and a fit of sweeps takes one value; use qsim "
+                "fss with --sizes and --vary"
+            )
         _check_alike(first, path, made, spec)
         origins.sources += made.sources
         if "sqs" in made.methods:
@@ -89,7 +95,8 @@ def gather(spec: Spec) -> tuple[list[Point], Origins]:
                 samples[size] += 1
                 origins.files[checksum] = results
             network = networks[checksum]
-            point = replace(point, summary=point.summary | network.key._asdict(), network=network)
+            place = {"sample": network.key.sample, "size": network.key.size}
+            point = replace(point, summary=point.summary | place, network=network)
             own, seed = runs.setdefault(point.key, {}), point["point_seed"]
             own[seed] = min(own.get(seed, point), point, key=_uncertainty)
     require_sizes(list(samples), "the sweep files")

@@ -1,21 +1,25 @@
 """What the mean-field theories predict for a network."""
 
 import secrets
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from qscli.analysis.theories import THEORIES, Process, Theory
+from qscli.analysis.process import Process
+from qscli.analysis.theories import THEORIES, Theory
+from qscli.config import varying
 from qscli.config.rules import check_network
 from qscli.config.sources import is_random
 from qscli.config.spec import Spec
 from qscli.errors import InputError, NotConverged
 from qscli.networks.build import silent
 from qscli.storage.network_loading import load_network
+from qscli.studies import plan
 from qscli.studies.rate_ladder import rounded
 from qscli.terminal import tell, warn
 from qscli.types.arrays import Floats
+from qscli.types.keys import NetworkKey, cell_of
 from qscli.types.network import Network
 from qscli.types.results import Row, most_active
 
@@ -42,7 +46,7 @@ class Predictions:
         self.solvable: dict[str, Theory] = {}  # those that give an activity
         for name in names:
             self._add(name, THEORIES[name](network, process))
-        self.rates = list(rates) or self._usual_rates(process.mu)
+        self.rates = list(rates) or self._usual_rates(process.mu / process.gain)
 
     def _add(self, name: str, theory: Theory) -> None:
         self.thresholds[name] = None
@@ -91,22 +95,70 @@ class Predictions:
         return row
 
 
-def process_of(spec: Spec) -> Process:
-    return Process(spec.model.name, spec.mu, spec.eta or 0.0, spec.eta_ratio or 0.0, spec.alpha)
+class Survey:
+    """The predictions for several networks, or values of --vary. It holds one network at a time.
+
+    A row of `thresholds` has one for each theory, and `notes` the reasons for those that are None.
+    """
+
+    def __init__(self, spec: Spec) -> None:
+        self._spec, self.seed = spec, spec.seed if _is_random(spec) else None
+        self.thresholds: list[Row] = []
+        self.notes: list[Row] = []
+        self.rows: list[Row] = []  # at the given rates
+        self.warnings: list[str] = []
+        for place, found in self.cases():
+            self.thresholds.append(place | found.thresholds)
+            self.notes.append(place | found.notes)
+            self.rows += [place | row for row in found.rows] if spec.lambdas else []
+            self.warnings += [own for own in found.warnings if own not in self.warnings]
+
+    def cases(self) -> Iterator[tuple[Row, Predictions]]:
+        """Each with the columns that tell it from the others. They are worked out anew."""
+        spec, key, network = self._spec, None, None
+        for curve in plan.curve_keys(spec):
+            if network is None or curve.network != key:
+                key, network = curve.network, None
+                network = _network(spec, key, first=not self.thresholds)
+            place: Row = {**cell_of(curve.variant), **({"size": curve.size} if curve.size else {})}
+            place |= {"sample": curve.sample, "vertices": network.vertices}
+            yield place, _predictions(varying.at(spec, curve.variant), network, self.seed)
 
 
-def predict(spec: Spec) -> Predictions:
-    seed = secrets.randbits(32) if spec.seed is None else spec.seed
-    network = load_network(
-        spec.sources,
-        **spec.loading,
-        seed=seed,
-        notify=silent if spec.quiet else tell,
-        warn=warn,
+def process_of(spec: Spec, network: Network) -> Process:
+    rates = Process(
+        mu=spec.mu, eta=spec.eta or 0.0, eta_ratio=spec.eta_ratio or 0.0, alpha=spec.alpha
     )
-    check_network(spec, network)
-    random = any(map(is_random, spec.sources))
-    if random and spec.seed is None:
+    return rates.following(spec.model, network.vertex_rates.healing is not None)
+
+
+def predict(spec: Spec) -> Predictions | Survey:
+    seed = secrets.randbits(32) if spec.seed is None else spec.seed
+    drawn, spec = spec.seed is None and _is_random(spec), spec.updated({"seed": seed})
+    found: Predictions | Survey
+    if spec.vary or spec.sizes or spec.samples > 1:
+        found = Survey(spec)
+    else:
+        found = _predictions(spec, _network(spec, NetworkKey()), seed if _is_random(spec) else None)
+    if drawn:
         tell(f"seed {seed} (--seed {seed} gives this network again)")
-    used = seed if random else None
-    return Predictions(network, process_of(spec), spec.theories, spec.lambdas, used)
+    return found
+
+
+def _is_random(spec: Spec) -> bool:
+    return bool(spec.immunize) or any(map(is_random, spec.sources))
+
+
+def _network(spec: Spec, key: NetworkKey, first: bool = True) -> Network:
+    """The one that a sweep or fss has for the same seed. Only the `first` says how it was read."""
+    own, seed = plan.network_spec(spec, key), plan.network_seed(spec, key)
+    notify = tell if first and not spec.quiet else silent
+    network = load_network(
+        own.sources, **own.loading, seed=seed, notify=notify, warn=warn if first else silent
+    )
+    check_network(own, network)
+    return network
+
+
+def _predictions(spec: Spec, network: Network, seed: int | None) -> Predictions:
+    return Predictions(network, process_of(spec, network), spec.theories, spec.lambdas, seed)

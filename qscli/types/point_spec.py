@@ -94,7 +94,9 @@ class PointSpec:
         """With `contact_rate` for its lambda."""
         if self.group_rate is None or not (unit := self.contact_rate):
             return self.group_rule
-        return self.group_rule._replace(pairs=self.infection_rate / unit, larger=self.group_rate / unit)
+        return self.group_rule._replace(
+            pairs=self.infection_rate / unit, larger=self.group_rate / unit
+        )
 
     @property
     def values(self) -> Values:

@@ -1,6 +1,6 @@
 """What run, sweep, fss and load return. Arrays that live in a file are read on each use."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qscli.types.arrays import Arrays, Below
-from qscli.types.keys import NetworkKey, PointKey
+from qscli.types.keys import CurveKey, NetworkKey, PointKey, Variant
 from qscli.types.network import Network
 
 Row = dict[str, Any]
@@ -66,13 +66,15 @@ class Point:
     max_wall: float | None = None
     precision: float | None = None  # that was asked of it; None if a search chose it
     chains: Arrays | None = field(default=None, repr=False)  # for a finer precision to go on from
+    variant: Variant | None = None  # under --vary
 
     def __getitem__(self, name: str) -> Any:
         return self.summary[name] if name in self.summary else self.arrays[name]
 
     @property
     def key(self) -> PointKey:
-        return PointKey(self.summary["method"], self.summary["lambda"], *self.network.key)
+        sample, size, _ = self.network.key
+        return PointKey(self.summary["method"], self.summary["lambda"], sample, size, self.variant)
 
     @property
     def lower_branch(self) -> "Point | None":
@@ -127,7 +129,7 @@ def most_active(by_layer: NDArray[Any], network: NetworkRecord | Network, count:
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """Points are ordered by size, sample, method and lambda."""
+    """Points are ordered by the value of --vary, size, sample, method and lambda."""
 
     command: str  # "run", "sweep" or "fss"
     config: str = field(repr=False)  # YAML
@@ -163,12 +165,23 @@ class Results:
         }
 
     @property
+    def varied(self) -> str | None:
+        """The column that --vary has added."""
+        return next((point.variant.column for point in self.points if point.variant), None)
+
+    def curve_of(self, row: Row) -> CurveKey:
+        """That of a row of the peaks, or of a point's summary."""
+        first = self.points[0].variant if self.points else None
+        variant = first and first._replace(value=row[first.column])
+        return CurveKey(row["method"], row.get("sample", 0), row.get("size"), variant)
+
+    @property
     def warnings(self) -> list[str]:
         """Each says which point it is about. Several unconverged points share one."""
         hidden = [
-            f"{peak['method']}: a region switches on between lambda {peak['lambda_min']:.6g} and "
-            f"{peak['lambda_max']:.6g}, where chi has a peak that is not resolved; give --lambda "
-            "in that range, with a high --max-events"
+            f"{self._about(peak)}: a region switches on between lambda {peak['lambda_min']:.6g} "
+            f"and {peak['lambda_max']:.6g}, where chi has a peak that is not resolved; give "
+            "--lambda in that range, with a high --max-events"
             for peak in self.peaks
             if peak.get("lambda_min") and peak["chi"] is None
         ]
@@ -177,11 +190,15 @@ class Results:
             for path in self.damaged
         ]
         uncollapsed = [
-            f"{row['method']}: no critical point is given, since {row['reason']}"
+            f"{self._about(row)}: no critical point is given, since {row['reason']}"
             for row in self.tables.get("critical", [])
             if not row["collapse"]
         ]
         return [*damaged, *uncollapsed, *self._point_warnings(), *hidden]
+
+    def _about(self, row: Row) -> str:
+        variant = self.curve_of(row).variant
+        return f"{row['method']} at {variant}" if variant else row["method"]
 
     def _point_warnings(self) -> list[str]:
         unconverged = [point for point in self.points if not point["converged"]]
@@ -220,12 +237,21 @@ class Results:
         return self.summary[name]
 
 
+def by_variant(points: Iterable[Point]) -> dict[Variant | None, list[Point]]:
+    """In the order of the points."""
+    found: dict[Variant | None, list[Point]] = {}
+    for point in points:
+        found.setdefault(point.variant, []).append(point)
+    return found
+
+
 def census_columns(*rows: Row) -> list[str]:
     """The `mean_<state>` and `strain_<name>` that all these summaries have."""
     return [
         name
         for name in rows[0]
-        if name.startswith(("mean_", "strain_")) and name not in ("mean_active", "mean_active_plain")
+        if name.startswith(("mean_", "strain_"))
+        and name not in ("mean_active", "mean_active_plain")
         if all(f"{name}_err" in row for row in rows)
     ]
 

@@ -112,7 +112,10 @@ class ChainSums:
 def with_moments(sums: Floats, moments: Floats) -> Floats:
     """For ChainSums.censuses, from the integrals of a census and of its square."""
     own, (first, second) = sums.copy(), np.moveaxis(moments, -1, 0)
-    own[..., SUM_N], own[..., SUM_N2] = first + sums[..., TIME], second + 2 * first + sums[..., TIME]
+    own[..., SUM_N], own[..., SUM_N2] = (
+        first + sums[..., TIME],
+        second + 2 * first + sums[..., TIME],
+    )
     return own
 
 
