@@ -56,9 +56,10 @@ class GroupCase(Case):
 
     @cached_property
     def equation(self):
-        (gain, theta, nu), rate = self.options["group_rule"], self.infection_rate
+        (gain, theta, nu), fixed = self.options["group_rule"][:3], self.options.get("group_rate")
 
         def of_group(m, infected):
+            rate = self.infection_rate if m == 1 or fixed is None else fixed
             if self.options["model"] == "nonlinear":
                 return rate * infected**nu if infected else 0
             return rate * (1 + gain * (m - 1)) * (infected >= math.ceil(1 + (m - 1) * theta - 1e-9))

@@ -54,6 +54,19 @@ def test_groups_of_two_are_plain_sis(options):
     case.check("rat", Case(7, [KITE], 0.9).exact("rat"), time=5e5)
 
 
+@pytest.mark.parametrize("engine", ["events", "replicas"])
+@pytest.mark.parametrize(
+    ("rate", "fixed", "rule"),
+    [(0.9, 0.3, {"theta": 0.5}), (0.5, 2.5, {"theta": 1}), (0, 0.2, {}), (0.8, 0, {"nu": 1.5})],
+)
+def test_groups_can_have_a_rate_of_their_own(rate, fixed, rule, engine):
+    case = GroupCase(7, GROUPS, rate, options_of(**rule) | {"group_rate": fixed})
+    found, exact = case.simulate("rat", engine=engine).summary, case.exact("rat")
+    assert found["converged"]
+    for name in ("mean_active", "chi", "lifespan"):
+        assert abs(found[name] - getattr(exact, name)) < 4 * found[f"{name}_err"]
+
+
 def test_a_threshold_is_not_raised_by_rounding():
     assert [GroupRule(theta=0.1).least(size) for size in (2, 3, 12, 13, 32, 33)] == [
         1,

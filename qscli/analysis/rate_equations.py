@@ -113,7 +113,7 @@ class RateEquations:
 
     def _stepper(self, chances: Floats, rate: float) -> Floats:
         step = _STEP / self._unit * self._generator(chances, rate)
-        return np.linalg.inv(np.eye(len(self._number)) - step)
+        return np.linalg.inv(np.eye(len(self._number)) - step).astype(np.float64)
 
     def _advanced(self, chances: Floats, rate: float, steps: int) -> Floats:
         for _ in range(steps):

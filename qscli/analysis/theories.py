@@ -108,7 +108,7 @@ class Heterogeneous(Theory):
 class Quenched(Theory):
     """Sites are independent, on the network as it is (Van Mieghem's N-intertwined model)."""
 
-    models = ("sis", "sirs", "cp")
+    models: tuple[str, ...] = ("sis", "sirs", "cp")
     takes_layers = True
 
     def _along_edges(self, values: Floats) -> Floats:

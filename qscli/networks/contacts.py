@@ -120,6 +120,18 @@ def fed_by_cycles(matrix: "csr_array") -> NDArray[np.bool_]:
     return reached[:size]
 
 
+def infectable_parts(network: Network) -> NDArray[np.int32]:
+    """A label for each vertex, shared by those that a path without immunized vertices joins."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    ends = edges_of(skeleton(network))
+    if (susceptibility := network.vertex_rates.susceptibility) is not None:
+        ends = ends[(susceptibility[ends] > 0).all(axis=1)]
+    matrix = coo_array((np.ones(len(ends), bool), tuple(ends.T)), (network.vertices,) * 2)
+    return connected_components(matrix, directed=False)[1]
+
+
 def strong_components(network: Network) -> NDArray[Any]:
     """The sizes of those of the union of the layers."""
     from scipy.sparse.csgraph import connected_components

@@ -51,4 +51,5 @@ def _chances_of_being_named(network: Network) -> Floats:
     if groups := network.groups:
         named = sums_over_groups(groups, 1 / (groups.sizes - 1), each)
         return np.maximum(named, 0).reshape(network.layers, -1).sum(axis=0)
-    return np.bincount(network.indices, np.repeat(each, network.degree.ravel()), network.vertices)
+    by_arc = np.repeat(each, network.degree.ravel())
+    return np.bincount(network.indices, by_arc, network.vertices).astype(np.float64)

@@ -63,7 +63,7 @@ def draw_panel(axes: Axes, panel: Panel) -> list[tuple[Line2D, str]]:
     axes.set_ylabel(panel.y_label)
     for axis, values in ((axes.xaxis, x), (axes.yaxis, y)):
         _set_ticks(axis, values)
-    patch = {"c": "#555555", "alpha": _SHADE, "lw": 7, "solid_capstyle": "butt"}
+    patch: dict[str, Any] = {"c": "#555555", "alpha": _SHADE, "lw": 7, "solid_capstyle": "butt"}
     shaded = [(Line2D([], [], **patch), "bistable") for own in panel.marks if own.role == "band"]
     joined = {marks.series for marks in panel.marks if marks.role in ("curve", "line")}
     return (

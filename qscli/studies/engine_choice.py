@@ -220,7 +220,8 @@ class EngineRun:
         if isinstance(plan, ReplicaPlan):
             # Copies that are still on their way differ, which passes for noise to be averaged.
             unsure = plan.averaging if choice.foreseen and not plan.settled else 0
-            choice.needed[REPLICAS] = (plan.needed - unsure) * plan.effort
+            # And a relaxation that has not ended is as likely as not to take as long again.
+            choice.needed[REPLICAS] = max(plan.needed - unsure, spent * bool(unsure)) * plan.effort
             choice.settled, choice.spent[REPLICAS] = plan.settled, spent
             if EVENTS not in choice.spent:
                 choice.needed[EVENTS] = self._events_foreseen(plan)

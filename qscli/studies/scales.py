@@ -1,14 +1,14 @@
 """What mean-field theory says about where the peaks of a model on a network can lie."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qscli.config.spec import Spec
 from qscli.errors import InputError, NotConverged
-from qscli.networks.contacts import site_factors, spectral_radius, sustainable
+from qscli.networks.contacts import infectable_parts, site_factors, spectral_radius, sustainable
 from qscli.networks.groups import group_weights, sums_over_groups
 from qscli.networks.spectrum import largest_eigenvalue
 from qscli.networks.statistics import mean_field_thresholds
@@ -36,17 +36,28 @@ class Scales:
     sites: int
     reached: NDArray[np.bool_] = field(compare=False)  # by an epidemic, again and again
     may_be_bistable: bool = False
+    # By vertex, if no infection can pass between some parts of the network.
+    part: NDArray[np.int32] | None = field(default=None, compare=False)
 
     @classmethod
     def of(cls, network: Network, spec: Spec) -> "Scales":
         if not len(network.indices):
             raise NoThreshold("the network has no edge, and so no threshold; give --lambda")
         try:
-            if network.groups:
-                return cls._of_groups(network, network.groups, spec)
-            return cls._of_edges(network, spec)
+            groups = network.groups
+            found = (
+                cls._of_groups(network, groups, spec) if groups else cls._of_edges(network, spec)
+            )
         except NotConverged as error:
             raise InputError(f"no rates can be chosen, since {error}; give --lambda") from None
+        whole = spec.component == "largest" and network.vertex_rates.susceptibility is None
+        return found if whole else replace(found, part=infectable_parts(network))
+
+    def beside(self, activity: Floats) -> NDArray[np.bool_]:
+        """The sites that can be `reached` from the busiest one."""
+        if self.part is None:
+            return self.reached
+        return self.reached & (self.part == self.part[activity.sum(axis=0).argmax()])
 
     @classmethod
     def _of_edges(cls, network: Network, spec: Spec) -> "Scales":

@@ -288,6 +288,7 @@ def _is_dear(point: Point) -> bool:
 def _is_active_throughout(points: list[Point], scales: Scales) -> bool:
     """A further peak would need a region that is still idle, as it then was at any lower rate.
     A site that a short run has missed by chance is seldom missed twice."""
-    activities = (point.activity_time[scales.reached] for point in points)
+    reached = scales.beside(points[-1].activity_time)
+    activities = (point.activity_time[reached] for point in points)
     idle = np.all([own < _IDLE * own.mean(dtype=np.float64) for own in activities], axis=0)
-    return bool(idle.mean() < _IDLE_SHARE)
+    return bool(idle.sum() < _IDLE_SHARE * len(idle))
