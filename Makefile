@@ -6,7 +6,7 @@ PYTHON = $(VENV)/bin/python
 QSIM = $(VENV)/bin/qsim
 READY = $(VENV)/.ready
 
-.PHONY: demo setup test test-oldest lint options verify coverage bench bench-huge clean
+.PHONY: demo setup test test-oldest lint options verify coverage bench bench-huge docs wheel clean
 
 demo: | $(READY)
 	@mkdir -p results
@@ -45,6 +45,15 @@ lint: $(READY) $(VENV)/.extra-test $(VENV)/.extra-lint
 
 options: | $(READY)
 	$(PYTHON) -m scripts.options_table
+
+# The manual as a site, in build/site.
+docs: $(READY) $(VENV)/.extra-docs
+	$(VENV)/bin/mkdocs build --strict --site-dir build/site
+
+# A wheel for this Python that needs no compiler, in dist/.
+wheel: $(READY) $(VENV)/.extra-wheel
+	rm -rf build/wheel && $(PYTHON) -m build --outdir build/wheel
+	PATH="$(abspath $(VENV))/bin:$$PATH" auditwheel repair --strip --wheel-dir dist build/wheel/*.whl
 
 verify: $(READY) $(VENV)/.extra-test
 	$(PYTHON) -m pytest -m long --numprocesses auto --maxprocesses 8 --dist worksteal
