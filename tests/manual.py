@@ -1,11 +1,14 @@
-"""The manual's examples. `sh` and `python` blocks run in test_docs.py.
+"""The manual's examples.
 
-One that takes minutes or needs more than qsim is marked `verified:NAME`, and runs in the check of
-verification/ that asks for it by that name.
+The `sh` and `python` blocks of a page run in order in test_docs.py, in one folder, and the `python`
+blocks share their variables. A `text` block shows output, and is not run. An example that takes
+minutes or needs more than qsim is marked `verified:NAME`, and runs in the check of verification/
+that asks for it by that name.
 """
 
 import os
 import re
+import shlex
 import subprocess
 import sys
 import tempfile
@@ -14,6 +17,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 _BLOCK = re.compile(r"^```(\w*)(?: verified:(\w+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
+_BASH = ["bash", "-eo", "pipefail", "-c"]
 
 
 def blocks(page):
@@ -21,9 +25,30 @@ def blocks(page):
     return _BLOCK.findall(page.read_text(encoding="utf-8"))
 
 
+def prose(page):
+    """Its text without the blocks."""
+    return _BLOCK.sub("", page.read_text(encoding="utf-8"))
+
+
 def example(name):
-    (code,) = (code for page in PAGES for _, own, code in blocks(page) if own == name)
+    (code,) = (code for page in PAGES for _, mark, code in blocks(page) if mark == name)
     return code
+
+
+def unmarked_examples(page):
+    """The language and the code of each block that is left to test_docs.py."""
+    return [(kind, code) for kind, mark, code in blocks(page) if not mark and kind != "text"]
+
+
+def run_examples(page, folder):
+    """Returns what they print."""
+    script = ["import subprocess as _subprocess"]
+    for language, code in unmarked_examples(page):
+        assert language in ("sh", "python"), f"no test runs this block of {page.name}:\n{code}"
+        if language == "sh":
+            code = f"_subprocess.run({[*_BASH, code]!r}, check=True)"
+        script.append(code)
+    return shell(shlex.join([sys.executable, "-c", "\n".join(script)]), folder)
 
 
 def shell(code, folder, path=None, **variables):
@@ -34,7 +59,7 @@ def shell(code, folder, path=None, **variables):
         if path is None:
             path, variables["PYTHONPATH"] = f"{programs}:{Path(sys.executable).parent}", str(ROOT)
         done = subprocess.run(
-            ["bash", "-eo", "pipefail", "-c", code],
+            [*_BASH, code],
             cwd=folder,
             env=os.environ | {"PYTHONPATH": "", "PATH": f"{path}:{os.environ['PATH']}"} | variables,
             capture_output=True,

@@ -1,7 +1,7 @@
 """The manual runs, links to what exists, and says what the code does."""
 
 import re
-import shlex
+import subprocess
 import sys
 
 import click
@@ -11,26 +11,23 @@ import yaml
 import qscli
 from qscli.cli import qsim
 from scripts.options_table import PAGE, with_tables
-from tests.manual import PAGES, ROOT, blocks, shell
+from scripts.site_hooks import anchor, on_page_markdown
+from tests.manual import PAGES, ROOT, blocks, prose, run_examples, unmarked_examples
+
+TUTORIAL = ROOT / "docs/tutorial.md"
+SLOW_PAGES = {"gallery.md", "recipes.md"}  # their examples take more than a few seconds
 
 
 def name(page):
     return page.name
 
 
-def run_examples(page, folder):
-    for language, verified, code in blocks(page):
-        if not verified:
-            assert language in ("sh", "python")
-            shell(code if language == "sh" else shlex.join([sys.executable, "-c", code]), folder)
-
-
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, marks=[pytest.mark.long] * (page.name == "recipes.md"))
+        pytest.param(page, marks=[pytest.mark.long] * (page.name in SLOW_PAGES))
         for page in PAGES
-        if page.name != "tutorial.md" and not all(verified for _, verified, _ in blocks(page))
+        if page != TUTORIAL and unmarked_examples(page)
     ],
     ids=name,
 )
@@ -40,12 +37,17 @@ def test_the_examples_run(page, tmp_path):
 
 @pytest.mark.long
 def test_the_tutorial_finds_what_it_says(tmp_path):
-    run_examples(ROOT / "docs/tutorial.md", tmp_path)
+    run_examples(TUTORIAL, tmp_path)
     hub, rest = qscli.load(tmp_path / "curve.h5").peaks
     assert (hub["lambda"], rest["lambda"]) == pytest.approx((0.086, 0.34), rel=0.03)
     assert (hub["region"]["kind"], rest["region"]["kind"]) == ("hub", "network")
-    (busiest,) = qscli.load(tmp_path / "point.h5").points[0].most_active(1)
+    (point,) = qscli.load(tmp_path / "point.h5").points
+    (busiest,) = point.most_active(1)
     assert busiest["label"] == hub["region"]["hub"]
+    shown = re.findall(r"^(\w+) +(\S+) \+/- (\S+)$", TUTORIAL.read_text("utf-8"), re.MULTILINE)
+    assert shown
+    for column, value, error in shown:
+        assert point[column] == pytest.approx(float(value), abs=5 * float(error)), column
 
 
 def test_each_other_example_has_its_check():
@@ -73,12 +75,36 @@ def test_the_flags_and_targets_in_the_text_exist(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+    for path, part in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page)):
         target = page.parent / path if path else page
         assert target.exists(), path
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+        assert page.parent in target.resolve().parents, f"the site would not have {path}"
+        if part:
+            headings = re.findall(r"^#+ (.*)", prose(target), re.MULTILINE)
+            documented = re.findall(r"^::: (\S+)", prose(target), re.MULTILINE)
+            assert part in map(anchor, headings) or part.startswith(tuple(documented)), (path, part)
+
+
+def test_the_site_lists_every_page():
+    listed = re.findall(r": (\S+\.md)$", (ROOT / "mkdocs.yml").read_text("utf-8"), re.MULTILINE)
+    assert sorted(listed) == sorted(page.name for page in (ROOT / "docs").glob("*.md"))
+
+
+def test_the_site_shows_anchors_and_marked_examples_as_github_does():
+    assert anchor("What χ shows") == "what-χ-shows"
+    assert anchor("1. `--t-avg` & ⟨n⟩") == "1---t-avg--n"
+    assert on_page_markdown("```bash verified:ring\nqsim\n```") == "```bash\nqsim\n```"
+
+
+@pytest.mark.long
+def test_the_site_builds_without_a_warning(tmp_path):
+    pytest.importorskip("mkdocs", reason="make docs installs it")
+    build = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True)
+    for page in tmp_path.glob("*.html"):
+        text = page.read_text("utf-8")
+        assert "```" not in text, page.name
+        assert not re.search(r'<(?:script|link|img)[^>]*(?:src|href)="(?:https?:)?//', text)
 
 
 def test_the_tables_of_options_are_those_of_the_code():
