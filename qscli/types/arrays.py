@@ -1,4 +1,8 @@
-"""Named arrays, as states and results hold them, and views that read each only on demand."""
+"""Mappings of names to arrays, in which states and results are held.
+
+A name such as "timeline/blocks" is a path, whose first part is called a folder. The views here move
+between folders and flat names, and read an array only when it is asked for.
+"""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,8 +17,10 @@ Arrays = Mapping[str, NDArray[Any]]
 
 
 class Below(Arrays):
-    """The arrays whose names begin with `folder`/, without that beginning. Their `names`
-    save a search, where they are known."""
+    """A view of the arrays in one folder, named without the prefix `folder`/.
+
+    A caller that knows the `names` in the folder can give them, which saves a search.
+    """
 
     def __init__(self, arrays: Arrays, folder: str, names: Sequence[str] | None = None) -> None:
         self._arrays, self._prefix, self._names = arrays, f"{folder}/", names
@@ -33,7 +39,10 @@ class Below(Arrays):
 
 
 class Folders(Arrays):
-    """The inverse of `Below`. The folder "" puts its arrays at the top."""
+    """A view that joins several mappings of arrays, each under the prefix `folder`/.
+
+    It is the inverse of `Below`. The arrays of the folder "" get no prefix.
+    """
 
     def __init__(self, folders: Mapping[str, Arrays]) -> None:
         self._places = {
@@ -53,16 +62,17 @@ class Folders(Arrays):
         return len(self._places)
 
     def replacing(self, changes: Mapping[str, NDArray[Any] | None]) -> "Folders":
-        """With these arrays in place of its own, and without those that are None."""
+        """Return a view in which `changes` add or replace arrays. A change to None removes one."""
         changed = Folders({"": {name: new for name, new in changes.items() if new is not None}})
         changed._places |= {name: at for name, at in self._places.items() if name not in changes}
         return changed
 
 
 def to_array(document: Any) -> NDArray[np.uint8]:
-    """Plain values and NumPy's scalars, as the bytes of their JSON."""
+    """Encode plain values and NumPy scalars as an array of the bytes of their JSON."""
     return np.frombuffer(json.dumps(document, default=np.generic.item).encode(), np.uint8)
 
 
 def from_array(array: NDArray[Any]) -> Any:
+    """Decode the JSON that `to_array` has encoded."""
     return json.loads(array.tobytes())

@@ -1,4 +1,4 @@
-"""A count for every site in about a byte each, so that a dozen of them fit beside the network."""
+"""Counts by site in about one byte each, so that a dozen sets fit in memory beside the network."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,18 +12,22 @@ _CHUNK = 1 << 16
 
 
 def chunks(sites: int) -> Iterator[slice]:
-    """Slices small enough for their temporaries to stay in the cache."""
+    """Cut the sites into slices that are small enough for temporary arrays to stay in the cache."""
     return (slice(first, min(first + _CHUNK, sites)) for first in range(0, sites, _CHUNK))
 
 
 @dataclass(frozen=True)
 class Counts:
-    small: NDArray[np.uint8]  # 255 where the count is in `large`
-    large_site: NDArray[np.int64]  # ascending
-    large: NDArray[np.int64]
+    """A non-negative integer for each site. Counts below 255 take a byte, and the others are listed
+    apart. Indexing with a slice gives ordinary integers."""
+
+    small: NDArray[np.uint8]  # the count of each site, or 255 if it is in `large`
+    large_site: NDArray[np.int64]  # the sites that count 255 or more, in ascending order
+    large: NDArray[np.int64]  # the counts of those sites
 
     @classmethod
     def total(cls, sites: int, *terms: "Counts | NDArray[Any]") -> "Counts":
+        """Add up the `terms` site by site. Each term is a Counts or an array of integers."""
         small, large_site, large = np.empty(sites, np.uint8), [], []
         for part in chunks(sites):
             counts = np.zeros(part.stop - part.start, np.int64)
@@ -42,7 +46,7 @@ class Counts:
         return counts
 
     def sum(self, sites: NDArray[Any] | None = None) -> int:
-        """Over these sites, or all."""
+        """Return the sum of the counts of the given sites, or by default of all sites."""
         small = self.small if sites is None else self.small[sites]
         large = self.large if sites is None else self.large[np.isin(self.large_site, sites)]
         return int(small.sum(dtype=np.int64) + (large - _FULL).sum())

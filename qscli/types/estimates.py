@@ -1,4 +1,4 @@
-"""What a point gives back, while it runs and when it has ended."""
+"""What a point reports: its progress while it runs, and its result when it has ended."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
@@ -10,50 +10,55 @@ from qscli.types.arrays import Arrays, Floats
 
 Scalar = str | int | float | bool | None
 
-# Each is in a summary, a result file and a report, with its standard error as `<name>_err`.
+# The observables of a summary, a result file and a report. The standard error of each is in the
+# column `<name>_err`.
 REPORTED = ("mean_active", "chi", "moment_ratio", "rho", "lifespan", "ipr", "ipr_nav")
-# An error joins these in quadrature: see docs/statistics.md.
+# An error is the square root of the sum of the squares of these terms: see docs/statistics.md.
 TERMS = (
     "noise",  # the scatter of the chains
-    "start",  # what is left of the states in which the chains began
-    "memory",  # what the memory of the restart rule hides from that scatter
+    "start",  # the bias that remains from the states in which the chains began
+    "memory",  # the noise and bias that the method's memory hides from that scatter
     "unseen",  # episodes of states that are too rare for the average to have seen enough of
 )
 
 
 @dataclass(frozen=True)
 class Progress:
+    """How far a chain or a point has got, for the progress display."""
+
     phase: str  # "relaxing" or "averaging"
-    fraction: float | None  # of the whole work; None while it cannot be estimated
+    fraction: float | None  # the share of the work that is done; None while that is unknown
     time: float  # simulated since the start
     events: int  # since the start
-    sure: bool = True  # what `fraction` leaves is known within a factor of two
+    sure: bool = True  # whether the remaining work is known within a factor of two
 
 
 class Outlook(NamedTuple):
-    """What the event loop foresees of a point."""
+    """The event loop's forecast for a point, from which `auto` chooses the engine."""
 
-    events: float  # that it still needs
+    events: float  # the events that the point still needs
     tau: float  # the longest time scale that matters
-    plain_time: float  # of one chain, in which bare averages would meet the precision
-    final: bool  # its chains have relaxed, and no slow state may yet be cleared
+    # The averaging time, summed over the chains, that would meet the precision without control
+    # variates.
+    plain_time: float
+    final: bool  # whether the chains have relaxed, and no probe could still clear a slow state
 
 
 class Measurement(NamedTuple):
-    """NaN where either could not be measured."""
+    """A value and its standard error. Either is NaN if it could not be measured."""
 
     value: float
     error: float
 
 
 def term_arrays(mean_active: Mapping[str, float], chi: Mapping[str, float]) -> dict[str, Floats]:
-    """The TERMS of these two errors, under their names in the result file."""
+    """Return the terms of the errors of <n> and chi, under their names in the result file."""
     return {f"errors/{term}": np.array([mean_active[term], chi[term]]) for term in TERMS}
 
 
 @dataclass(frozen=True)
 class Summary:
-    """The fields are those of docs/files.md."""
+    """The numbers that describe a finished point. docs/files.md explains each field."""
 
     sites: int
     t_relax: float
@@ -73,7 +78,7 @@ class Summary:
     branches: Mapping[str, Scalar] = field(default_factory=dict)  # more columns, for group models
 
     def row(self) -> dict[str, Scalar]:
-        """Flat, with None for NaN."""
+        """Return the summary as one flat row of a table, with None in place of NaN."""
         row = asdict(self)
         for name, (value, error) in row.pop("observables").items():
             row[name], row[f"{name}_err"] = float(value), float(error)
@@ -83,10 +88,10 @@ class Summary:
 
 @dataclass(frozen=True)
 class PointResult:
-    """`arrays` are under their names in the result file."""
+    """The outcome of a finished point. The `arrays` have their names in the result file."""
 
     summary: Summary
     arrays: Arrays
     warnings: tuple[str, ...] = ()
-    chains: Arrays | None = None  # a checkpoint, if they could go on
+    chains: Arrays | None = None  # a checkpoint, if the chains could go on to a finer precision
     engine: str = "events"

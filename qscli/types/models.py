@@ -1,4 +1,7 @@
-"""A model is a table of transitions between the states of a site. Nothing heavy is imported."""
+"""Epidemic models, each of which is a table of transitions between the states of a site.
+
+This module imports nothing that is slow to load.
+"""
 
 import math
 from collections.abc import Collection, Iterable
@@ -9,30 +12,37 @@ from typing import Any, NamedTuple
 
 from qscli.types.rates import Rate, Values
 
-PARAMETERS = ("lambda", "mu", "alpha")  # the rates that are options
+PARAMETERS = ("lambda", "mu", "alpha")  # the rates that have a command-line option
 MAX_STATES, MAX_TRANSITIONS, MAX_STRAINS = 16, 256, 8
 States = tuple[str, ...]
 
 
 class Transition(NamedTuple):
+    """A site's change from the state `source` to the state `target`."""
+
     source: str
     target: str
     rate: Rate
-    by: str | None = None  # the rate is for each neighbour in this state
+    by: str | None = None  # if set, the rate applies once for each neighbour in this state
 
     def value(self, values: Values) -> float:
+        """Return the rate as a number, given the values of the parameters."""
         return self.rate.value(values)
 
     @property
     def is_healing(self) -> bool:
-        """Whether a vertex's factor of healing scales it."""
+        """Whether the transition needs no neighbour and its rate contains mu. A vertex's factor of
+        healing scales such transitions."""
         return self.by is None and self.rate.power("mu") != 0
 
 
 class GroupRule(NamedTuple):
-    """A group of m + 1 members, i of them infected, infects each susceptible one at the rate
-    lambda (1 + gain (m - 1)) i^nu, if i is at least 1 + (m - 1) theta. That rate has one more
-    factor, which is `pairs` if m is 1 and `larger` otherwise."""
+    """The rate at which a group infects its members.
+
+    A group of m + 1 members, i of them infected, infects each susceptible member at the rate lambda
+    (1 + gain (m - 1)) i^nu, if i is at least 1 + (m - 1) theta. That rate has one more factor,
+    which is `pairs` if m is 1 and `larger` otherwise.
+    """
 
     gain: float = 0.0
     theta: float = 0.0
@@ -41,25 +51,35 @@ class GroupRule(NamedTuple):
     larger: float = 1.0
 
     def least(self, size: int) -> int:
-        """Theta counts as the decimal that it is written as."""
+        """Return the fewest infected members with which a group of `size` members infects.
+
+        That is ceil(1 + (size - 2) theta). Theta is taken as the exact decimal that it is written
+        as, so that no rounding error moves the result.
+        """
         return math.ceil(1 + (size - 2) * Fraction(repr(self.theta)))
 
     def is_cooperative(self, size: int) -> bool:
-        """Whether infected members do more together than apart, as bistability needs."""
+        """Whether the infected members of a group of `size` infect more together than they would
+        apart, which bistability needs."""
         return size > 2 and self.larger > 0 and (self.theta > 0 or self.nu > 1)
 
 
 @dataclass(frozen=True)
 class Model:
+    """An epidemic model: the states of a site, and the transitions between them.
+
+    The sites in an `active` state count as infected, and n is their number.
+    """
+
     name: str = field(compare=False)
-    states: States  # the first is the resting one
+    states: States  # the first is the resting state, such as S
     active: States
     transitions: tuple[Transition, ...]  # their rates name only PARAMETERS, and none is 0
-    shares_rate: bool = False  # a site divides its rate among its neighbours
-    tuned: bool = False  # the kernel has a loop of this name, for plain networks
-    group_options: tuple[str, ...] = ()  # if it spreads in groups, those that set its GroupRule
+    shares_rate: bool = False  # a site divides its rate among its neighbours (contact process)
+    tuned: bool = False  # the kernel has a special loop for this model on plain networks
+    group_options: tuple[str, ...] = ()  # the options that set the GroupRule of a group model
     strains: tuple[tuple[str, States], ...] = ()  # each name, and the states that carry it
-    # Of a model file: its transitions as they are written, and the numbers that it names.
+    # A model file's transitions as they are written, and the numbers that the file gives names to.
     written: tuple[Transition, ...] = field(default=(), compare=False)
     parameters: Values = field(default_factory=dict, compare=False)
 
@@ -67,17 +87,20 @@ class Model:
         return self.name
 
     def uses(self, parameter: str) -> bool:
-        return any(own.rate.power(parameter) for own in self.written or self.transitions)
+        """Whether the rate of any transition contains the named parameter."""
+        return any(move.rate.power(parameter) for move in self.written or self.transitions)
 
     @property
     def numbered(self) -> tuple[str, ...]:
-        """The states as the kernel numbers them: resting, active from the last, and the others."""
+        """The states in the kernel's order: the resting state, the active states from the last to
+        the first, and then the others."""
         resting, *rest = self.states
-        return (resting, *self.active[::-1], *(own for own in rest if own not in self.active))
+        return (resting, *self.active[::-1], *(state for state in rest if state not in self.active))
 
     @cached_property
     def founders(self) -> States:
-        """The states of a start: the last active one, and any other that it could not lead to."""
+        """The active states that a start must contain: the last active state, and any other that
+        could not arise from those already chosen."""
         found: States = ()
         for state in self.active[::-1]:
             if not found or state not in self.reached([self.states[0], *found], found):
@@ -85,46 +108,59 @@ class Model:
         return found
 
     def reached(self, first: Iterable[str], helpers: Collection[str]) -> set[str]:
-        """The states that sites in the `first` can get to, beside each other and the `helpers`."""
+        """Return the states that sites can reach from the states `first`.
+
+        A site's neighbours may be in any state that has been reached, or in one of the `helpers`.
+        """
         found, moves = set(first), self.written or self.transitions
         while True:
             beside = {None, *helpers, *found}
-            more = {own.target for own in moves if own.source in found and own.by in beside}
+            more = {move.target for move in moves if move.source in found and move.by in beside}
             if more <= found:
                 return found
             found |= more
 
     @property
     def is_one_contagion(self) -> bool:
-        """Whether one active site is enough to start it."""
+        """Whether the model has no strains, and one active site can lead to every active state."""
         return not self.strains and len(self.founders) == 1
 
     @property
     def state_bits(self) -> int:
-        """Those that number an active state."""
+        """The number of bits that it takes to number the active states."""
         return (len(self.active) - 1).bit_length()
 
     @property
     def infections(self) -> list[Transition]:
+        """The transitions from an inactive state to an active one."""
         active = self.active
         return [t for t in self.transitions if t.source not in active and t.target in active]
 
     @property
     def spreads_like_sis(self) -> bool:
-        """While few are infected: one active state, which ends of itself, among resting sites."""
+        """Whether the model behaves as SIS does while few sites are infected.
+
+        That needs a single active state, no transition by a neighbour other than an infection, and
+        no spontaneous transition out of the resting state.
+        """
         resting, infections = self.states[0], self.infections
         return len(self.active) == 1 and all(
-            own in infections if own.by else own.source != resting for own in self.transitions
+            move in infections if move.by else move.source != resting for move in self.transitions
         )
 
     def recovery_rate(self, values: Values) -> float:
-        """One over the mean time for which an infected site stays active."""
+        """Return one over the mean time for which an infected site stays active, or mu if the site
+        can never recover."""
         stays = self.stays(values, self.active)
         return float(1 / sum(stays.values())) if stays else values["mu"]
 
     def attempts(self, values: Values) -> tuple[float, float]:
-        """A site's on one neighbour before it recovers: over lambda, and at other rates. If an
-        infection can begin in several states, they are of the one that lambda helps most."""
+        """Return the mean number of attempts that a site makes to infect one neighbour before it
+        recovers, as a pair (a, b) for which that number is a lambda + b.
+
+        If an infection can begin in several states, the pair is that of the state with the largest
+        a.
+        """
         found = []
         for first in dict.fromkeys(move.target for move in self.infections):
             stays, attempts = self.stays(values, self.active, first), [0.0, 0.0]
@@ -138,17 +174,24 @@ class Model:
     def stays(
         self, values: Values, states: Collection[str], first: str | None = None
     ) -> dict[str, Fraction]:
-        """The mean time that a newly infected site spends in each of these states before it leaves
-        them. If it cannot leave alone, it has a neighbour in each inactive state. Empty if it
-        cannot leave even so."""
-        for helpers in ([None], [None, *(own for own in self.states if own not in self.active)]):
+        """Return the mean time that a newly infected site spends in each of the `states` before it
+        leaves that set.
+
+        The site begins in `first`, by default the target of the first infection. If it cannot leave
+        by itself, it is given a neighbour in each inactive state. The result is empty if it cannot
+        leave even then.
+        """
+        for helpers in (
+            [None],
+            [None, *(state for state in self.states if state not in self.active)],
+        ):
             moves = [t for t in self.transitions if t.by in helpers and t.source in states]
             if stays := _stays(moves, values, list(states), first or self.infections[0].target):
                 return stays
         return {}
 
     def setting(self) -> str | dict[str, Any]:
-        """The value of the option that gives this model."""
+        """Return the value of --model for this model: a name, or the contents of a model file."""
         if MODELS.get(self.name) == self:
             return self.name
         entries = {
@@ -163,13 +206,18 @@ class Model:
                 for t in self.written
             ],
         }
-        return {key: own for key, own in entries.items() if own}
+        return {key: entry for key, entry in entries.items() if entry}
 
 
 def _stays(
     moves: list[Transition], values: Values, states: list[str], first: str
 ) -> dict[str, Fraction]:
-    """What flows into each state flows out: Gauss-Jordan in fractions, alike on every machine."""
+    """Solve for the mean time t_s in each state s, for a site that begins in `first`.
+
+    What flows into a state flows out: t_s sum_r rate(s -> r) = [s = first] + sum_r t_r rate(r ->
+    s). Gauss-Jordan elimination in fractions gives the same answer on every machine. The result is
+    empty if the equations are singular.
+    """
     rows = {
         state: dict.fromkeys(states, Fraction()) | {"": Fraction(state == first)}
         for state in states
@@ -182,10 +230,10 @@ def _stays(
     for state in states:
         if not (pivot := rows[state][state]):
             return {}
-        own = rows[state] = {key: entry / pivot for key, entry in rows[state].items()}
+        pivot_row = rows[state] = {key: entry / pivot for key, entry in rows[state].items()}
         for other, row in rows.items():
             if other != state and (factor := row[state]):
-                rows[other] = {key: entry - factor * own[key] for key, entry in row.items()}
+                rows[other] = {key: entry - factor * pivot_row[key] for key, entry in row.items()}
     return {state: row[""] for state, row in rows.items()}
 
 
@@ -204,8 +252,8 @@ MODELS = {
     )
 }
 SIS = MODELS["sis"]
-GROUP_OPTIONS = {  # with the models that take each
-    key: " or ".join(name for name, own in MODELS.items() if key in own.group_options)
+GROUP_OPTIONS = {  # each option of a group model, with the names of the models that take it
+    key: " or ".join(name for name, other in MODELS.items() if key in other.group_options)
     for model in MODELS.values()
     for key in model.group_options
 }

@@ -1,4 +1,4 @@
-"""The two shapes of a network: as a source gives it, and as the simulation needs it."""
+"""The two forms of a network: as a source gives it, and as the simulation needs it."""
 
 import hashlib
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-MAX_GROUP = 2**16 - 1  # members
+MAX_GROUP = 2**16 - 1  # the most members of one group
 MAX_SITES = 2**29
 MAX_ADJACENCY = 2**32 - 2**20  # twice the edges, over all layers: row offsets have 32 bits
 MIN_FACTOR, MAX_FACTOR = 1e-30, 1e30  # of a weight or a vertex's rate, unless it is 0
@@ -19,51 +19,60 @@ Labels = NDArray[Any]
 
 
 class Memberships(NamedTuple):
-    """Who is in which group, with any repeats, in any order."""
+    """Pairs of a vertex and a group that it belongs to, in any order and perhaps repeated."""
 
     vertices: NDArray[np.int32]
-    groups: NDArray[np.int32]  # beside those, numbered from 0
+    groups: NDArray[np.int32]  # the group of each entry of `vertices`, numbered from 0
 
 
 @dataclass(frozen=True)
 class RawNetwork:
-    """What a source holds, with its loops, repeats and directions, in any order."""
+    """A network as a file or a generator gives it, with its loops, repeated edges and directions,
+    in any order."""
 
     labels: Labels  # distinct, one per vertex, declared isolated vertices included
     layers: list[NDArray[np.int32]]  # per layer, shape (edges, 2): positions in `labels`
     layer_names: list[str] = field(default_factory=list)  # empty where the source has none
     directed: bool = False  # the source declares its edges directed
-    weighted: int = 0  # edges that carried a weight
+    weighted: int = 0  # the number of edges that carried a weight
     reading: str = ""  # how the source was understood, for the notice on stderr
     warnings: tuple[str, ...] = ()
-    zeros: int = 0  # edges that were left out for their weight
-    # These two run over the edges of all layers in turn. With `memberships`, `weights` is by group.
-    mutual: NDArray[np.bool_] | bool = False  # declared undirected: both arcs under --directed
+    zeros: int = 0  # the number of edges that were left out for a weight of 0
+    # `mutual` and `weights` run over the edges of all layers in turn, or with `memberships`,
+    # `weights` runs over the groups. A mutual edge is declared undirected, and gives both arcs
+    # under --directed.
+    mutual: NDArray[np.bool_] | bool = False
     weights: NDArray[np.float64] | None = None
-    weight_flaw: str = ""  # why the weights cannot be kept, with the place
+    weight_flaw: str = ""  # why the weights cannot be used, and where in the source
     memberships: Memberships | None = None  # of a source of groups, which has no layers
 
 
 class VertexRates(NamedTuple):
-    """Factors by vertex, each None where it is 1 for all. Only `healing` cannot be 0."""
+    """The factors by which each vertex's rates differ from the model's.
+
+    A field is None if its factor is 1 for all vertices. A factor of `healing` cannot be 0.
+    """
 
     healing: NDArray[np.float64] | None = None
     susceptibility: NDArray[np.float64] | None = None
     infectivity: NDArray[np.float64] | None = None
 
     def given(self) -> dict[str, NDArray[np.float64]]:
-        return {name: own for name, own in self._asdict().items() if own is not None}
+        """Return the factors that are not None, by name."""
+        return {name: factors for name, factors in self._asdict().items() if factors is not None}
 
     @property
     def healing_scale(self) -> float:
-        """The harmonic mean of the factors of healing."""
+        """The harmonic mean of the factors of healing, to six digits."""
         return 1.0 if self.healing is None else float(f"{1 / np.mean(1 / self.healing):.6g}")
 
 
 class Groups(NamedTuple):
-    """Distinct sets of two or more vertices, by falling size and then by their members.
+    """The groups of a network, in compressed sparse rows.
 
-    In a multiplex each lies in one layer, and a member is numbered layer * vertices + vertex.
+    They are distinct sets of two or more vertices, ordered by falling size and then by their
+    members. In a multiplex each lies in one layer, and a member is numbered layer * vertices +
+    vertex.
     """
 
     indptr: NDArray[np.uint32]
@@ -71,68 +80,76 @@ class Groups(NamedTuple):
 
     @property
     def sizes(self) -> NDArray[np.int32]:
+        """The number of members of each group."""
         return np.diff(self.indptr).view(np.int32)
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Simple layers over one set of vertices, in compressed sparse rows.
+    """A network ready for simulation: simple graphs, one for each layer, on one set of vertices.
 
-    The form is canonical, so equal graphs give equal arrays and equal simulations: vertices
-    are ordered by falling degree (summed over layers), then by falling weight, then by label, and
-    each row ascends. The kernel needs that order, and so runs on a single layer without copying it.
-    A row holds those whom its vertex can infect, so a directed network's degree is the out-degree.
+    The layers are held in compressed sparse rows. A row lists the vertices that its vertex can
+    infect, so the degree of a directed network is the out-degree.
+
+    The form is canonical, so equal graphs give equal arrays and equal simulations. Vertices are
+    ordered by falling degree (summed over layers), then by falling weight, then by label, and each
+    row ascends. The kernel needs that order, and so runs on a single layer without copying it.
     """
 
     indptr: NDArray[np.uint32]  # row of vertex v in layer l: l * vertices + v
     indices: NDArray[np.int32]  # neighbours, as vertices (not sites)
     labels: Labels
     layer_names: tuple[str, ...] = ("1",)
-    weights: NDArray[np.float32] | None = None  # beside `indices`, even for groups; positive
+    weights: NDArray[np.float32] | None = None  # positive; one for each entry of `indices`
     directed: bool = False
     vertex_rates: VertexRates = VertexRates()
     groups: Groups | None = None  # if given, a vertex's row holds its groups, not its neighbours
 
     @property
     def is_plain(self) -> bool:
-        """Undirected edges, with every edge and every vertex alike."""
+        """Whether the network has no weights, directions, vertex rates or groups."""
         return not self.extras and self.groups is None
 
     @property
     def extras(self) -> list[str]:
-        """What it has beyond a plain network, in words."""
+        """The names of those of "weights", "directions" and "vertex rates" that the network has."""
         has = (self.weights is not None, self.directed, bool(self.vertex_rates.given()))
         return list(compress(("weights", "directions", "vertex rates"), has))
 
     @property
     def vertices(self) -> int:
+        """The number of vertices."""
         return len(self.labels)
 
     @property
     def layers(self) -> int:
+        """The number of layers."""
         return len(self.layer_names)
 
     @property
     def sites(self) -> int:
+        """The number of sites. A site is one vertex in one layer."""
         return self.layers * self.vertices
 
     @property
     def degree(self) -> NDArray[np.int32]:
-        """Shape (layers, vertices)."""
+        """The degree of each vertex in each layer, with the shape (layers, vertices)."""
         return np.diff(self.indptr).view(np.int32).reshape(self.layers, self.vertices)
 
     @property
     def factors(self) -> dict[str, NDArray[Any]]:
-        """The weights and the vertex rates that it has, by name."""
+        """The arrays of weights and of vertex rates that the network has, by name."""
         weights = {} if self.weights is None else {"weights": self.weights}
         return {**weights, **self.vertex_rates.given()}
 
     def weights_of(self, layer: int) -> NDArray[np.float32] | None:
+        """Return the weights of the arcs of one layer, or None if the network has no weights."""
         start, end = self.indptr[[layer * self.vertices, (layer + 1) * self.vertices]]
         return None if self.weights is None else self.weights[start:end]
 
     @property
     def nbytes(self) -> int:
+        """The memory that the network's arrays take, in bytes."""
         arrays = (
             self.indptr,
             self.indices,
@@ -144,7 +161,8 @@ class Network:
 
     @cached_property
     def checksum(self) -> str:
-        """SHA-256 of the structure and the factors: all that a simulation depends on."""
+        """The SHA-256 hash of the structure and the factors, which are all that a simulation
+        depends on."""
         digest = hashlib.sha256(f"{self.layers} {self.vertices}".encode())
         digest.update(self.indptr.data)
         digest.update(self.indices.data)

@@ -1,4 +1,4 @@
-"""What a chain of either engine has measured. The estimator sees nothing else of it."""
+"""What a chain of either engine has measured, which is all that the estimator knows of it."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,15 +11,19 @@ from qscli.types.counts import Counts
 
 # The sums of a block. They are integrals over time of 1, n, n^2, [n = 1] and the absorption rate.
 TIME, SUM_N, SUM_N2, TIME_AT_ONE, ABSORPTIONS = range(5)
-# A row of a chain's past, without weights: a block's duration; its means of the copies' mean,
-# variance and mean square of n; the copies that have died out or have left their branch, over the
-# living ones; and the density of a population's masks.
+# The columns of a chain's past, which has a row for each block and no weights. DURATION is the
+# block's. MEAN, VARIANCE and SQUARE are its time averages of the mean, the variance and the mean
+# square of n over the copies. DEATHS and ESCAPES count the copies that have died out or have left
+# their branch, divided by the living copies. DENSITY is that of a population's masks.
 PAST = DURATION, MEAN, VARIANCE, SQUARE, DEATHS, ESCAPES, DENSITY = range(7)
-STEPS_PER_EVENT = 20  # a limit on events also ends a run whose steps almost all change nothing
+# So many steps count as one event, so that a limit on events also ends a run whose steps almost all
+# change nothing. It is a choice.
+STEPS_PER_EVENT = 20
 
 
 class Work(NamedTuple):
-    """A move of a population, or a step of a probe, is one event and one step."""
+    """An amount of simulation. A move of a population, or a step of a probe, counts as one event
+    and one step."""
 
     events: int = 0
     steps: int = 0
@@ -27,10 +31,11 @@ class Work(NamedTuple):
 
     @property
     def charged(self) -> float:
-        """What it counts as, against a limit on events."""
+        """The events that this work counts as against --max-events."""
         return max(self.events, self.steps / STEPS_PER_EVENT)
 
     def plus(self, other: "Work") -> "Work":
+        """Return the sum of this work and another."""
         return Work(
             self.events + other.events, self.steps + other.steps, self.seconds + other.seconds
         )
@@ -45,83 +50,96 @@ class Histogram:
 
     @property
     def n(self) -> Floats:
+        """The value of n for each entry of `time`."""
         return np.arange(self.first, self.first + len(self.time), dtype=np.float64)
 
     def __add__(self, other: "Histogram") -> "Histogram":
         first = min(self.first, other.first)
-        own, others = self.first - first, other.first - first
-        time = np.zeros(max(own + len(self.time), others + len(other.time)))
-        time[own : own + len(self.time)] = self.time
-        time[others : others + len(other.time)] += other.time
+        offset, other_offset = self.first - first, other.first - first
+        time = np.zeros(max(offset + len(self.time), other_offset + len(other.time)))
+        time[offset : offset + len(self.time)] = self.time
+        time[other_offset : other_offset + len(other.time)] += other.time
         return Histogram(first, time)
 
     def sums(self, origin: int = 0) -> list[float]:
-        """TIME to TIME_AT_ONE, with the moments of n - origin."""
+        """Return the integrals over time of 1, n - origin, (n - origin)^2 and [n = 1]."""
         offset = self.n - origin
         first_moment = self.time * offset
         at_one = self.time[0] if self.first == 1 else 0.0
         return [self.time.sum(), first_moment.sum(), (first_moment * offset).sum(), at_one]
 
     def share_up_to(self, n: int) -> float:
+        """Return the share of the time that was spent with at most `n` sites infected."""
         return float(self.time[: max(n + 1 - self.first, 0)].sum() / self.time.sum())
 
 
 @dataclass(frozen=True)
 class ChainSums:
-    """A chain is one copy of the process on the event loop, or a population of copies. It relaxes,
-    and then measures a window of time in blocks."""
+    """What one chain has measured.
 
-    low: bool  # it began with one active site in each copy, in place of all
+    A chain is one history on the event loop, or one population of copies on the replica engine. It
+    relaxes, and then measures a window of time, which is divided into blocks.
+    """
+
+    low: bool  # the chain began with one active site in each copy, and not with all
     copies: int
-    start: float  # the time at which its window begins
+    start: float  # the time at which the window begins
     duration: float  # of the window
-    sums: Floats  # blocks x groups of copies x sums; the times add up to the window's
-    past: Floats  # rows that cover its life, and end with one for each block of the window
-    draws: Floats  # n at the end of each block, or a population's mean in it
+    sums: Floats  # shape (blocks, groups of copies, sums); the times add up to the window's
+    past: Floats  # rows of PAST that cover the chain's life; the last are the window's blocks
+    draws: Floats  # n at the end of each block, or a population's mean of n in each block
     histogram: Histogram
-    # Each site's activity in some stretches of the window, in any unit. They are read on demand.
+    # Functions that read each site's activity, in any unit, for one stretch of the window each.
     activity: Sequence[Callable[[], Counts | Floats]]
-    trace: Floats  # rows of a time and n_a
+    trace: Floats  # rows of a time and n_a, the mean size of RAT's restarts
     work: Floats  # the events and the steps of each block
     absorptions: int  # in the window
-    seconds: float  # the same
+    seconds: float  # the computing time of the window
     limit: str  # the option whose limit has cut the window short, if any
-    # For each census, the fields that differ if it takes the place of n. It is counted from 1, so
-    # that it cannot be 0 any more than n can.
+    # For each census, the fields of this record that differ if the census takes the place of n. The
+    # census is counted from 1, so that, like n, it is never 0.
     censuses: Sequence[Mapping[str, Floats]]
 
     @property
     def age(self) -> float:
+        """The simulated time at the end of the window."""
         return self.start + self.duration
 
     @property
     def window(self) -> Floats:
-        """The rows of `past` that belong to it."""
+        """The rows of `past` that belong to the window."""
         return self.past[len(self.past) - len(self.sums) :]
 
     @property
     def window_work(self) -> Work:
+        """The work that the window has taken."""
         events, steps = self.work.sum(axis=0).round().tolist()
         return Work(int(events), int(steps), self.seconds)
 
     def rate_of(self, column: int) -> float:
-        """Of DEATHS or ESCAPES, for one copy in the window."""
+        """Return the rate of DEATHS or ESCAPES in the window, per copy and unit of time."""
         return float(self.window[:, column].sum() / self.window[:, DURATION].sum())
 
 
 def with_moments(sums: Floats, moments: Floats) -> Floats:
-    """For ChainSums.censuses, from the integrals of a census and of its square."""
-    own, (first, second) = sums.copy(), np.moveaxis(moments, -1, 0)
-    own[..., SUM_N], own[..., SUM_N2] = (
+    """Return `sums` with c + 1 in place of n, for a census c (see ChainSums.censuses).
+
+    The last axis of `moments` holds the integrals over time of c and c^2.
+    """
+    changed, (first, second) = sums.copy(), np.moveaxis(moments, -1, 0)
+    changed[..., SUM_N], changed[..., SUM_N2] = (
         first + sums[..., TIME],
         second + 2 * first + sums[..., TIME],
     )
-    return own
+    return changed
 
 
 def past_of(sums: Floats, deaths: Floats, start: float) -> Floats:
-    """Of a single copy, from its blocks. The time before them gets the window's own means, so that
-    it shows no deviation."""
+    """Return the `past` of a single copy, from the sums and the deaths of its window's blocks.
+
+    The first row covers the time `start` before the window. It gets the means of the whole window,
+    so that it shows no deviation.
+    """
     rows = np.vstack([sums.sum(axis=0), sums])
     past = np.zeros((len(rows), len(PAST)))
     past[:, DURATION], past[1:, DEATHS], past[:, DENSITY] = rows[:, TIME], deaths, 1
