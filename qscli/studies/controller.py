@@ -1,8 +1,9 @@
-"""The controller of both engines: from what the chains have measured, their next round.
+"""The controller of both engines, which decides a point's next round from what its chains have
+measured.
 
-While the start still shows, each round discards the window and measures a later one. After that the
-window grows until the errors meet the precision. Every choice follows from the records at the end
-of a round, so the order in which chains end changes nothing.
+While the bias from the start still shows, each round discards the window and measures a later one.
+After that the window grows until the errors meet the precision. Every choice follows from the
+records at the end of a round, so the order in which chains end changes nothing.
 """
 
 from collections.abc import Sequence
@@ -18,18 +19,31 @@ from qscli.types.point_spec import PointSpec
 
 @dataclass(frozen=True)
 class Ending:
-    branches: Sequence[Branch]  # the upper comes first
+    """The controller's decision that a point is over, with the last estimates and the reasons."""
+
+    branches: Sequence[Branch]  # one, or for a bistable point the upper and the lower
     limit: str  # the option whose limit has cut the last round short, if any
-    needed: float  # events in all, to meet the precision
-    too_brief: bool  # to tell whether the point is bistable
-    gave_up: bool = False  # before reaching any limit
+    needed: float  # the forecast of the events in all that would meet the precision
+    too_brief: bool  # the chains were too short to tell whether the point is bistable
+    # The point ended before any limit, because the precision was out of reach.
+    gave_up: bool = False
 
 
 class Controller(Generic[P, R]):
+    """Decides whether a point ends, relaxes further or averages further. The engine's planner then
+    decides how large the round is."""
+
     def __init__(self, spec: PointSpec, planner: Planner[P, R]) -> None:
         self._spec, self._planner = spec, planner
 
     def next_plan(self, plan: P, states: States) -> P | Ending:
+        """Judge the round that has just ended, and return the next round's plan or the ending.
+
+        `states` holds the state of each job after that round. A round that the planner needs first,
+        such as one of probes, goes before any verdict. Otherwise the point ends if it has
+        converged, if the user has fixed the length that would help, or if the limits do not allow
+        for more.
+        """
         spec, planner = self._spec, self._planner
         try:
             ledger = {name: list(planner.work(name, state)) for name, state in states.items()}
@@ -38,24 +52,27 @@ class Controller(Generic[P, R]):
             raise damaged(error) from error
         plan, high, low = replace(plan, ledger=plan.ledger | ledger), records[::2], records[1::2]
         sides = (high, low) if plan.divide else (records,)
-        branches = [planner.judge(plan, own, states, self._precision(plan)) for own in sides]
-        plan = planner.noting(plan, records, branches)
-        branches = [replace(own, precision=self._precision(plan)) for own in branches]
+        branches = [planner.judge(plan, side, states, self._precision(plan)) for side in sides]
+        plan = planner.with_findings(plan, records, branches)
+        branches = [replace(branch, precision=self._precision(plan)) for branch in branches]
         if preparing := planner.preparing(plan, branches, states):
             return preparing
 
-        least = two_starts.LEAST_LIFETIMES / spec.recovery_rate
-        fleeting = bool(plan.divide) and min(map(two_starts.lasted, sides)) < least
-        biased = fleeting or any(own.is_biased for own in branches)
+        least_time = two_starts.LEAST_LIFETIMES / spec.recovery_rate
+        fleeting = bool(plan.divide) and min(map(two_starts.lasted, sides)) < least_time
+        biased = fleeting or any(branch.is_biased for branch in branches)
         relaxes = biased and spec.t_relax is None
         following = (planner.relaxing if relaxes else planner.averaging)(plan, branches)
         if fleeting:
             following = replace(following, divide=0, divisible=False)
-        two = spec.may_be_bistable and any(own.low for own in records)
-        young = two and biased and min(own.age for own in records) < least
+        has_two_starts = spec.may_be_bistable and any(record.low for record in records)
+        young = has_two_starts and biased and min(record.age for record in records) < least_time
         limit = planner.limit_met(plan, records)
         ending = Ending(branches, limit, plan.spent + following.needed, fleeting or young)
-        if not (biased or any(own.shortfall > 1 for own in branches)) or limit == "--max-wall":
+        if (
+            not (biased or any(branch.shortfall > 1 for branch in branches))
+            or limit == "--max-wall"
+        ):
             return ending
         if biased and not (plan.divide or plan.replaced or young):
             other = self._on_branches(plan, high, low) or planner.other_start(plan, high, low)
@@ -68,24 +85,26 @@ class Controller(Generic[P, R]):
         return planner.within_limit(plan, following, records) or ending
 
     def _precision(self, plan: P) -> float:
-        """A search accepts less of a point that has turned out expensive: see Allowance."""
+        """Return the precision to aim at, which a search loosens for an expensive point."""
         spec = self._spec
-        if not (allowance := spec.if_slow if plan.slow else spec.if_dear):
+        if not (allowance := spec.if_slow if plan.slow else spec.if_expensive):
             return spec.precision
         expensive = plan.spent >= allowance.least_events
         return max(spec.precision, allowance.coarsest if expensive else allowance.finest)
 
     def _has_given_lengths(self, branches: Sequence[Branch], biased: bool, brief: bool) -> bool:
-        """Whether the user has fixed the one length that would help."""
+        """Whether the user has fixed the length, of relaxation or of averaging, that would have to
+        grow."""
         spec = self._spec
         if not biased or spec.t_relax is None:
             return spec.fixed_length and not biased
-        precise = all(own.longer(own.units) <= 1 for own in branches)
+        precise = all(branch.longer(branch.units) <= 1 for branch in branches)
         return spec.fixed_length or (precise and not brief)
 
     def _on_branches(self, plan: P, high: Sequence[R], low: Sequence[R]) -> P | None:
+        """Return a round that treats the two starts as two branches, if they have stayed apart."""
         spec = self._spec
-        possible = spec.may_be_bistable and plan.divisible and any(own.low for own in low)
+        possible = spec.may_be_bistable and plan.divisible and any(chain.low for chain in low)
         if not (possible and two_starts.are_apart(high, low, spec.recovery_rate)):
             return None
         plan = replace(plan, divide=two_starts.halfway(high, low))

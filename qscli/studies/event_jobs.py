@@ -1,4 +1,4 @@
-"""A round of a point on the event loop: its jobs, their orders, and what they have recorded."""
+"""One round of a point on the event loop: its plan, the orders of its jobs and their records."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -18,42 +18,52 @@ from qscli.types.point_spec import DEFAULT_MAX_EVENTS, PointSpec
 from qscli.types.records import HUB, WHOLE, ChainRecord, Probes, SiteMap, TrialsRecord
 from qscli.types.sums import ESCAPES, Work
 
-# The names of the jobs. A chain's is followed by its number, and an extinction's by its key
-# in Probes.
+# The names of the jobs. CHAIN is followed by the chain's number, and EXTINCTION by the probe's key
+# in Probes.extinction.
 PILOT, CHAIN, TRIALS, TRIPS, EXTINCTION = "pilot", "chain-", "trials", "trips", "extinction-"
 
-_DEFAULT_EVENTS_PER_SITE = 500
-_LEAST_PILOT_STEPS = 5 * 10**5  # in its window, from which the first forecast comes
-_EXTINCTION_STEPS = 5 * 10**5, 4000, 8 * 10**6  # at least, for each infected site, and at most
-_LOW_STREAMS = 10**6  # the first of the chains that begin low
+_DEFAULT_EVENTS_PER_SITE = 500  # raises the default limit on a very large network; a choice
+_LEAST_PILOT_STEPS = 5 * 10**5  # in the pilot's window, which gives the first forecast
+# The steps for which a probe of extinction watches: the least, those for each infected site, and
+# the most. They are choices.
+_EXTINCTION_STEPS = 5 * 10**5, 4000, 8 * 10**6
+_LOW_STREAMS = 10**6  # added to the number of a low chain's stream of random numbers
 
 
 @dataclass(frozen=True)
 class EventPlan(Plan):
-    piloting: bool = False
-    window: str = "average"  # the name of the one that the chains measure
-    windows: int = 0  # that have been discarded
-    durations: list[float] = field(default_factory=lambda: [0.0, 0.0])  # of even and odd chains
+    """One round of a point on the event loop."""
+
+    piloting: bool = False  # only the pilot chain runs so far
+    window: str = "average"  # the name of the window that the chains measure
+    windows: int = 0  # the number of windows that have been discarded
+    # The duration of the window for the even chains and for the odd chains.
+    durations: list[float] = field(default_factory=lambda: [0.0, 0.0])
     relaxed: float = 0.0  # the time for which a new chain relaxes
-    forked: bool = False  # the chains go on from the pilot
-    two_starts: bool = False  # the odd ones begin low
+    forked: bool = False  # the chains go on from the pilot's state
+    two_starts: bool = False  # the odd chains begin with one site infected
     plain: bool = False  # control variates have been found not to help
-    allowed: dict[str, int] = field(default_factory=dict)  # the steps of each probe
-    reserved: int = 0  # the steps that this round allows them in all
-    trials: int = 0  # the most of them
-    home: int = -1  # of the trips
-    outlook: list[Any] = field(default_factory=list)  # an Outlook, once there is one
+    allowed: dict[str, int] = field(default_factory=dict)  # the limit on the steps of each probe
+    reserved: int = 0  # the steps that this round sets aside for all the probes
+    trials: int = 0  # the most coupled trials to run
+    home: int = -1  # the site at which trips end, or -1 if there are no trips
+    outlook: list[Any] = field(default_factory=list)  # the fields of an Outlook, if there is one
 
     @property
     def names(self) -> list[str]:
+        """The names of the chains of this round, without the probes."""
         return [PILOT] if self.piloting else [f"{CHAIN}{index}" for index in range(self.chains)]
 
     def used(self, name: str) -> Work:
+        """Return the work that the named job did before this round."""
         return Work(*self.ledger.get(name, ()))
 
 
 def limit_on(spec: PointSpec, sites: int, plan: Plan) -> float:
-    """The events of the point. Lengths that the user has fixed are not bounded by default."""
+    """Return the limit on the events of a point on the event loop.
+
+    The default limit does not apply to an average whose length the user has fixed.
+    """
     if plan.slow and spec.if_slow and spec.limited_by_search:
         return spec.if_slow.max_events
     piloting = isinstance(plan, EventPlan) and plan.piloting
@@ -62,6 +72,7 @@ def limit_on(spec: PointSpec, sites: int, plan: Plan) -> float:
 
 
 def extinction_steps(size: float) -> int:
+    """Return the steps for which a probe of extinction watches `size` infected sites."""
     least, per_site, most = _EXTINCTION_STEPS
     return int(np.clip(per_site * size, least, most))
 
@@ -74,6 +85,11 @@ def job_of(
     states: States,
     start: Start | None,
 ) -> Job:
+    """Return the named chain or probe of this round, with its order and its state so far.
+
+    A chain without a state goes on from the pilot if it is the first chain or a fork. Otherwise it
+    begins anew, from `start` if that is given.
+    """
     state, seconds = states.get(name), (spec.max_wall or math.inf) / 8
     if name != PILOT and not name.startswith(CHAIN):  # a probe follows the activity as a whole
         spec = replace(spec, model=replace(spec.model, strains=()))
@@ -93,6 +109,7 @@ def job_of(
 def _extinction(
     spec: PointSpec, site_map: SiteMap, name: str, allowed: int, states: States
 ) -> Extinguish:
+    """Return the order for a probe of extinction of the hub, a region or the whole activity."""
     key = name.removeprefix(EXTINCTION)
     if key == HUB:  # only its lifespan is wanted, and no descent
         hub, steps = np.array([site_map.hub.site], np.uint32), extinction_steps(0)
@@ -105,8 +122,11 @@ def _extinction(
 
 
 def _measuring(spec: PointSpec, sites: int, plan: EventPlan, name: str) -> Measure:
-    """The chains share what the limit leaves beside the probes. Relaxation may not take all of a
-    share, since something has to be measured."""
+    """Return the order for the pilot or a chain.
+
+    The chains get equal shares of what the limits leave beside the probes. Relaxation may not take
+    all of a share, since something has to be measured.
+    """
     used, chains = plan.used(name), len(plan.names)
     events = max(limit_on(spec, sites, plan) - plan.spent - plan.reserved, 0) / chains
     seconds = max((spec.max_wall or math.inf) - plan.work.seconds, 0) / chains
@@ -132,6 +152,7 @@ def _measuring(spec: PointSpec, sites: int, plan: EventPlan, name: str) -> Measu
 
 
 def work_of(name: str, state: Arrays) -> Work:
+    """Return the work that the named chain or probe has done, as its state records it."""
     if name == TRIALS:
         return trials_work(state)
     measures = name == PILOT or name.startswith(CHAIN)
@@ -139,25 +160,31 @@ def work_of(name: str, state: Arrays) -> Work:
 
 
 def records_of(spec: PointSpec, plan: EventPlan, states: States) -> list[ChainRecord]:
+    """Return what each chain has measured, with an infinite ESCAPES if it has left its branch."""
     chains = [
         chain_record(states[name], spec, plan.two_starts and index % 2 == 1)
         for index, name in enumerate(plan.names)
     ]
     for side in (chains[::2], chains[1::2]) if plan.two_starts else (chains,):
-        start = np.mean([own.start for own in side])
-        for own in side:
-            own.past[0, 0] = start  # so that their windows can be compared from their beginnings
-            own.past[-1, ESCAPES] = math.inf if _has_left_its_branch(own, plan.divide) else 0
+        start = np.mean([chain.start for chain in side])
+        for chain in side:
+            chain.past[0, 0] = start  # so that their windows can be compared from their beginnings
+            chain.past[-1, ESCAPES] = math.inf if _has_left_its_branch(chain, plan.divide) else 0
     return chains
 
 
 def _has_left_its_branch(chain: ChainRecord, divide: int) -> bool:
-    """Nothing puts it back. The upper may dip, and be restarted."""
+    """Whether a chain has crossed `divide` for good, since the event loop does not put it back.
+
+    A low chain has left if it was ever above. A high chain may dip and be restarted, so it has left
+    only if it was below for over a tenth of the time.
+    """
     below = chain.histogram.share_up_to(divide)
     return divide > 0 and (below < 1 if chain.low else below > 0.1)
 
 
 def probes_of(states: States) -> Probes:
+    """Return the records of all the probes that have a state."""
     probed = [name for name in states if name.startswith(EXTINCTION)]
     return Probes(
         trials_record(states[TRIALS]) if TRIALS in states else TrialsRecord(),

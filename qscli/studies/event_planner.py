@@ -1,8 +1,10 @@
-"""How many chains a point gets on the event loop, and how long their rounds are.
+"""Decides how many chains a point gets on the event loop, and how long their rounds are.
 
-A pilot relaxes until it shows no drift, and so tells what relaxation costs. Where that is cheap,
-independent chains join it, each from all sites infected and with a restart rule of its own.
-Otherwise it is forked.
+One pilot chain relaxes until it shows no drift, which tells what relaxation costs. If that is
+cheap, independent chains join the pilot, each from all sites infected and with a separate restart
+memory. Otherwise the pilot is forked into chains that share its past.
+
+The constants here are choices. They decide the cost of a point, and not whether its errors hold.
 """
 
 import itertools
@@ -30,37 +32,43 @@ from qscli.types.point_spec import EVENTS, REMEMBERING, PointSpec
 from qscli.types.records import ChainRecord, Probes, SiteMap
 from qscli.types.sums import ChainSums, Work
 
-_CHAINS = MANY_CHAINS, 8, 4  # as many as can relax cheaply; forks are as few as the last
-_CHEAP_STEPS = 10**7  # of all relaxations, at the default precision; a blink
-_RIVALRY = 10  # times that, where rival regions could trap a restart rule
-_LEAST_EVENTS = 1000  # for each chain
-FIRST_STEPS = 2 * 10**6  # of the first window
-_GROWTH = (
-    1.1,
-    3.0,
-    6.0,
-)  # of the window in a round: the least, and the most with and without a slow state
+# The numbers of chains to choose from. A point gets the largest that can relax cheaply, or else the
+# last.
+_CHAINS = MANY_CHAINS, 8, 4
+# The steps of all relaxations together that count as cheap, at the default precision.
+_CHEAP_STEPS = 10**7
+_RIVAL_FACTOR = 10  # so many times as much counts as cheap if rival regions could trap the method
+_LEAST_EVENTS = 1000  # the limit on events must leave so many for each chain
+FIRST_STEPS = 2 * 10**6  # the least steps of the first window, over all chains
+# The factor by which the window grows in a round: the least, the most with a slow state, and the
+# most without one.
+_GROWTH = 1.1, 3.0, 6.0
 # Where the precision is out of reach, a run ends after these steps, unless --max-events is given.
 DEEP_STEPS = 2 * 10**8  # deep in the active phase, or where no length would help
-SLOW_STEPS = 10**9  # where a slow state would need more than the limit: enough for a rough value
-_SEARCH_REACH = 30  # a search spends its limit even on a point that needs so many times more
-_TRIED = 500  # autocorrelation times, after which the gain of control variates is known
-_CONTROLS_COST = 1.5  # times that of a plain step
-_STEPS_PER_EVENT = 1.5  # near a threshold, where MOVES_PER_EVENT is measured
+SLOW_STEPS = 10**9  # where a slow state would need more than the limit; gives a rough value
+_SEARCH_REACH = 30  # a search gives up a point only if it needs over so many times the limit
+_CONTROLS_TRIAL_TAUS = (
+    500  # autocorrelation times, after which the gain of control variates is known
+)
+_CONTROLS_COST = 1.5  # the cost of a step with control variates, over that of a plain step
+_STEPS_PER_EVENT = 1.5  # the usual ratio near a threshold, where MOVES_PER_EVENT is measured
 
 
 class EventPlanner(Planner[EventPlan, ChainRecord]):
+    """Plans the rounds of one point on the event loop. `start` is a guess at its QS state."""
+
     engine = EVENTS
 
     def __init__(self, spec: PointSpec, site_map: SiteMap, start: Start | None = None) -> None:
         if spec.t_avg is not None and spec.t_avg < 1e-9 * (spec.t_relax or 1 / spec.recovery_rate):
             raise InputError("--t-avg is too short to measure anything; raise it")
-        # A blend of the neighbours could lie between two branches, and fall onto the lower.
         self._spec, self._site_map, self._sites = spec, site_map, site_map.sites
+        # A blend of neighbouring points could lie between two branches, and fall onto the lower.
         self._start = None if spec.may_be_bistable else start
         self._guessed = self._start is not None
 
     def first(self) -> EventPlan:
+        """Return the first round, which runs the pilot unless --t-relax fixes the relaxation."""
         spec = self._spec
         if spec.t_relax is None:
             plan = EventPlan(1, [PILOT], piloting=True, window=PILOT)
@@ -69,58 +77,73 @@ class EventPlanner(Planner[EventPlan, ChainRecord]):
         return with_probes(plan, spec, self._sites, 0)
 
     def resumed(self, checkpoint: Arrays) -> tuple[EventPlan, dict[str, Arrays]]:
+        """Return the plan and the states in a checkpoint of this or an earlier release."""
         return old_checkpoints.event_plan(checkpoint, self._spec)
 
     def names(self, plan: EventPlan) -> list[str]:
+        """Return the names of the chains, or only that of the pilot while it runs alone."""
         return plan.names
 
     def job(self, plan: EventPlan, name: str, states: States) -> Job:
-        if states.keys() & {PILOT, f"{CHAIN}0"}:  # the chain that the start was for has taken it
+        """Return the named chain or probe of this round, with its order and its state."""
+        if states.keys() & {PILOT, f"{CHAIN}0"}:  # the first chain has already used the guess
             self._start = None
         return event_jobs.job_of(self._spec, self._site_map, plan, name, states, self._start)
 
     def spare(self, plan: EventPlan, states: States) -> list[str]:
+        """Return the pilot's name once every chain has a state, and so no longer needs the
+        pilot's."""
         begun = not plan.piloting and all(name in states for name in plan.names)
         return [PILOT] if begun and PILOT in states else []
 
     def work(self, name: str, state: Arrays) -> Work:
+        """Return the work that the named chain or probe has done."""
         return event_jobs.work_of(name, state)
 
     def records(self, plan: EventPlan, states: States) -> list[ChainRecord]:
+        """Return what each chain has measured."""
         probes_of(states)  # so that damage to any state shows here
         return event_jobs.records_of(self._spec, plan, states)
 
     def judge(
         self, plan: EventPlan, chains: Sequence[ChainRecord], states: States, precision: float
     ) -> Branch:
-        """A branch is judged as if there were no other, and the two starts by themselves."""
+        """Return the estimates and errors from these chains and from the probes.
+
+        The probes are left out at a bistable point, where each branch is judged as if there were no
+        other.
+        """
         probes = Probes() if plan.divide else probes_of(states)
-        forked = plan.forked and not all(own.low for own in chains)
+        forked = plan.forked and not all(chain.low for chain in chains)
         return judge_chains(chains, probes, self._spec, precision, self._site_map, forked)
 
-    def noting(
+    def with_findings(
         self, plan: EventPlan, records: Sequence[ChainRecord], branches: Sequence[Branch]
     ) -> EventPlan:
+        """Note whether a slow state matters, whether control variates help, and the Outlook."""
         branch = branches[0]
-        slow = [own for own in branch.slow_states if branch.weight_of(own) > 1]
-        plan = replace(plan, reserved=0, slow=plan.slow or any(not own.probe for own in slow))
+        slow = [state for state in branch.slow_states if branch.weight_of(state) > 1]
+        plan = replace(plan, reserved=0, slow=plan.slow or any(not state.probe for state in slow))
         if len(branch.sides) > 1 or plan.divide or not math.isfinite(branch.shortfall):
             return replace(plan, outlook=[])
-        tried = branch.time > _TRIED * branch.tau > 0 and branch.gain < _CONTROLS_COST
-        # Deep in the active phase they pay only on an even network, and take long to try.
-        tried |= branch.is_deep and not self._site_map.even
+        controls_useless = (
+            branch.time > _CONTROLS_TRIAL_TAUS * branch.tau > 0 and branch.gain < _CONTROLS_COST
+        )
+        # Deep in the active phase, controls pay only on an even network, and take long to try.
+        controls_useless |= branch.is_deep and not self._site_map.even
         work = _work_in(records)
         outlook = Outlook(
             self._forecast(branch) * max(work.steps / max(work.events, 1) / _STEPS_PER_EVENT, 1),
-            max([branch.tau, *(own.duration for own in slow)]),
+            max([branch.tau, *(state.duration for state in slow)]),
             branch.time * branch.gain * branch.longer(MANY_CHAINS),
-            not (plan.piloting or branch.is_biased or any(own.probe for own in slow)),
+            not (plan.piloting or branch.is_biased or any(state.probe for state in slow)),
         )
-        return replace(plan, plain=plan.plain or tried, outlook=list(outlook))
+        return replace(plan, plain=plan.plain or controls_useless, outlook=list(outlook))
 
     def preparing(
         self, plan: EventPlan, branches: Sequence[Branch], states: States
     ) -> EventPlan | None:
+        """Return the round that follows one of the pilot, or a round of probes if any are due."""
         branch, spec = branches[0], self._spec
         if plan.piloting:
             restarted = spec.method in REMEMBERING and branch.absorptions > 0
@@ -134,69 +157,85 @@ class EventPlanner(Planner[EventPlan, ChainRecord]):
         return plan if plan.pending else None
 
     def relaxing(self, plan: EventPlan, branches: Sequence[Branch]) -> EventPlan:
-        """Each window is the wait for the next."""
+        """Return a round that discards the window and measures the next.
+
+        The new window lasts until the bias should have faded, but for between a half and twice the
+        age of the chains. If the bias still shows in it, it will have served as relaxation.
+        """
         durations = []
         for side in _sides(branches):
-            age = min(own.age for own in side)
-            wait = max(self._relaxed(own) for own in branches) - age
+            age = min(chain.age for chain in side)
+            wait = max(self._relaxation_time(branch) for branch in branches) - age
             durations.append(float(np.clip(wait, age / 2, 2 * age)))
-        following = self._round(_later(plan), durations, branches)
+        following = self._round(_with_next_window(plan), durations, branches)
         return replace(following, settled=False)
 
     def averaging(self, plan: EventPlan, branches: Sequence[Branch]) -> EventPlan:
-        """A forecast is noisy, the more so from few switches, so a round stops short of it."""
+        """Return a round that lengthens the window.
+
+        A forecast is noisy, especially after few switches of a slow state, so the window grows by
+        only 80% of what the forecast asks for.
+        """
         spec, durations = self._spec, []
         least, most = _GROWTH[0], _GROWTH[1 if plan.slow else 2]
         for side, branch in zip(_sides(branches), (branches[0], branches[-1]), strict=True):
             growth = min(1 + 0.8 * (branch.longer(branch.units) - 1), most)
             work = _work_in(branch.chains)
             if (
-                allowance := spec.if_slow if plan.slow else spec.if_dear
+                allowance := spec.if_slow if plan.slow else spec.if_expensive
             ) and plan.spent < allowance.least_events:
                 growth = min(
                     growth, least + (allowance.least_events - plan.spent) / max(work.charged, 1)
                 )
             elif self._ends_early(plan, branch):
                 growth = min(growth, 1 + (DEEP_STEPS - plan.work.steps) / max(work.steps, 1))
-            # Taking up a chain and putting it away costs about a step for each site.
+            # Restoring a chain and saving it again each cost about a step for each site.
             growth = max(
                 growth, least, 1 + 2 * len(branch.chains) * self._sites / max(work.steps, 1)
             )
             enough = branch.shortfall <= 1 and not branch.is_biased
             durations.append(
-                max(own.duration for own in side) * (1 if enough else min(growth, most))
+                max(chain.duration for chain in side) * (1 if enough else min(growth, most))
             )
         return replace(self._round(plan, durations, branches), settled=True)
 
     def on_branches(
         self, plan: EventPlan, high: Sequence[ChainRecord], low: Sequence[ChainRecord]
     ) -> EventPlan:
-        """Nothing confines the chains, so the windows that they have are judged again."""
+        """Return a round without work. The event loop does not confine chains to a branch, so their
+        present windows only have to be judged again, branch by branch."""
         return replace(plan, needed=0)
 
     def other_start(
         self, plan: EventPlan, high: Sequence[ChainRecord], low: Sequence[ChainRecord]
     ) -> EventPlan | None:
-        """Where the starts are not two branches, the point is an ordinary one."""
+        """Return a round that replaces the low chains with high ones, or None if none is low.
+
+        The two starts have not turned out to be two branches, so the point is an ordinary one.
+        """
         if not plan.two_starts:
             return None
-        odd, needed = plan.names[1::2], sum(plan.used(own).charged for own in plan.names[::2])
+        odd, needed = plan.names[1::2], sum(plan.used(name).charged for name in plan.names[::2])
         plan = replace(plan, replaced=True, two_starts=False, needed=needed)
         return replace(beginning_anew(plan, odd), pending=odd, durations=[plan.durations[0]] * 2)
 
     def limit(self, plan: EventPlan) -> float:
+        """Return the limit on the events of the point."""
         return limit_on(self._spec, self._sites, plan)
 
     def limit_met(self, plan: EventPlan, records: Sequence[ChainRecord]) -> str:
-        return max(own.limit for own in records)
+        """Return the option whose limit has cut any chain short, or "" if none has."""
+        return max(chain.limit for chain in records)
 
     def is_hopeless(
         self, plan: EventPlan, following: EventPlan, branches: Sequence[Branch]
     ) -> bool:
+        """Whether the precision is out of reach, and the point has had its DEEP_STEPS or
+        SLOW_STEPS. A point always goes on under a --max-events of the user's."""
         spec, steps = self._spec, plan.work.steps
         if spec.max_events and not spec.limited_by_search:
             return False
-        if all(self._ends_early(plan, own) or own.shortfall <= 1 for own in branches):
+        if all(self._ends_early(plan, branch) or branch.shortfall <= 1 for branch in branches):
             return steps >= DEEP_STEPS
         reach = self.limit(plan) * (_SEARCH_REACH if spec.if_slow else 1)
         beyond = following.needed > reach and (plan.slow or not following.settled)
@@ -205,15 +244,20 @@ class EventPlanner(Planner[EventPlan, ChainRecord]):
     def within_limit(
         self, plan: EventPlan, following: EventPlan, records: Sequence[ChainRecord]
     ) -> EventPlan | None:
-        if self._spec.fixed_length or any(own.closed for own in records):
+        """Return the round `following`, shortened to fit the limit, or None if too little is left.
+
+        If what is left could not pay for a new window as long as the present one, the present
+        window is lengthened instead.
+        """
+        if self._spec.fixed_length or any(chain.closed for chain in records):
             return None
         left = self.limit(plan) - plan.spent - following.reserved
         window = _work_in(records).charged
         same = following.window == plan.window
-        growths = [following.durations[at % 2] / own.duration for at, own in enumerate(records)]
+        growths = [following.durations[at % 2] / chain.duration for at, chain in enumerate(records)]
         cost = sum(
-            (more - same) * own.window_work.charged
-            for more, own in zip(growths, records, strict=True)
+            (growth - same) * chain.window_work.charged
+            for growth, chain in zip(growths, records, strict=True)
         )
         if cost <= left:
             return following
@@ -222,21 +266,25 @@ class EventPlanner(Planner[EventPlan, ChainRecord]):
         if same or left > window:
             scale = left / cost
             durations = [
-                own.duration * (same + (more - same) * scale)
-                for more, own in zip(growths, records, strict=True)
+                chain.duration * (same + (growth - same) * scale)
+                for growth, chain in zip(growths, records, strict=True)
             ]
             return replace(following, durations=(durations * 2)[:2])
-        durations = [own.duration * (1 + left / window) for own in records]
+        durations = [chain.duration * (1 + left / window) for chain in records]
         return replace(following, window=plan.window, durations=(durations * 2)[:2])
 
     def _longer_pilot(self, plan: EventPlan, branch: Branch, rivals: bool) -> EventPlan | None:
-        """Where a slow region is what drifts, several chains are the better judges. Between rival
-        regions RAT's weights settle by so little in an epoch that no drift shows."""
+        """Return another round of the pilot if it has to relax further, or else None.
+
+        If the drift comes from a slow region, the pilot ends, because several chains judge that
+        better. Between rival regions RAT's weights settle so slowly that no drift shows, so there
+        the pilot gets a least number of steps.
+        """
         (pilot,), steps = branch.chains, plan.used(PILOT).steps
         assert isinstance(pilot, ChainRecord)
-        drift = max(own.weight(own.residual.shifts) for own in (branch, branch.most_biased))
+        drift = max(each.weight(each.residual.shifts) for each in (branch, branch.most_biased))
         drifts = branch.unsettled or drift > TOLERATED_BIAS
-        switching = any(20 * own.duration > pilot.duration for own in branch.slow_states)
+        switching = any(20 * state.duration > pilot.duration for state in branch.slow_states)
         least = min(FIRST_STEPS, self.limit(plan) / 4 / MANY_CHAINS) / (1 + PILOT_WINDOW) ** 2
         least *= rivals and self._spec.method == "rat"
         if pilot.closed or (self._ends_early(plan, branch) and steps >= DEEP_STEPS / 2):
@@ -244,19 +292,19 @@ class EventPlanner(Planner[EventPlan, ChainRecord]):
         if (switching or not drifts) and pilot.relaxing_steps >= least:
             return None
         duration = max(PILOT_WINDOW, least / steps - 1) * pilot.age
-        return replace(_later(plan), pending=[PILOT], durations=[duration] * 2)
+        return replace(_with_next_window(plan), pending=[PILOT], durations=[duration] * 2)
 
     def _joining(self, plan: EventPlan, branch: Branch, rivals: bool) -> EventPlan:
-        """The chains that follow the pilot."""
+        """Return the first round after the pilot, with independent chains or with forks."""
         (pilot,), used = branch.chains, plan.used(PILOT)
         assert isinstance(pilot, ChainRecord)
-        each = (1 + PILOT_WINDOW) * pilot.relaxing_steps + 2 * self._sites
+        steps_each = (1 + PILOT_WINDOW) * pilot.relaxing_steps + 2 * self._sites
         left = (self.limit(plan) - plan.spent) * used.steps / max(used.charged, 1)  # in steps
-        cheap = _CHEAP_STEPS * max((0.01 / branch.precision) ** 2, _RIVALRY if rivals else 1)
+        cheap = _CHEAP_STEPS * max((0.01 / branch.precision) ** 2, _RIVAL_FACTOR if rivals else 1)
         cheap = min(cheap, 0.4 * left)
-        chains = next((own for own in _CHAINS if own * each <= cheap), _CHAINS[-1])
+        chains = next((count for count in _CHAINS if count * steps_each <= cheap), _CHAINS[-1])
         plan = self._with_chains(replace(plan, piloting=False, window="average"), chains)
-        forked = plan.chains > 1 and (plan.chains * each > cheap or self._guessed)
+        forked = plan.chains > 1 and (plan.chains * steps_each > cheap or self._guessed)
         if branch.starved:  # a new chain would never get through its relaxation
             plan, forked = replace(plan, two_starts=False), True
         relaxed = max((1 + PILOT_WINDOW) * pilot.start, plan.relaxed)
@@ -279,6 +327,7 @@ class EventPlanner(Planner[EventPlan, ChainRecord]):
         return with_probes(plan, self._spec, self._sites, used.steps + steps, branch)
 
     def _with_chains(self, plan: EventPlan, chains: int) -> EventPlan:
+        """Return the plan with so many chains, unless the options or the limit say otherwise."""
         spec = self._spec
         affordable = int(max(min(self.limit(plan) / _LEAST_EVENTS, chains), 1))
         chains = spec.chains or (1 if spec.fixed_length else affordable)
@@ -289,7 +338,8 @@ class EventPlanner(Planner[EventPlan, ChainRecord]):
     def _round(
         self, plan: EventPlan, durations: list[float], branches: Sequence[Branch]
     ) -> EventPlan:
-        needed = sum(self._forecast(own) for own in branches)
+        """Return a round in which all chains measure these durations, with probes to match."""
+        needed = sum(self._forecast(branch) for branch in branches)
         plan = replace(plan, pending=plan.names, durations=durations, needed=needed)
         if plan.divide:
             return plan
@@ -299,29 +349,33 @@ class EventPlanner(Planner[EventPlan, ChainRecord]):
         return with_probes(plan, self._spec, self._sites, steps, branches[0])
 
     def _forecast(self, branch: Branch) -> float:
-        """The events that its chains still need."""
+        """Return the events that the chains of a branch still need, with any further relaxation."""
         window, longer = _work_in(branch.chains).charged, branch.longer(branch.units)
         if not branch.is_biased:
             return window * max(longer - 1, (_GROWTH[0] - 1) * (branch.shortfall > 1))
-        wait = max(self._relaxed(branch) - min(own.age for own in branch.chains), 0)
+        wait = max(self._relaxation_time(branch) - min(chain.age for chain in branch.chains), 0)
         return window * (longer + wait * len(branch.chains) / branch.time)
 
     @staticmethod
-    def _relaxed(branch: Branch) -> float:
-        """The time by which the bias should be tolerable, as far as its time scale is known."""
+    def _relaxation_time(branch: Branch) -> float:
+        """Return the simulated time by which the bias should be tolerable.
+
+        A bias that fades as exp(-t / duration) needs duration * ln(bias / TOLERATED_BIAS) after the
+        start of the window. The time is infinite if the bias is not known to fade.
+        """
         branch = branch if branch.unsettled else branch.most_biased
-        start = min(own.start for own in branch.chains)
+        start = min(chain.start for chain in branch.chains)
         lasting = [
-            own
-            for own in branch.slow_states
-            if branch.weight_of(replace(own, share=0)) > TOLERATED_BIAS / 2
+            state
+            for state in branch.slow_states
+            if branch.weight_of(replace(state, share=0)) > TOLERATED_BIAS / 2
         ]
-        if any((own.cause == "trap" and not own.probe) or not own.ended for own in lasting):
+        if any((state.cause == "trap" and not state.probe) or not state.ended for state in lasting):
             return math.inf
-        age, left = min(own.age for own in branch.chains), branch.residual
+        age, left = min(chain.age for chain in branch.chains), branch.residual
         if not (lasting or branch.unsettled or branch.weight(left.shifts) > TOLERATED_BIAS / 2):
             return math.inf  # the chains sit in different states
-        duration = max([left.duration, *(own.duration for own in lasting)])
+        duration = max([left.duration, *(state.duration for state in lasting)])
         foreseen = start + duration * math.log(np.clip(branch.bias / TOLERATED_BIAS, 1, 1e9))
         return foreseen if left.resolved else max(foreseen, 2 * age)
 
@@ -330,7 +384,8 @@ class EventPlanner(Planner[EventPlan, ChainRecord]):
         return sum(plan.used(name).steps for name in {PILOT, *plan.names})
 
     def _ends_early(self, plan: EventPlan, branch: Branch) -> bool:
-        """Whether it gets only DEEP_STEPS."""
+        """Whether the branch gets only DEEP_STEPS, because it is deep in the active phase or its
+        chains have simulated next to nothing."""
         spec = self._spec
         if spec.max_events:
             return branch.starved and spec.limited_by_search
@@ -339,19 +394,21 @@ class EventPlanner(Planner[EventPlan, ChainRecord]):
 
 def _has_rivals(probes: Probes) -> bool:
     """Whether the trials have seen two regions, neither of which holds the other's busiest site."""
-    pairs = itertools.combinations((own.sites for own in probes.trials.regions.values()), 2)
+    pairs = itertools.combinations((region.sites for region in probes.trials.regions.values()), 2)
     return any(first[0] not in second and second[0] not in first for first, second in pairs)
 
 
-def _later(plan: EventPlan) -> EventPlan:
+def _with_next_window(plan: EventPlan) -> EventPlan:
+    """Return the plan with a new name for its window, so that the chains discard the old window."""
     return replace(plan, window=f"window-{plan.windows + 1}", windows=plan.windows + 1)
 
 
 def _sides(branches: Sequence[Branch]) -> list[Sequence[ChainSums]]:
-    """The chains whose windows are like those of the even ones, and of the odd ones."""
+    """Return the chains that stand for the even chains, and those that stand for the odd ones."""
     sides = [side for branch in branches for side in branch.sides]
     return [sides[0], sides[-1]]
 
 
 def _work_in(chains: Sequence[ChainSums]) -> Work:
-    return Work(*np.sum([own.window_work for own in chains], axis=0).tolist())
+    """Return the total work in the windows of these chains."""
+    return Work(*np.sum([chain.window_work for chain in chains], axis=0).tolist())

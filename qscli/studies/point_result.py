@@ -1,4 +1,4 @@
-"""From the ending of a point to its summary, arrays and warnings, for one branch or for two."""
+"""Makes the summary, arrays and warnings of a point that has ended, on one branch or on two."""
 
 from dataclasses import replace
 
@@ -16,6 +16,7 @@ from qscli.types.results import LOWER
 
 
 def result_of(ending: Ending, spec: PointSpec, site_map: SiteMap, label_of: LabelOf) -> PointResult:
+    """Return the result of a point from its ending. A branch has converged if it has no warning."""
     results = []
     for branch in ending.branches:
         summary, arrays = summarize(branch, spec, site_map)
@@ -32,13 +33,17 @@ def result_of(ending: Ending, spec: PointSpec, site_map: SiteMap, label_of: Labe
 def _on_one_branch(
     result: PointResult, branch: Branch, too_brief: bool, spec: PointSpec
 ) -> PointResult:
-    """With the columns of a group model that is not bistable, or has not been tested for that. If
-    no trial has climbed from one site to the chains, they are on an upper branch."""
+    """Add a group model's columns to the result of a point that was not found to be bistable.
+
+    The column `bistable` is None if the point was not tested for it. The chains are on an upper
+    branch if no trial has climbed to them from one site, and on a lower branch if the trials have
+    found another above them.
+    """
     tested = not too_brief and (len(branch.chains) > 1 or not spec.may_be_bistable)
     half = branch.estimates["mean_active"].value / 2
-    unreached = any(own.size > half and not own.ended for own in branch.slow_states)
+    unreached = any(state.size > half and not state.ended for state in branch.slow_states)
     name = "upper" if spec.may_be_bistable and unreached and not branch.absorptions else None
-    name = "lower" if any(own.cause == "branch" for own in branch.slow_states) else name
+    name = "lower" if any(state.cause == "branch" for state in branch.slow_states) else name
     columns: dict[str, Scalar] = {"bistable": False if tested else None}
     columns |= {"branch": name, "lasted": lasted(branch.chains) if name else None}
     columns |= dict.fromkeys(LOWER + name for name in (*result.summary.row(), "lasted"))
@@ -48,7 +53,7 @@ def _on_one_branch(
 def _on_two_branches(
     upper: PointResult, lower: PointResult, upper_time: float, lower_time: float
 ) -> PointResult:
-    """Of a bistable point, whose branches have lasted for these times."""
+    """Join the results of a bistable point's branches, which have lasted for the given times."""
     columns: dict[str, Scalar] = {"bistable": True, "branch": "upper", "lasted": upper_time}
     columns |= {LOWER + name: value for name, value in lower.summary.row().items()}
     columns[f"{LOWER}lasted"] = lower_time

@@ -1,4 +1,4 @@
-"""Why a point has not converged, and what would help, in words."""
+"""The warning of a point that has not converged, which says why and what would help."""
 
 import math
 from collections.abc import Iterable
@@ -16,20 +16,23 @@ from qscli.types.estimates import TERMS
 from qscli.types.point_spec import PointSpec
 from qscli.types.records import HUB, ChainRecord, SiteMap
 
-_NAMED_SITES = 3
-_STEPS_IN_VAIN = 100  # for each site, in which ordinary rates would have simulated a lifetime
+_NAMED_SITES = 3  # the sites of a region that a warning names
+# With ordinary rates, so many steps per site would simulate a lifetime of an infection.
+_LIFETIME_STEPS = 100
 
 
 def warning_of(
     branch: Branch, ending: Ending, spec: PointSpec, site_map: SiteMap, label_of: LabelOf
 ) -> str:
-    """It is empty if the branch has converged."""
+    """Return the warning for one branch of a point, or "" if the branch has converged."""
     remedy = f"raise {ending.limit or '--max-events'}"
     if spec.fixed_length and not ending.limit:
         remedy = f"raise {'--steps' if spec.steps else '--t-avg'}"
     elif ending.gave_up:
         remedy = "give --max-events for a longer run"
-    unrelaxed = (own.relaxation_limit for own in branch.chains if isinstance(own, ChainRecord))
+    unrelaxed = (
+        chain.relaxation_limit for chain in branch.chains if isinstance(chain, ChainRecord)
+    )
     if branch.starved and branch.shortfall > 1:
         return _about_the_rates(branch, spec, site_map, label_of, remedy)
     if ending.too_brief:
@@ -55,7 +58,7 @@ def warning_of(
         remedy += ", though that may not help"
     if branch.bias > 1 and spec.method == "rat" and spec.rat_history == "full":
         remedy += ", or use --rat-history window"
-    state = _blamed(branch)
+    state = _blamed_state(branch)
     trapped = state.cause == "trap" if state else math.isinf(ending.needed) and branch.absorptions
     if trapped and spec.method == "sqs" and branch.chains[0].copies == 1:
         remedy = "raise --n-conf, or use --method rat or --engine replicas"
@@ -71,30 +74,36 @@ def warning_of(
 def _about_the_rates(
     branch: Branch, spec: PointSpec, site_map: SiteMap, label_of: LabelOf, remedy: str
 ) -> str:
-    steps = sum(own.window_work.steps for own in branch.chains)
-    if steps > _STEPS_IN_VAIN * len(branch.chains) * site_map.sites:
+    """Return the warning for chains that have simulated next to nothing. If they have had many
+    steps, it names the rate that is furthest out of scale."""
+    steps = sum(chain.window_work.steps for chain in branch.chains)
+    if steps > _LIFETIME_STEPS * len(branch.chains) * site_map.sites:
         cause = dominant_rate(spec, site_map, label_of)
         remedy = f"that is because {cause}; bring the rates closer together, or {remedy}"
-    lifetimes = min(sum(own.duration for own in side) for side in branch.sides) * spec.recovery_rate
+    lifetimes = (
+        min(sum(chain.duration for chain in side) for side in branch.sides) * spec.recovery_rate
+    )
     return f"next to nothing was simulated, only {lifetimes:.2g} lifetimes; {remedy}"
 
 
-def _blamed(branch: Branch) -> SlowState | None:
-    """The state of a probe that misses the precision by itself."""
-    probed = (own for own in branch.slow_states if own.cause == "trip" or own.sites is not None)
-    probed = (own for own in probed if own.probe != HUB)
-    return next((own for own in probed if branch.weight_of(own) > 1), None)
+def _blamed_state(branch: Branch) -> SlowState | None:
+    """Return a slow state that a probe has found and that alone spoils the precision, if any."""
+    probed = (
+        state for state in branch.slow_states if state.cause == "trip" or state.sites is not None
+    )
+    probed = (state for state in probed if state.probe != HUB)
+    return next((state for state in probed if branch.weight_of(state) > 1), None)
 
 
 def _cause(
     branch: Branch, ending: Ending, spec: PointSpec, site_map: SiteMap, label_of: LabelOf
 ) -> str:
-    """Of the largest term of the errors. It is empty for plain noise."""
+    """Describe the cause of the largest term of the errors, or return "" for plain noise."""
 
     def labels(sites: Iterable[int]) -> str:
         return ", ".join(str(label_of(*site_map.vertex_and_layer(int(site)))) for site in sites)
 
-    if state := _blamed(branch):
+    if state := _blamed_state(branch):
         time = f"{'about' if state.ended else 'over'} {state.duration:.2g} time units"
         if state.sites is None:
             return (
@@ -126,11 +135,11 @@ def _cause(
 
 
 def _difference(branch: Branch, sites: int) -> tuple[list[int], float]:
-    """The sites at which the two starts differ most, and the gap in n."""
+    """Return the sites whose activity differs most between the two starts, and the gap in <n>."""
     shares = []
     for side in branch.sides:
-        activity = sum(read()[0:sites].astype(float) for own in side for read in own.activity)
-        mean = np.mean([own.draws.mean() for own in side])
+        activity = sum(read()[0:sites].astype(float) for chain in side for read in chain.activity)
+        mean = np.mean([chain.draws.mean() for chain in side])
         shares.append(activity * mean / max(np.sum(activity), 1e-300))
     high, low = shares
     most = np.argsort(-np.abs(high - low), kind="stable")[:_NAMED_SITES]

@@ -1,4 +1,4 @@
-"""Everything, besides the network, that defines one point."""
+"""The specification of one point: everything that defines it, besides the network."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,23 +15,30 @@ METHODS = ("rat", "sqs", "rbc", "hub", "uniform")
 REMEMBERING = ("rat", "sqs")  # the methods that restart from their own past
 RAT_HISTORIES = ("window", "full")
 ESTIMATORS = ("controlled", "plain")
-EPOCH_GROWTH = 1.3  # of RAT's window
+EPOCH_GROWTH = 1.3  # how many times longer each epoch of RAT's window is than the last; a choice
 DEFAULT_PRECISION = 0.01
-CHI_FLOOR = 0.01  # a smaller chi needs only the absolute error that would do for this one
-DEFAULT_MAX_EVENTS = 2 * 10**10  # where a length is automatic
-DEFAULT_P_REP = 0.01  # times the rate of recovery
+# A smaller chi needs only the absolute error that would do for this one. It is a choice.
+CHI_FLOOR = 0.01
+DEFAULT_MAX_EVENTS = 2 * 10**10  # the limit on a point whose lengths are automatic; a choice
+# The rate at which SQS replaces a stored configuration, over the recovery rate.
+DEFAULT_P_REP = 0.01
 MAX_CHAINS = 1024
-LEAST_POPULATIONS = 4  # with fewer, Student's t has no variance
-MOVES_PER_EVENT = 6  # of the replica engine, in the time of an event: python -m benchmarks.engines
+# Student's t for k chains has the variance (k - 1) / (k - 3), which needs k to be at least 4.
+LEAST_POPULATIONS = 4
+# The moves that the replica engine makes in the computing time of one event of the event loop.
+# `python -m benchmarks.engines` measures the speeds.
+MOVES_PER_EVENT = 6
 
 
 def default_p_rep(recovery_rate: float) -> float:
-    """Rounded, so that it equals the number that a stored configuration spells out."""
+    """Return the default of --p-rep, rounded so that it equals the number in a stored
+    configuration."""
     return float(f"{DEFAULT_P_REP * recovery_rate:.12g}")
 
 
 def beyond_events(model: Model, network: "Network") -> str:
-    """What only the replica engine serves in this combination, in words; empty if nothing."""
+    """Name the feature of this model and network that only the replica engine can simulate, or
+    return "" if the event loop can simulate them too."""
     if network.layers > 1 and model != SIS:
         return f"--model {model} on a multiplex"
     return (
@@ -40,17 +47,20 @@ def beyond_events(model: Model, network: "Network") -> str:
 
 
 class Allowance(NamedTuple):
-    """What a search allows a point that turns out dearer than its neighbours suggested."""
+    """The looser precision that a search accepts of a point that turns out to be expensive."""
 
-    finest: float  # a precision that is enough
-    coarsest: float  # the same, once the point has had `least_events`
+    finest: float  # the precision that is enough until the point has had `least_events`
+    coarsest: float  # the precision that is enough after that
     least_events: int
-    max_events: int  # in place of the point's own, unless it is 0
+    max_events: int  # replaces PointSpec.max_events, unless it is 0
 
 
 @dataclass(frozen=True)
 class PointSpec:
-    """Validated values. With the network, they fix every number of the result but `seconds`."""
+    """The validated options of one point.
+
+    Together with the network, they fix every number of the result except `seconds`.
+    """
 
     infection_rate: float  # lambda
     seed: int
@@ -59,7 +69,7 @@ class PointSpec:
     healing_rate: float = 1.0  # mu
     interlayer_rate: float = 0.0  # eta
     waning_rate: float = 0.0  # alpha
-    n_conf: int = 100
+    n_conf: int = 100  # the number of configurations that SQS stores
     p_rep: float | None = None  # None: see `replacement_rate`
     rat_history: str = "window"
     t_relax: float | None = None  # None: until the start is forgotten
@@ -69,29 +79,30 @@ class PointSpec:
     max_events: int | None = None
     max_wall: float | None = None  # seconds; the one limit that is not reproducible
     chains: int | None = None  # None: the controller chooses
-    if_slow: Allowance | None = None  # once a slow region is found to matter
-    if_dear: Allowance | None = None  # otherwise
+    if_slow: Allowance | None = None  # a search's allowance once a slow state is found to matter
+    if_expensive: Allowance | None = None  # its allowance for any other point
     estimator: str = "controlled"
     group_rule: GroupRule = GroupRule()
     group_rate: float | None = None  # of groups of three or more, if it does not follow lambda
     engine: str = EVENTS
-    needs_events: bool = False  # the options are those of the event loop, so `auto` keeps to it
-    # The network's: see SiteMap.
+    needs_events: bool = False  # only the event loop takes these options, so `auto` keeps to it
+    # The last two fields are copied from the network's SiteMap.
     healing_scale: float = 1.0
     largest_group: int = 2
 
     @property
     def may_be_bistable(self) -> bool:
+        """Whether the largest group is cooperative, so that the point could have two branches."""
         return self.rule_in_groups.is_cooperative(self.largest_group)
 
     @property
     def contact_rate(self) -> float:
-        """What the rates of contacts are multiples of: lambda, unless groups have a higher one."""
+        """The unit of all rates of infection: the larger of lambda and `group_rate`."""
         return max(self.infection_rate, self.group_rate or 0.0)
 
     @property
     def rule_in_groups(self) -> GroupRule:
-        """With `contact_rate` for its lambda."""
+        """The rule of the groups, rescaled so that `contact_rate` takes the place of its lambda."""
         if self.group_rate is None or not (unit := self.contact_rate):
             return self.group_rule
         return self.group_rule._replace(
@@ -100,23 +111,28 @@ class PointSpec:
 
     @property
     def values(self) -> Values:
+        """The values of the parameters that the rates of the model's transitions contain."""
         return {"lambda": self.contact_rate, "mu": self.healing_rate, "alpha": self.waning_rate}
 
     @cached_property
     def recovery_rate(self) -> float:
-        """Of a typical site: mu in the built-in models. Its inverse is a lifetime of an infection,
-        the scale of every automatic length. Each active site is counted at this rate, and the
-        counts are called healings."""
+        """The rate at which a typical infected site recovers, which is mu in the built-in models.
+
+        Its inverse is the lifetime of an infection, the scale of every automatic length. Each
+        active site is counted at this rate to measure its activity, and the counts are called
+        healings.
+        """
         return self.model.recovery_rate(self._typical_values)
 
     @property
     def replacement_rate(self) -> float:
-        """Of the configurations that SQS stores."""
+        """The rate at which SQS replaces a stored configuration with the present one."""
         return self.p_rep or default_p_rep(self.recovery_rate)
 
     @property
     def attempts(self) -> float:
-        """Of a typical site on one neighbour, before it recovers."""
+        """The mean number of attempts that a typical site makes to infect one neighbour before it
+        recovers. In SIS it is lambda / mu."""
         per_rate, fixed = self.model.attempts(self._typical_values)
         return self.contact_rate * per_rate + fixed
 
@@ -126,13 +142,18 @@ class PointSpec:
 
     @property
     def fixed_length(self) -> bool:
+        """Whether --t-avg or --steps fixes the length of the average."""
         return self.t_avg is not None or self.steps is not None
 
     @property
     def limited_by_search(self) -> bool:
-        """Whether `max_events` is a search's, and not the user's."""
+        """Whether `max_events` was set by a search, and not by the user."""
         return bool(self.max_events and self.if_slow and self.if_slow.max_events)
 
     def least_steps(self, sites: int) -> int:
-        """Of each chain's automatic relaxation. A finer precision makes a slower drift matter."""
+        """Return the fewest steps of a chain's automatic relaxation.
+
+        That is the largest of 6 per site, 2e5, and 12 / precision^2 up to 6e6, because a finer
+        precision makes a slower drift matter. The numbers are choices.
+        """
         return max(6 * sites, round(min(12 / self.precision**2, 6e6)), 2 * 10**5)
