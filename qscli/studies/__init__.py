@@ -1,1 +1,1 @@
-"""Plans points, hands them to an executor and keeps what comes back."""
+"""The studies: they plan points, hand them to an executor and store the results."""

@@ -1,7 +1,7 @@
 """Runs slices on a Dask cluster, whose workers need no disk and may be lost at any moment.
 
-Each slice brings its chain's state back to the client, so a lost worker costs one slice and a lost
-client leaves nothing running for long.
+The client is this process. Each slice brings its chain's state back to the client, so a lost worker
+costs one slice, and a lost client leaves nothing running for long.
 """
 
 import logging
@@ -27,43 +27,48 @@ from qscli.types.network import Network
 
 _CONNECT_TIMEOUT = 10  # seconds, as are the next four
 _TICK = 0.02
-_FIRST_SLICE = 5.0  # slices double from here, so that progress shows early and costs little
+_FIRST_SLICE = 5.0  # slices double from this length, so that progress shows early and costs little
 _LONGEST_SLICE = 60.0
-_STOP_WAIT = 10.0
+_STOP_WAIT = 10.0  # for the running slices to return their states after a stop
 _SLOWEST_LINK = 5e6  # bytes a second
-_LOSSES = 5  # in a row, after which the point itself is taken to be what kills its workers
+_MOST_LOSSES = 5  # after so many lost slices in a row, the point is taken to kill its workers
 _EXPECTED_THREADS = 16  # of a cluster whose workers are still queued
-# Whatever these would log, with tracebacks, is handled here or raised as one message.
+# Whatever these loggers would report, with tracebacks, is handled here or raised as one message.
 _LOGS = ("distributed", "distributed.client", "tornado.application", "asyncio")
 
 
 @dataclass
 class _Pace:
-    """Of one point."""
+    """The length of a point's next slice, and how many of its slices have been lost in a row."""
 
     seconds: float = _FIRST_SLICE
     losses: int = 0
 
 
 class _Sent(NamedTuple):
-    """A network on the cluster. Workers fetch it from each other, and get a copy from this
-    process only where a silent worker stands in the way."""
+    """A network that has been sent to the cluster.
+
+    Workers fetch it from each other. This process sends a further copy only if a silent worker
+    stands in the way.
+    """
 
     copies: list[Any]  # futures
     network: weakref.ref[Network]
 
 
 class _Slice(NamedTuple):
+    """A slice that is running on a worker."""
+
     point: OpenPoint
     name: str
     worker: str
-    copy: Any  # of its network
-    due: float  # when it should be back, on the monotonic clock
-    patience: float  # for its state's way back
+    copy: Any  # the future of the network that the slice uses
+    due: float  # when the slice should be back, on the monotonic clock
+    patience: float  # the seconds that its state may take to arrive
 
 
 class DaskExecutor(Executor):
-    """Keeps one slice on each thread of the cluster, which may grow and shrink meanwhile."""
+    """An executor that keeps one slice on each thread of a cluster, which may grow and shrink."""
 
     def __init__(self, address: str, quiet: bool = False) -> None:
         self._address, self._quiet = address, quiet
@@ -108,11 +113,12 @@ class DaskExecutor(Executor):
 
     @property
     def slots(self) -> int:
+        """The threads of the cluster, or as many as are expected while workers are still queued."""
         return max(sum(self._workers.threads.values()), _EXPECTED_THREADS)
 
     def _idle_worker(self) -> str | None:
         free = Counter(self._workers.threads)
-        free.subtract(own.worker for own in self._running.values())
+        free.subtract(running.worker for running in self._running.values())
         return next((address for address, count in free.most_common(1) if count > 0), None)
 
     def _has_free_thread(self) -> bool:
@@ -120,8 +126,8 @@ class DaskExecutor(Executor):
         return self._idle_worker() is not None
 
     def _retain(self, networks: set[NetworkKey]) -> None:
-        """Workers keep a network for as long as a point or this process has a use for it."""
-        for key in {key for key, own in self._sent.items() if own.network() is None} - networks:
+        """Let the workers drop the networks that no open point needs and this process has freed."""
+        for key in {key for key, sent in self._sent.items() if sent.network() is None} - networks:
             del self._sent[key]
 
     def _submit(self, point: OpenPoint, name: str, host: Host) -> bool:
@@ -145,7 +151,7 @@ class DaskExecutor(Executor):
         work = worker.Slice(self._name, job, seconds)
         with warnings.catch_warnings(), interrupts.deferred():
             warnings.filterwarnings("ignore", "Sending large graph")  # a chain's state
-            # Pinned, since Dask would move it to any worker, even one that has been left out.
+            # The slice is pinned, since Dask could move it to a worker that has been left out.
             future = self._client.submit(worker.simulate, copy, work, pure=False, workers=[address])
             patience = _patience(self._state_bytes[key])
             due = time.monotonic() + seconds + patience
@@ -154,7 +160,8 @@ class DaskExecutor(Executor):
         return True
 
     def _copy_for(self, address: str, key: NetworkKey) -> Any:
-        """One that the worker has or can fetch, or None. Those that nobody can use are let go."""
+        """Return a copy of the network that the worker has or can fetch, or None. Copies that no
+        worker can use are released."""
         workers, copies = self._workers, self._sent[key].copies if key in self._sent else []
         copies[:] = [
             copy
@@ -166,56 +173,60 @@ class DaskExecutor(Executor):
 
     def _collect(self, host: Host, wait: bool) -> Iterator[Returned]:
         time.sleep(_TICK * wait)
-        for future, own in list(self._running.items()):
-            if own.worker not in self._workers:
-                yield self._give_up(future, QsimError(f"the worker {own.worker} has gone"))
-            elif not self._workers.answers(own.worker):
+        for future, running in list(self._running.items()):
+            if running.worker not in self._workers:
+                yield self._give_up(future, QsimError(f"the worker {running.worker} has gone"))
+            elif not self._workers.answers(running.worker):
                 yield self._give_up(future, None)
             elif future.done():
                 yield self._returned(future, host)
-            elif not self._workers.reaches(own.worker, own.copy):
-                if self._workers.holders(own.copy):  # they are silent, rather than gone
-                    self._workers.cut_off(own.worker)
+            elif not self._workers.reaches(running.worker, running.copy):
+                if self._workers.holders(running.copy):  # the holders are silent, not gone
+                    self._workers.cut_off(running.worker)
                 yield self._give_up(future, None)
-            elif own.worker not in self._workers.threads and time.monotonic() > own.due:
+            elif running.worker not in self._workers.threads and time.monotonic() > running.due:
                 yield self._give_up(future, None)  # a paused worker may never start it
 
     def _returned(self, future: Any, host: Host) -> Returned:
-        own = self._running[future]
+        """Fetch the outcome of a slice that has ended, and lengthen the point's next slice."""
+        running = self._running[future]
         try:
-            outcome = self._workers.ask(own.worker, own.patience, "gather", future)
+            outcome = self._workers.ask(running.worker, running.patience, "gather", future)
         except Exception as error:
-            self._workers.doubt(own.worker)
+            self._workers.doubt(running.worker)
             return self._give_up(future, error if future.status == "error" else None)
         del self._running[future]
         if isinstance(outcome, Outcome):
-            pace = self._paces[own.point]
+            pace = self._paces[running.point]
             pace.losses = 0
             pace.seconds = min(pace.seconds * (1 if outcome.done else 2), _LONGEST_SLICE)
             outcome = outcome._replace(state=host.keep(outcome.state))
-        return own.point, own.name, outcome
+        return running.point, running.name, outcome
 
     def _give_up(self, future: Any, loss: Exception | None) -> Returned:
-        """A slice gives the same numbers wherever it is run again."""
-        own = self._running.pop(future)
+        """Abandon a slice, which gives the same numbers wherever it is run again. A `loss` counts
+        against its point."""
+        running = self._running.pop(future)
         future.release()
-        return own.point, own.name, loss and self._lost(own.point, loss)
+        return running.point, running.name, loss and self._lost(running.point, loss)
 
     def _lost(self, point: OpenPoint, error: Exception) -> QsimError | None:
-        """The point's failure, unless it is worth another try."""
+        """Count a lost slice. Return the point's failure, or None if it gets another try."""
         pace = self._paces[point]
         pace.losses += 1
-        # One worker may have held all of its chains.
-        if pace.losses < _LOSSES * len(point.run.pending):
+        # One worker may have held all of the point's chains, each of which counts as a loss.
+        if pace.losses < _MOST_LOSSES * len(point.run.pending):
             return None
         return QsimError(
-            f"the cluster lost it {_LOSSES} times ({error!r}); give each thread more memory"
+            f"the cluster lost it {_MOST_LOSSES} times ({error!r}); give each thread more memory"
         )
 
     def _stop(self, host: Host) -> Iterator[Returned]:
         if not self._running or self._client.status != "running":
             return
-        busy = [own.worker for own in self._running.values() if self._workers.answers(own.worker)]
+        busy = [
+            each.worker for each in self._running.values() if self._workers.answers(each.worker)
+        ]
         with suppress(*UNANSWERED):
             options = {"workers": sorted(set(busy)), "on_error": "ignore"}
             within(self._client, 2, "run", worker.stop, self._name, **options)
@@ -225,5 +236,5 @@ class DaskExecutor(Executor):
 
 
 def _patience(size: int) -> float:
-    """Seconds for so many bytes to arrive."""
+    """Return the seconds to wait for `size` bytes to arrive."""
     return SILENCE + size / _SLOWEST_LINK

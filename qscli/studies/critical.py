@@ -1,4 +1,4 @@
-"""The tables of `qsim fss --critical`, and which methods may be trusted with exponents."""
+"""The tables of `qsim fss --critical`, and warnings about methods that bias the exponents."""
 
 from collections.abc import Iterable, Iterator
 
@@ -9,10 +9,16 @@ from qscli.config.sources import is_generated, parse_recipe
 from qscli.types.point_spec import EVENTS
 from qscli.types.results import Point, Row
 
+# The generators whose networks have no spatial structure.
 _WITHOUT_SPACE = ("ucm", "rrn", "er", "ba", "star", "complete", "hyper", "hyperpl")
 
 
 def critical_tables(points: list[Point]) -> dict[str, list[Row]]:
+    """Return the tables `crossings` and `critical`, for the points of one value of --vary.
+
+    `crossings` has a row for each two successive sizes whose moment ratios cross. `critical` has a
+    row for each method, with its data collapse or the reason why there is none.
+    """
     tables: dict[str, list[Row]] = {"crossings": [], "critical": []}
     # SQS comes first, since the first is the answer where only one is given.
     for method in sorted({point["method"] for point in points}, key=lambda m: (m != "sqs", m)):
@@ -25,13 +31,13 @@ def critical_tables(points: list[Point]) -> dict[str, list[Row]]:
         tables["crossings"] += [
             {
                 "method": method,
-                "smaller": round(own.smaller),
-                "larger": round(own.larger),
-                "lambda": own.rate,
-                "lambda_err": own.rate_err,
-                "moment_ratio": own.moment_ratio,
+                "smaller": round(crossing.smaller),
+                "larger": round(crossing.larger),
+                "lambda": crossing.rate,
+                "lambda_err": crossing.rate_err,
+                "moment_ratio": crossing.moment_ratio,
             }
-            for own in filter(None, found)
+            for crossing in filter(None, found)
         ]
         row: Row = {"method": method}
         row |= {column: None for name in EXPONENTS for column in (name, f"{name}_err")}
@@ -51,7 +57,8 @@ def critical_tables(points: list[Point]) -> dict[str, list[Row]]:
 
 
 def biases(methods: Iterable[str], sources: Iterable[str]) -> Iterator[str]:
-    """Warnings about exponents; docs/models.md has the reasons."""
+    """Yield a warning for each method that biases the exponents on the networks of these sources.
+    docs/models.md has the reasons."""
     remedy = "use --method sqs for exponents"
     spatial = not all(
         is_generated(source) and parse_recipe(source).family in _WITHOUT_SPACE for source in sources
@@ -70,7 +77,8 @@ def biases(methods: Iterable[str], sources: Iterable[str]) -> Iterator[str]:
 
 
 def short_memory(points: list[Point], fits: list[Row], memory: float) -> Iterator[str]:
-    """A warning if the store of SQS, which lasts for `memory`, holds too few lifespans."""
+    """Yield a warning if the store of SQS, which remembers for the time `memory`, forgets within
+    one lifespan of the largest size at the critical point."""
     known = [point for point in points if point["method"] == "sqs" and point["lifespan"]]
     for fit in fits:
         if fit["method"] == "sqs" and fit["collapse"] and known:

@@ -1,7 +1,8 @@
-"""Takes points through their rounds, with a slice of a chain on every free thread.
+"""The executor, which takes points through their rounds and keeps every free thread busy.
 
-Threads and Dask differ only in how a slice gets to its thread and back. A slice ends with its
-order, when a checkpoint is due, or on a stop, and returns its chain's state.
+A slice is one stretch of work on a chain or a probe. It ends when its order is carried out, when a
+checkpoint is due, or on a stop, and returns the job's state. The executors for local threads and
+for Dask differ only in how a slice gets to its thread and back.
 """
 
 import math
@@ -26,75 +27,88 @@ from qscli.types.results import Point
 
 
 class Task(NamedTuple):
+    """A point that is to be simulated."""
+
     key: PointKey
     spec: PointSpec
-    neighbours: Sequence[Point] = ()  # finished points that it may start between
+    neighbours: Sequence[Point] = ()  # finished points on either side, which can give its start
 
 
 class Host(Protocol):
-    """The runner, as an executor sees it. Only `keep` may be called from other threads."""
+    """What an executor needs of the runner. Only `keep` may be called from other threads."""
 
     @property
     def checkpoint_every(self) -> float | None:
-        """Seconds; None where there is no output, and so no use for checkpoints."""
+        """The seconds between checkpoints, or None if there is no output to keep them in."""
 
     def network(self, key: NetworkKey) -> Network:
-        """Built on demand, and freed once nobody holds it and another has been asked for."""
+        """Return a network, which is built on demand. It is freed once nobody holds it and another
+        has been asked for."""
 
     def labelling(self, key: NetworkKey) -> Callable[[int, int], Any]:
-        """What to call a vertex in a layer."""
+        """Return a function that gives the user's name for a vertex in a layer of this network."""
 
     def tick(self) -> None:
-        """To be called several times a second: shows progress, and raises after a signal."""
+        """Show the progress, and raise after a signal. Call this several times a second."""
 
     def keep(self, state: Arrays) -> Arrays:
-        """A copy of a chain's state, on disk if it is large."""
+        """Return a copy of a job's state, which is held on disk if it is large."""
 
     def checkpoint(self, task: Task) -> Arrays | None:
-        """The state to resume from, if there is one."""
+        """Return the state from which the point resumes, or None if it starts anew."""
 
-    def report(self, task: Task, progress: Progress) -> None: ...
+    def report(self, task: Task, progress: Progress) -> None:
+        """Note the progress of a point, for the display."""
 
-    def save_checkpoint(self, task: Task, state: Arrays, progress: Progress) -> None: ...
+    def save_checkpoint(self, task: Task, state: Arrays, progress: Progress) -> None:
+        """Store the state from which a later command can resume the point."""
 
-    def complete(self, task: Task, result: PointResult) -> None: ...
+    def complete(self, task: Task, result: PointResult) -> None:
+        """Store the result of a point that has ended."""
 
     def fail(self, task: Task, error: Exception) -> None:
-        """Notes the failure, or raises it again if it concerns every point, as a full disk does."""
+        """Note a point's failure, or raise it if it concerns every point, as a full disk does."""
 
 
 @dataclass(eq=False)
 class OpenPoint:
+    """A point that an executor has begun and has not yet ended."""
+
     task: Task
     run: EngineRun
-    due: float  # when its next checkpoint is, on the monotonic clock
-    running: set[str] = field(default_factory=set)
-    unsaved: bool = False
+    due: float  # the time of the next checkpoint, on the monotonic clock
+    running: set[str] = field(default_factory=set)  # the jobs that have a slice on a thread
+    unsaved: bool = False  # a slice has returned since the last checkpoint
     failed: bool = False
 
     @property
     def ready(self) -> list[str]:
-        """The chains that could run now. A checkpoint that is due waits for all of them."""
+        """The jobs that could start a slice now. There are none while a checkpoint is due, since it
+        needs all the jobs at rest."""
         if self.failed or (self.unsaved and time.monotonic() >= self.due):
             return []
         return [name for name in self.run.pending if name not in self.running]
 
 
-# A slice that has ended. None stands for one that was lost, and is to be run again.
+# A slice that has ended: its point, its job's name and its outcome. The outcome None stands for a
+# slice that was lost, and is to be run again.
 Returned = tuple[OpenPoint, str, Outcome | Exception | None]
 
 
 class Executor(ABC):
+    """Runs batches of points. A subclass says how a slice gets to a thread and back."""
+
     @property
     @abstractmethod
     def slots(self) -> int:
-        """How many slices it can be expected to run at once."""
+        """The number of slices that can be expected to run at once."""
 
     def execute(self, tasks: Sequence[Task], host: Host) -> None:
-        """Ends each task, ordered by network, with `host.complete` or `host.fail`.
+        """Run the tasks, which should be ordered by network, and end each with `host.complete` or
+        `host.fail`.
 
-        On any exception, such as the one a signal raises, it stops the running slices and saves
-        the checkpoints before letting the exception through.
+        On any exception, such as the one that a signal raises, the running slices are stopped and
+        the checkpoints are saved before the exception goes on.
         """
         waiting, points = deque(tasks), list[OpenPoint]()
         self._begin()
@@ -113,8 +127,11 @@ class Executor(ABC):
             self._end()
 
     def _turn(self, points: list[OpenPoint], host: Host) -> None:
-        """Attends to one point at a time, after the threads have been given whatever else there is.
-        Once it returns, nothing holds a point that has ended, or its network."""
+        """Attend to one point that has nothing to run, and collect the slices that have ended.
+
+        One point at a time is enough, so that the threads get new work in between. Once this
+        returns, nothing holds a point that has ended, or its network.
+        """
         idle = next((point for point in points if self._needs_host(point)), None)
         with interrupts.deferred():
             if idle and not self._attend(idle, host):
@@ -126,7 +143,7 @@ class Executor(ABC):
         host.tick()
 
     def _fill(self, waiting: deque[Task], points: list[OpenPoint], host: Host) -> None:
-        """Points that are open go first, so that few are open at a time."""
+        """Give each free thread a slice. Open points go first, so that few are open at a time."""
         while self._has_free_thread():
             point = next((point for point in points if point.ready), None)
             if point:
@@ -159,7 +176,8 @@ class Executor(ABC):
         return not (point.running or point.ready)
 
     def _attend(self, point: OpenPoint, host: Host) -> bool:
-        """Saves a checkpoint, or ends a round. False once the point has ended."""
+        """Save a checkpoint that is due, and end a finished round. Return False if the point has
+        ended."""
         if point.failed:
             return False
         try:
@@ -192,33 +210,34 @@ class Executor(ABC):
             host.fail(point.task, outcome)
 
     def _begin(self) -> None:  # noqa: B027
-        """Before a batch."""
+        """Prepare for a batch of tasks."""
 
     def _end(self) -> None:  # noqa: B027
-        """After a batch, with no slice running."""
+        """Clean up after a batch, when no slice is running."""
 
     def _has_room_for(self, task: Task) -> bool:
-        """Whether its network may be built beside those of the open points."""
+        """Whether the task's network fits in memory beside those of the open points."""
         return True
 
     @abstractmethod
     def _retain(self, networks: set[NetworkKey]) -> None:
-        """Only these are still needed by open points."""
+        """Release all networks but these, which the open points still need."""
 
     @abstractmethod
     def _has_free_thread(self) -> bool: ...
 
     @abstractmethod
     def _submit(self, point: OpenPoint, name: str, host: Host) -> bool:
-        """Starts a slice that ends by `point.due` and adds it to `point.running`, or says no."""
+        """Start a slice that ends by `point.due`, and add its job to `point.running`. Return False
+        if the slice cannot start now."""
 
     @abstractmethod
     def _collect(self, host: Host, wait: bool) -> Iterator[Returned]:
-        """The slices that have ended, after waiting a moment for one."""
+        """Return the slices that have ended. With `wait`, first wait a moment for one."""
 
     @abstractmethod
     def _stop(self, host: Host) -> Iterator[Returned]:
-        """Ends the running slices early."""
+        """End the running slices early, and return them."""
 
 
 def _due(host: Host) -> float:

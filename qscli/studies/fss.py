@@ -1,4 +1,5 @@
-"""Finite-size scaling: one peak, or one rate, over sizes and samples."""
+"""The study of `qsim fss`: how one peak, the values at one rate, or a critical point scale with the
+size of the network."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -33,7 +34,10 @@ from qscli.types.results import Point, Results, Row, by_variant, plain
 
 
 def fss(spec: Spec) -> Results:
-    """Where no fit at all can be made, that is an error; any fewer than wanted, a warning."""
+    """Simulate the sizes that `spec` describes, or load finished sweeps, and fit their scaling.
+
+    It is an error if no fit at all can be made. Any other fit that is missing gets a warning.
+    """
     if spec.sweeps:
         points, origins = sweep_files.gather(spec)
         _warn_of_biases({point["method"] for point in points}, origins.sources)
@@ -58,17 +62,17 @@ def fss(spec: Spec) -> Results:
             tables, shortfalls = _analyse_each(_explore(explorer), spec, regions)
             chosen = spec.chooses_precision and not spec.given("p-rep")
             each = (varying.at(spec, variant) for variant in varying.variants_of(spec))
-            memory = math.inf if chosen else min(own.n_conf / own.p_rep for own in each)
+            memory = math.inf if chosen else min(varied.n_conf / varied.p_rep for varied in each)
             results = explorer.finish(regions.members, **tables)
         if not (spec.critical or results.fits or results.bistable or results.failures):
             raise QsimError(
                 shortfalls[0] + (f" ({spec.output} keeps the points)" * bool(spec.output))
             )
-    for variant, own in by_variant(results.points).items():
+    for variant, subset in by_variant(results.points).items():
         rows = [
             row for row in tables.get("critical", []) if results.curve_of(row).variant == variant
         ]
-        shortfalls += short_memory(own, rows, memory)
+        shortfalls += short_memory(subset, rows, memory)
     for shortfall in shortfalls:
         warn(shortfall)
     return results
@@ -80,6 +84,7 @@ def _warn_of_biases(methods: Iterable[str], sources: Iterable[Any]) -> None:
 
 
 def _explore(explorer: Explorer) -> list[Point]:
+    """Simulate the points that the fits need, and return them."""
     spec = explorer.spec
     if not spec.critical or spec.lambdas:
         return explorer.explore(spec.peak)
@@ -91,6 +96,7 @@ def _explore(explorer: Explorer) -> list[Point]:
 
 
 def _check(spec: Spec) -> None:
+    """Refuse sizes or rates from which no fit could be made, before anything is simulated."""
     fits.require_sizes(spec.sizes, "--sizes")
     if spec.critical and 0 < len(spec.lambdas) < 3:
         raise InputError(
@@ -107,12 +113,14 @@ def _check(spec: Spec) -> None:
 
 
 def _analyse_each(points: list[Point], spec: Spec, regions: Regions) -> tuple[Tables, list[str]]:
-    """For each value of --vary."""
+    """Analyse each value of --vary as `_analyse` does, and join the tables and the warnings."""
     shortfalls: list[str] = []
 
-    def analyse(own: list[Point]) -> Tables:
-        tables, missing = _analyse(own, spec, regions)
-        shortfalls.extend(f"at {own[0].variant}, " * bool(spec.vary) + words for words in missing)
+    def analyse(subset: list[Point]) -> Tables:
+        tables, missing = _analyse(subset, spec, regions)
+        shortfalls.extend(
+            f"at {subset[0].variant}, " * bool(spec.vary) + words for words in missing
+        )
         return tables
 
     return over_variants(points, analyse), shortfalls
@@ -121,14 +129,14 @@ def _analyse_each(points: list[Point], spec: Spec, regions: Regions) -> tuple[Ta
 def _analyse(
     points: list[Point], spec: Spec, regions: Regions
 ) -> tuple[dict[str, list[Row]], list[str]]:
-    """The tables, and in words whatever is missing from them."""
+    """Return the tables for one value of --vary, and a warning for whatever they lack."""
     if spec.critical:
         return critical_tables(points), []
     which, rates = spec.peak, {point["lambda"] for point in points}
     at_peak = len(rates) > 1
     names = ("lambda", *AT_PEAK) if at_peak else AT_PEAK
     tables: dict[str, list[Row]] = {"peaks": [], "scaling": [], "fits": []}
-    shortfalls, doubts = [], []
+    shortfalls, unresolved = [], []
     for method in sorted({point["method"] for point in points}):
         curves: dict[NetworkKey, list[Point]] = {}
         for point in sorted(points, key=lambda point: point.key.order):
@@ -146,14 +154,14 @@ def _analyse(
                 continue
             chi = Curve.of_points(curve)
             peaks = find_peaks(chi)
-            doubts += [
+            unresolved += [
                 f"{method} at size {key.size} has an unresolved peak between lambda "
                 f"{hidden['lambda_min']:.6g} and {hidden['lambda_max']:.6g}, which --peak ignores"
                 for hidden in hidden_peak_rows(curve, chi, peaks)
             ]
             if peak := choose(peaks, which):
-                own = peak_row(chi, peak)
-                found.append(row | own | {"region": regions.of(curve, peak_rows(curve), own)})
+                values = peak_row(chi, peak)
+                found.append(row | values | {"region": regions.of(curve, peak_rows(curve), values)})
             else:
                 missed.append(str(key.size))
         if missed:
@@ -176,11 +184,14 @@ def _analyse(
                     f"no fit of {quantity} for {method}: it was measured at {count} sizes and a "
                     f"fit needs {fits.MIN_SIZES}; add sizes or lower --precision"
                 )
-    return tables, shortfalls + doubts
+    return tables, shortfalls + unresolved
 
 
 def _over_samples(rows: list[Row], names: Sequence[str], fixed: Row) -> list[Row]:
-    """A row per size. A quantity that one sample lacks has no mean: the rest would be biased."""
+    """Return a row for each size, with the means over its samples.
+
+    A quantity that one sample lacks gets no mean, because the mean of the others would be biased.
+    """
     sizes: dict[int, list[Row]] = {}
     for row in rows:
         sizes.setdefault(row["size"], []).append(row)
@@ -209,7 +220,8 @@ def _over_samples(rows: list[Row], names: Sequence[str], fixed: Row) -> list[Row
 
 
 def _fit(rows: list[Row], name: str) -> Row:
-    """Against the number of vertices simulated, which a largest component makes less than n."""
+    """Fit a quantity against the number of vertices that were simulated, which is below the
+    generator's n if only the largest component was kept."""
     by_vertices = {row["vertices"]: row for row in rows}
     rows = [by_vertices[vertices] for vertices in sorted(by_vertices)]
     columns = ("vertices", name, f"{name}_err")

@@ -1,4 +1,4 @@
-"""Where a search should look first, from the curves that have been finished before it."""
+"""Guesses where a search should look first, from the curves that were finished before it."""
 
 import math
 from collections.abc import Sequence
@@ -15,7 +15,8 @@ _Found = tuple[Scales, Guess]
 
 
 class Guesses:
-    """`goal` is as for a Search."""
+    """Remembers the peaks of finished curves, to predict those of a larger size or of the next
+    value of --vary. `goal` is the peak that matters, as for a Search."""
 
     def __init__(self, goal: str | None) -> None:
         self._goal = goal
@@ -23,6 +24,8 @@ class Guesses:
         self._neighbours: dict[CurveKey, _Found] = {}  # at the last value of --vary
 
     def note(self, curve: CurveKey, scales: Scales, points: Sequence[Point]) -> None:
+        """Remember the peak of a finished curve. For the next value of --vary, a bistable range
+        takes the place of the peak."""
         if not (points and (self._goal or curve.variant)):
             return
         peaks = find_peaks(Curve.of_points(points))
@@ -38,6 +41,11 @@ class Guesses:
             self._neighbours[neighbour] = scales, Guess(peak.rate, peak.width)
 
     def of(self, curve: CurveKey, scales: Scales) -> Guess | None:
+        """Return a guess for a curve, or None if nothing is known.
+
+        The guess comes from smaller sizes if possible. Otherwise it is the peak at the last value
+        of --vary, scaled by the ratio of the mean-field onsets.
+        """
         trail = self._over_sizes.get(curve._replace(size=None), [])
         if guess := _from_smaller_sizes(trail, scales, self._goal):
             return guess
@@ -48,10 +56,12 @@ class Guesses:
 
 
 def _from_smaller_sizes(trail: list[_Found], scales: Scales, goal: str | None) -> Guess | None:
-    """Where a peak lies, from where the same sample of smaller sizes had it.
+    """Predict a peak from where the same sample had it at the smaller sizes in `trail`.
 
-    Relative to its mean-field estimate a peak moves little and ever less, and it narrows. Which
-    peak is the highest can change with the size, so that one is never predicted.
+    Relative to its mean-field estimate, a peak moves less with each larger size. So it is moved by
+    0.4 of its last move in ln lambda, scaled to the step in ln N, and narrowed as N^(-1/4). Those
+    numbers are choices. Which peak is the highest can change with the size, so that goal is never
+    predicted.
     """
     if not trail or goal not in ("first", "last"):
         return None

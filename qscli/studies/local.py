@@ -16,18 +16,25 @@ from qscli.types.keys import NetworkKey
 from qscli.types.network import Network
 
 _TICK = 0.1  # seconds
-_USABLE_MEMORY = 0.8  # of what is available: the estimates leave out Python's own needs
-_LARGE_CHAIN = 1 << 27  # bytes
+_USABLE_MEMORY = 0.8  # the share of the available memory; the estimates leave out Python itself
+_LARGE_CHAIN = 1 << 27  # bytes; before a larger chain, freed memory is given back to the system
 _BUILD_FACTOR = 4  # building a network takes up to this many times its final size
 
 
 class _Slice(NamedTuple):
+    """A slice that is running, with the bytes of memory that its job needs."""
+
     point: OpenPoint
     name: str
     memory: int
 
 
 class LocalExecutor(Executor):
+    """An executor with `jobs` threads, which stays within `memory` bytes.
+
+    By default it uses all the available cores and most of the available memory.
+    """
+
     def __init__(self, jobs: int | None = None, memory: int | None = None) -> None:
         self.jobs = jobs or available_cores()
         self.memory = memory
@@ -36,6 +43,7 @@ class LocalExecutor(Executor):
 
     @property
     def slots(self) -> int:
+        """The number of threads."""
         return self.jobs
 
     def _begin(self) -> None:
@@ -52,7 +60,7 @@ class LocalExecutor(Executor):
     @property
     def _free_memory(self) -> float:
         networks = sum(network.nbytes for network in self._networks.values())
-        return self._budget - networks - sum(own.memory for own in self._running.values())
+        return self._budget - networks - sum(each.memory for each in self._running.values())
 
     def _has_room_for(self, task: Task) -> bool:
         key = task.key.network
@@ -68,7 +76,7 @@ class LocalExecutor(Executor):
         return len(self._running) < self.jobs
 
     def _submit(self, point: OpenPoint, name: str, host: Host) -> bool:
-        """One slice always runs, whatever the memory."""
+        """Start a slice if it fits in memory. If no other is running, it starts regardless."""
         key = point.task.key.network
         if key not in self._networks:
             self._networks[key] = host.network(key)

@@ -1,4 +1,4 @@
-"""Builds a study's networks on demand, and sees to it that all come from the same inputs.
+"""Builds a study's networks on demand, and checks that all of them come from the same inputs.
 
 A stored network is built again from the seed that it was stored with, whichever seed this release
 would give it.
@@ -23,6 +23,8 @@ from qscli.types.network import Network
 
 
 class _Built(NamedTuple):
+    """A network that has just been built, with its seed and the messages from building it."""
+
     network: Network
     seed: int
     notices: list[str]
@@ -30,16 +32,21 @@ class _Built(NamedTuple):
 
 
 class NetworkSupply:
+    """Hands out the networks of a study, and records each in the store.
+
+    It keeps only the latest network in memory. `unbuildable` has the error of each that has failed.
+    """
+
     def __init__(self, store: Store, notify: Callable[[str], None]) -> None:
         self.unbuildable: dict[NetworkKey, Exception] = {}
         self._store, self._spec, self._notify = store, store.spec, notify
         self._alive = weakref.WeakValueDictionary[NetworkKey, Network]()
         self._latest: Network | None = None  # keeps one network alive between batches
         self._noticed = False
-        self._stamps = self._stamps_of_files()  # when they last gave the stored networks
+        self._stamps = self._stamps_of_files()  # as of the last check of the stored networks
 
     def check_inputs(self) -> None:
-        """Before anything is written: the sources must give every network that has been stored."""
+        """Check that the sources still give every stored network. Call this before any writing."""
         spec, store = self._spec, self._store
         if not spec.sources:
             return
@@ -47,7 +54,7 @@ class NetworkSupply:
         # A generator with a known seed cannot have changed; a file or a graph can.
         generated = all(map(is_generated, spec.sources)) and spec.vertex_rates is None
         keys = [*([] if generated else store.networks), *store.orphans]
-        # The first comes last, so that it is still in memory when it is needed.
+        # The first network is built last, so that it is still in memory when it is needed.
         built = self._compare(sorted(keys, key=lambda key: (key == first, key.order)))
         if built:
             self._latest = self._add(*built)
@@ -58,6 +65,7 @@ class NetworkSupply:
             self.get(first)
 
     def get(self, key: NetworkKey) -> Network:
+        """Return a network, and build it if it is not in memory."""
         if key in self.unbuildable:
             raise self.unbuildable[key]
         self._latest = self._alive.get(key)  # lets the last one go before the next is built
@@ -70,21 +78,25 @@ class NetworkSupply:
         return self._latest
 
     def release(self) -> None:
+        """Let go of the latest network, so that its memory can be freed."""
         self._latest = None
 
     def _checked(self, key: NetworkKey) -> _Built:
+        """Build a network and compare it with the store. If an input file has been edited, compare
+        all the other stored networks too."""
         built = self._build(key)
         if not self._store.is_same_network(key, built.network):
             self._store.network_changed(key, self._source(key))
             self._alive.clear()
             built = self._build(key)
-        if (stamps := self._stamps_of_files()) != self._stamps:  # one was edited during the study
+        if (stamps := self._stamps_of_files()) != self._stamps:  # a file was edited meanwhile
             self._compare([other for other in self._store.networks if other != key])
             self._stamps = stamps
         return built
 
     def _compare(self, keys: list[NetworkKey]) -> tuple[NetworkKey, _Built] | None:
-        """Builds stored networks again, one at a time, and gives the last that is of use."""
+        """Build stored networks again, one at a time, until one differs from the store. Return the
+        last one that was built, if the study can use it."""
         built = None
         for key in keys:
             built = None
@@ -108,7 +120,7 @@ class NetworkSupply:
         built = self._load(key, seed)
         if seed == former or self._store.is_same_network(key, built.network):
             return built
-        return self._load(key, former)  # the work on it has outlived the record of its seed
+        return self._load(key, former)  # stored work may be from the former seed
 
     def _load(self, key: NetworkKey, seed: int) -> _Built:
         notices: list[str] = []
@@ -129,7 +141,7 @@ class NetworkSupply:
         reading = storable("; ".join(notices + warnings))
         self._store.add_network(key, network, self._source(key), seed, reading)
         self._alive[key] = network
-        # After the checks, so that an error comes alone; and once, not for every sample.
+        # Notices follow the checks, so that an error comes alone. They come once, not per sample.
         if not self._noticed:
             self._noticed = True
             for notice in notices:
@@ -147,7 +159,7 @@ class NetworkSupply:
 
 
 def _stamp(path: Path) -> tuple[int, ...] | None:
-    """Changes with the content of a regular file."""
+    """Return numbers that change when a regular file's content does, or None for anything else."""
     try:
         status = path.expanduser().stat()
     except (OSError, ValueError, RuntimeError):

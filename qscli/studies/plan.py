@@ -1,7 +1,7 @@
-"""From a specification to points, their networks and their seeds.
+"""Turns the specification of a study into its points, their networks and their seeds.
 
-A seed follows from the master seed and an identity alone, so no number depends on which other
-points are planned, on their order or on where they run.
+A seed follows from the master seed and a key alone, so no number depends on which other points are
+planned, on their order or on where they run.
 """
 
 import hashlib
@@ -16,10 +16,12 @@ from qscli.types.point_spec import PointSpec
 
 
 def point_key(curve: CurveKey, infection_rate: float) -> PointKey:
+    """Return the key of the point of a curve at this lambda, which is put in canonical form."""
     return PointKey(curve.method, canonical_rate(infection_rate), *curve[1:])
 
 
 def curve_keys(spec: Spec) -> list[CurveKey]:
+    """Return a curve for each varied value, size, sample and method. The method varies fastest."""
     sizes: Iterable[int | None] = spec.sizes or [None]
     return [
         CurveKey(method, sample, size, variant)
@@ -31,32 +33,37 @@ def curve_keys(spec: Spec) -> list[CurveKey]:
 
 
 def network_keys(spec: Spec) -> list[NetworkKey]:
+    """Return the distinct networks of the study, in the order of its curves."""
     return list(dict.fromkeys(curve.network for curve in curve_keys(spec)))
 
 
 def grid(spec: Spec) -> list[PointKey]:
-    """Every curve at every rate that `spec` lists."""
+    """Return the points of every curve at every rate that `spec` lists."""
     return [point_key(curve, rate) for curve in curve_keys(spec) for rate in spec.lambdas]
 
 
 def network_spec(spec: Spec, key: NetworkKey) -> Spec:
-    """That of one network. All values of --vary that share it ask the same of it."""
+    """Return the specification from which one network is built, with its size and varied value.
+
+    If --vary leaves the network unchanged, its first value stands for all of them.
+    """
     spec = varying.at(spec, key.variant or varying.variants_of(spec)[0])
     sized = tuple(with_size(source, key.size) for source in spec.sources) if key.size else None
     return spec.updated({"network": sized or spec.sources})
 
 
 def network_seed(spec: Spec, key: NetworkKey) -> int:
-    """The first sample is the network that `qsim network` makes from the same seed.
+    """Return the seed of a network. The first sample gets the master seed, and so is the network
+    that `qsim network` makes from that seed.
 
-    All sizes, and all values of --vary, share the seed. Their networks are independent all the
-    same, as a fit takes them to be, because a generator mixes its settings into the seed.
+    All sizes, and all values of --vary, share the seed. Their networks are still independent, as a
+    fit takes them to be, because a generator mixes its settings into the seed.
     """
     return _seed_of(spec, NetworkKey(key.sample))
 
 
 def former_network_seed(spec: Spec, key: NetworkKey) -> int:
-    """Up to release 0.2.0, each size had a seed of its own."""
+    """Return a network's seed in outputs of releases up to 0.2.0, where it depends on the size."""
     return _seed_of(spec, NetworkKey(key.sample, key.size))
 
 
@@ -66,6 +73,7 @@ def _seed_of(spec: Spec, key: NetworkKey) -> int:
 
 
 def point_spec(spec: Spec, key: PointKey) -> PointSpec:
+    """Return the specification of one point of the study, with the point's seed."""
     spec = varying.at(spec, key.variant)
     assert spec.seed is not None
     return PointSpec(
@@ -95,6 +103,6 @@ def point_spec(spec: Spec, key: PointKey) -> PointSpec:
 
 
 def _derived_seed(master: int, identity: str) -> int:
-    """53 bits, so that it survives any JSON reader."""
+    """Hash the master seed and an identity into 53 bits, which any JSON reader keeps exactly."""
     digest = hashlib.sha256(f"{master} {identity}".encode()).digest()
     return int.from_bytes(digest[:8], "big") >> 11

@@ -1,4 +1,4 @@
-"""Gives each peak of a study its region."""
+"""Finds the region of each peak of a study, which is the set of sites that awaken at that peak."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,12 +13,16 @@ from qscli.types.keys import CurveKey
 from qscli.types.network import Network
 from qscli.types.results import NetworkRecord, Point, Results, Row
 
-_LISTED = 100
+_LISTED = 100  # the most vertices that a peak's row lists
 _UNKNOWN = dict.fromkeys(("kind", "description", "hub", "core", "layer"))
 
 
 class Regions:
-    """`members` gathers the arrays that a result keeps. It holds one network at a time."""
+    """Finds and describes the regions of peaks, and holds one network at a time to do so.
+
+    `members` gathers the arrays of each region, for the result to keep. If `network_of` returns
+    None, a region has its vertices but no description.
+    """
 
     def __init__(self, network_of: Callable[[NetworkRecord], Network | None]) -> None:
         self.members: list[Arrays] = []
@@ -28,7 +32,8 @@ class Regions:
         self._found: dict[tuple[CurveKey, float], Region | None] = {}
 
     def of(self, curve: list[Point], peaks: list[Row], peak: Row) -> Row | None:
-        """`peaks` are all of that curve."""
+        """Return the entry `region` of a peak's row, or None if the peak has no region. `peaks` are
+        all the peaks of that curve."""
         record = curve[0].network
         if record.checksum != self._checksum:
             self._checksum, self._shapes, self._found = record.checksum, None, {}
@@ -50,12 +55,13 @@ class Regions:
         }
 
     def _region(self, curve: list[Point], peaks: list[Row], peak: Row) -> Region | None:
+        """Return the sites that awaken at a peak, given the region of the peak before it."""
         key = curve[0].key.curve, peak["lambda"]
         if key not in self._found:
             self._found[key] = None
             if sides := flanks(curve, peaks, peak):
-                lower = [own for own in peaks if own["lambda"] < peak["lambda"]]
-                last = max(lower, key=lambda own: own["lambda"], default=None)
+                lower = [row for row in peaks if row["lambda"] < peak["lambda"]]
+                last = max(lower, key=lambda row: row["lambda"], default=None)
                 earlier = self._region(curve, peaks, last) if last else None
                 region = awakened(*sides, earlier, self._shapes.network if self._shapes else None)
                 self._found[key] = region if len(region.vertex) else None
@@ -63,20 +69,21 @@ class Regions:
 
 
 def _distinct(region: Region) -> np.ndarray:
+    """Return the region's vertices in their order, each once even if it is in several layers."""
     if not region.layer.any():
         return region.vertex
     return region.vertex[np.sort(np.unique(region.vertex, return_index=True)[1])]
 
 
 def with_regions(results: Results) -> Results:
-    """The peaks of a result from before format 4 have none."""
+    """Return the results with a region for each peak, which files before format 4 lack."""
     table = "sample_peaks" if "sample_peaks" in results.tables else "peaks"
     peaks = results.tables.get(table, [])
     if all("region" in peak for peak in peaks):
         return results
     regions, rows = Regions(lambda record: network_if_at_hand(record, results)), []
     for peak in peaks:
-        own = [row for row in peaks if results.curve_of(row) == results.curve_of(peak)]
+        curve_peaks = [row for row in peaks if results.curve_of(row) == results.curve_of(peak)]
         curve = [point for point in results.points if point.key.curve == results.curve_of(peak)]
-        rows.append(peak | {"region": regions.of(curve, own, peak)})
+        rows.append(peak | {"region": regions.of(curve, curve_peaks, peak)})
     return replace(results, tables=results.tables | {table: rows}, regions=regions.members)

@@ -1,4 +1,4 @@
-"""Gets batches of points simulated, reusing and saving everything it can.
+"""The runner, which has batches of points simulated, reuses stored work and saves new work.
 
 A study is a function from a specification to results: `single.run(spec)`, `sweep.sweep(spec)`
 and `fss.fss(spec)` all have the signature `(spec: Spec) -> Results`, and this shape:
@@ -7,7 +7,7 @@ and `fss.fss(spec)` all have the signature `(spec: Spec) -> Results`, and this s
         points = runner.run(plan.grid(spec))  # as often as the study needs
         return runner.finish(peaks=[...], fits=[...])
 
-Drawing `--plot`, printing, and the exit status for `Results.failures` are the caller's.
+The caller draws `--plot`, prints the report, and sets the exit status for `Results.failures`.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -37,21 +37,24 @@ from qscli.types.keys import NetworkKey, PointKey, cell_of, column_of
 from qscli.types.network import Network
 from qscli.types.results import Point, Results, Row, plain
 
-_LIMITS = "limits"  # the runner's own entry in a checkpoint
+_LIMITS = "limits"  # the entry that the runner adds to a checkpoint
 _Limits = tuple[int | None, float | None]  # max_events, max_wall
 
 
 class Runner:
-    """Also the `Host` of its executor."""
+    """Connects a study to its executor, its networks and its output. Use it in a `with` block.
+
+    The runner is also the `Host` of its executor.
+    """
 
     def __init__(self, spec: Spec, executor: Executor | None = None) -> None:
-        self.spec = spec  # inside `with`, it has a seed
+        self.spec = spec  # inside the `with` block, it always has a seed
         self.failures: dict[PointKey, Exception] = {}
         self._executor = executor or LocalExecutor(spec.jobs)
         self._display = ProgressDisplay(spec.quiet, not spec.lambdas, alike=bool(spec.steps))
         self._resumed: dict[PointKey, _Limits] = {}  # with the limits that each began under
-        self._continued: set[PointKey] = set()
-        self._anew: set[PointKey] = set()  # their stored chains are damaged
+        self._continued: set[PointKey] = set()  # finished points whose chains go on
+        self._anew: set[PointKey] = set()  # points whose stored chains are damaged
 
     def __enter__(self) -> "Runner":
         with ExitStack() as stack:
@@ -82,11 +85,13 @@ class Runner:
         self._cleanup.__exit__(kind, error, traceback)
 
     def notify(self, message: str) -> None:
+        """Tell the user something, unless --quiet is given."""
         if not self.spec.quiet:
             tell(message)
 
     def run(self, keys: Iterable[PointKey]) -> dict[PointKey, Point]:
-        """The points for `keys`, simulated if need be. One that failed is left out."""
+        """Return the points for `keys`, and first simulate those that the output lacks or that need
+        more work. A point that has failed is left out."""
         keys = list(dict.fromkeys(keys))
         # A point that began under lower limits may still be needed after it has ended.
         while needed := sorted(filter(self._is_needed, keys), key=lambda key: key.network.order):
@@ -103,12 +108,15 @@ class Runner:
 
     @property
     def widened(self) -> Spec:
-        """`spec`, with whatever else makes the stored points."""
+        """The specification, extended so that it also covers the points that the output holds."""
         return self._store.widened
 
     def finished(self) -> Results | None:
-        """The output, if it holds all that is asked. It is not analysed again, since another
-        machine or release could choose other rates or give other last digits."""
+        """Return the stored results if they hold all that is asked, or else None.
+
+        They are not analysed again, since another machine or release could choose other rates or
+        give other last digits.
+        """
         spec, points = self.spec, self._store.points
         curves = set(plan.curve_keys(spec))
         keys = plan.grid(spec) or [key for key in points if key.curve in curves]
@@ -117,12 +125,16 @@ class Runner:
         return self._store.finished()
 
     def results(self) -> Results:
-        """Every finished point so far, with those that earlier commands left in the output."""
+        """Return every finished point so far, with those that earlier commands left in the
+        output."""
         return self._store.results()
 
     def finish(self, regions: Sequence[Arrays] = (), **tables: list[Row]) -> Results:
-        """Writes the output, with a table such as `peaks` or `fits` for each keyword. While
-        a point has failed, the work stays unfinished and nothing is written."""
+        """Write the output and return the results, with a table such as `peaks` for each keyword.
+
+        If a point has failed, the work stays unfinished and the output is not written. If there is
+        no finished point at all, the first failure is raised.
+        """
         self._display.close()
         self._networks.release()
         failures = tuple(f"{key} failed: {_reason(e)}" for key, e in self.failures.items())
@@ -136,12 +148,15 @@ class Runner:
 
     @property
     def checkpoint_every(self) -> float | None:
+        """The seconds between checkpoints, or None if there is no output to keep them in."""
         return self.spec.checkpoint_every if self.spec.output else None
 
     def network(self, key: NetworkKey) -> Network:
+        """Return a network of the study, which is built on demand."""
         return self._networks.get(key)
 
     def labelling(self, key: NetworkKey) -> Callable[[int, int], str]:
+        """Return a function that gives the user's name for a vertex in a layer of this network."""
         network = self._store.networks[key]
 
         def label_of(vertex: int, layer: int) -> str:
@@ -151,14 +166,17 @@ class Runner:
         return label_of
 
     def keep(self, state: Arrays) -> Arrays:
+        """Return a copy of a job's state, which is held on disk if it is large."""
         return self._store.keep(state)
 
     def tick(self) -> None:
+        """Raise after a signal or if the output's lock is lost, and show the progress."""
         interrupts.check()
         self._store.check_hold()
         self._display.show()
 
     def checkpoint(self, task: Task) -> Arrays | None:
+        """Return the point's checkpoint, or else the kept chains of its last result, or None."""
         state = self._store.checkpoint(task.key)
         if state is None:
             return self._last_chains(task.key)
@@ -168,7 +186,8 @@ class Runner:
         return Folders({"": state}).replacing({_LIMITS: None})
 
     def _last_chains(self, key: PointKey) -> Arrays | None:
-        """Of a point that is to be refined. One that a limit ended cannot go on."""
+        """Return the kept chains of a finished point that is to be refined, or None. A point that a
+        limit has ended has none."""
         point = self._store.points.get(key)
         if not point or point.chains is None or is_redone(self.spec, point) or key in self._anew:
             return None
@@ -177,18 +196,22 @@ class Runner:
         return self._store.keep(unpacked(point.chains))
 
     def _limits(self, task: Task) -> _Limits:
-        """Those of the command: a bound that a search has set is no reason to redo a point."""
+        """Return the user's limits under which the point began. A search's limit is not among them,
+        because it is no reason to redo a point."""
         return self._resumed.get(task.key, (self.spec.max_events, self.spec.max_wall))
 
     def report(self, task: Task, progress: Progress) -> None:
+        """Note the progress of a point, for the display."""
         self._display.report(task.key, progress, task.key in self._resumed)
 
     def save_checkpoint(self, task: Task, state: Arrays, progress: Progress) -> None:
+        """Store a point's state, with the limits under which the point began."""
         limits = np.array([limit or 0 for limit in self._limits(task)], dtype=np.float64)
         state = Folders({"": state}).replacing({_LIMITS: limits})
         self._store.save_checkpoint(task.key, state, progress)
 
     def complete(self, task: Task, result: PointResult) -> None:
+        """Store a point's result, with the columns that say which point it is."""
         key, spec = task.key, task.spec
         network = self._store.networks[key.network]
         summary = {
@@ -221,6 +244,10 @@ class Runner:
         self._display.end(key)
 
     def fail(self, task: Task, error: Exception) -> None:
+        """Note a point's failure, or have the point start anew if its stored state was damaged.
+
+        A failure to write concerns every point, and is raised.
+        """
         if isinstance(error, WriteError):
             raise error
         self._store.check_hold()
@@ -233,14 +260,14 @@ class Runner:
                 warn(f"the stored chains of {task.key} are damaged; it starts anew")
                 self._anew.add(task.key)
                 return
-        # Its traceback would keep the kernel's arrays alive.
+        # The error's traceback would keep the kernel's arrays alive.
         self.failures[task.key] = error.with_traceback(None)
         if self.spec.command != "run":
             warn(f"{task.key} failed: {_reason(error)}")
 
 
 def executor_for(spec: Spec) -> AbstractContextManager[Executor]:
-    """This machine's cores, or the cluster that `spec` names."""
+    """Return an executor for the cluster that `spec` names, or else for this machine's cores."""
     if not spec.scheduler:
         return nullcontext(LocalExecutor(spec.jobs))
     from qscli.studies.cluster import DaskExecutor

@@ -1,4 +1,7 @@
-"""What mean-field theory says about where the peaks of a model on a network can lie."""
+"""The range of lambda in which mean-field theory says that the peaks of a model on a network lie.
+
+These scales only tell a search where to begin and where to stop.
+"""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -20,27 +23,37 @@ from qscli.types.models import Model
 from qscli.types.network import Groups, Network
 from qscli.types.rates import Values
 
-_WEAK = 0.1  # the quantile of the sites' mean weights that stands for the weakest part
-_HEALINGS = 33  # factors at which the infectious time is worked out
+_WEAK_QUANTILE = 0.1  # this quantile of the sites' mean weights stands for the weakest part
+_HEALING_FACTORS = 33  # the infectious time is worked out at so many factors, and interpolated
 
 
 class NoThreshold(InputError):
+    """The network cannot sustain an epidemic at any lambda, so no rates can be chosen for it."""
+
     pass
 
 
 @dataclass(frozen=True)
 class Scales:
-    onset: float  # no part of the network sustains activity below this
-    bulk: float  # every layer as a whole is active, at the earliest
+    """Three values of lambda that guide a search, and the sites that an epidemic can reach.
+
+    For SIS on a plain network, `onset` is the quenched mean-field threshold mu / (largest
+    eigenvalue of the adjacency matrix), `bulk` is the heterogeneous mean-field threshold mu <k> /
+    <k^2>, and `chain` is 3 mu.
+    """
+
+    onset: float  # no part of the network sustains activity below this rate
+    bulk: float  # below this rate, at least one layer is not active as a whole
     chain: float  # well above the threshold of a ring, the hardest network to infect
     sites: int
-    reached: NDArray[np.bool_] = field(compare=False)  # by an epidemic, again and again
+    reached: NDArray[np.bool_] = field(compare=False)  # sites that an epidemic can keep infecting
     may_be_bistable: bool = False
-    # By vertex, if no infection can pass between some parts of the network.
+    # The part of the network that each vertex is in, if no infection can pass between some parts.
     part: NDArray[np.int32] | None = field(default=None, compare=False)
 
     @classmethod
     def of(cls, network: Network, spec: Spec) -> "Scales":
+        """Work out the scales of the model of `spec` on a network, or raise NoThreshold."""
         if not len(network.indices):
             raise NoThreshold("the network has no edge, and so no threshold; give --lambda")
         try:
@@ -54,7 +67,7 @@ class Scales:
         return found if whole else replace(found, part=infectable_parts(network))
 
     def beside(self, activity: Floats) -> NDArray[np.bool_]:
-        """The sites that can be `reached` from the busiest one."""
+        """Return a mask of the `reached` sites in the same part as the most active vertex."""
         if self.part is None:
             return self.reached
         return self.reached & (self.part == self.part[activity.sum(axis=0).argmax()])
@@ -77,11 +90,15 @@ class Scales:
 
     @classmethod
     def _of_groups(cls, network: Network, groups: Groups, spec: Spec) -> "Scales":
-        """No infected member does more than at its best share of a group's rate; and a lone one
-        does what the group's rate for one is."""
+        """Work out the scales of a group model.
+
+        The onset is a lower bound, because it gives every infected member the largest share of a
+        group's rate that one member can have. The bulk uses the rate of a group with one infected
+        member.
+        """
         rule, fixed = spec.group_rule, spec.group_lambda
         best, lone = group_rates(groups, rule).best_and_lone_shares(groups)
-        follows = (groups.sizes == 2) | (fixed is None)  # its rate is a multiple of lambda
+        follows = (groups.sizes == 2) | (fixed is None)  # groups whose rate contains lambda
         if not follows.any():
             raise InputError(
                 "the network has no pairs, so with --group-lambda no rate follows lambda; leave "
@@ -93,7 +110,7 @@ class Scales:
 
         def radius(rates: Floats) -> float:
             return largest_eigenvalue(
-                lambda own: side * sums_over_groups(groups, rates, side * own), network.sites
+                lambda vector: side * sums_over_groups(groups, rates, side * vector), network.sites
             )
 
         apart = fixed * radius(best * weights * ~follows) if fixed and not follows.all() else 0.0
@@ -101,11 +118,11 @@ class Scales:
         eigenvalue = radius(greatest := best * weights) * reached.any()
         onset = _onset(network, spec, eigenvalue, spec.mu, apart / spec.mu / (eigenvalue or 1))
         reach = sending * sums_over_groups(groups, lone * weights, susceptibility)
-        layers = [own for own in reach.reshape(network.layers, -1) if own.any()]
+        layers = [layer for layer in reach.reshape(network.layers, -1) if layer.any()]
         bulk = max((rounded(spec.mu * k.sum() / (k**2).sum()) for k in layers), default=math.inf)
         strength = sending * sums_over_groups(groups, greatest, susceptibility)
         bare = sums_over_groups(groups, best, np.ones(network.sites))
-        weak = float(np.quantile(strength[strength > 0] / bare[strength > 0], _WEAK))
+        weak = float(np.quantile(strength[strength > 0] / bare[strength > 0], _WEAK_QUANTILE))
         chain = 3 * spec.mu / min(float(best[follows].min()), 1) / weak
         cooperative = rule.is_cooperative(int(groups.sizes[0])) and fixed != 0
         return cls(rounded(onset), bulk, chain, network.sites, reached, cooperative)
@@ -114,7 +131,12 @@ class Scales:
 def _onset(
     network: Network, spec: Spec, eigenvalue: float, recovery: float, unaided: float = 0.0
 ) -> float:
-    """`unaided` are a site's attempts on one neighbour at fixed rates."""
+    """Return the lambda at which the linearized rate equations become unstable.
+
+    With one layer and no fixed rates, that is recovery / eigenvalue. `unaided` is the number of
+    attempts that a site makes on one neighbour at rates that do not contain lambda. Such rates
+    lower the onset by at most a factor of four, which is a choice.
+    """
     if not eigenvalue:
         raise NoThreshold(
             "no chain of infections returns to its start, so the network has no threshold; "
@@ -128,14 +150,19 @@ def _onset(
 
 
 def _contacts(network: Network, model: Model, values: Values) -> tuple[float, float, float]:
-    """The leading eigenvalue, the heterogeneous mean-field threshold, and a weak arc's factor."""
+    """Return the leading eigenvalue of the contacts, the heterogeneous mean-field threshold in
+    units of the recovery rate, and the factor of a weak arc."""
     if network.is_plain and model.shares_rate:
         return 1, 1, 1
     if network.is_plain:
         layers = [t for t in mean_field_thresholds(network) if math.isfinite(t.quenched)]
         return 1 / min(t.quenched for t in layers), max(t.heterogeneous for t in layers), 1
     order, healing = site_order_of(network), network.vertex_rates.healing
-    sending = np.ones(network.vertices) if healing is None else _longer(model, values, healing)
+    sending = (
+        np.ones(network.vertices)
+        if healing is None
+        else _relative_infectious_time(model, values, healing)
+    )
     strength = order.site_map.by_layer(order.strengths(model.shares_rate)) * sending
     shared = (
         order.site_map.by_layer(order.row_weights) if model.shares_rate else [1] * network.layers
@@ -144,15 +171,18 @@ def _contacts(network: Network, model: Model, values: Values) -> tuple[float, fl
         return 0, 0, 0
     each = strength[strength > 0] / (1 if model.shares_rate else network.degree[strength > 0])
     return (
-        max(spectral_radius(network, sending / own, at) for at, own in enumerate(shared)),
-        max(float(own.sum() / (own**2).sum()) for own in strength if own.any()),
-        float(np.quantile(each, _WEAK)),
+        max(
+            spectral_radius(network, sending / row_weights, at)
+            for at, row_weights in enumerate(shared)
+        ),
+        max(float(layer.sum() / (layer**2).sum()) for layer in strength if layer.any()),
+        float(np.quantile(each, _WEAK_QUANTILE)),
     )
 
 
-def _longer(model: Model, values: Values, healing: Floats) -> Floats:
-    """Each vertex's infectious time, over that without a factor of healing."""
-    factors = np.geomspace(healing.min(), healing.max(), _HEALINGS)
-    times = [model.attempts({**values, "mu": values["mu"] * own})[0] for own in factors]
+def _relative_infectious_time(model: Model, values: Values, healing: Floats) -> Floats:
+    """Return each vertex's infectious time, over that of a vertex whose factor of healing is 1."""
+    factors = np.geomspace(healing.min(), healing.max(), _HEALING_FACTORS)
+    times = [model.attempts({**values, "mu": values["mu"] * factor})[0] for factor in factors]
     logarithms = np.interp(np.log(healing), np.log(factors), np.log(times))
     return np.exp(logarithms) / model.attempts(values)[0]

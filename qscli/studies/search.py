@@ -1,9 +1,11 @@
 """Chooses the rates of one curve, and how hard to work at each, from the points so far.
 
-The search climbs a ladder of rates at low precision until no further peak is possible, halves the
-steps round each maximum until its shape shows and wherever the activity jumps, and only then spends
-precision, on the tops. Each choice follows from this curve's own results, so the order in which
-points end changes nothing. search_effort.py has the precision of each stage.
+The search climbs a ladder of rates at low precision until no further peak is possible. It then
+halves the steps round each maximum until its shape shows, and wherever the activity jumps. Only
+then does it measure precise points, at the tops. Each choice follows from this curve's results
+alone, so the order in which points end changes nothing.
+
+The constants are choices. search_effort.py has the precision of each stage.
 """
 
 import math
@@ -22,33 +24,50 @@ from qscli.studies.scales import Scales
 from qscli.studies.search_effort import MEASURING, SCANNING, Effort, Stage, effort_at
 from qscli.types.results import Point
 
-_SUSPICION = 0.2  # a maximum that noise gives this often is still worth a closer look
-_BUMP = 0.04  # in ln chi above the neighbours' chord: a narrow peak may hide beside it
-_RIPPLE = 0.1  # in ln chi: a lower faint maximum is worth precise points only among slow ones
-_ZOOMS = 24
-_SWITCH_TRIES = 2
-_VERY_SLOW = 500  # lifetimes of an infection
-_GRADING, _FINE_STEP = 2.1, 0.015  # the most that a step may grow, beyond this share of the rate
-_NARROWEST = (1.002, 1.03)  # ratios of rates: of a jump, and of a gap beside a point that is stuck
-_TOP = (-0.8, -0.3, 0.3, 0.8)  # in widths of the peak
-_SLOW_TOP = (-0.6, 0.0, 0.6)  # the same, where each point is dear
-_VALLEY = ((0.1, 0.95), (-0.4, 1.15), (-0.2, 0.8))  # at each try: 0 is the foot, and 1 the top
-_MANY_SITES, _MANY_ACTIVE = 10**5, 5000  # from here on, a rung of the ladder costs seconds
-_IDLE = 0.1  # of the mean activity
-_IDLE_SHARE = 0.03  # of the sites: fewer are not taken for a region that could still awaken
+_FALSE_ALARM = 0.2  # a maximum gets a closer look even if pure noise would give one this often
+# A narrow peak may hide beside a point whose ln chi is so far above the chord between its
+# neighbours.
+_BUMP = 0.04
+# A faint maximum that rises by less than this in ln chi gets precise points only if it has a slow
+# state.
+_RIPPLE = 0.1
+_MOST_BATCHES = 24  # the most batches that refine the curve after the coarse scan
+_SWITCH_TRIES = 2  # the most precise points for one switch of a slow region
+_VERY_SLOW = 500  # a point is slow if a state lasts for over so many lifetimes of an infection
+# Above a slow point, a step in lambda may be at most _GRADING times the step before it. A step
+# below the share _FINE_STEP of the rate counts as that share.
+_GRADING, _FINE_STEP = 2.1, 0.015
+# A gap in a jump is halved until the ratio of its rates is down to the first number, or to the
+# second if the jump contains points that are too rough to tell.
+_NARROWEST = (1.002, 1.03)
+_TOP = (-0.8, -0.3, 0.3, 0.8)  # the rates of precise points, in peak widths from the top
+_SLOW_TOP = (-0.6, 0.0, 0.6)  # the same at a slow peak, where each point is expensive
+# The two rates of each try at a faint maximum, on a scale from 0 at its foot to 1 at its top.
+_VALLEY = ((0.1, 0.95), (-0.4, 1.15), (-0.2, 0.8))
+# With more sites, or more infected sites, one rung of the ladder costs seconds.
+_MANY_SITES, _MANY_ACTIVE = 10**5, 5000
+_IDLE = 0.1  # a site is idle if its activity is below this share of the mean
+_IDLE_SHARE = 0.03  # a smaller share of idle sites is not taken for a region that could awaken
 
 
-Batch = dict[float, Effort]
-Steps = Generator[Batch, list[Point], None]  # is sent the points of each batch that succeeded
+Batch = dict[float, Effort]  # the rates to simulate next, each with its effort
+# A search yields batches, and is sent the points of each batch that did not fail.
+Steps = Generator[Batch, list[Point], None]
 
 
 class Guess(NamedTuple):
+    """The expected lambda and width of a peak."""
+
     rate: float
     width: float
 
 
 class Search:
-    """`goal` is the one peak that matters (first, last or highest), or None for all."""
+    """The search for the peaks of one curve.
+
+    `goal` is the one peak that matters ("first", "last" or "highest"), or None for all peaks. The
+    search begins round `guess`, or without one at the mean-field onset.
+    """
 
     def __init__(self, scales: Scales, goal: str | None = None, guess: Guess | None = None) -> None:
         self.scales, self.goal, self.guess = scales, goal, guess
@@ -59,20 +78,21 @@ class Search:
         self._slow: set[float] = set()
 
     def steps(self) -> Steps:
+        """Yield each batch of rates in turn, until the wanted peaks have been measured."""
         yield from self._ask(self._opening(), SCANNING)
         yield from self._widen()
         yield from self._ask(self._round_bumps(), SCANNING)
         measured: list[tuple[float, float]] = []
-        doubted: list[float] = []
+        examined: list[float] = []
         tried: list[float] = []
-        for _ in range(_ZOOMS):
+        for _ in range(_MOST_BATCHES):
             if rates := self._zoom() or self._across_jumps() or self._graded():
                 yield from self._ask(rates, SCANNING)
             elif rates := (
                 self._switches(tried)
-                or self._valleys(doubted, slow_only=True)
+                or self._valleys(examined, slow_only=True)
                 or self._tops(measured)
-                or self._valleys(doubted, slow_only=False)
+                or self._valleys(examined, slow_only=False)
             ):
                 yield from self._ask(rates, MEASURING)
             else:
@@ -81,6 +101,7 @@ class Search:
             yield from self._widen()
 
     def _ask(self, rates: Iterable[float], stage: Stage) -> Steps:
+        """Yield the rates that are new as one batch, and add the points that come back."""
         batch = {rate: self._effort(rate, stage) for rate in rates if rate not in self._asked}
         if batch:
             self._asked.update(batch)
@@ -94,6 +115,7 @@ class Search:
         return effort_at(rate, stage, self.points, self.scales.sites)
 
     def _opening(self) -> list[float]:
+        """Return the first rates: four round the guess, or four rungs from the onset upwards."""
         if self.guess is None:
             lowest = rung_below(self.scales.onset)
             return [rung(lowest + i) for i in range(4)]
@@ -110,7 +132,7 @@ class Search:
             yield from self._ask(rates, SCANNING)
 
     def _beyond(self) -> list[float]:
-        """The next rates below or above all others, while a wanted peak may lie there."""
+        """Return the next rates below or above all others, while a wanted peak may lie there."""
         curve, asked = self.curve, sorted(self._asked)
         if len(curve.rate) < 2:
             return []
@@ -123,26 +145,27 @@ class Search:
         if (found and self.goal == "first") or asked[-2] > curve.rate[-1]:
             return []
         top = self.points[curve.rate[-1]]
-        dear = _is_dear(top)
-        level = summits and summits[-1].edge != "upper" and (dear or height[-1] < height[-2])
-        highest = [self.points[rate] for rate in curve.rate[-1 - dear :]]
+        expensive = _is_expensive(top)
+        level = summits and summits[-1].edge != "upper" and (expensive or height[-1] < height[-2])
+        highest = [self.points[rate] for rate in curve.rate[-1 - expensive :]]
         if level and (
             top["lambda"] > self.scales.chain
             or (top["lambda"] > self.scales.bulk and _is_active_throughout(highest, self.scales))
         ):
             return []
         rates = onwards(asked[-1], asked[-2]) if asked[-1] < 10 * self.scales.chain else []
-        return rates[1:] if level and dear else rates
+        return rates[1:] if level and expensive else rates
 
     def _may_descend(self) -> bool:
         return min(self._asked) > self.scales.onset / 30
 
     def _round_bumps(self) -> list[float]:
+        """Return rates on both sides of each point that stands out above its neighbours' chord."""
         curve = self.curve
         if len(curve.rate) < 3:
             return []
         excess, error = above_chord(np.log(curve.rate), curve.log["chi"], curve.error["chi"])
-        sigmas = 2 + np.array([_is_dear(self.points[rate]) for rate in curve.rate[1:-1]])
+        sigmas = 2 + np.array([_is_expensive(self.points[rate]) for rate in curve.rate[1:-1]])
         bumps = set(1 + np.flatnonzero(excess > np.maximum(_BUMP, sigmas * error)))
         for summit in find_summits(curve):
             bumps -= {summit.top + i for i in (-1, 0, 1)}
@@ -152,13 +175,14 @@ class Search:
         return [between(*pair) for pair in pairs if pair[1] / pair[0] > STEP**0.75]
 
     def _wanted(self, curve: Curve) -> list[Peak]:
-        """The goal and whatever may yet turn out to be it."""
+        """Return the peaks to refine: the goal and any that may turn out to be it, or else all."""
         certain = [summit.top for summit in find_summits(curve)]
         peaks = [
             peak
-            for peak in find_peaks(curve, _SUSPICION)
+            for peak in find_peaks(curve, _FALSE_ALARM)
             if not peak.summit.edge
-            if peak.summit.top in certain or not _is_dear(self.points[curve.rate[peak.summit.top]])
+            if peak.summit.top in certain
+            or not _is_expensive(self.points[curve.rate[peak.summit.top]])
         ]
         if self.goal is None or not (sure := choose(find_peaks(curve), self.goal)):
             return peaks
@@ -170,6 +194,7 @@ class Search:
         return [peak for peak in peaks if not peak.resolved or peak.chi > 0.7 * sure.chi]
 
     def _zoom(self) -> list[float]:
+        """Return rates that halve the steps beside each top, until they match the peak's width."""
         curve, rates = self.curve, []
         for peak in self._wanted(curve):
             top = curve.rate[peak.summit.top]
@@ -179,7 +204,8 @@ class Search:
         return [rate for rate in rates if rate not in self._asked]
 
     def _wanted_jumps(self) -> Iterator[Jump]:
-        """Where a region awakens, as long as chi does not show its peak."""
+        """Yield the jumps in the activity that may hide a wanted peak, as a region awakens
+        there."""
         goal = self.goal in ("first", "last") and choose(find_peaks(self.curve), self.goal or "")
         for jump in self._jumps.jumps(self.points.values()):
             low, *_, high = jump.rates
@@ -187,7 +213,7 @@ class Search:
                 yield jump
 
     def _across_jumps(self) -> list[float]:
-        """Halved steps at the ends of each."""
+        """Return rates that halve the first and the last step of each wanted jump."""
         rates = []
         for jump in self._wanted_jumps():
             known = jump.rates
@@ -197,8 +223,11 @@ class Search:
         return [rate for rate in rates if rate not in self._asked]
 
     def _switches(self, tried: list[float]) -> list[float]:
-        """A precise point where a slow region is on for half of the time, among rough points that
-        show no maximum. There chi depends least on the number of switches."""
+        """Return a rate for a precise point in each switch of a slow region that shows no maximum.
+
+        The rate is where the region should be on for half of the time, since there chi depends
+        least on the number of switches. It is added to `tried`.
+        """
         sure, rates = self.curve.rate[[summit.top for summit in find_summits(self.curve)]], []
         for jump in self._wanted_jumps():
             (low, *_, high), ends = jump.rates, jump.steepest
@@ -211,8 +240,11 @@ class Search:
         return [rate for rate in rates if rate not in self._asked]
 
     def _graded(self) -> list[float]:
-        """The parts of a slow region awaken soon after it, with low peaks on the flank of its own.
-        So there the steps may grow only gradually."""
+        """Return rates that keep the steps from growing quickly above a slow point.
+
+        The parts of a slow region awaken soon after the region does, and make low peaks on the
+        flank of the region's peak.
+        """
         rates = sorted(self.points)
         steps = np.diff(rates)
         return [
@@ -226,34 +258,38 @@ class Search:
     def _is_slow(self, rate: float) -> bool:
         return rate in self._slow
 
-    def _valleys(self, doubted: list[float], slow_only: bool) -> list[float]:
-        """Precise points at the top or the higher foot of a faint maximum, whichever is noisy.
-        A low peak needs its valley as much as its top."""
+    def _valleys(self, examined: list[float], slow_only: bool) -> list[float]:
+        """Return rates for precise points at the top or the higher foot of each faint maximum,
+        whichever is noisy. Whether a low peak is real depends on its valley as much as on its top.
+
+        The rate of each such top is added to `examined`.
+        """
         curve, rates = self.curve, []
         sure = [summit.top for summit in find_summits(curve)]
         for summit in find_summits(curve, sigmas=FAINT):
             top, feet = curve.rate[summit.top], [summit.first, summit.last]
             known = any(summit.first <= place <= summit.last for place in sure)
-            tries = sum(curve.rate[feet[0]] < rate < curve.rate[feet[1]] for rate in doubted)
+            tries = sum(curve.rate[feet[0]] < rate < curve.rate[feet[1]] for rate in examined)
             higher = max(feet, key=lambda place: curve.outline[place])
             rises = curve.outline[summit.top] - curve.outline[higher] > _RIPPLE
             plausible = self._is_slow(top) or (
-                rises and not (slow_only or _is_dear(self.points[top]))
+                rises and not (slow_only or _is_expensive(self.points[top]))
             )
             if summit.edge or known or tries >= len(_VALLEY) or self.goal or not plausible:
                 continue
-            doubted.append(top)
+            examined.append(top)
             foot, noise = curve.rate[higher], curve.outline_noise[[higher, summit.top]]
             way = math.copysign(max(abs(top - foot), _FINE_STEP * top), top - foot)
             rates += [
                 rounded(foot + share * way, digits_for(top, abs(way) / 4))
-                for share, own in zip(_VALLEY[tries], noise, strict=True)
-                if 2 * own > noise.max()
+                for share, error in zip(_VALLEY[tries], noise, strict=True)
+                if 2 * error > noise.max()
             ]
         return [rate for rate in rates if rate not in self._asked]
 
     def _tops(self, measured: list[tuple[float, float]]) -> list[float]:
-        """Rates across each top that is not yet within a span of precise points; twice at most."""
+        """Return rates for precise points across each wanted top, unless it is resolved and has
+        them. A top gets two tries at most. The span of each try is added to `measured`."""
         curve, rates = self.curve, []
         for peak in self._wanted(curve):
             rate, width = peak.rate, min(peak.width, peak.rate / 4)
@@ -263,12 +299,12 @@ class Search:
                 places = _SLOW_TOP if self._is_slow(curve.rate[peak.summit.top]) else _TOP
                 top = [rounded(rate + u * width, digits_for(rate, width)) for u in places]
                 near = width / (3 if peak.resolved else 6)  # an unresolved one may be narrower
-                rates += [new for new in top if not self._has(new, near)]
+                rates += [new for new in top if not self._has_precise_point(new, near)]
                 measured.append((top[0], top[-1]))
         return [rate for rate in rates if rate not in self._asked]
 
-    def _has(self, rate: float, tolerance: float) -> bool:
-        """Whether the coarse scan has measured, close by, as well as a precise point would."""
+    def _has_precise_point(self, rate: float, tolerance: float) -> bool:
+        """Whether a point within `tolerance` of `rate` is as precise as a new one would be."""
         precision = self._effort(rate, MEASURING).precision
         return any(
             abs(known - rate) < tolerance
@@ -279,16 +315,24 @@ class Search:
         )
 
 
-def _is_dear(point: Point) -> bool:
-    """Deep in the active phase of a large network. There chi is flat within its noise, and a region
-    that is large enough to make a peak shows as a jump."""
+def _is_expensive(point: Point) -> bool:
+    """Whether the point is deep in the active phase of a large network.
+
+    There chi is flat within its noise, and a region that is large enough to make a peak shows as a
+    jump in the activity.
+    """
     return bool(point["mean_active"] > max(_MANY_ACTIVE, point["chi"] / DEEP_VARIANCE))
 
 
 def _is_active_throughout(points: list[Point], scales: Scales) -> bool:
-    """A further peak would need a region that is still idle, as it then was at any lower rate.
-    A site that a short run has missed by chance is seldom missed twice."""
+    """Whether almost no reachable site is idle in all of these points, so that no peak can follow.
+
+    A further peak would need a region that is still idle, and that was therefore idle at every
+    lower rate. A site that a short run has missed by chance is seldom missed twice.
+    """
     reached = scales.beside(points[-1].activity_time)
     activities = (point.activity_time[reached] for point in points)
-    idle = np.all([own < _IDLE * own.mean(dtype=np.float64) for own in activities], axis=0)
+    idle = np.all(
+        [activity < _IDLE * activity.mean(dtype=np.float64) for activity in activities], axis=0
+    )
     return bool(idle.sum() < _IDLE_SHARE * len(idle))

@@ -1,4 +1,4 @@
-"""The study of one point."""
+"""The study of `qsim run`, which simulates one point."""
 
 from qscli.config.spec import Spec
 from qscli.studies import plan
@@ -7,6 +7,7 @@ from qscli.types.results import Results
 
 
 def run(spec: Spec) -> Results:
+    """Simulate the point that `spec` describes, unless the output already holds it."""
     with executor_for(spec) as executor, Runner(spec, executor) as runner:
         if finished := runner.finished():
             return finished

@@ -1,4 +1,4 @@
-"""Curves of chi against lambda, and their peaks."""
+"""The study of `qsim sweep`: curves of chi against lambda, and the tables of their peaks."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -21,25 +21,32 @@ from qscli.types.results import Point, Results, Row, by_variant
 
 Tables = dict[str, list[Row]]
 
-_LOW = 0.5  # of the height that a switch would give: a lower maximum beside it is another
+# A maximum accounts for the switch of a slow region only if it has over this share of the height
+# that the switch would give. It is a choice.
+_LEAST_HEIGHT = 0.5
 
 
 def sweep(spec: Spec) -> Results:
+    """Simulate the curves that `spec` describes, and find their peaks and bistable ranges."""
     with exploring(spec) as explorer:
         if finished := explorer.finished():
             return finished
         explorer.explore()
-        regions, points = Regions(lambda own: explorer.network(own.key)), explorer.results().points
+        regions, points = (
+            Regions(lambda record: explorer.network(record.key)),
+            explorer.results().points,
+        )
         sampled = any(point["sample"] for point in points)
-        tables = over_variants(points, lambda own: _tables(own, regions, sampled))
+        tables = over_variants(points, lambda subset: _tables(subset, regions, sampled))
         return explorer.finish(regions.members, **{"peaks": [], **tables})
 
 
 def over_variants(points: Iterable[Point], analyse: Callable[[list[Point]], Tables]) -> Tables:
-    """The tables of each value of --vary, joined by a column for it."""
+    """Analyse the points of each value of --vary, and join the tables with a column for the
+    value."""
     joined: Tables = {}
-    for variant, own in by_variant(points).items():
-        for name, rows in analyse(own).items():
+    for variant, subset in by_variant(points).items():
+        for name, rows in analyse(subset).items():
             joined.setdefault(name, []).extend(cell_of(variant) | row for row in rows)
     return joined
 
@@ -60,7 +67,7 @@ def _tables(points: list[Point], regions: Regions, sampled: bool) -> Tables:
 
 
 def bistable_table(curves: Iterable[Sequence[Point]]) -> dict[str, list[Row]]:
-    """Empty unless one of them is bistable."""
+    """Return the table `bistable`, with a row for each bistable curve, or no table if none is."""
     names = ("method", "size", "sample", "vertices")
     rows = [
         {name: curve[0][name] for name in names if curve[0].summary.get(name) is not None} | row
@@ -71,7 +78,11 @@ def bistable_table(curves: Iterable[Sequence[Point]]) -> dict[str, list[Row]]:
 
 
 def peak_rows(points: Sequence[Point]) -> list[Row]:
-    """Of one curve, by rate. Chi grows towards the end of a branch, which is no peak."""
+    """Return a row for each peak of one curve, in the order of lambda.
+
+    On a bistable curve only the resolved peaks count, because chi also grows towards the end of a
+    branch, and that is no peak.
+    """
     if any(point.lower_branch for point in points):
         rising = Curve.of_points(rising_curve(points))
         return [peak_row(rising, peak) for peak in find_peaks(rising) if peak.resolved]
@@ -79,15 +90,17 @@ def peak_rows(points: Sequence[Point]) -> list[Row]:
     peaks = find_peaks(curve)
     hidden = hidden_peak_rows(points, curve, peaks)
 
-    def is_in_doubt(peak: Peak) -> bool:
+    def is_in_hidden_range(peak: Peak) -> bool:
         return any(row["lambda_min"] < peak.rate < row["lambda_max"] for row in hidden)
 
-    shown = [replace(peak, resolved=False) if is_in_doubt(peak) else peak for peak in peaks]
+    shown = [replace(peak, resolved=False) if is_in_hidden_range(peak) else peak for peak in peaks]
     rows = [peak_row(curve, peak) for peak in shown] + hidden
     return sorted(rows, key=lambda row: row["lambda"])
 
 
 def peak_row(curve: Curve, peak: Peak) -> Row:
+    """Return the row of a peak. An unresolved peak that is not at an edge also gets the range of
+    lambda in which it lies."""
     plateau = plateau_of(curve, peak)
     edge, (low, high) = peak.summit.edge, plateau or _beside(curve, peak)
     bounds = {"lambda_min": low, "lambda_max": high}
@@ -98,12 +111,18 @@ def peak_row(curve: Curve, peak: Peak) -> Row:
 
 
 def hidden_peak_rows(points: Sequence[Point], curve: Curve, peaks: Sequence[Peak]) -> list[Row]:
-    """Where a slow region switches on and no maximum of chi accounts for that."""
+    """Return a row for each range of lambda that must hold a peak, although none of `peaks` does.
+
+    Such a range is where a slow region switches on, or where rough points have a high chi. Its row
+    has no height.
+    """
     jumps = [jump for jump in JumpFinder().jumps(points) if jump.is_switch]
     ranges = [(jump.rates[0], jump.rates[-1], jump.height) for jump in jumps]
     taken, rows = [(*_beside(curve, peak), peak.chi) for peak in peaks], []
     for low, high, height in (*ranges, *((*ends, 0.0) for ends in rough_peaks(curve))):
-        if not any(low < end and start < high and chi > _LOW * height for start, end, chi in taken):
+        if not any(
+            low < end and start < high and chi > _LEAST_HEIGHT * height for start, end, chi in taken
+        ):
             taken.append((low, high, math.inf))
             unknown = {column: None for name in AT_PEAK for column in (name, f"{name}_err")}
             row = {"lambda": (low + high) / 2, "lambda_err": (high - low) / 2, **unknown}
@@ -114,16 +133,16 @@ def hidden_peak_rows(points: Sequence[Point], curve: Curve, peaks: Sequence[Peak
 
 
 def _beside(curve: Curve, peak: Peak) -> tuple[Any, Any]:
-    """The rates on either side of its highest point."""
+    """Return the rates on either side of a peak's highest point."""
     places = np.clip([peak.summit.top - 1, peak.summit.top + 1], 0, len(curve.rate) - 1)
     low, high = curve.rate[places].tolist()
     return low, high
 
 
 def over_samples(rows: Sequence[Row]) -> list[Row]:
-    """Each peak of each method, as a mean over the samples that show it.
+    """Return a row for each peak of each method, with its means over the samples that show it.
 
-    Averaging the curves first would smear a sharp peak over the samples' positions.
+    Averaging the curves first would smear a sharp peak over its positions in the samples.
     """
     means = []
     for method, edge in dict.fromkeys((row["method"], row["edge"]) for row in rows):
@@ -143,7 +162,11 @@ def over_samples(rows: Sequence[Row]) -> list[Row]:
 
 
 def _matched(rows: list[Row]) -> list[list[Row]]:
-    """Groups with at most one peak of each sample, paired in order by nearness in lambda."""
+    """Group the peaks that correspond to each other, with at most one of each sample in a group.
+
+    The sample with the most peaks founds the groups. The peaks of each other sample are assigned so
+    that the sum of their squared distances in ln lambda is least.
+    """
     samples: dict[int, list[Row]] = {}
     for row in rows:
         samples.setdefault(row["sample"], []).append(row)

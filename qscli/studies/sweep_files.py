@@ -1,4 +1,4 @@
-"""Finished sweeps as the points of one finite-size study."""
+"""Combines the points of finished sweeps into one study of finite-size scaling."""
 
 import math
 from collections import Counter
@@ -24,6 +24,7 @@ from qscli.types.models import GROUP_OPTIONS
 from qscli.types.network import Network
 from qscli.types.results import NetworkRecord, Point, Results, Row
 
+# The options that define the process. Sweeps that differ in one cannot be fitted together.
 _PHYSICS = (
     "model",
     "mu",
@@ -36,27 +37,30 @@ _PHYSICS = (
     "immunize",
     *GROUP_OPTIONS,
 )
-_NUMERICS = ("n-conf", "p-rep", "component", "vertex-rates")  # a difference gets a warning
-_MAY_FOLLOW_SIZE = {"kmax", "hub", "er p", "er m"}  # keys of generators
+# A difference in one of these options gets only a warning.
+_NUMERICS = ("n-conf", "p-rep", "component", "vertex-rates")
+# Keys of generators that may change with the size, so that they too get only a warning.
+_MAY_FOLLOW_SIZE = {"kmax", "hub", "er p", "er m"}
 
 
 class Origins:
-    """What the files say that their points do not."""
+    """What the sweep files record beyond their points: their networks and the memory of SQS."""
 
     def __init__(self) -> None:
         self.files: dict[str, Results] = {}  # by the checksum of a network in them
         self.sources: list[str] = []
-        self.memory = math.inf  # of the store of SQS, at least
+        self.memory = math.inf  # the shortest time that a store of SQS remembers
 
     def network_of(self, record: NetworkRecord) -> Network | None:
+        """Return the network of a record, or None if its file no longer leads to it."""
         return network_if_at_hand(record, self.files[record.checksum])
 
 
 def gather(spec: Spec) -> tuple[list[Point], Origins]:
-    """The points that `spec` selects, with their networks numbered anew by size and sample.
+    """Load the points that `spec` selects, with their networks numbered anew by size and sample.
 
-    A network that several files share is one sample, whose curve has the points of them all.
-    Independent runs of one point are pooled.
+    A network that several files share is one sample, whose curve has the points of all those files.
+    Independent simulations of one point are pooled.
     """
     if spec.critical and spec.lambdas:
         raise InputError("--lambda does not apply to a collapse of finished sweeps; remove it")
@@ -97,18 +101,20 @@ def gather(spec: Spec) -> tuple[list[Point], Origins]:
             network = networks[checksum]
             place = {"sample": network.key.sample, "size": network.key.size}
             point = replace(point, summary=point.summary | place, network=network)
-            own, seed = runs.setdefault(point.key, {}), point["point_seed"]
-            own[seed] = min(own.get(seed, point), point, key=_uncertainty)
+            by_seed, seed = runs.setdefault(point.key, {}), point["point_seed"]
+            by_seed[seed] = min(by_seed.get(seed, point), point, key=_uncertainty)
     require_sizes(list(samples), "the sweep files")
     _tell_of_unfinished(paths, spec)
-    return [pooled([own[seed] for seed in sorted(own)]) for own in runs.values()], origins
+    return [
+        pooled([by_seed[seed] for seed in sorted(by_seed)]) for by_seed in runs.values()
+    ], origins
 
 
 def _tell_of_unfinished(paths: list[Path], spec: Spec) -> None:
-    """A pattern such as sweep*.h5 misses the outputs that do not exist yet."""
-    found = [own for folder in {path.parent for path in paths} for own in folder.glob("*.parts")]
-    outputs = [own.with_suffix("") for own in found if is_unfinished(own.with_suffix(""))]
-    if others := sorted(str(own) for own in outputs if own != spec.output):
+    """Warn of unfinished outputs beside the files, which a pattern such as sweep*.h5 misses."""
+    found = [path for folder in {path.parent for path in paths} for path in folder.glob("*.parts")]
+    outputs = [parts.with_suffix("") for parts in found if is_unfinished(parts.with_suffix(""))]
+    if others := sorted(str(output) for output in outputs if output != spec.output):
         listed = ", ".join(others[:5]) + ", ..." * (len(others) > 5)
         warn(f"the fit leaves out the unfinished work beside these files: {listed}")
 
@@ -116,7 +122,8 @@ def _tell_of_unfinished(paths: list[Path], spec: Spec) -> None:
 def combined(
     spec: Spec, points: list[Point], tables: dict[str, list[Row]], regions: list[Arrays]
 ) -> Results:
-    """One result that stands alone, written if `spec` has an output."""
+    """Return one result that holds all the points and tables, and write it if there is an
+    output."""
     with closing(FileStore(spec, spec.output) if spec.output else Store(spec)) as store:
         if _contents(store.points.values()) == _contents(points) and (finished := store.finished()):
             return finished
@@ -130,7 +137,10 @@ def _contents(points: Iterable[Point]) -> dict[PointKey, object]:
 
 
 def _check_alike(first: dict[str, tuple[Path, object]], path: Path, made: Spec, spec: Spec) -> None:
-    """`first` has each trait as the first file with it had it."""
+    """Refuse, or warn of, a sweep whose options `made` differ from those of the earlier files.
+
+    `first` gathers the first value that was seen of each option, with the file that had it.
+    """
     settings = made.settings() | {"model": made.model}
     methods = set(made.methods) & set(spec.methods if spec.given("method") else made.methods)
     traits = {
@@ -157,6 +167,7 @@ def _check_alike(first: dict[str, tuple[Path, object]], path: Path, made: Spec, 
 
 
 def _selected(results: Results, spec: Spec, path: Path) -> list[Point]:
+    """Return the points of one file that --method and --lambda select."""
     points = results.points
     if spec.given("method"):
         points = [point for point in points if point["method"] in spec.methods]
@@ -172,7 +183,8 @@ def _selected(results: Results, spec: Spec, path: Path) -> list[Point]:
 
 
 def _nominal_size(network: NetworkRecord, made: Spec) -> int:
-    """The n given to a generator, so that samples whose largest components differ stay one size."""
+    """Return the n that the generator was given, or else the number of vertices. Samples whose
+    largest components differ then still count as one size."""
     if network.key.size:
         return network.key.size
     if all(map(is_generated, made.sources)):

@@ -1,4 +1,4 @@
-"""What the mean-field theories predict for a network."""
+"""The predictions of the mean-field theories, for `qsim theory`: thresholds and prevalences."""
 
 import secrets
 from collections.abc import Iterable, Iterator, Sequence
@@ -23,11 +23,16 @@ from qscli.types.keys import NetworkKey, cell_of
 from qscli.types.network import Network
 from qscli.types.results import Row, most_active
 
-_RATES, _REACH = 12, 4  # by default so many, up to this multiple of the highest threshold
+# Without --lambda, so many rates run from the lowest threshold to this multiple of the highest.
+_RATES, _REACH = 12, 4
 
 
 class Predictions:
-    """A theory that gives no number has None, and its reason in `notes`."""
+    """What the named theories predict for one process on one network.
+
+    `thresholds` has each theory's threshold. It is None for a theory that gives no number, and
+    `notes` then has the reason. `rows` has the prevalences at `rates`.
+    """
 
     def __init__(
         self,
@@ -43,7 +48,7 @@ class Predictions:
         self.thresholds: dict[str, float | None] = {}
         self.notes: dict[str, str] = {}
         self.warnings: list[str] = []
-        self.solvable: dict[str, Theory] = {}  # those that give an activity
+        self.solvable: dict[str, Theory] = {}  # the theories that give an activity
         for name in names:
             self._add(name, THEORIES[name](network, process))
         self.rates = list(rates) or self._usual_rates(process.mu / process.gain)
@@ -69,7 +74,11 @@ class Predictions:
         return [rounded(rate, 3) for rate in np.geomspace(min(known), _REACH * max(known), _RATES)]
 
     def activity(self, theory: str, infection_rate: float) -> Floats | None:
-        """Layers x vertices, in the order of `labels`; None if the solver does not converge."""
+        """Return the probability that each site is infected, by one theory at one lambda.
+
+        The shape is (layers, vertices), in the order of `labels`. The result is None if the solver
+        does not converge.
+        """
         if theory not in self.solvable:
             reason = self.notes.get(theory, "is not among those that give an activity")
             raise InputError(f"the theory {theory} {reason}")
@@ -81,6 +90,7 @@ class Predictions:
 
     @cached_property
     def rows(self) -> list[Row]:
+        """A row with the prevalence for each theory that gives an activity, at each of `rates`."""
         return [self._row(theory, rate) for theory in self.solvable for rate in self.rates]
 
     def _row(self, theory: str, rate: float) -> Row:
@@ -96,9 +106,10 @@ class Predictions:
 
 
 class Survey:
-    """The predictions for several networks, or values of --vary. It holds one network at a time.
+    """The predictions for several networks or values of --vary, each of which is a case.
 
-    A row of `thresholds` has one for each theory, and `notes` the reasons for those that are None.
+    `thresholds` has a row for each case, with a column for each theory. The matching row of `notes`
+    has the reasons for the thresholds that are None. Only one network is held at a time.
     """
 
     def __init__(self, spec: Spec) -> None:
@@ -111,10 +122,10 @@ class Survey:
             self.thresholds.append(place | found.thresholds)
             self.notes.append(place | found.notes)
             self.rows += [place | row for row in found.rows] if spec.lambdas else []
-            self.warnings += [own for own in found.warnings if own not in self.warnings]
+            self.warnings += [text for text in found.warnings if text not in self.warnings]
 
     def cases(self) -> Iterator[tuple[Row, Predictions]]:
-        """Each with the columns that tell it from the others. They are worked out anew."""
+        """Yield the columns that identify each case, with its predictions, worked out anew."""
         spec, key, network = self._spec, None, None
         for curve in plan.curve_keys(spec):
             if network is None or curve.network != key:
@@ -126,6 +137,7 @@ class Survey:
 
 
 def process_of(spec: Spec, network: Network) -> Process:
+    """Return the rates and the model of `spec`, in the form that the theories take."""
     rates = Process(
         mu=spec.mu, eta=spec.eta or 0.0, eta_ratio=spec.eta_ratio or 0.0, alpha=spec.alpha
     )
@@ -133,6 +145,7 @@ def process_of(spec: Spec, network: Network) -> Process:
 
 
 def predict(spec: Spec) -> Predictions | Survey:
+    """Return the predictions for one network, or a Survey if `spec` has several cases."""
     seed = secrets.randbits(32) if spec.seed is None else spec.seed
     drawn, spec = spec.seed is None and _is_random(spec), spec.updated({"seed": seed})
     found: Predictions | Survey
@@ -150,13 +163,18 @@ def _is_random(spec: Spec) -> bool:
 
 
 def _network(spec: Spec, key: NetworkKey, first: bool = True) -> Network:
-    """The one that a sweep or fss has for the same seed. Only the `first` says how it was read."""
-    own, seed = plan.network_spec(spec, key), plan.network_seed(spec, key)
+    """Build the network that a sweep or fss would have for the same seed. Only the `first` network
+    of a command reports how it was read."""
+    network_spec, seed = plan.network_spec(spec, key), plan.network_seed(spec, key)
     notify = tell if first and not spec.quiet else silent
     network = load_network(
-        own.sources, **own.loading, seed=seed, notify=notify, warn=warn if first else silent
+        network_spec.sources,
+        **network_spec.loading,
+        seed=seed,
+        notify=notify,
+        warn=warn if first else silent,
     )
-    check_network(own, network)
+    check_network(network_spec, network)
     return network
 
 

@@ -1,4 +1,4 @@
-"""What runs on a Dask worker: one slice of a chain."""
+"""The code that runs on a Dask worker, which simulates one slice of a chain or a probe."""
 
 import time
 
@@ -8,11 +8,14 @@ from qscli.simulation.slices import Job, Outcome, run_slice
 from qscli.types.arrays import Arrays
 from qscli.types.network import Network
 
-_stopped: set[str] = set()
+_stopped: set[str] = set()  # the studies whose slices should end at once
 
 
 class Slice:
-    """A plain class, so that Dask passes it whole instead of searching it for tasks."""
+    """A job, the study that it belongs to, and the seconds for which it may run.
+
+    It is a plain class, so that Dask passes it whole instead of searching it for tasks.
+    """
 
     def __init__(self, study: str, job: Job, seconds: float) -> None:
         self.study, self.seconds = study, seconds
@@ -20,7 +23,8 @@ class Slice:
 
 
 def simulate(network: Network, work: Slice) -> Outcome | Exception:
-    """A chain's own error is returned, which tells it from the loss of a worker."""
+    """Run one slice. An error of the simulation is returned and not raised, so that the client can
+    tell it from the loss of a worker."""
     deadline = time.monotonic() + work.seconds
     try:
         return run_slice(
@@ -34,6 +38,7 @@ def simulate(network: Network, work: Slice) -> Outcome | Exception:
 
 
 def stop(study: str) -> None:
+    """Make the slices of a study that run on this worker end early."""
     _stopped.add(study)
 
 
