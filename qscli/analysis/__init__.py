@@ -1,1 +1,1 @@
-"""Pure functions on arrays: observables, errors, peaks and fits."""
+"""Pure functions that turn measurements into values, errors, peaks, fits and theories."""

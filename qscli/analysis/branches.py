@@ -1,4 +1,4 @@
-"""The range of rates in which the points of a sweep are bistable."""
+"""Finds the range of rates in which the points of a sweep are bistable."""
 
 import math
 from collections.abc import Sequence
@@ -9,43 +9,53 @@ import numpy as np
 from qscli.types.estimates import Measurement
 from qscli.types.results import Point, Row
 
-_PLACES = 4001  # of an end, between the nearest rates that surely lie on either side
-_WIDTHS = np.geomspace(1e-4, 0.05, 25)  # of the fall in the chance of staying apart, in ln lambda
-_MARGIN = 0.15  # in ln lambda: points so far beyond the doubtful ones say nothing more
+# The grid of the fit in `_end`. All three constants are choices.
+_PLACES = 4001  # the number of positions that are tried for an end of the range
+_WIDTHS = np.geomspace(1e-4, 0.05, 25)  # the widths that are tried for the step, in ln lambda
+_MARGIN = 0.15  # how far the positions reach beyond the points next to the end, in ln lambda
 
 
 def _middle(points: Sequence[Point]) -> float:
-    """A rate within the bistable range; infinite if there is none."""
+    """Return the median rate of the bistable points, or infinity if there are none."""
     rates = sorted(point["lambda"] for point in points if point.lower_branch)
     return rates[len(rates) // 2] if rates else math.inf
 
 
 def rising_curve(points: Sequence[Point]) -> list[Point]:
-    """What a slowly rising lambda would follow, until the lower branch ends."""
+    """Return the points that a slowly rising lambda would follow, until the lower branch ends."""
     middle = _middle(points)
-    return [own.lower_branch or own for own in points if own.lower_branch or own["lambda"] < middle]
+    return [
+        point.lower_branch or point
+        for point in points
+        if point.lower_branch or point["lambda"] < middle
+    ]
 
 
 def falling_curve(points: Sequence[Point]) -> list[Point]:
-    """The same from above. Empty without bistability."""
+    """Return the points that a slowly falling lambda would follow, until the upper branch ends. The
+    list is empty if no point is bistable."""
     middle = _middle(points)
-    return [own for own in points if own.lower_branch or own["lambda"] > middle]
+    return [point for point in points if point.lower_branch or point["lambda"] > middle]
 
 
 class End(NamedTuple):
-    """Where chains stay apart in half of the runs."""
+    """An end of the bistable range: the rate at which half of all runs find two branches."""
 
     rate: float
-    doubt: float  # of that rate, relative; more points would lower it
-    width: float  # relative, over which that chance changes; a longer wait moves the end so far
+    doubt: float  # the relative error of that rate; more points would lower it
+    # The relative width of the range of rates over which the chance of finding two branches
+    # changes. Longer runs would move the end by about as much.
+    width: float
 
     @property
     def measurement(self) -> Measurement:
+        """The rate, with an error that includes the width."""
         return Measurement(self.rate, self.rate * math.hypot(self.doubt, self.width))
 
 
 def ends_of(points: Sequence[Point]) -> tuple[End | None, End | None] | None:
-    """The lower and the upper, each None if no point lies beyond it. None without bistability."""
+    """Return the lower and the upper end of the bistable range, or None if no point is bistable. An
+    end is None if no point lies beyond it."""
     place = np.log([point["lambda"] for point in points if point["lambda"]])
     apart = np.array([bool(point.lower_branch) for point in points if point["lambda"]])
     if not apart.any():
@@ -56,8 +66,12 @@ def ends_of(points: Sequence[Point]) -> tuple[End | None, End | None] | None:
 
 
 def _end(place: np.ndarray, apart: np.ndarray, sign: int) -> End | None:
-    """The posterior of a logistic step in the chance of staying apart, with flat priors on the
-    logarithms of its place and its width."""
+    """Fit a logistic step to the chance that the two starts stay `apart`, as a function of `place`,
+    which is ln lambda.
+
+    The result is the posterior mean, with flat priors on the logarithms of the step's rate and
+    width. `sign` is 1 for the lower end and -1 for the upper.
+    """
     if apart.all():
         return None
     place = sign * place
@@ -65,17 +79,17 @@ def _end(place: np.ndarray, apart: np.ndarray, sign: int) -> End | None:
     low, high = max(min(nearest) - _MARGIN, place.min()), min(max(nearest) + _MARGIN, place.max())
     steps = np.linspace(low, high, _PLACES)
     logarithm = np.zeros((len(_WIDTHS), _PLACES))
-    for own, side in zip(place, np.where(apart, 1, -1), strict=True):
-        logarithm -= np.logaddexp(0, -side * (own - steps) / _WIDTHS[:, None])
+    for position, side in zip(place, np.where(apart, 1, -1), strict=True):
+        logarithm -= np.logaddexp(0, -side * (position - steps) / _WIDTHS[:, None])
     weight = np.exp(logarithm - logarithm.max())
     weight /= weight.sum()
     mean = float((weight * steps).sum())
-    doubt = math.sqrt((weight * (steps - mean) ** 2).sum())
-    return End(math.exp(sign * mean), doubt, float((weight * _WIDTHS[:, None]).sum()))
+    error = math.sqrt((weight * (steps - mean) ** 2).sum())
+    return End(math.exp(sign * mean), error, float((weight * _WIDTHS[:, None]).sum()))
 
 
 def bistable_row(points: Sequence[Point]) -> Row | None:
-    """Of one curve."""
+    """Return the table row that gives one curve's bistable range, or None if it has none."""
     if (ends := ends_of(points)) is None:
         return None
     row: Row = {}

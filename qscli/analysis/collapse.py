@@ -1,8 +1,10 @@
-"""The critical point and its exponents, from one fit of three scaling forms to all sizes.
+"""Finds the critical point and its exponents, from one fit of three scaling forms to all sizes.
 
-With x = (lambda - lambda_c) N^(1/nu), the logarithms of m - 1, rho N^(beta/nu) and tau N^(-z) are
-polynomials in x, each with a correction to scaling, (a + b x) N^(-omega).
-Given lambda_c and nu, the rest is linear.
+Let m be the moment ratio, tau the lifespan and x = (lambda - lambda_c) N^(1/nu). The logarithms of
+m - 1, rho N^(beta/nu) and tau N^(-z) are fitted as polynomials in x, each with a correction to
+scaling, (a + b x) N^(-omega). Given lambda_c and nu, the fit is linear in all other parameters.
+
+The quality of a fit is its chi-square per degree of freedom, so a lower quality is better.
 """
 
 import math
@@ -18,25 +20,34 @@ from qscli.analysis.fits import MIN_SIZES
 from qscli.types.arrays import Floats
 
 EXPONENTS = ("lambda_c", "nu", "beta_over_nu", "z", "moment_ratio")
-_REACHES = (0.45, 0.7, 1.0)  # in ln rho, from its value at the crossing: the first that suffices
+# The constants below are choices, unless a reason is given.
+# A size's points are fitted if ln rho is this close to its value at the crossing. The first
+# distance that holds _LEAST_RATES rates is taken.
+_REACHES = (0.45, 0.7, 1.0)
 _LEAST_RATES = 3
-_DEGREES = (2, 3, 4, 5)
-_DRAWS = 200
-# omega is that of mean-field theory.
-# The error includes half of the change with a correction like 1/N.
+_DEGREES = (2, 3, 4, 5)  # the degrees that are tried for the polynomials
+_DRAWS = 200  # the number of draws of the bootstrap
+# The exponent omega is that of mean-field theory. The errors include half of the change that a
+# correction like 1/N would make.
 _OMEGA, _OTHER_OMEGA = 0.5, 1.0
-_GOOD = 2.0  # quality, from which the smallest size is left out while others remain
-_POOR, _MISFIT = 4.0, 0.05  # quality, and the distance from the curves in the logarithms
-_DRIFT = 0.1  # d ln(lambda) / d ln(N) of the crossings; a vanishing threshold has 0.15 to 0.5
-_INVERSE_NU = (0.1, 3.0)
+_GOOD = 2.0  # from this quality on, the smallest size is left out while enough sizes remain
+# A fit is refused if its quality is above _POOR and the logarithms also miss their curves by more
+# than _MISFIT.
+_POOR, _MISFIT = 4.0, 0.05
+# The most that the crossings may drift, as d ln(lambda) / d ln(N). A vanishing threshold has 0.15
+# to 0.5.
+_DRIFT = 0.1
+_INVERSE_NU = (0.1, 3.0)  # the range of 1 / nu that is accepted
 
 
 class NoCollapse(Exception):
-    """Its message says why."""
+    """Raised if the data show no critical point. The message says why."""
 
 
 class _Fit(NamedTuple):
-    values: Floats  # EXPONENTS
+    """One least-squares fit of the scaling forms."""
+
+    values: Floats  # in the order of EXPONENTS
     chi_square: float
     dof: int
     misfit: float
@@ -48,17 +59,23 @@ class _Fit(NamedTuple):
 
 @dataclass(frozen=True)
 class Collapse:
+    """The fitted critical point and exponents, with measures of how well the curves collapse."""
+
     values: dict[str, float]  # EXPONENTS, each with its `_err`
-    shifts: dict[str, float]  # of each, on leaving out the smallest size
+    shifts: dict[str, float]  # the change of each value when the smallest size is left out
     quality: float  # chi-square per degree of freedom
     misfit: float  # the typical distance of a logarithm from its curve, without corrections
     windows: list[Size]  # the points that were fitted
 
 
 def check_crossings(sizes: Sequence[Size], found: Sequence[Crossing | None]) -> float:
-    """Raises NoCollapse, or returns where the largest sizes cross."""
-    for smaller, larger, own in list(zip(sizes, sizes[1:], found, strict=False))[-2:]:
-        if own is None:
+    """Return the rate at which the moment ratios of the two largest sizes cross.
+
+    Raises NoCollapse if either of the last two pairs of sizes does not cross, or if the crossings
+    drift with the size.
+    """
+    for smaller, larger, crossing in list(zip(sizes, sizes[1:], found, strict=False))[-2:]:
+        if crossing is None:
             raise NoCollapse(
                 f"the moment ratios of N = {smaller.vertices:.0f} and {larger.vertices:.0f} are "
                 "not seen to cross: either the threshold vanishes, or it needs more precise rates "
@@ -79,6 +96,10 @@ def check_crossings(sizes: Sequence[Size], found: Sequence[Crossing | None]) -> 
 
 
 def collapse(sizes: Sequence[Size], found: Sequence[Crossing | None]) -> Collapse:
+    """Fit the scaling forms to the points near the crossing, or raise NoCollapse.
+
+    `sizes` are in rising order, and `found` holds the crossing of each successive pair.
+    """
     rate = check_crossings(sizes, found)
     windows = [_window(size, rate) for size in sizes]
     lacking = [size for size, window in zip(sizes, windows, strict=True) if window is None]
@@ -111,6 +132,7 @@ def collapse(sizes: Sequence[Size], found: Sequence[Crossing | None]) -> Collaps
 
 
 def _window(size: Size, rate: float) -> Size | None:
+    """Return the points of a size that lie near `rate`, or None if they are too few."""
     if not size.spans(rate):
         return None
     distance = np.abs(size.at(size.rate, RHO) - size.at(rate, RHO))
@@ -133,9 +155,12 @@ def _check_fit(fit: _Fit, data: "_Data") -> None:
 
 
 def _errors(data: "_Data", fit: _Fit) -> tuple[Floats, Floats]:
-    """By a bootstrap that leaves the smallest size out of half of its draws, and from the change
-    with another omega. What of that size's shift is not noise begins a geometric series, of
-    corrections like 1/N."""
+    """Return the error of each value, and its shift when the smallest size is left out.
+
+    The errors come from a bootstrap that leaves the smallest size out of half of its draws, and
+    from the change with another omega. The part of the shift that is not noise is taken as the
+    first term of a geometric series, as corrections like 1/N would give.
+    """
     start, rng = tuple(fit.values[:2]), np.random.default_rng(0)
     larger = (data.vertices > data.sizes[0].vertices).astype(float)
     series = 1 / (1 - data.sizes[0].vertices / data.sizes[1].vertices)
@@ -159,6 +184,8 @@ def _errors(data: "_Data", fit: _Fit) -> tuple[Floats, Floats]:
 
 
 class _Data:
+    """The points of all sizes, to be fitted with one degree and one omega (0 for no correction)."""
+
     def __init__(self, sizes: Sequence[Size], degree: int, omega: float) -> None:
         self.sizes, self.degree, self.omega = sizes, degree, omega
         self.rate, self.log, self.error, self.mixing = (
@@ -174,7 +201,7 @@ class _Data:
 
     @classmethod
     def best(cls, sizes: Sequence[Size], start: tuple[float, float]) -> "_Data":
-        """Of the degree that Akaike's criterion prefers."""
+        """Return the data with the degree that Akaike's criterion prefers."""
         rates = sum(len(np.unique(size.rate)) for size in sizes)
         tried = [cls(sizes, degree, _OMEGA) for degree in _DEGREES if degree + 6 < rates]
         fits = [data.fit(start) for data in tried]
@@ -182,11 +209,13 @@ class _Data:
         return tried[int(np.argmin([fit.chi_square / unit - 2 * fit.dof for fit in fits]))]
 
     def noisy(self, rng: np.random.Generator) -> Floats:
+        """Return the logarithms plus one draw of noise with their errors and correlations."""
         normal = rng.standard_normal(self.log.shape)
         return self.log + self.error * np.einsum("pij,pj->pi", self.mixing, normal)
 
     def resampled(self, rng: np.random.Generator) -> Floats:
-        """Weights that draw, at each size, one network fewer than it has (McCarthy and Snowden)."""
+        """Return the weights of one bootstrap draw over the networks. At each size, one network
+        fewer is drawn than there are (McCarthy and Snowden)."""
         weights = []
         for size in self.sizes:
             samples, place = np.unique(size.sample, return_inverse=True)
@@ -198,6 +227,7 @@ class _Data:
     def fit(
         self, start: Sequence[float], log: Floats | None = None, weight: Floats | None = None
     ) -> _Fit:
+        """Fit from a `start` of (lambda_c, nu). A bootstrap passes its `log` or its `weight`."""
         from scipy.optimize import least_squares
 
         log = self.log if log is None else log
@@ -214,10 +244,10 @@ class _Data:
                 design = np.column_stack([design, fading, x * fading])
             for column in columns:
                 rows = self.known[:, column]
-                own = design if column == RATIO else np.column_stack([design, self.log_size])
-                own, target = own[rows] * root[rows, column, None], (log * root)[rows, column]
-                linear[column] = np.linalg.lstsq(own, target, rcond=None)[0]
-                parts.append(target - own @ linear[column])
+                matrix = design if column == RATIO else np.column_stack([design, self.log_size])
+                matrix, target = matrix[rows] * root[rows, column, None], (log * root)[rows, column]
+                linear[column] = np.linalg.lstsq(matrix, target, rcond=None)[0]
+                parts.append(target - matrix @ linear[column])
             return np.concatenate(parts)
 
         best = least_squares(residuals, [0, 1 / start[1]], bounds=([-5, 0.01], [5, 5]), xtol=1e-6).x
@@ -232,7 +262,8 @@ class _Data:
 
 
 def _between_samples(sizes: Sequence[Size]) -> float:
-    """The chi-square per degree of freedom among networks at one size and rate; 0 without any."""
+    """Return the chi-square per degree of freedom among the networks of one size and rate. The
+    result is at least 1, or 0 if no size has several networks."""
     chi_square = dof = 0.0
     for size in sizes:
         for column in (RATIO, RHO):

@@ -1,9 +1,11 @@
-"""Control variates: the time averages, less the noise that the chains have recorded.
+"""Control variates: subtracts from the time averages the noise that the chains have recorded.
 
-For an observable f, let F be its expected future excess. Over any stretch, the integral of f - <f>
-is then the martingale of F, less the change in F. Near a threshold F depends mostly on one slow
-variable, phi (csrc/controls.h). So the blocks are regressed on phi's martingale under functions of
-phi, and on the changes in such functions. All of these have mean zero whatever their coefficients.
+For an observable f, let F be the expected integral of f - <f> over the future of a state. Over any
+stretch of time, the integral of f - <f> is then the martingale of F, less the change in F. Near a
+threshold F depends mostly on one slow variable, phi, which is the sum of the reproductive values of
+the infected sites (csrc/controls.h). So the blocks are regressed on phi's martingale, weighted by
+functions of phi, and on the changes in such functions. All of these have mean zero, whatever their
+coefficients (Henderson and Glynn, Mathematics of Operations Research 27, 253, 2002).
 """
 
 import math
@@ -19,25 +21,35 @@ from qscli.types.records import HATS, PHI_AFTER, PHI_BEFORE, RESTARTED, ChainRec
 from qscli.types.sums import ABSORPTIONS, DEATHS, SUM_N, TIME, TIME_AT_ONE
 
 _INTEGRALS = slice(SUM_N, ABSORPTIONS + 1)
-_POWERS = 3  # of x / (1 + x), x being phi over its mean
-_FOLDS = 12  # each gets its coefficients from the others, so that they bias nothing
-_ROW_TAUS, _LEAST_ROWS = 8, 96  # of the regression
-_LEAST_TAUS = 50
-_RIDGE = 1e-9
-_WORTHWHILE = 1.25  # a gain in variance
-_LEAST_ABSORPTIONS = 200  # for the time at n = 1 to be nearly normal
-_LARGEST_GAIN = 0.7  # of the fitted feedback, whose response diverges at 1
-_STEP_DOUBT = 0.4  # relative error of the step to the fixed point: verification/test_error_bars.py
+# These constants are choices, unless a calibration is given.
+_POWERS = 3  # the number of powers of x / (1 + x) that are fitted, where x = phi / <phi>
+_FOLDS = 12  # each fold of the data gets its coefficients from the others, to avoid a bias
+# The autocorrelation times in a row of the regression, and the least number of rows.
+_ROW_TAUS, _LEAST_ROWS = 8, 96
+_LEAST_TAUS = 50  # a window of fewer autocorrelation times gets no controls
+_RIDGE = 1e-9  # added to the diagonal of the normal equations, which could be singular
+_USEFUL_GAIN = 1.25  # the controls are used only if they lower the variance by this factor
+_LEAST_ABSORPTIONS = 200  # with fewer, the time at n = 1 is too far from normal to be controlled
+_LARGEST_GAIN = 0.7  # the most that RAT's fitted feedback may be; the response diverges at 1
+# The relative error of the step to RAT's fixed point. It is checked by
+# verification/test_error_bars.py.
+_STEP_DOUBT = 0.4
 
 
 class Controlled(NamedTuple):
+    """The chains after the control variates have been subtracted, and what that has gained."""
+
     chains: list[ChainRecord]  # with the noise taken from their sums
-    gain: float  # in variance: the geometric mean for <n> and chi
-    step_error: dict[str, float]  # of each observable; 0 unless RAT has made a step
+    gain: float  # the factor by which the variance has fallen: the geometric mean for <n> and chi
+    step_error: dict[str, float]  # each observable's error from the step to RAT's fixed point, or 0
 
 
 def control(chains: Sequence[ChainRecord], tau: float, restarts_at_mean: bool) -> Controlled | None:
-    """None without controls, or if they do not help. `tau` is the autocorrelation time of n."""
+    """Subtract the control variates from the sums of the chains.
+
+    Returns None if the chains have recorded no controls, are too short, or gain too little. `tau`
+    is the autocorrelation time of n, and `restarts_at_mean` is true under RAT.
+    """
     blocks = np.concatenate([chain.sums[:, 0] for chain in chains])
     time, mean = blocks[:, TIME].sum(), float(mean_of(blocks.sum(axis=0)))
     if not all(len(chain.controls) for chain in chains) or not 0 < _LEAST_TAUS * tau < time:
@@ -61,9 +73,9 @@ def control(chains: Sequence[ChainRecord], tau: float, restarts_at_mean: bool) -
 
     gains = _gains(blocks, controlled)
     gain = math.sqrt(gains["mean_active"] * gains["chi"])
-    if not (gain > _WORTHWHILE and min(gains["mean_active"], gains["chi"]) > 1):
+    if not (gain > _USEFUL_GAIN and min(gains["mean_active"], gains["chi"]) > 1):
         return None
-    if gains["absorption_rate"] < _WORTHWHILE or absorptions.sum() < _LEAST_ABSORPTIONS:
+    if gains["absorption_rate"] < _USEFUL_GAIN or absorptions.sum() < _LEAST_ABSORPTIONS:
         controlled[:, TIME_AT_ONE:] = blocks[:, TIME_AT_ONE:]
         before_step[TIME_AT_ONE:] = blocks[:, TIME_AT_ONE:].sum(axis=0)
     step_error = {
@@ -71,17 +83,18 @@ def control(chains: Sequence[ChainRecord], tau: float, restarts_at_mean: bool) -
         for name, observe in OBSERVABLES.items()
     }
     each = np.split(controlled, np.cumsum([len(chain.sums) for chain in chains])[:-1])
-    chains = [chain.with_sums(own) for chain, own in zip(chains, each, strict=True)]
+    chains = [chain.with_sums(sums) for chain, sums in zip(chains, each, strict=True)]
     return Controlled(chains, gain, step_error)
 
 
 def _gains(plain: Floats, controlled: Floats) -> dict[str, float]:
-    """Of each observable, in variance. It is 0 where the controls leave no positive value."""
+    """Return the factor by which the controls lower the variance of each observable. The factor is
+    0 where they leave no positive value."""
     gains = {}
     with np.errstate(all="ignore"):
         for name, observe in OBSERVABLES.items():
             before, after = (
-                noise_of(observe, join(own, _LEAST_ROWS)) for own in (plain, controlled)
+                noise_of(observe, join(blocks, _LEAST_ROWS)) for blocks in (plain, controlled)
             )
             sound = after > 0 and observe(controlled.sum(axis=0)) > 0
             gains[name] = (before / after) ** 2 if sound else 0.0
@@ -89,7 +102,8 @@ def _gains(plain: Floats, controlled: Floats) -> dict[str, float]:
 
 
 def _shapes(x: Floats) -> list[Floats]:
-    """Smooth functions that span the F's of a threshold, and of the active phase."""
+    """Return smooth functions of x = phi / <phi> whose combinations approximate F, both at a
+    threshold and in the active phase."""
     centred = x / (1 + x) - 0.5
     return [x - 1, *np.cumprod([centred] * _POWERS, axis=0)]
 
@@ -99,6 +113,7 @@ def _weights(x: Floats) -> Floats:
 
 
 def _design(controls: Floats, phi: float) -> Floats:
+    """Return the controls of each block: the weighted martingales, and the changes of `_shapes`."""
     hats = controls[:, HATS]
     weights = _weights((2.0 ** np.arange(hats.shape[1]) - 1) / phi)
     before, after = (np.array(_shapes(controls[:, end] / phi)) for end in (PHI_BEFORE, PHI_AFTER))
@@ -106,7 +121,8 @@ def _design(controls: Floats, phi: float) -> Floats:
 
 
 def _cross_fit(design: Floats, blocks: Floats, rows: int) -> Floats:
-    """For each block, the coefficients of each control in each integral."""
+    """Return for each block the coefficient of each control in each integral, fitted to the folds
+    that do not hold the block."""
     starts = np.arange(rows) * len(blocks) // rows
     table = np.add.reduceat(np.column_stack([design, blocks[:, _INTEGRALS]]), starts)
     time, count = np.add.reduceat(blocks[:, TIME], starts), design.shape[1]
@@ -121,7 +137,8 @@ def _cross_fit(design: Floats, blocks: Floats, rows: int) -> Floats:
 
 
 def _solve(equations: Floats) -> Floats:
-    """Normal equations, with their right sides appended. LAPACK's bits depend on the processor."""
+    """Solve normal equations that have their right sides appended, by Gauss-Jordan elimination.
+    LAPACK is avoided because its last bits depend on the processor."""
     count = equations.shape[1]
     equations[:, range(1, count), range(1, count)] += _RIDGE
     for at in range(count):
@@ -134,8 +151,11 @@ def _solve(equations: Floats) -> Floats:
 def _step_to_fixed_point(
     blocks: Floats, restarted: Floats, absorptions: Floats, added: Floats
 ) -> None:
-    """RAT restarts from its own noisy mean of n. Move the blocks, in linear response, to where
-    it would have restarted from the controlled mean. Both have the same limit."""
+    """Correct the blocks in place for the noise in RAT's restarts.
+
+    RAT restarts from the chain's noisy mean of n. The blocks are moved, in linear response, to
+    where they would be had RAT restarted from the controlled mean. Both means have the same limit.
+    """
     time = blocks[:, TIME]
     rate, mean = absorptions.sum() / time.sum(), blocks[:, SUM_N].sum() / time.sum()
     gain = added[0] * rate

@@ -1,4 +1,7 @@
-"""Where the moment ratios of successive sizes cross: at a critical point they do so together."""
+"""Finds the rates at which the moment ratios m = <n^2> / <n>^2 of successive sizes cross.
+
+At a critical point the ratio does not depend on the size, so all the curves cross there.
+"""
 
 import math
 from collections.abc import Iterable
@@ -18,11 +21,12 @@ from qscli.types.sums import TIME, TIME_AT_ONE
 
 # The columns of a size's data: the logarithms of m - 1, rho and the lifespan.
 RATIO, RHO, LIFESPAN = range(3)
-_ROUGHEST = 0.35  # relative error, beyond which a logarithm is not Gaussian
-_LEAST_ERROR = 1e-4
-_SIGNIFICANT = 2  # errors
-_BATCHES = 32
-_DRAWS = 200
+# These thresholds are choices.
+_ROUGHEST = 0.35  # a value with a larger relative error is left out: its logarithm is not Gaussian
+_LEAST_ERROR = 1e-4  # the least relative error that a value is given
+_SIGNIFICANT = 2  # two ratios clearly differ if they are this many errors apart
+_BATCHES = 32  # the units of the jackknife that gives the correlations of the columns
+_DRAWS = 200  # the random curves from which the error of a crossing is taken
 
 
 @dataclass(frozen=True)
@@ -33,11 +37,14 @@ class Size:
     rate: Floats
     sample: Floats
     log: Floats  # points x columns
-    error: Floats
-    mixing: Floats  # of independent normal numbers into noise with the columns' correlations
+    error: Floats  # the error of `log`
+    # For each point, the matrix that turns independent normal numbers into noise with the
+    # correlations of the columns.
+    mixing: Floats
 
     @classmethod
     def of(cls, points: Iterable[Point]) -> "Size":
+        """Collect the points by rising rate, leaving out those without a usable ratio or rho."""
         points = sorted(points, key=lambda point: point["lambda"])
         vertices = float(np.mean([point.network.vertices for point in points]))
         names = ("moment_ratio", "rho", "lifespan")
@@ -57,11 +64,12 @@ class Size:
         return whole.only(np.isfinite(log[:, RATIO] + log[:, RHO]))
 
     def only(self, chosen: np.ndarray) -> "Size":
+        """Return the points that the mask `chosen` selects."""
         columns = self.rate, self.sample, self.log, self.error, self.mixing
         return Size(self.vertices, *(column[chosen] for column in columns))
 
     def means(self, column: int) -> tuple[Floats, Floats, Floats]:
-        """The distinct rates, with the mean over samples and its error."""
+        """Return the distinct rates, and at each the column's mean over samples and its error."""
         rates, place, count = np.unique(self.rate, return_inverse=True, return_counts=True)
         mean = np.bincount(place, self.log[:, column]) / count
         scatter = np.bincount(place, (self.log[:, column] - mean[place]) ** 2)
@@ -69,27 +77,29 @@ class Size:
         return rates, mean, np.sqrt(np.maximum(noise, scatter / np.maximum(count - 1, 1)) / count)
 
     def at(self, rates: Floats | float, column: int) -> Floats:
+        """Return the column's mean at these rates, by monotone cubic interpolation."""
         from scipy.interpolate import PchipInterpolator
 
         return PchipInterpolator(*self.means(column)[:2])(rates)
 
-    def doubt(self, rates: Floats) -> Floats:
-        """The error of the ratio's logarithm at these rates: noise, and that of interpolating."""
+    def ratio_error(self, rates: Floats) -> Floats:
+        """Return the error of ln(m - 1) at these rates, from noise and from interpolating."""
         known, log, error = self.means(RATIO)
         bend = self.at(rates, RATIO) - np.interp(rates, known, log)
         return np.hypot(np.interp(rates, known, error), bend)
 
     def gap(self, rate: float) -> tuple[float, float]:
-        """The rates on either side."""
+        """Return the two simulated rates on either side of `rate`."""
         rates = np.unique(self.rate)
         above = int(np.clip(np.searchsorted(rates, rate), 1, len(rates) - 1))
         return float(rates[above - 1]), float(rates[above])
 
     def spans(self, rate: float) -> bool:
+        """Whether there are points both below and above `rate`."""
         return len(self.rate) > 1 and bool(self.rate[0] < rate < self.rate[-1])
 
     def scale(self, rate: float) -> float:
-        """The change in lambda over which rho grows by a factor of e there."""
+        """Return the change in lambda over which rho grows by a factor of e near `rate`."""
         rates, log, _ = self.means(RHO)
         above = int(np.clip(np.searchsorted(rates, rate), 1, len(rates) - 1))
         first, last = above - 1, above
@@ -99,6 +109,7 @@ class Size:
 
 
 def _mixing(point: Point) -> Floats:
+    """Return the Cholesky factor of the correlations between the noise of a point's columns."""
     if len(point.arrays.get("blocks/time", ())) < _BATCHES:
         return np.eye(3)
     batches = join(sums_of(point.arrays, controlled=True), _BATCHES)
@@ -113,7 +124,9 @@ def _mixing(point: Point) -> Floats:
 
 
 class Crossing(NamedTuple):
-    smaller: float
+    """The rate and the moment ratio at which the curves of two sizes cross."""
+
+    smaller: float  # this and the next are numbers of vertices
     larger: float
     rate: float
     rate_err: float
@@ -121,18 +134,19 @@ class Crossing(NamedTuple):
 
 
 def excess(smaller: Size, larger: Size) -> tuple[Floats, Floats]:
-    """At the rates that both span: by how many errors the larger size has the higher ratio."""
+    """Return the rates that both sizes span, and at each the number of errors by which the ratio of
+    the larger size exceeds that of the smaller."""
     if min(len(np.unique(size.rate)) for size in (smaller, larger)) < 2:
         return np.empty(0), np.empty(0)
     rates = np.union1d(smaller.rate, larger.rate)
     rates = rates[rates >= max(smaller.rate[0], larger.rate[0])]
     rates = rates[rates <= min(smaller.rate[-1], larger.rate[-1])]
-    errors = smaller.doubt(rates), larger.doubt(rates)
+    errors = smaller.ratio_error(rates), larger.ratio_error(rates)
     return rates, (larger.at(rates, RATIO) - smaller.at(rates, RATIO)) / np.hypot(*errors)
 
 
 def turn(sigmas: Floats) -> int | None:
-    """The place from which the excess stays negative, if it ever clearly is."""
+    """Return the index from which the `excess` stays negative, or None if it never clearly is."""
     if not len(below := np.flatnonzero(sigmas < -_SIGNIFICANT)):
         return None
     sums = np.cumsum(np.clip(sigmas[below[-1] :: -1], -_SIGNIFICANT, 2 * _SIGNIFICANT))
@@ -140,7 +154,8 @@ def turn(sigmas: Floats) -> int | None:
 
 
 def crossing(smaller: Size, larger: Size) -> Crossing | None:
-    """The last rate at which the larger size's ratio falls from clearly above to clearly below."""
+    """Return the last crossing at which the larger size's ratio falls from clearly above that of
+    the smaller size to clearly below it, or None if there is no such crossing."""
     rates, sigmas = excess(smaller, larger)
     if not (place := turn(sigmas)):
         return None
@@ -164,7 +179,8 @@ def crossing(smaller: Size, larger: Size) -> Crossing | None:
 
 
 def _drawn_ratios(size: Size, grid: Floats, rng: np.random.Generator) -> Floats:
-    """Smooth curves that fit the points in and just round the grid, a row for each draw."""
+    """Return random smooth curves of ln(m - 1) on the grid, one in each row. Each is fitted to the
+    points in and just round the grid, with noise added."""
     rates, log, error = size.means(RATIO)
     first, last = np.searchsorted(rates, grid[[0, -1]])
     near = slice(max(first - 2, 0), last + 2)
@@ -176,4 +192,5 @@ def _drawn_ratios(size: Size, grid: Floats, rng: np.random.Generator) -> Floats:
 
 
 def crossings(sizes: list[Size]) -> list[Crossing | None]:
+    """Return the crossing of each successive pair of sizes."""
     return [crossing(*pair) for pair in pairwise(sizes)]

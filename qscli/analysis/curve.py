@@ -1,6 +1,7 @@
-"""A curve of chi, rho and the lifespan against lambda, with errors that can be believed.
+"""A curve of chi, rho and the lifespan against lambda, prepared for the search for peaks.
 
-It holds the logarithms of the values, whose errors are relative errors.
+A curve holds the logarithms of the values, so its errors are relative errors. They are widened
+where the stated ones cannot be believed.
 """
 
 import math
@@ -16,25 +17,30 @@ from qscli.types.arrays import Floats
 from qscli.types.results import Point
 
 AT_PEAK = ("chi", "rho", "lifespan")
-ASSURED = 2  # errors; one episode of a slow state raises chi by about its error
-_MADE_OF = 10  # a state with a tenth of the variance gives n a tenth of its own time scale
-_UNCONVERGED = 2.0  # an unconverged run is too short to measure its own error in full
+# The constants below are choices, unless a reason is given.
+# A height is assured up to this many errors below its value. One episode of a slow state raises chi
+# by about one error.
+ASSURED = 2
+# A point's chi can be made of a slow state whose time scale is up to this many autocorrelation
+# times: a state with a tenth of the variance gives n a tenth of the state's time scale.
+_MADE_OF = 10
+_UNCONVERGED = 2.0  # the factor on the errors of a run that is too short to measure them in full
 _LEAST_ERROR = 1e-6
-_STUCK_R_HAT = 1.1
-_SOUND_TAUS = 50
-_FEW_SWITCHES = 5  # of each chain
+_STUCK_R_HAT = 1.1  # chains with a lower R-hat are not stuck
+_SOUND_TAUS = 50  # the autocorrelation times that an unconverged point needs for sound errors
+_FEW_SWITCHES = 5  # chains that have had time for this many switches each are not stuck
 
 
 def is_stuck(point: Mapping[str, Any]) -> bool:
-    """Whether its chains sit in different states, so that chi reflects only how they began."""
+    """Whether a point's chains sit in different states, so that chi shows only how they began."""
     if point.get("converged", True) or (point.get("r_hat") or 1) < _STUCK_R_HAT:
         return False
     return (point["slow_time"] or 0) * _FEW_SWITCHES * point["chains"] > point["t_avg"]
 
 
 def _is_sound(point: Mapping[str, Any]) -> bool:
-    """Whether its errors can be believed, be they larger than was asked for. Those of several
-    chains cover their disagreement."""
+    """Whether a point's errors can be believed, even if they are larger than was asked for. The
+    errors of several chains cover their disagreement."""
     if point.get("converged", True):
         return True
     tau = point.get("autocorrelation_time") or math.inf
@@ -43,15 +49,16 @@ def _is_sound(point: Mapping[str, Any]) -> bool:
 
 @dataclass(frozen=True)
 class Curve:
-    """One method on one network, by rising rate. NaN marks what was not measured."""
+    """The points of one method on one network, by rising rate. NaN marks what was not measured."""
 
     rate: Floats
-    log: dict[str, Floats]  # of each quantity in AT_PEAK
-    error: dict[str, Floats]  # of `log`; finite wherever `log` is
-    converged: NDArray[np.bool_]  # or short only of its precision
-    # What maxima are judged by. The error of ln chi lacks the allowance for slow states, which can
-    # only raise chi and does so alike at neighbouring rates. A point that has seen a few episodes
-    # of one is taken in its usual state, since they would hide the valley before a low peak.
+    log: dict[str, Floats]  # the logarithm of each quantity in AT_PEAK
+    error: dict[str, Floats]  # the error of `log`; finite wherever `log` is
+    converged: NDArray[np.bool_]  # also true if the errors are sound but above the precision
+    # The ln chi and its error by which maxima are judged. This error lacks the allowance for slow
+    # states, which can only raise chi and does so alike at neighbouring rates. A point that has
+    # seen a few episodes of a slow state is taken in its usual state, since the episodes would hide
+    # the valley before a low peak.
     outline: Floats
     outline_noise: Floats
     tau: Floats  # the autocorrelation time of n, where the outline is the whole of chi
@@ -59,12 +66,13 @@ class Curve:
 
     @classmethod
     def of_points(cls, points: Iterable[Point]) -> "Curve":
+        """Build a curve from whole points, whose arrays also give chi in the usual state."""
         usual = [(point.summary, usual_chi(point)) for point in points]
         return cls.of([summary | {"usual_chi": chi} for summary, chi in usual])
 
     @classmethod
     def of(cls, points: Sequence[Mapping[str, Any]]) -> "Curve":
-        """From summaries of points. One that is stuck or has no chi says nothing about peaks."""
+        """Build a curve from summaries of points, leaving out those that are stuck or lack chi."""
         by_rate = {
             point["lambda"]: point
             for point in points
@@ -96,8 +104,11 @@ class Curve:
         return curve
 
     def _missed_by_luck(self) -> list[int]:
-        """The points between two higher ones that are made of switches as slow as their own slow
-        states. Their allowance is real, and they make no valley."""
+        """Return the indices of the points that are low only because they have missed a slow state.
+
+        Such a point lies between two higher ones, whose chi comes from switches as slow as the
+        point's slow states. Its allowance for those states is real, and it makes no valley.
+        """
         unlucky, assured = [], self.outline - ASSURED * self.outline_noise
         for at in np.flatnonzero(self.outline_noise < self.error["chi"]).tolist():
             has_seen = (assured > self.outline[at]) & (_MADE_OF * self.tau > self.slow_time[at])
@@ -106,7 +117,8 @@ class Curve:
         return unlucky
 
     def seen_from(self, top: int) -> tuple[Floats, Floats]:
-        """ln chi and its error, with those slow states alone that are like what makes the top."""
+        """Return ln chi and its error as they bear on the maximum at the index `top`. A point's
+        slow states count only if they are no slower than the switches that make that maximum."""
         alike = _MADE_OF * self.tau[top] > self.slow_time
         return (
             np.where(alike, self.log["chi"], self.outline),
@@ -114,44 +126,45 @@ class Curve:
         )
 
     def smoothed(self, reach: int) -> tuple[Floats, Floats]:
-        """The outline and its noise, averaged over `reach` points on either side."""
+        """Return the outline and its noise, averaged over `reach` points on either side."""
         weight, window = self.outline_noise**-2, np.ones(2 * reach + 1)
         total = np.convolve(weight, window, "same")
         return np.convolve(weight * self.outline, window, "same") / total, total**-0.5
 
 
 def _credible_errors(rate: Floats, log: Floats, stated: Floats) -> Floats:
-    """Stated errors, completed and, where the curve is plainly rougher, raised to its scatter."""
+    """Return the stated errors, with missing ones filled in. Where the curve is plainly rougher
+    than the errors explain, they are raised to its scatter."""
     known = np.isfinite(log)
     x, y, error = rate[known], log[known], stated[known]
     # The scatter is itself an estimate, the rougher the fewer the points.
-    doubt = 1 + 10 / max(len(x), 1)
+    margin = 1 + 10 / max(len(x), 1)
     missing = np.isnan(error)
     if missing.any():
         largest = error[~missing].max(initial=0.0)
         # Too few points to show their scatter: trust no more than a doubling.
-        scatter = doubt * _scatter(x, y, np.ones(len(x))) if len(x) > 5 else 0.1
+        scatter = margin * _scatter(x, y, np.ones(len(x))) if len(x) > 5 else 0.1
         error[missing] = max(largest, scatter)
     error = np.maximum(error, _LEAST_ERROR)
     # Noise turns at two points in three; a curve turns only at its peaks and valleys.
     turning = np.diff(np.sign(np.diff(y))) != 0
     if len(x) >= 10 and turning.mean() > 0.45:
         rough = _scatter(x, y, error)
-        if rough > doubt:
-            error *= rough * doubt
+        if rough > margin:
+            error *= rough * margin
     full = np.full(len(log), np.nan)
     full[known] = error
     return full
 
 
 def _scatter(x: Floats, y: Floats, error: Floats) -> float:
-    """The typical distance of a point from the chord of its neighbours, in errors."""
+    """Return the typical distance of a point from the chord of its neighbours, in errors."""
     excess, spread = above_chord(x, y, error)
     return float(np.quantile(np.abs(excess / spread), 0.68))
 
 
 def above_chord(x: Floats, y: Floats, error: Floats) -> tuple[Floats, Floats]:
-    """How far each inner point lies above the line through its neighbours, and its error."""
+    """Return the height of each inner point above the chord of its neighbours, and its error."""
     right = (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
     excess = y[1:-1] - (1 - right) * y[:-2] - right * y[2:]
     variance = error[1:-1] ** 2 + ((1 - right) * error[:-2]) ** 2 + (right * error[2:]) ** 2

@@ -1,4 +1,4 @@
-"""Which rate of a point is furthest out of scale with the others. It knows no engine."""
+"""Names the rate of a point that is furthest out of scale with the others, for a warning."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -12,12 +12,14 @@ _Candidate = tuple[float, str]  # a ratio of rates, and a clause that states it
 
 
 def dominant_rate(spec: PointSpec, site_map: SiteMap, label_of: LabelOf) -> str:
-    """A clause such as "the weight of the edge from a to b is 1e+07 times the usual one"."""
+    """Return a clause that names the most extreme ratio of rates, such as "the weight of the edge
+    from a to b is 1e+07 times the usual one"."""
     return max(*_of_options(spec, site_map), *_of_network(site_map, label_of))[1]
 
 
 def _of_options(spec: PointSpec, site_map: SiteMap) -> Iterator[_Candidate]:
-    """Each rate is taken with the network's usual factors, so that an outlier is blamed alone."""
+    """Yield a candidate for each rate that the options or the model set. Each rate is taken with
+    the network's usual factors, so that an outlier in the network is blamed separately."""
     usual = {spread.name: spread.usual for spread in site_map.spreads}
     if spec.model.shares_rate:
         usual.pop("weight", None)
@@ -53,6 +55,7 @@ def _of_options(spec: PointSpec, site_map: SiteMap) -> Iterator[_Candidate]:
 
 
 def _of_network(site_map: SiteMap, label_of: LabelOf) -> Iterator[_Candidate]:
+    """Yield a candidate for the most extreme weight, and for each kind of vertex rate."""
     for spread in site_map.spreads:
         # A slow recovery sets the time scale, whereas a slow infection merely does not happen.
         for value, sites in (spread.greatest, *[spread.least] * (spread.name == "healing")):

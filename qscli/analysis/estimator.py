@@ -1,8 +1,11 @@
-"""Values and their noise from the sums of chains. It knows no engine, model or method.
+"""Estimates the observables and their noise from the sums of independent chains.
 
-An observable is a function of the sums, and one jackknife gives its noise. The units of that
-jackknife are whole chains, or parts of their windows where the chains are too few. An error joins
-the noise with a few bounds on biases in quadrature: see TERMS in types/estimates.py.
+An observable is a function of the sums, and one jackknife gives its noise (Künsch, Annals of
+Statistics 17, 1217, 1989). The jackknife leaves out one unit at a time. The units are whole chains,
+or parts of their windows where the chains are too few. An error is the square root of the sum of
+the squared TERMS of types/estimates.py: the noise and three bounds on biases.
+
+Nothing here depends on the engine, the model or the method. See docs/statistics.md.
 """
 
 import math
@@ -17,30 +20,42 @@ from qscli.types.arrays import Floats
 from qscli.types.estimates import TERMS
 from qscli.types.sums import TIME, ChainSums
 
-MANY_CHAINS = 16  # more would narrow Student's t by under 7%
-SIGNIFICANT = 4  # standard errors; a run looks many times, and a false alarm costs it its window
-_LEAST_PARTS, _CELLS = 8, 32  # of a window in time, and of all the windows
-_DISAGREEING = 2  # times the noise, which the scatter of four chains exceeds in one run of 130
-# Where chi is at its top, its error is of second order, which a jackknife does not see. An <n> that
-# is k errors off lowers Var n by k^2 squared errors, and three errors are to cover k = 3.
+# With this many chains, whole chains are the units. More would narrow Student's t by under 7%.
+MANY_CHAINS = 16
+# The standard errors from which a deviation counts as real. The choice is high because a point is
+# tested many times, and a false alarm discards its window.
+SIGNIFICANT = 4
+# The least number of parts in one window, and in all windows together. Both are choices.
+_LEAST_PARTS, _CELLS = 8, 32
+# Chains disagree if they scatter this many times as much as their parts explain. Four chains do so
+# by chance in one run of 130.
+_DISAGREEING = 2
+# The noise of chi includes _CURVATURE * (noise of <n>)^2 / <n>. Where chi is at its top, its error
+# is of second order, which a jackknife does not see. An <n> that is k errors off lowers Var n by
+# k^2 squared errors, and three errors of chi are to cover k = 3.
 _CURVATURE = 3
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """The value of one observable, with the terms of its error and other measures of its noise."""
+
     value: float
-    terms: Mapping[str, float]  # of its error; NaN where there is too little to tell
+    terms: Mapping[str, float]  # the terms of the error; NaN where the data are too few to tell
     scatter: float  # the noise before it is widened for the number of units
     quick: float  # the noise that shows between the parts of a chain's time
-    unshared: float  # and that between its groups of copies
+    unshared: float  # the noise that shows between the groups of copies of a population
     of_starts: tuple[float, ...]  # the noise of the mean over the chains of each start
     bias: float = 0.0  # the part of the error that only a later window lowers
 
     @property
     def error(self) -> float:
+        """The square root of the sum of the squared terms."""
         return math.hypot(*self.terms.values())
 
     def allowing(self, term: str, shift: float, is_bias: bool = False) -> "Estimate":
+        """Return this estimate with `shift` added in quadrature to `term`, and also to `bias` if
+        `is_bias`."""
         terms = {**self.terms, term: math.hypot(self.terms[term], shift)}
         return replace(self, terms=terms, bias=math.hypot(self.bias, shift * is_bias))
 
@@ -51,27 +66,33 @@ Estimates = Mapping[str, Estimate]
 def allowing(
     estimates: Estimates, term: str, shifts: Mapping[str, float], is_bias: bool = False
 ) -> Estimates:
-    return {name: own.allowing(term, shifts[name], is_bias) for name, own in estimates.items()}
+    """Return the estimates with each observable's shift added in quadrature to its `term`."""
+    return {name: old.allowing(term, shifts[name], is_bias) for name, old in estimates.items()}
 
 
 def values_of(estimates: Estimates) -> dict[str, float]:
-    return {name: own.value for name, own in estimates.items()}
+    """Return the value of each observable, without its error."""
+    return {name: observable.value for name, observable in estimates.items()}
 
 
 def parts_of(chains: int) -> int:
-    """Into which a window is cut."""
+    """Return the number of parts into which each window is cut, given the number of chains."""
     return max(_LEAST_PARTS, math.ceil(_CELLS / chains))
 
 
 def estimate(
     chains: Sequence[ChainSums], cut: bool = False, memory: Mapping[str, float] | None = None
 ) -> Estimates:
-    """If the chains are `cut`, their parts are the units. `memory` is that term of each error."""
+    """Estimate every observable from the windows of the chains.
+
+    If `cut` is true, the units of the jackknife are parts of the windows, and otherwise whole
+    chains. `memory` gives the term of that name for each observable.
+    """
     parts = parts_of(len(chains)) if cut else _LEAST_PARTS
     cells = np.array([_in_parts(chain.sums, parts) for chain in chains])
-    starts = [np.flatnonzero([own.low == low for own in chains]) for low in (False, True)]
+    starts = [np.flatnonzero([chain.low == low for chain in chains]) for low in (False, True)]
     starts = [places for places in starts if len(places)]
-    enough = min(len(own.sums) for own in chains) >= parts
+    enough = min(len(chain.sums) for chain in chains) >= parts
     with np.errstate(all="ignore"):
         wider = (
             widening(len(chains) * parts) * _spread_ratio(cells) if cut else widening(len(cells))
@@ -100,11 +121,13 @@ def _estimate(
     wider: float,
     memory: float,
 ) -> Estimate:
+    """Estimate one observable. `cells` has the shape (chains, parts, groups of copies, sums),
+    `starts` lists the chains of each start, and `wider` is the factor that widens the noise."""
     value, influence = jackknife(observe, cells)
     between = scatter_of(influence.sum(axis=(1, 2))) if len(cells) > 1 else 0.0
-    within = np.array([_within_chains(influence[own], cells[own]) for own in starts])
+    within = np.array([_within_chains(influence[members], cells[members]) for members in starts])
     quick, unshared = np.hypot.reduce(within, axis=0).tolist()
-    floor = max(quick, unshared)  # it misses some noise, but has many degrees of freedom
+    floor = max(quick, unshared)  # misses some noise, but has many degrees of freedom
     scatter = scatter_of(influence.sum(axis=2).ravel()) if cut else between
     expected = floor * math.hypot(1, memory / (scatter or math.inf))  # a drift swells both alike
     if cut:
@@ -113,8 +136,8 @@ def _estimate(
         scatter = _noise(between, floor * (len(cells) < MANY_CHAINS))
     pooled = floor / math.sqrt(len(starts))  # twice the degrees of freedom
     of_starts = [
-        max(float(noise.max()), pooled) * len(cells) / len(own)
-        for noise, own in zip(within, starts, strict=True)
+        max(float(noise.max()), pooled) * len(cells) / len(members)
+        for noise, members in zip(within, starts, strict=True)
     ]
     if len(starts) == 1:
         # Student's quantile for SIGNIFICANT, to first order (Fisher), over that of a known noise.
@@ -127,19 +150,23 @@ def _estimate(
 
 
 def _noise(between_chains: float, within_chains: float) -> float:
-    """A few chains can agree by chance."""
+    """Return the larger of the two noises, because a few chains can agree by chance."""
     return max(between_chains, within_chains)
 
 
 def _stuck(between: float, expected: float, chains: int) -> float:
-    """Chains that differ by far more than their noise sit in different states. Their mean is then
-    no better than one of them."""
+    """Return the standard deviation between the chains if they differ by far more than their noise,
+    and otherwise 0. Such chains sit in different states, so their mean is no better than one of
+    them."""
     return between * math.sqrt(chains) if between > SIGNIFICANT * expected else 0.0
 
 
 def _spread_ratio(cells: Floats) -> float:
-    """The standard deviation of n, over that within the parts. Parts that last only g
-    autocorrelation times understate a variance by 1 / g, and this factor more than makes up."""
+    """Return the standard deviation of n, divided by its standard deviation within the parts.
+
+    Parts that last only g autocorrelation times understate a variance by a share 1 / g. Multiplying
+    the noise by this ratio more than makes up for that.
+    """
     parts = cells.sum(axis=2).reshape(-1, cells.shape[-1])
     total = parts.sum(axis=0)
     within = np.nansum(variance_of(parts) * parts[:, TIME]) / total[TIME]
@@ -147,7 +174,7 @@ def _spread_ratio(cells: Floats) -> float:
 
 
 def _in_parts(sums: Floats, count: int) -> Floats:
-    """Blocks joined into so many parts of about equal duration."""
+    """Join the blocks of one chain into `count` parts of about equal duration."""
     time = np.nan_to_num(sums[..., TIME].sum(axis=1))
     part = (count * (np.cumsum(time) - time / 2) / (time.sum() or 1)).astype(int)
     parts = np.zeros((count, *sums.shape[1:]))
@@ -156,28 +183,33 @@ def _in_parts(sums: Floats, count: int) -> Floats:
 
 
 def jackknife(observe: Callable[[Floats], Floats], cells: Floats) -> tuple[float, Floats]:
-    """The value from all cells, and its influences: how much it falls without each."""
+    """Return the observable's value from all cells, and each cell's influence, which is how much
+    the value falls when that cell is left out."""
     total = cells.reshape(-1, cells.shape[-1]).sum(axis=0)
     return float(observe(total)), observe(total) - observe(total - cells)
 
 
 def scatter_of(influence: Floats) -> float:
+    """Return the jackknife error from the influences of k units: sqrt(k * their variance)."""
     return math.sqrt(len(influence) * influence.var(ddof=1))
 
 
 def _within_chains(influence: Floats, cells: Floats) -> list[float]:
-    """The noise that shows within chains of one start: between the parts of their time, and between
-    their groups of copies. What the chains have in common, such as a drift, is left out. For a lone
-    chain, the differences of successive parts do that (von Neumann)."""
+    """Return two measures of the noise within the chains of one start: that between the parts of
+    their time, and that between their groups of copies.
+
+    Whatever the chains have in common, such as a drift, is subtracted first. A single chain uses
+    the differences of successive parts for that purpose (von Neumann).
+    """
     if len(influence) == 1:
         steps = np.diff(influence[0].sum(axis=1))
         return [math.sqrt(float((steps**2).mean()) * (len(steps) + 1) / 2), 0.0]
     noises = []
     for other in (2, 1):
-        own, time = influence.sum(axis=other), cells[..., TIME].sum(axis=other)
+        residuals, time = influence.sum(axis=other), cells[..., TIME].sum(axis=other)
         for axis in (1, 0):
             share = np.nan_to_num(time / time.sum(axis=axis, keepdims=True))
-            own = own - share * own.sum(axis=axis, keepdims=True)
-        freedom = max((own.shape[0] - 1) * (own.shape[1] - 1), 1)
-        noises.append(math.sqrt(float((own**2).sum()) * own.size / freedom))
+            residuals = residuals - share * residuals.sum(axis=axis, keepdims=True)
+        freedom = max((residuals.shape[0] - 1) * (residuals.shape[1] - 1), 1)
+        noises.append(math.sqrt(float((residuals**2).sum()) * residuals.size / freedom))
     return noises

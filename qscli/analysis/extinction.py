@@ -1,4 +1,4 @@
-"""Bounds on how often an activity dies out, where a chain is too short to see that."""
+"""Bounds the rate at which an activity dies out, where a chain is too short to see it do so."""
 
 import math
 
@@ -7,16 +7,20 @@ import numpy as np
 from qscli.analysis.unseen import MISSED_EPISODES
 from qscli.types.records import ExtinctionRecord
 
-_UNIFORM_CHI = 1.0  # sites that fluctuate less than independent ones form no parts
-_TAIL = 0.05  # of the time
+# Below this chi, sites fluctuate less than independent ones, so they form no parts that could die
+# out in turn.
+_UNIFORM_CHI = 1.0
+_TAIL = 0.05  # the share of the time, at the lowest n, that is the tail; a choice
 
 
 def greatest_rate(probe: ExtinctionRecord, recovery_rate: float) -> float:
-    """The larger of two bounds, since each can fail alone.
+    """Return an upper bound on the rate of extinction, from a probe of extinction.
 
-    The descent follows the likeliest quick way down, and so finds the pause of a hub. It can miss a
-    slow one, part by part, but that shows in the tail: the flux of healings, n P(n), is continued
-    to n = 1 as an exponential, where the true one falls faster.
+    If the probe has seen absorptions, their count gives the bound. Otherwise it is the larger of
+    two bounds, since each can fail alone. The descent by multilevel splitting follows the likeliest
+    quick way down, and so finds the pause of a hub. It can miss a slow way, on which the region
+    dies out part by part, but that way shows in the lower tail of P(n). So the flux of healings, n
+    P(n), is continued to n = 1 as an exponential, whereas the true flux falls faster.
     """
     histogram = probe.histogram
     time = float(histogram.time.sum())

@@ -13,17 +13,22 @@ MIN_SIZES = 3  # two sizes fit any power law, and so test none
 POWER_LAW = "power_law"  # a N^exponent
 FINITE_THRESHOLD = "finite_threshold"  # lambda_c + a N^exponent
 
-_LEAST_ERROR = 1e-9  # relative
-_POOLING = 4  # weight, in samples, of the scatter at all sizes in the scatter at one
+# These thresholds are choices.
+_LEAST_ERROR = 1e-9  # the least relative error that a value is given
+_POOLING = 4  # the scatter at all sizes counts as this many samples in the scatter at one size
 _EVIDENCE = 9.0  # fall in chi-square that a third parameter must bring: three standard errors
-# Corrections to a pure power law bend it too, and then fit a threshold far below every peak.
+# A finite threshold is accepted only within this factor of the largest size's peak. Corrections to
+# a pure power law bend it too, and then fit a threshold far below every peak.
 _NEAR_LIMIT = 0.75
-_DECAYS = np.linspace(0.02, 3.0, 2981)
+_DECAYS = np.linspace(0.02, 3.0, 2981)  # the values of phi that fit_finite_threshold tries
 
 
 @dataclass(frozen=True)
 class Fit:
-    """Errors are widened by sqrt(chi_square / dof) where that exceeds 1."""
+    """A fit of POWER_LAW or FINITE_THRESHOLD to values at several sizes N.
+
+    The errors are widened by sqrt(chi_square / dof) where that exceeds 1.
+    """
 
     form: str
     exponent: float
@@ -43,6 +48,7 @@ class Fit:
 
 
 def require_sizes(sizes: Sequence[int], source: str) -> None:
+    """Raise an InputError that names `source` if there are too few different sizes for a fit."""
     distinct = sorted(set(sizes))
     if len(distinct) < MIN_SIZES:
         listed = ", ".join(map(str, distinct)) or "none"
@@ -53,17 +59,18 @@ def require_sizes(sizes: Sequence[int], source: str) -> None:
 
 
 def sample_mean(values: ArrayLike, errors: ArrayLike) -> tuple[float, float]:
-    """The mean over networks and its error."""
+    """Return the mean over the networks of one size, and its error."""
     means, mean_errors = sample_means([(values, errors)])
     return float(means[0]), float(mean_errors[0])
 
 
 def sample_means(groups: Sequence[tuple[ArrayLike, ArrayLike]]) -> tuple[Floats, Floats]:
-    """The mean over networks at each size, from (values, errors), and its error.
+    """Return the mean over the networks at each size, and its error. Each group holds the values
+    and the errors of one size.
 
-    The scatter between samples holds their errors of measurement, which are only its floor. A
-    few samples can agree by luck and would then rule a fit, so the relative scatter at each size
-    leans on that at the others.
+    The scatter between samples already includes their errors of measurement, so those serve only as
+    a floor. A few samples can agree by luck and would then dominate a fit, so the relative scatter
+    at each size is averaged with that at all sizes.
     """
     values = [np.asarray(group[0], dtype=float) for group in groups]
     counts = np.array([len(group) for group in values])
@@ -76,12 +83,13 @@ def sample_means(groups: Sequence[tuple[ArrayLike, ArrayLike]]) -> tuple[Floats,
 
 
 def local_slopes(sizes: Floats, values: Floats, errors: Floats) -> tuple[Floats, Floats]:
-    """d ln(value) / d ln(size) between successive sizes, and its error."""
+    """Return d ln(value) / d ln(size) between successive sizes, and its error."""
     steps, relative = np.diff(np.log(sizes)), errors / values
     return np.diff(np.log(values)) / steps, np.hypot(relative[1:], relative[:-1]) / steps
 
 
 def fit_power_law(sizes: Floats, values: Floats, errors: Floats) -> Fit:
+    """Fit a N^exponent, by weighted least squares of the logarithms."""
     relative = np.maximum(errors / values, _LEAST_ERROR)
     line = _Line(np.log(sizes), np.log(values), relative)
     chi_square, dof = float(line.chi_square), len(sizes) - 2
@@ -90,7 +98,7 @@ def fit_power_law(sizes: Floats, values: Floats, errors: Floats) -> Fit:
 
 
 def fit_finite_threshold(sizes: Floats, values: Floats, errors: Floats) -> Fit:
-    """lambda_c + a N^-phi. It is linear but for phi, whose whole range is tried.
+    """Fit lambda_c + a N^-phi. The fit is linear once phi is given, so a grid of phi is tried.
 
     The errors span the values of phi within one unit of the least chi-square, which stays right
     where few sizes leave the parameters far from Gaussian.
@@ -126,7 +134,7 @@ def fit_finite_threshold(sizes: Floats, values: Floats, errors: Floats) -> Fit:
 
 
 def fit_threshold(sizes: Floats, values: Floats, errors: Floats) -> tuple[Fit, Fit]:
-    """Both forms for the position of a peak: the one that the data support, then the other."""
+    """Fit both forms to the positions of a peak, and return the better supported one first."""
     power = fit_power_law(sizes, values, errors)
     finite = fit_finite_threshold(sizes, values, errors)
     gain = (power.chi_square - finite.chi_square) / _widening(finite.chi_square, finite.dof) ** 2

@@ -9,14 +9,17 @@ from qscli.errors import NotConverged
 from qscli.networks.spectrum import Product
 from qscli.types.arrays import Floats
 
-ROUNDING = 1e-14  # of an activity
+ROUNDING = 1e-14  # the rounding error of an activity
 _MOST_NEWTON_STEPS, _MOST_ITERATIONS = 100, 2000
-_LAST_STEP = 1e-8  # of the highest activity
-_LINEAR_RESIDUAL = 1e-4
+_LAST_STEP = 1e-8  # the method ends once a step is below this share of the highest activity
+_LINEAR_RESIDUAL = 1e-4  # the relative residual to which each step's linear system is solved
 
 
 def newton(linearized: Callable[[Floats], tuple[Floats, Product]], activity: Floats) -> Floats:
-    """A fixed point. `linearized` gives the map's change of the activity, and 1 - its Jacobian."""
+    """Return a fixed point of a map f, starting from `activity`, or raise NotConverged.
+
+    Given x, `linearized` returns f(x) - x and a function that multiplies a vector by 1 - f'(x).
+    """
     for _ in range(_MOST_NEWTON_STEPS):
         change, product = linearized(activity)
         if not (scale := np.abs(change).max()):
@@ -27,7 +30,7 @@ def newton(linearized: Callable[[Floats], tuple[Floats, Product]], activity: Flo
         step, failed = bicgstab(
             operator, change / scale, rtol=_LINEAR_RESIDUAL, maxiter=_MOST_ITERATIONS
         )
-        if failed < 0:  # it broke down
+        if failed < 0:  # BiCGSTAB broke down
             step, failed = gmres(
                 operator, change / scale, rtol=_LINEAR_RESIDUAL, maxiter=_MOST_ITERATIONS // 20
             )

@@ -1,4 +1,4 @@
-"""Where a region awakens between two rates, and chi may have a peak that neither of them shows."""
+"""Finds where a region awakens between two rates, so that chi may have a peak between them."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -9,38 +9,42 @@ import numpy as np
 from qscli.analysis.curve import is_stuck
 from qscli.types.results import Point
 
-_AWAKENING = 4  # factor in a site's activity
-_UNCHANGED = 0.7  # ratio of a site's activities, above which it was on already
-_LEAST_HEALINGS = 5  # a count that could as well have been none
-_HIDDEN = 1.5  # a peak so much higher than its neighbours could lie between them
-_ROUGH = 0.3  # relative error of chi, beyond which a point does not show which side it is on
-_SLOW = 50  # lifetimes of an infection
+# These thresholds are choices.
+_AWAKENING = 4  # a site awakens if its activity grows by this factor
+_UNCHANGED = 0.7  # a site was on already if it had this share of its later activity
+_LEAST_HEALINGS = 5  # so few healings of a site could as well have been none
+_HIDDEN = 1.5  # a jump counts if its peak could be this many times as high as its neighbours
+_ROUGH = 0.3  # with this relative error of chi, a point does not show which side it is on
+_SLOW = 50  # a state is slow if it lasts for this many lifetimes of an infection
 
 
 @dataclass(frozen=True)
 class Jump:
+    """A range of rates over which some sites awaken, and which may hide a peak of chi."""
+
     points: tuple[Point, ...]  # by rate; those between the ends are too rough to tell
-    size: float  # the infected sites that it adds
+    size: float  # the number of infected sites that the awakening adds
 
     @property
     def rates(self) -> list[float]:
+        """The rates of the points, in rising order."""
         return [point["lambda"] for point in self.points]
 
     @property
     def height(self) -> float:
-        """Of chi, where all of it is on for half of the time."""
+        """The chi that the awakening sites would give if they were all on for half of the time."""
         return _height(self.points[0], self.size)
 
     @property
     def steepest(self) -> tuple[Point, Point]:
-        """The neighbours between which <n> rises most."""
+        """The two neighbouring points between which <n> rises most."""
         return max(
             pairwise(self.points), key=lambda two: two[1]["mean_active"] - two[0]["mean_active"]
         )
 
     @property
     def is_switch(self) -> bool:
-        """Whether one slow region makes most of it, rather than many that awaken in turn."""
+        """Whether one slow region makes most of the jump, rather than many that awaken in turn."""
         return any(
             size > self.size / 2 and self._awakens(site, np.isclose(size, point["mean_active"]))
             for point in self.points
@@ -61,7 +65,8 @@ class Jump:
 
 
 def lasting_states(point: Point, lifetimes: float = _SLOW) -> list[tuple[float, int]]:
-    """The infected sites of each slow state that lasts longer, and its busiest site or else -1."""
+    """Return the size and the busiest site of each slow state that lasts for over `lifetimes`
+    lifetimes of an infection. The site is -1 if it is not known."""
     if "slow_states/size" not in point.arrays:
         return []
     sizes = point["slow_states/size"]
@@ -71,13 +76,14 @@ def lasting_states(point: Point, lifetimes: float = _SLOW) -> list[tuple[float, 
 
 
 class JumpFinder:
-    """Remembers each pair of points, since their activities may be large and on disk."""
+    """Finds the jumps of a curve. It caches the result for each pair of points, since their
+    activities may be large and on disk."""
 
     def __init__(self) -> None:
         self._sizes: dict[tuple[float, float], float] = {}
 
     def jumps(self, curve: Iterable[Point]) -> Iterator[Jump]:
-        """A region of D infected sites that is on half of the time adds D^2 / 4 to Var n."""
+        """Yield the jumps that could hide a peak well above the points on either side."""
         points = sorted((point for point in curve if point["chi"]), key=lambda p: p["lambda"])
         ends = [at for at, p in enumerate(points) if _is_sharp(p) or at in (0, len(points) - 1)]
         for first, last in pairwise(ends):
@@ -100,10 +106,13 @@ def _is_sharp(point: Point) -> bool:
 
 
 def _height(lower: Point, size: float) -> float:
+    """Return the chi of a region of D = `size` infected sites that is on for half of the time. The
+    region adds D^2 / 4 to Var n, and D / 2 to <n>."""
     return size**2 / 4 / (lower["mean_active"] + size / 2)
 
 
 def _awakened(lower: Point, upper: Point) -> float:
+    """Return the activity gained between two points by the sites that awaken."""
     before, after = (point.activity_time / point["t_avg"] for point in (lower, upper))
     unseen = _LEAST_HEALINGS / (lower.recovery_rate * min(lower["t_avg"], upper["t_avg"]))
     return float((after - before)[after > _AWAKENING * np.maximum(before, unseen)].sum())

@@ -1,4 +1,4 @@
-"""Where the activity is, from the healings of each site in consecutive stretches of time."""
+"""Measures where the activity is, from the healings of each site in stretches of time."""
 
 import math
 
@@ -21,7 +21,8 @@ class Participation:
         self._products = {power: np.zeros(stretches) for power in (2, 4)}
 
     def add(self, counts: Floats) -> None:
-        """For some of the sites, with a row for each stretch."""
+        """Add the counts of some of the sites, with a row for each stretch and a column per
+        site."""
         self._totals += counts.sum(axis=1)
         for power, products in self._products.items():
             counts = counts[:, np.count_nonzero(counts, axis=0) >= power]
@@ -29,7 +30,7 @@ class Participation:
 
     @property
     def ipr(self) -> Measurement:
-        """The sum of p^2."""
+        """The inverse participation ratio, which is the sum of p^2 over the sites."""
         return self._measured(self._sum_of_powers(2), 2)
 
     @property
@@ -40,9 +41,9 @@ class Participation:
         return self._measured(np.where(ratio > 0, ratio, np.nan), 4)
 
     def _sum_of_powers(self, power: int) -> Floats:
-        """From all the stretches, and then without each."""
+        """Return the sum of p^power from all the stretches, and then without each of them."""
         sums = self._products[power], _products(self._totals[:, None], power)
-        of_sites, of_totals = (own.sum() / power - np.append(0, own) for own in sums)
+        of_sites, of_totals = (products.sum() / power - np.append(0, products) for products in sums)
         with np.errstate(all="ignore"):
             return of_sites / of_totals
 
@@ -53,7 +54,8 @@ class Participation:
 
 
 def _products(counts: Floats, power: int) -> Floats:
-    """For each row: over the columns, all products of `power` counts with one from that row."""
+    """Return for each row the sum of all products of `power` counts that come from one column and
+    from different rows, this row among them."""
     with_row = counts
     for order in range(1, power):
         with_row = with_row.sum(axis=0) / order - with_row
@@ -62,7 +64,7 @@ def _products(counts: Floats, power: int) -> Floats:
 
 
 def shares(totals: Floats) -> tuple[Floats, Floats]:
-    """Each column's share of the whole, and its error. Rows are stretches of time."""
+    """Return each column's share of the whole, and its jackknife error. Rows are the units."""
     whole = totals.sum(axis=0)
     with np.errstate(invalid="ignore"):
         without = (whole - totals) / (whole - totals).sum(axis=1, keepdims=True)
@@ -70,5 +72,5 @@ def shares(totals: Floats) -> tuple[Floats, Floats]:
 
 
 def overlap(first: Floats, second: Floats) -> float:
-    """The cosine of two patterns of activity: 1 if they are alike, 0 if they share no site."""
+    """Return the cosine between two patterns of activity: 1 if alike, 0 if they share no site."""
     return float((first * second).sum()) / math.sqrt((first**2).sum() * (second**2).sum())

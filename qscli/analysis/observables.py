@@ -1,4 +1,4 @@
-"""The observables, as functions of the sums of types/sums.py along the last axis."""
+"""The observables, as functions of arrays whose last axis holds the sums of types/sums.py."""
 
 from collections.abc import Callable, Mapping
 
@@ -9,10 +9,12 @@ from qscli.types.sums import ABSORPTIONS, SUM_N, SUM_N2, TIME
 
 
 def mean_of(sums: Floats) -> Floats:
+    """Return <n>, the time average of the number of infected sites."""
     return sums[..., SUM_N] / sums[..., TIME]
 
 
 def variance_of(sums: Floats) -> Floats:
+    """Return Var n = <n^2> - <n>^2."""
     return np.maximum(sums[..., SUM_N2] / sums[..., TIME] - mean_of(sums) ** 2, 0)
 
 
@@ -25,7 +27,8 @@ OBSERVABLES: dict[str, Callable[[Floats], Floats]] = {
 
 
 def shifts_of(in_mean: float, in_variance: float, values: Mapping[str, float]) -> dict[str, float]:
-    """What these changes of <n> and of the variance of n do to the observables."""
+    """Return how far each observable moves when <n> changes by `in_mean` and Var n by
+    `in_variance`. For chi and the moment ratio, only the change of the variance counts."""
     mean = values["mean_active"]
     shifts = {"chi": in_variance / mean, "moment_ratio": in_variance / mean**2}
     return shifts | {"mean_active": in_mean, "absorption_rate": 0.0}

@@ -1,4 +1,4 @@
-"""Where exactly the maxima of a susceptibility curve lie, and the values there."""
+"""Measures where the maxima of a susceptibility curve lie, and the values there."""
 
 import math
 from collections.abc import Sequence
@@ -11,24 +11,28 @@ from qscli.analysis.curve import AT_PEAK, Curve
 from qscli.analysis.summits import FALSE_ALARM, Summit, find_summits
 from qscli.types.arrays import Floats
 
+# The constants below are choices.
 _TOP = 0.4  # the top of a peak, which a polynomial describes, ends this far down in ln chi
-# Spread of the coefficients of u^0 ... u^5, u being the distance from the peak in widths. Those
-# beyond the parabola are what asymmetry and tails amount to in peaks of chi. Where the grid is too
-# coarse to measure them, they pass into the errors.
+# The prior standard deviations of the coefficients of u^0 ... u^5 in ln chi, where u is the
+# distance from the peak in widths. Those beyond the parabola are what asymmetry and tails amount to
+# in peaks of chi. Where the grid is too coarse to measure them, they pass into the errors.
 _PEAK_SHAPE = np.array([1e4, 1e3, 1e3, 0.2, 0.1, 0.04])
-_SMOOTH_SHAPE = np.array([1e4, 1e3, 0.5, 0.15, 0.05, 0.02])
-_NEAR = 0.25  # of the distance to the other end
-_RESOLVED = 0.8  # widths between the points on either side of the maximum
-_VAGUE = 0.25  # relative error of the height
-_MUCH_HIGHER = 3  # times the height
+_SMOOTH_SHAPE = np.array([1e4, 1e3, 0.5, 0.15, 0.05, 0.02])  # the same for rho and the lifespan
+_NEAR = 0.25  # each end of the top is at least this share as far from the maximum as the other
+_RESOLVED = 0.8  # a resolved peak has points less than this many widths apart round its maximum
+_VAGUE = 0.25  # a resolved peak has a smaller relative error of its height
+_MUCH_HIGHER = 3  # a peak is overshadowed if chi could be this many times as high
 _OVERSHOOT = 1.0  # the most that a logarithm at the peak may exceed those measured round it
-# A plateau keeps this share of its height, up to so many times its rate or down to that part of it.
+# A plateau keeps _LEVEL of the peak's height up to _BROAD times the peak's rate, or down to that
+# rate divided by _BROAD.
 _LEVEL, _BROAD = 0.85, 1.5
-_DRAWS = 600
+_DRAWS = 600  # the random curves from which a peak's values and errors are taken
 
 
 @dataclass(frozen=True)
 class Peak:
+    """A significant maximum of chi, with its position and the values there."""
+
     summit: Summit
     values: dict[str, float | None]  # lambda and AT_PEAK, each with its `_err`
     width: float  # in lambda: about the standard deviation of a Gaussian peak; NaN at an edge
@@ -36,20 +40,23 @@ class Peak:
 
     @property
     def rate(self) -> float:
+        """The value of lambda at the maximum."""
         return self.values["lambda"] or 0.0
 
     @property
     def chi(self) -> float:
+        """The height of the maximum."""
         return self.values["chi"] or 0.0
 
 
 def find_peaks(curve: Curve, false_alarm: float = FALSE_ALARM) -> list[Peak]:
-    """Every significant maximum of chi, by rising rate."""
+    """Return every significant maximum of chi, by rising rate."""
     return [_measure(curve, summit) for summit in find_summits(curve, false_alarm)]
 
 
 def choose(peaks: Sequence[Peak], which: str) -> Peak | None:
-    """The first, last or highest; None if that is a maximum at an edge, which has no position."""
+    """Return the "first" or "last" peak, or for any other `which` the highest. The result is None
+    if there is no peak, or if the chosen one is at an edge of the curve and so has no position."""
     if not peaks:
         return None
     ends = {"first": peaks[0], "last": peaks[-1]}
@@ -58,21 +65,21 @@ def choose(peaks: Sequence[Peak], which: str) -> Peak | None:
 
 
 def is_overshadowed(curve: Curve, peak: Peak) -> bool:
-    """Whether the error of its top or of a neighbour leaves room for a much higher chi. Its shape
-    is then only that of the state in which those runs happened to stay."""
+    """Whether the error of the peak's top, or of a neighbouring point, leaves room for a much
+    higher chi. The peak then shows only the state in which those runs happened to stay."""
     near = slice(max(peak.summit.top - 1, 0), peak.summit.top + 2)
     possible = np.exp(curve.log["chi"][near]) * (1 + curve.error["chi"][near])
     return bool(possible.max() > _MUCH_HIGHER * peak.chi)
 
 
 def plateau_of(curve: Curve, peak: Peak) -> tuple[float, float] | None:
-    """The rates between which chi stays near its maximum, if they are too far apart for that
-    maximum to mark a threshold."""
+    """Return the rates between which chi stays near the peak's height, if they are too far apart
+    for the peak to mark a threshold. Otherwise return None."""
     summit = peak.summit
     if summit.edge:
         return None
-    own = slice(summit.first, summit.last + 1)
-    rate, height = curve.rate[own], curve.log["chi"][own]
+    between = slice(summit.first, summit.last + 1)
+    rate, height = curve.rate[between], curve.log["chi"][between]
     grid = np.linspace(rate[0], rate[-1], _DRAWS)
     level = grid[np.interp(grid, rate, height) > math.log(_LEVEL * peak.chi)]
     if len(level) and max(level[-1] / peak.rate, peak.rate / (level[0] or peak.rate)) > _BROAD:
@@ -81,7 +88,8 @@ def plateau_of(curve: Curve, peak: Peak) -> tuple[float, float] | None:
 
 
 def _measure(curve: Curve, summit: Summit) -> Peak:
-    """Position and values, as mean and spread over the smooth curves that fit the top."""
+    """Return the peak at a summit. Its values and errors are the centre and the spread over random
+    smooth curves that fit the top."""
     if summit.edge:
         return _at_edge(curve, summit)
     near = _top_of(curve, summit)
@@ -139,7 +147,8 @@ def _measure(curve: Curve, summit: Summit) -> Peak:
 
 
 def _top_of(curve: Curve, summit: Summit) -> slice:
-    """The highest point, its neighbours, and on outwards while chi may be near its maximum."""
+    """Return the points that are fitted: the highest one, its neighbours, and further ones for as
+    long as chi may be near its maximum."""
     height, error = curve.smoothed(summit.reach)
     # Close to a valley the curve bends the other way, towards the next peak.
     valley = height[[summit.first, summit.last]].max()
@@ -166,7 +175,8 @@ def _top_of(curve: Curve, summit: Summit) -> slice:
 def _draw_polynomials(
     u: Floats, y: Floats, error: Floats, prior: Floats, rng: np.random.Generator
 ) -> Floats:
-    """Coefficients, one column per draw, from the posterior of a fit with a Gaussian prior."""
+    """Draw polynomials from the posterior of a fit to y(u), one in each column. `prior` holds the
+    standard deviation of each coefficient's Gaussian prior."""
     design = np.vstack(
         [polynomial.polyvander(u, len(prior) - 1) / error[:, None], np.diag(1 / prior)]
     )
@@ -178,7 +188,7 @@ def _draw_polynomials(
 
 
 def _at_edge(curve: Curve, summit: Summit) -> Peak:
-    """The highest point as it was measured. The peak itself may lie anywhere beyond."""
+    """Return the highest point as it was measured. The true peak may lie anywhere beyond it."""
     values: dict[str, float | None] = {"lambda": float(curve.rate[summit.top]), "lambda_err": None}
     for name in AT_PEAK:
         value = float(np.exp(curve.log[name][summit.top]))

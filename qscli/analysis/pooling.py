@@ -1,4 +1,4 @@
-"""Independent runs of one point, as one."""
+"""Combines independent runs of one point into a single result."""
 
 import math
 from collections.abc import Sequence
@@ -11,12 +11,15 @@ from qscli.types.estimates import REPORTED
 from qscli.types.results import Point, census_columns
 
 _TOTALS = ("t_avg", "events", "steps", "absorptions", "seconds", "chains")
-_DISAGREEMENT = 4  # errors
+_DISAGREEMENT = 4  # runs disagree if one is this many of its errors from the mean; a choice
 
 
 def pooled(runs: Sequence[Point]) -> Point:
-    """Each counts by its averaging time: weights from the errors would favour a run that has
-    missed the rare bursts. What cannot be added up is that of the longest."""
+    """Return the average of the runs, each weighted by its averaging time.
+
+    Weights from the errors would favour a run that has missed the rare bursts. Whatever cannot be
+    averaged or added up is taken from the longest run.
+    """
     longest = max(runs, key=lambda run: run["t_avg"])
     # An average over two branches would be neither's.
     runs = [run for run in runs if run.summary.get("branch") == longest.summary.get("branch")]
@@ -29,7 +32,7 @@ def pooled(runs: Sequence[Point]) -> Point:
     summary["converged"] = all(run["converged"] for run in runs)
     for name in dict.fromkeys([*REPORTED, *census_columns(*(run.summary for run in runs))]):
         values, errors = (
-            np.array([run[own] for run in runs], float) for own in (name, f"{name}_err")
+            np.array([run[column] for run in runs], float) for column in (name, f"{name}_err")
         )
         mean, error = float((weights * values).sum()), math.hypot(*weights * errors)
         if name in ("mean_active", "chi") and np.any(abs(values - mean) > _DISAGREEMENT * errors):
@@ -37,7 +40,7 @@ def pooled(runs: Sequence[Point]) -> Point:
             summary["converged"] = False
             warnings.append(f"its independent runs disagree in {name}")
         summary[name], summary[f"{name}_err"] = (
-            own if own == own else None for own in (mean, error)
+            number if number == number else None for number in (mean, error)
         )
     noise = [run["chi_noise"] or run["chi_err"] or math.nan for run in runs]
     summary["chi_noise"] = math.hypot(*weights * noise) if np.isfinite(noise).all() else None

@@ -7,14 +7,17 @@ import numpy as np
 
 from qscli.types.arrays import Floats
 
-_LEAST_DRAWS = 4
+_LEAST_DRAWS = 4  # each half of a chain needs two draws to have a variance
 # SciPy has these functions, but takes longer to import than a short point takes to run.
 _quantile = np.vectorize(NormalDist().inv_cdf, otypes=[np.float64])
 
 
 def r_hat(draws: Floats) -> float:
-    """Of chains x draws: the larger of the values for location and for spread. NaN if the draws
-    are too few or all equal."""
+    """Return R-hat for an array of the shape (chains, draws). It is near 1 if the chains agree.
+
+    The result is the larger of the values for the location and for the spread. It is NaN if the
+    draws are too few or all equal.
+    """
     if draws.shape[1] < _LEAST_DRAWS:
         return math.nan
     half = draws.shape[1] // 2
@@ -24,13 +27,14 @@ def r_hat(draws: Floats) -> float:
 
 
 def _normal_scores(draws: Floats) -> Floats:
-    """Equal draws share their mean rank."""
+    """Replace each draw by the normal quantile of its rank. Equal draws share their mean rank."""
     _, index, counts = np.unique(draws.ravel(), return_inverse=True, return_counts=True)
     rank = np.cumsum(counts) - (counts - 1) / 2
     return _quantile((rank - 3 / 8) / (draws.size + 1 / 4))[index].reshape(draws.shape)
 
 
 def _ratio(scores: Floats) -> float:
+    """Return the square root of the pooled variance over the variance within the chains."""
     if not np.ptp(scores):
         return math.nan
     length = scores.shape[1]

@@ -1,6 +1,6 @@
-"""The quenched mean field of any table of transitions.
+"""The quenched mean-field theory of any table of transitions.
 
-Each site is a Markov chain of its own, whose neighbours count with their chances of being in each
+Each site is a separate Markov chain, whose neighbours count with their chances of being in each
 state. The threshold is where the next-generation matrix about the state without active sites has
 the spectral radius 1 (van den Driessche and Watmough, Math. Biosci. 180, 29, 2002).
 """
@@ -22,16 +22,21 @@ from qscli.networks.spectrum import Product
 from qscli.types.arrays import Floats
 from qscli.types.models import Transition
 
-_STEP = 1e3  # lifetimes, of an implicit step in which the neighbours stand still
-_STEPS = 20, 200, 2000  # before each try of Newton's method
-_WIDENINGS = 12  # by a factor of four, of the range in which the threshold is sought
-_DIGITS = 1e-8
+# These numerical settings are choices.
+_STEP = 1e3  # the lifetimes in one implicit step, during which the neighbours stand still
+_STEPS = 20, 200, 2000  # the implicit steps before each try of Newton's method
+_WIDENINGS = 12  # how often the search for the threshold may move on by a factor of four
+_DIGITS = 1e-8  # the relative tolerance of the threshold
 _NEUTRAL = 1e-4  # a perturbation that grows by less in a step is taken to stay as it is
 
 
 class RateEquations:
-    """Entry (i, j) of `within` and `across` is the factor with which site i acts on j, in one layer
-    and between layers. Chances have the shape (sites, states), in the order of Model.numbered."""
+    """The equations for the chance that each site is in each state.
+
+    Entry (i, j) of `within` is the factor with which site i acts on site j in one layer, and
+    `across` holds the same between layers. Chances have the shape (sites, states), with the states
+    in the order of Model.numbered.
+    """
 
     def __init__(
         self,
@@ -50,7 +55,8 @@ class RateEquations:
         self._unit = self._model.recovery_rate(process.values(process.mu))
 
     def threshold(self) -> float | None:
-        """None if no lambda is high enough, and 0 if none is too low."""
+        """Return the lambda above which a few active sites spread. The result is None if no lambda
+        is high enough, and 0 if they spread at any lambda."""
 
         def excess(logarithm: float) -> float:
             return math.log(self._radius(math.exp(logarithm)) or math.ulp(0))
@@ -70,7 +76,8 @@ class RateEquations:
         return None
 
     def activity(self, rate: float) -> Floats:
-        """Of each site, in the stable state that is reached from the start of a simulation."""
+        """Return each site's activity in the stable state that the equations reach from the start
+        of a simulation, or raise NotConverged."""
         chances, founders = self._resting(), self._model.founders
         chances[self._susceptible] = 0
         for state in founders:
@@ -78,7 +85,9 @@ class RateEquations:
         for steps in _STEPS:
             chances = self._advanced(chances, rate, steps)
             try:
-                found = newton(lambda own: self._linearized(own, rate), chances[:, 1:].ravel())
+                found = newton(
+                    lambda unknowns: self._linearized(unknowns, rate), chances[:, 1:].ravel()
+                )
             except NotConverged:
                 continue
             if _is_stable(self._linearized(found, rate)[1], len(found)):
@@ -96,19 +105,21 @@ class RateEquations:
             yield move.value(process.values(process.eta + process.eta_ratio * rate)), self._across
 
     def _generator(self, chances: Floats, rate: float, alone: bool = True) -> Floats:
-        """For each site, the rates by new and old state. Unless `alone`, only what neighbours add,
-        which is linear in `chances`."""
+        """Return each site's matrix of rates, by new and old state. If `alone` is false, it has
+        only the transitions that neighbours cause, and so is linear in `chances`."""
         number = self._number
         matrices = np.zeros((len(chances), len(number), len(number)))
         for move in self._model.transitions:
             if move.by:
                 beside = np.ascontiguousarray(chances[:, number[move.by]])
-                own = sum(factor * (beside @ arcs) for factor, arcs in self._contacts(move, rate))
+                move_rate = sum(
+                    factor * (beside @ arcs) for factor, arcs in self._contacts(move, rate)
+                )
             else:
-                own = alone * move.value(self._process.values(rate))
-                own = own * self._healing if move.is_healing else own
-            matrices[:, number[move.target], number[move.source]] += own
-            matrices[:, number[move.source], number[move.source]] -= own
+                move_rate = alone * move.value(self._process.values(rate))
+                move_rate = move_rate * self._healing if move.is_healing else move_rate
+            matrices[:, number[move.target], number[move.source]] += move_rate
+            matrices[:, number[move.source], number[move.source]] -= move_rate
         return matrices
 
     def _stepper(self, chances: Floats, rate: float) -> Floats:
@@ -123,12 +134,12 @@ class RateEquations:
         return chances
 
     def _whole(self, unknowns: Floats, total: float = 1.0) -> Floats:
-        """The resting state has what the others leave of the `total`."""
+        """Return the chances of all states, giving the resting state the rest of `total`."""
         others = unknowns.reshape(len(self._healing), -1)
         return np.column_stack([total - others.sum(axis=1), others])
 
     def _linearized(self, unknowns: Floats, rate: float) -> tuple[Floats, Product]:
-        """Of one step, for `newton`."""
+        """Return the change in one implicit step and its linearization, as `newton` takes them."""
         chances = self._whole(unknowns)
         stepper = self._stepper(chances, rate)
         after = _applied(stepper, chances)
@@ -141,7 +152,8 @@ class RateEquations:
         return (after - chances)[:, 1:].ravel(), product
 
     def _radius(self, rate: float) -> float:
-        """The infections that one infection causes, in the long run, while few sites are active."""
+        """Return the spectral radius of the next-generation matrix: the infections that one
+        infection causes in the long run, while few sites are active."""
         quiet, number = self._advanced(self._resting(), rate, _STEPS[1]), self._number
         try:
             stays = np.linalg.inv(-self._generator(quiet, rate)[:, self._active, self._active])
@@ -151,7 +163,7 @@ class RateEquations:
         entries = list(dict.fromkeys(move.target for move in infections))
         blocks = [[csr_array(self._within.shape) for _ in entries] for _ in entries]
         for move in infections:
-            arcs = sum(factor * own for factor, own in self._contacts(move, rate))
+            arcs = sum(factor * contacts for factor, contacts in self._contacts(move, rate))
             arcs = arcs @ diags_array(quiet[:, number[move.source]])
             for row, entry in zip(blocks, entries, strict=True):
                 time = np.maximum(stays[:, number[move.by or ""] - 1, number[entry] - 1], 0)
@@ -166,11 +178,17 @@ def _applied(matrices: Floats, vectors: Floats) -> Floats:
 
 
 def _is_stable(product: Product, size: int) -> bool:
-    """Newton's method also finds a state from which the equations run away, such as that of a
-    strain which a stronger one would displace. `product` is 1 - the Jacobian of a step."""
+    """Whether small perturbations of a fixed point do not grow. `product` multiplies by 1 - the
+    Jacobian of a step.
+
+    Newton's method also finds states from which the equations run away, such as that of a strain
+    which a stronger one would displace.
+    """
     if size < 3:
         return True
-    jacobian = LinearOperator((size, size), lambda own: own - product(own), dtype=np.float64)
+    jacobian = LinearOperator(
+        (size, size), lambda vector: vector - product(vector), dtype=np.float64
+    )
     start = np.random.default_rng(0).random(size)
     try:
         (growth,) = eigs(jacobian, 1, which="LR", v0=start, tol=_NEUTRAL, return_eigenvectors=False)

@@ -1,4 +1,4 @@
-"""The sites that awaken at a peak of chi, from their activity on either side of it."""
+"""Finds the sites that awaken at a peak of chi, from their activity on either side of the peak."""
 
 import math
 from collections.abc import Sequence
@@ -16,30 +16,36 @@ from qscli.types.arrays import Floats
 from qscli.types.network import Groups, Network
 from qscli.types.results import Point, Row
 
-_FOOT = 0.5, 0.8  # of the peak's height: at least, and at most
-_GROWTH = 1.3  # times that of the last region: so much is no awakening
-_NOISE = 0.2  # of a typical member's gain; the cut is at half of that gain
+# These constants are choices.
+_FOOT = 0.5, 0.8  # the least and the greatest height of a peak's foot, as shares of its top
+_GROWTH = 1.3  # a site awakens only if it grows this many times as much as the earlier region
+# Activities are smoothed until their noise is below this share of a typical member's gain. The cut
+# between members and other sites is at half of that gain.
+_NOISE = 0.2
 _MOST_SMOOTHINGS = 6
 
 
 class Region(NamedTuple):
-    """The highest gain first."""
+    """The sites that awaken at a peak, in the order of falling gain in activity."""
 
     vertex: NDArray[np.int32]
     layer: NDArray[np.int32]
-    gain: NDArray[np.float32]  # in the share of the time that the site is infected
+    gain: NDArray[np.float32]  # the rise in the share of the time that the site is infected
 
 
 def flanks(points: Sequence[Point], peaks: Sequence[Row], peak: Row) -> tuple[Point, Point] | None:
-    """The points at which chi has fallen to half of the peak, or else is lowest before the next.
-    A peak on the flank of another ends on both sides at the height of the valley between them."""
+    """Return the points at the foot of a peak, below and above it, or None if a side has none.
+
+    The foot is where chi has fallen to half of the peak, or else is lowest before the next peak. A
+    peak on the flank of another ends on both sides at the height of the valley between them.
+    """
     usable = [p for p in points if p["chi"] and p["t_avg"] and not is_stuck(p.summary)]
     if peak["edge"]:
         return None
     sides = []
     for side, bound in ((-1, "lambda_min"), (1, "lambda_max")):
         start = side * (peak.get(bound) or peak["lambda"])
-        others = (side * own["lambda"] for own in peaks if not own["edge"])
+        others = (side * other["lambda"] for other in peaks if not other["edge"])
         end = min((rate for rate in others if rate > side * peak["lambda"]), default=math.inf)
         beyond = [point for point in usable if side * point["lambda"] >= start]
         beyond.sort(key=lambda point: side * point["lambda"])
@@ -60,11 +66,12 @@ def flanks(points: Sequence[Point], peaks: Sequence[Row], peak: Row) -> tuple[Po
 
 
 def awakened(below: Point, above: Point, earlier: Region | None, network: Network | None) -> Region:
-    """The set on which one constant best fits the new activity, in least squares. Its members
-    are the sites that have more than half of their mean.
+    """Return the region that awakens between the points `below` and `above` a peak.
 
-    What was awake before grows too, and most of all the region of the `earlier` peak. Without the
-    network, noisy counts cannot be pooled among neighbours.
+    The region is the set of sites on which one constant best fits the new activity, in least
+    squares. Its members are the sites whose new activity is over half of the members' mean. Sites
+    that were awake before grow too, so the growth of the `earlier` peak's region is subtracted
+    first. Noisy counts are averaged among neighbours if the network is given.
     """
     before, after = (point.activity_time / point["t_avg"] for point in (below, above))
     # Below its first peak, an epidemic that keeps dying out is active only by the restart rule.
@@ -88,6 +95,7 @@ def awakened(below: Point, above: Point, earlier: Region | None, network: Networ
 
 
 def _best_fit(gain: Floats) -> NDArray[np.intp]:
+    """Return the k sites of highest gain, with the k that maximizes (their total gain)^2 / k."""
     falling = np.sort(gain[gain > 0])[::-1]
     if not len(falling):
         return np.empty(0, np.intp)
@@ -96,26 +104,28 @@ def _best_fit(gain: Floats) -> NDArray[np.intp]:
 
 
 def _noise(point: Point, activity: Floats) -> float:
-    """The variance of a site's activity per unit of it: what `ipr` leaves out of the squares."""
+    """Return the variance of a site's measured activity, per unit of activity. It follows from the
+    excess of the squared activities over `ipr`, which is free of that noise."""
     total = float(activity.sum())
     return max(float(np.sum(activity**2)) / total - (point["ipr"] or 0) * total, 0.0)
 
 
 def _smoothed(activity: Floats, network: Network) -> Floats:
-    """Per edge, the mean over a site and its neighbours. A profile like the degree's stays."""
+    """Average the activity per edge over each site and its neighbours. An activity that is
+    proportional to the degree is left unchanged."""
     if network.groups:
         return _by_groups(activity.ravel(), network, network.groups).reshape(activity.shape)
     if not network.is_plain:
-        return np.array([_by_rates(own, network, layer) for layer, own in enumerate(activity)])
+        return np.array([_by_rates(row, network, layer) for layer, row in enumerate(activity)])
     layers = []
-    for layer, (own, degree) in enumerate(zip(activity, network.degree, strict=True)):
-        around = adjacency.neighbour_sums(*layer_rows(network, layer), own / np.maximum(degree, 1))
-        layers.append((own + degree * around) / (1 + degree))
+    for layer, (row, degree) in enumerate(zip(activity, network.degree, strict=True)):
+        around = adjacency.neighbour_sums(*layer_rows(network, layer), row / np.maximum(degree, 1))
+        layers.append((row + degree * around) / (1 + degree))
     return np.array(layers)
 
 
 def _by_groups(activity: Floats, network: Network, groups: Groups) -> Floats:
-    """As `_by_rates`, where the mean of a group's other members stands for a neighbour."""
+    """Smooth as `_by_rates` does, with the mean of a group's other members as a neighbour."""
     healing, susceptibility, infectivity = site_factors(network)
     factors = group_weights(network) / (groups.sizes - 1.0)
     exposure = susceptibility * sums_over_groups(groups, factors, infectivity)
@@ -126,7 +136,8 @@ def _by_groups(activity: Floats, network: Network, groups: Groups) -> Floats:
 
 
 def _by_rates(activity: Floats, network: Network, layer: int) -> Floats:
-    """The same over those who can infect a site, with its rate of infection for its degree."""
+    """Smooth one layer as `_smoothed` does, but over the sites that can infect each site, and with
+    the site's total rate of being infected in place of its degree."""
     incoming = contact_matrix(network, layer=layer).T.tocsr()
     degree, exposure = np.diff(incoming.indptr), incoming.sum(axis=1)
     healing = 1 if network.vertex_rates.healing is None else network.vertex_rates.healing

@@ -1,9 +1,11 @@
-"""The term `start`: what the way from their starts has left in the values of the chains.
+"""The error term `start`: a bound on what remains of the chains' starts in their averages.
 
-Some populations begin with every site infected, and the others with one site in each copy. A region
-that switches slowly is on in all copies of the first kind and off in some of the second. So it
-shows as a deviation from the final values that fades over its own time scale, or does not fade.
-The event loop records no past before a window, so there this is a test for drift.
+Some populations begin with every site infected (the high start), and the others with one site in
+each copy (the low start). A region that switches slowly is on in all copies of the first kind and
+off in some of the second. The region therefore shows as a deviation from the final values, which
+fades over the time that the region takes to switch, or does not fade.
+
+The event loop records nothing before a window, so there the same code is a test for drift.
 """
 
 import math
@@ -19,15 +21,18 @@ from qscli.types.sums import DENSITY, DURATION, MEAN, SQUARE, SUM_N, TIME, Chain
 
 Sides = Sequence[Sequence[ChainSums]]  # the chains of each start
 
-RESOLVED = 2.5  # time scales, before which a fading deviation cannot be told from a lasting one
-# A region that has yet to switch deviates only in the low copies that lack it. Its whole effect is
-# taken as so many times that, which holds if a tenth of them do.
+# Until this many of its time scales have passed, a fading deviation cannot be told from a lasting
+# one. The number is a choice.
+RESOLVED = 2.5
+# The factor on a deviation that has not been seen to fade. A region that has yet to switch deviates
+# only in those copies of the low start that lack it. The factor is enough if a tenth of the copies
+# do.
 _UNRESOLVED = 10
-# After a lone start, a bias that falls as one over the root of the time is 2.4 times the deviation
-# of the window's first half.
+# The same factor where all chains have one start. A bias that falls as one over the square root of
+# the time is 2.4 times the deviation of the window's first half.
 _UNRESOLVED_ALONE = 3
-_TIMES = 64  # at which a deviation is looked at
-_ROUNDING = 1e-12
+_TIMES = 64  # the number of times, evenly spaced in ln t, at which a deviation is tested
+_ROUNDING = 1e-12  # the least noise, relative to <n>, so that rounding never counts as a deviation
 
 
 class Decay(NamedTuple):
@@ -37,35 +42,40 @@ class Decay(NamedTuple):
     duration: float
 
     def mean(self, start: float, end: float) -> float:
+        """Return the mean of the deviation between the times `start` and `end`."""
         fading = math.exp(-start / self.duration) - math.exp(-end / self.duration)
         return self.size * self.duration * fading / (end - start)
 
 
 class Residual(NamedTuple):
+    """What remains of the chains' starts in their windows."""
+
     shifts: Mapping[str, float]  # a bound on what the starts still add to each observable
-    slowest: Decay | None  # in <n>
-    duration: float  # of the slowest deviation in any observable
+    slowest: Decay | None  # the slowest deviation of <n>, if any is significant
+    duration: float  # the time scale of the slowest deviation of <n> or chi
     resolved: bool  # every deviation has been seen to fade
     frozen: bool  # the copies differ by a state that no deviation shows
 
 
 class _Course(NamedTuple):
-    """The deviation of an observable over the lives of the chains of one start."""
+    """How one observable has deviated from its final value in the chains of one start."""
 
-    ends: list[Floats]  # of each chain's blocks, after a 0
-    integrals: list[Floats]  # up to those
-    variances: list[Floats]  # of those, as the time that would give them in the window
-    noise: float  # of its mean over the window
-    start: float
+    ends: list[Floats]  # for each chain, 0 and then the times at which its blocks end
+    integrals: list[Floats]  # the integral of the deviation up to each of those times
+    # The variance of each integral, as the time in the window that would give the same variance.
+    variances: list[Floats]
+    noise: float  # the noise of the mean deviation over the window
+    start: float  # the time at which the window begins
     end: float
     alone: bool  # no other start has a part in the final values
 
     def between(self, first: Floats, last: Floats) -> tuple[Floats, Floats]:
-        """The size of its mean, and the greatest that noise would give."""
+        """Return the size of the mean deviation from the times `first` to the times `last`, and the
+        greatest size that noise would give."""
         total, variance = (
             sum(
-                np.interp(last, ends, own) - np.interp(first, ends, own)
-                for ends, own in zip(self.ends, integrals, strict=True)
+                np.interp(last, ends, integral) - np.interp(first, ends, integral)
+                for ends, integral in zip(self.ends, integrals, strict=True)
             )
             / len(self.ends)
             for integrals in (self.integrals, self.variances)
@@ -74,7 +84,10 @@ class _Course(NamedTuple):
         return np.abs(total) / (last - first), SIGNIFICANT * noise / (last - first)
 
     def decay(self) -> Decay | None:
-        """The product of the time and an exponential is greatest at its time scale."""
+        """Describe the significant deviations by one exponential, or return None if there are none.
+
+        t * size * exp(-t / duration) is greatest at t = duration, where the deviation is size / e.
+        """
         times = np.geomspace(
             min(self.ends[0][self.ends[0] > 0][0], self.end / 2), self.end * 2**-0.5, _TIMES
         )
@@ -84,7 +97,8 @@ class _Course(NamedTuple):
         return Decay(math.e * float(deviation[at]), float(times[at])) if weight[at] else None
 
     def left(self, state: Decay | None) -> tuple[float, bool]:
-        """In the window, and whether `state` explains all that shows there."""
+        """Return a bound on the mean deviation in the window, and whether the exponential `state`
+        has been seen to fade and explains all that shows there."""
         expected = state.mean(self.start, self.end) if state else 0.0
         middle = (self.start + self.end) / 2
         first, last = (
@@ -105,25 +119,31 @@ class _Course(NamedTuple):
 
 
 def by_start(chains: Sequence[ChainSums]) -> Sides:
-    """The high start comes first. One that no chain has is left out."""
-    sides = ([own for own in chains if own.low == low] for low in (False, True))
+    """Group the chains by their start, the high start first. An empty group is left out."""
+    sides = ([chain for chain in chains if chain.low == low] for low in (False, True))
     return [side for side in sides if side]
 
 
 def window_means(sides: Sides) -> Floats:
+    """Return the time average of each column of `past` over the windows of all the chains."""
     rows = np.concatenate([chain.window for side in sides for chain in side])
     return (rows * rows[:, DURATION, None]).sum(axis=0) / rows[:, DURATION].sum()
 
 
 def _variances(chain: ChainSums) -> Floats:
-    """See _Course. Under denser masks than the window's, the copies have shared more noise."""
+    """Return one chain's entry of _Course.variances. A block with denser masks than the window's
+    counts for more, because the copies have shared more noise in it."""
     usual = np.average(chain.window[:, DENSITY], weights=chain.window[:, DURATION])
     louder = np.maximum(chain.past[:, DENSITY] / usual, 1) ** (2 * NOISE_POWER)
     return np.append(0, np.cumsum(louder * chain.past[:, DURATION]))
 
 
 def residual(sides: Sides, estimates: Estimates, frozen_at: Callable[[float], float]) -> Residual:
-    """`frozen_at` gives the frozen spread, beside a slowest deviation of that duration."""
+    """Bound what the starts still add to each observable in the window.
+
+    Given the time scale of the slowest deviation, `frozen_at` returns the `frozen_spread` of the
+    copies.
+    """
     values = values_of(estimates)
     final, mean, chi = window_means(sides), values["mean_active"], values["chi"]
     linear = {"mean_active": (1, 0), "chi": (-2 - chi / mean, 1 / mean)}  # in <n> and <n^2>
@@ -131,8 +151,10 @@ def residual(sides: Sides, estimates: Estimates, frozen_at: Callable[[float], fl
     for at, side in enumerate(sides):
         ends = [np.append(0, np.cumsum(chain.past[:, DURATION])) for chain in side]
         variances = [_variances(chain) for chain in side]
-        opened = [float(own[-1 - len(chain.sums)]) for own, chain in zip(ends, side, strict=True)]
-        span = max(opened), min(float(own[-1]) for own in ends)
+        opened = [
+            float(times[-1 - len(chain.sums)]) for times, chain in zip(ends, side, strict=True)
+        ]
+        span = max(opened), min(float(times[-1]) for times in ends)
         for name, (first, second) in linear.items():
             integrals = []
             for chain in side:
@@ -164,41 +186,47 @@ def residual(sides: Sides, estimates: Estimates, frozen_at: Callable[[float], fl
 
 
 def frozen_spread(chains: Sequence[PopulationRecord], slowest: float) -> float:
-    """The standard deviation between the copies of a part of n that has not changed in the window.
+    """Return the standard deviation between the copies of any part of n that has not changed during
+    the window, or 0 if there is no such part.
 
     Two starts can fill the states of a slow switch alike, and then show no deviation. But the
     copies still differ from each other in the same way early and late in the window, by more than a
     state of the time scale `slowest` explains.
     """
-    if min(len(own.sums) for own in chains) <= MARKS[-1]:
+    if min(len(chain.sums) for chain in chains) <= MARKS[-1]:
         return 0.0
-    sums = np.array([(own.marked[0], own.by_copy[:, :2] - own.marked[1]) for own in chains])
+    sums = np.array([(chain.marked[0], chain.by_copy[:, :2] - chain.marked[1]) for chain in chains])
     means = sums[..., SUM_N] / sums[..., TIME]
     deviations = np.nan_to_num(means - np.nanmean(means, axis=2, keepdims=True), posinf=0, neginf=0)
     early, late = np.moveaxis(deviations, 1, 0)
     product = float((early * late).sum())
     correlation = product / (math.sqrt((early**2).sum() * (late**2).sum()) or math.inf)
-    gap = min(own.window[slice(*MARKS), DURATION].sum() for own in chains)
+    gap = min(chain.window[slice(*MARKS), DURATION].sum() for chain in chains)
     explained = math.exp(-gap / slowest) if slowest else 0.0
     significant = correlation > explained + SIGNIFICANT / math.sqrt(early.size)
     return math.sqrt(product / early.size) if significant else 0.0
 
 
 def closing_time(sides: Sides) -> float:
-    """In which the gap between the starts has lately shrunk by a factor e, or at least that. It is
-    0 without a gap."""
+    """Return the time in which the gap in <n> between the two starts has lately shrunk by a factor
+    of e. This is a lower bound if the gap is not seen to shrink, and 0 if there is no gap."""
     if len(sides) < 2:
         return 0.0
     age = min(chain.age for side in sides for chain in side)
     times = np.linspace(0.3, 1, 32).reshape(2, -1) * age
     high, low = (
         np.array(
-            [np.interp(times, np.cumsum(own.past[:, DURATION]), own.past[:, MEAN]) for own in side]
+            [
+                np.interp(times, np.cumsum(chain.past[:, DURATION]), chain.past[:, MEAN])
+                for chain in side
+            ]
         ).mean(axis=2)
         for side in sides
     )
     before, now = np.abs(high.mean(axis=0) - low.mean(axis=0)).tolist()
-    noise = math.sqrt(sum(float(own.var(axis=0, ddof=1).mean()) / len(own) for own in (high, low)))
+    noise = math.sqrt(
+        sum(float(means.var(axis=0, ddof=1).mean()) / len(means) for means in (high, low))
+    )
     if not now > SIGNIFICANT * noise:
         return 0.0
     shrinking = max(math.log(before / now) if before else 0, 2 * noise / now, 1e-9)

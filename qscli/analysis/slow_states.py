@@ -1,8 +1,8 @@
-"""The slow states that the event loop's probes show beside its chains.
+"""Finds the slow states of a point on the event loop, from its chains and its probes.
 
-A region can switch on and off beside the rest. A lone site can stay away from the activity for
-long. Just above a threshold, n seldom dips towards 0 and then lingers. In each case the chains look
-steady, and the other state would change the averages.
+A region can switch on and off beside the rest of the network. A lone site can stay away from the
+activity for a long time. Just above a threshold, n seldom dips towards 0 and then lingers. In each
+case the chains look steady, although the other state would change the averages.
 """
 
 import math
@@ -25,74 +25,84 @@ from qscli.types.point_spec import REMEMBERING, PointSpec
 from qscli.types.records import HUB, WHOLE, ChainRecord, Probes, SiteMap, SlowRegion, Waits
 from qscli.types.sums import TIME, Histogram
 
-_FOR_EVER = 1e12  # lifetimes of an infection, which no run reaches
-_MOST = 0.5  # of the time: with this share in each state, the variance is greatest
+# These thresholds are choices, unless a reason or a calibration is given.
+_FOR_EVER = 1e12  # the lifetimes of an infection that count as for ever; no run reaches them
+_MOST = 0.5  # the largest share of the time that a state is given; the variance is greatest there
 _BRIEF = 10  # autocorrelation times: a shorter state is a fluctuation like any other
 _TAKING_OFF = 5  # brief times, within which a lone site grows to the whole of an ordinary epidemic
-_WITNESSED = 30  # episodes, after which the noise itself covers a few more
+_WITNESSED = 30  # after this many episodes of a state, the noise itself covers a few more
 _LEAST_BRANCH = 50  # infected sites; the barrier before a smaller one is a few chance infections
-_ALIKE = 0.7  # two activities, if each is over this share of the other
-# Autocorrelation times, of a dip to 0. It and the power of the depth are calibrated on the complete
-# graph: verification/test_error_bars.py.
+_ALIKE = 0.7  # two quantities are alike if each is over this share of the other
+# A dip of a depth d lasts for _DIP_TAUS * (d / <n>)^3 autocorrelation times. The factor and the
+# power are calibrated on the complete graph: verification/test_error_bars.py.
 _DIP_TAUS = 4.5
-_MEDIAN_SQUARE = 0.455  # of a standard normal variable
+_MEDIAN_SQUARE = 0.455  # the median of the square of a standard normal variable
 
 
 @dataclass(frozen=True)
 class SlowState:
+    """A state that lasts long or returns seldom, so that the window may misjudge its share."""
+
     cause: Literal["region", "trap", "branch", "trip", "dip"]
     size: float  # the infected sites by which it differs
-    spread: float  # what it adds to the squared deviation of n
-    duration: float  # as far as it has been seen
-    share: float  # of the time, that the window may have missed
-    left: float = 0.0  # the share that the start may have added
-    ended: bool = True  # it has been seen to end
-    probe: str = ""  # the key of the probe of extinction that might clear it, if that has not run
-    sites: Sites | None = None  # of a region, the busiest first
+    spread: float  # the state's addition to the squared deviation of n
+    duration: float  # how long the state lasts, as far as that has been seen
+    share: float  # the share of the time in this state that the window may have missed
+    left: float = 0.0  # the share of the time in this state that the start may have added
+    ended: bool = True  # the state has been seen to end
+    probe: str = ""  # the key of a probe of extinction that has not run, and might clear it
+    sites: Sites | None = None  # the sites of a region, the busiest first
 
     def shifts(self, share: float, values: Mapping[str, float]) -> dict[str, float]:
+        """Return how far each observable moves if this state takes `share` of the time."""
         return shifts_of(share * self.size, share * self.spread, values)
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """What the chains have seen in their windows, and the probes beside them."""
+    """What the chains have measured in their windows, and what the probes have found."""
 
     chains: Sequence[ChainRecord]
-    plain: Estimates
-    tau: float
+    plain: Estimates  # the estimates without control variates
+    tau: float  # the autocorrelation time of n
     probes: Probes
     spec: PointSpec
     site_map: SiteMap
 
     @cached_property
     def values(self) -> dict[str, float]:
+        """The value of each observable, without control variates."""
         return values_of(self.plain)
 
     @property
     def mean(self) -> float:
+        """The mean number of infected sites, <n>."""
         return self.values["mean_active"]
 
     @property
     def variance(self) -> float:
+        """The variance of n, which is <n> chi."""
         return self.mean * self.values["chi"]
 
     @cached_property
     def time(self) -> float:
-        return sum(own.duration for own in self.chains)
+        """The total duration of the windows."""
+        return sum(chain.duration for chain in self.chains)
 
     @cached_property
     def absorptions(self) -> int:
-        return sum(own.absorptions for own in self.chains)
+        """The number of absorptions in all the windows."""
+        return sum(chain.absorptions for chain in self.chains)
 
     @cached_property
     def histogram(self) -> Histogram:
-        return reduce(Histogram.__add__, (own.histogram for own in self.chains))
+        """The time that all the windows have spent at each n."""
+        return reduce(Histogram.__add__, (chain.histogram for chain in self.chains))
 
     @cached_property
     def fast_time(self) -> float:
         """The autocorrelation time of n within one state. Medians keep rare switches out of it."""
-        blocks = np.concatenate([own.sums[:, 0] for own in self.chains])
+        blocks = np.concatenate([chain.sums[:, 0] for chain in self.chains])
         parts = join(blocks, min(64, len(blocks)))
         between = np.median(np.diff(mean_of(parts)) ** 2) / (2 * _MEDIAN_SQUARE)
         variance = np.median(variance_of(parts)) + between
@@ -101,9 +111,12 @@ class Evidence:
 
 
 def dips(seen: Evidence) -> Iterator[SlowState]:
-    """A run that has had few dips shows too small a variance, and too small an error with it. So
-    more may be missing, which go beyond the deepest by as much as makes a dip e times rarer. They
-    matter less once they have reached 0."""
+    """Yield the slow state that stands for the dips of n which the chains may have missed.
+
+    A run with few dips shows too small a variance, and too small an error. The missing dips are
+    taken to go beyond the deepest one seen, by the depth that makes a dip e times rarer. The
+    allowance shrinks with each absorption, and is 0 after _WITNESSED of them.
+    """
     beyond = math.sqrt(seen.variance) / HUB_SLOPE
     depth = min(max(seen.mean - seen.histogram.first, 0) + beyond, seen.mean)
     duration = _DIP_TAUS * seen.tau * (depth / seen.mean) ** 3
@@ -113,7 +126,7 @@ def dips(seen: Evidence) -> Iterator[SlowState]:
 
 
 def regions(seen: Evidence) -> Iterator[SlowState]:
-    """Of the coupled trials."""
+    """Yield a slow state for each region of the coupled trials that the window may misjudge."""
     found = {
         number: region
         for number, region in seen.probes.trials.regions.items()
@@ -139,7 +152,7 @@ def regions(seen: Evidence) -> Iterator[SlowState]:
         rate = _extinction_rate(seen, size, str(number)) if is_on else math.inf
         share, left = _shares(seen, region, rate)
         if region.endings:
-            windows = [Decay(1, duration).mean(own.start, own.age) for own in seen.chains]
+            windows = [Decay(1, duration).mean(chain.start, chain.age) for chain in seen.chains]
             left = min(float(np.mean(windows)), rate * duration, _MOST)
         # Longer trials show more of a region's edge, which keeps it alive longer.
         unprobed = is_on and (probe is None or probe.sites < _ALIKE * len(region.sites))
@@ -148,7 +161,8 @@ def regions(seen: Evidence) -> Iterator[SlowState]:
 
 
 def trips(seen: Evidence) -> Iterator[SlowState]:
-    """What a lone site does on its way to the activity, where that differs from the chains."""
+    """Yield a slow state if a lone site, on its way to the activity, spends a long time in a state
+    whose mean or variance of n differs from that of the chains."""
     record = seen.probes.trips
     if record is None or (record.endings and _longest(record) < _BRIEF * seen.fast_time):
         return
@@ -164,8 +178,12 @@ def trips(seen: Evidence) -> Iterator[SlowState]:
 
 
 def hub(seen: Evidence) -> Iterator[SlowState]:
-    """SQS's store can lose a hub for good, even where that outlives the rest by too little for the
-    trials to show it. A probe that begins there tells whether the epidemic lives longer."""
+    """Yield a slow state if SQS's chains never infect the hub, and the epidemic may live longer
+    there.
+
+    SQS's store can lose a hub for good, even where the hub outlives the rest by too little for the
+    trials to show it. A probe that begins at the hub measures the lifespan there.
+    """
     site = np.array([seen.site_map.hub.site], np.uint32)
     if seen.spec.method != "sqs" or seen.site_map.alike or seen.spec.may_be_bistable:
         return
@@ -182,20 +200,23 @@ def hub(seen: Evidence) -> Iterator[SlowState]:
 
 
 def _longest(waits: Waits) -> float:
-    """An error above the estimate of the duration."""
+    """Return the estimated duration of a state, plus one standard error."""
     return waits.duration * (1 + max(waits.endings, 1) ** -0.5)
 
 
 def _shares(seen: Evidence, waits: Waits, rate: float) -> tuple[float, float]:
-    """That the window may have missed, and that the start may have added. A state that has not been
-    seen to end may last for any time, and no longer window makes up for that."""
+    """Return the fields `share` and `left` of a SlowState that begins at no more than `rate`.
+
+    A state that has not been seen to end may last for any time, and no longer window makes up for
+    that.
+    """
     if waits.endings:
         return min(float(missed_share(_longest(waits), rate, seen.time)), _MOST), 0.0
     return 0.0, min(rate * _FOR_EVER / seen.spec.recovery_rate, _MOST)
 
 
 def _extinction_rate(seen: Evidence, size: float, key: str) -> float:
-    """A bound, for so many of the infected sites of the chains."""
+    """Return a bound on the rate at which `size` of the chains' infected sites die out together."""
     rate, probe = seen.spec.recovery_rate, seen.probes.extinction.get(key)
     falling = float(falling_rate(min(size, seen.mean), seen.variance, rate))
     return min(falling, greatest_rate(probe, rate)) if probe else falling
@@ -209,24 +230,28 @@ def _is_upper_branch(seen: Evidence, size: float) -> bool:
 
 
 def _only_takes_off(seen: Evidence, region: SlowRegion, inside: float) -> bool:
-    """Whether it is just the epidemic itself, to which the lower chain of a trial has to grow."""
+    """Whether the region is just the epidemic itself, which differs between the two chains of a
+    trial only until the lower one has grown."""
     whole = _ALIKE * region.mean_active < seen.mean and inside > _ALIKE * seen.mean
     soon = _TAKING_OFF * _BRIEF * seen.tau
     return whole and region.endings > 0 and region.duration < soon
 
 
 def _outlives_the_chains(seen: Evidence, region: SlowRegion) -> bool:
-    """RAT and SQS belong where the epidemic lives longest. The luckiest of the N sites of a trial's
-    start also outlasts a lifespan by about ln N times, but not again and again."""
+    """Whether the epidemic lives longer in the region than in the chains.
+
+    RAT and SQS belong where the epidemic lives longest. The luckiest of the N sites of a trial's
+    start also outlasts a lifespan by about ln N times, but not again and again.
+    """
     luck = 1 + 2 * math.log(seen.site_map.sites) / max(region.endings, 1)
     lifespans = region.duration * seen.absorptions / seen.time
     return seen.spec.method in REMEMBERING and lifespans > luck
 
 
 def _healings(seen: Evidence, places: Sequence[Sites]) -> Floats:
-    """Of the chains, in each set of sites."""
+    """Return the number of healings that the chains have counted in each set of sites."""
     healings = np.zeros(len(places))
-    for read in (read for own in seen.chains for read in own.activity) if places else ():
+    for read in (read for chain in seen.chains for read in chain.activity) if places else ():
         counts = read()
         assert isinstance(counts, Counts)
         healings += [counts.sum(sites) for sites in places]

@@ -1,4 +1,4 @@
-"""The `blocks/` of a stored point: the sums behind its errors, which studies read again."""
+"""Writes and reads the arrays `blocks/` of a point, which hold the sums behind its errors."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,27 +10,28 @@ from qscli.analysis.jackknife import join
 from qscli.types.arrays import Arrays, Floats
 from qscli.types.sums import ABSORPTIONS, DEATHS, SUM_N, SUM_N2, TIME, TIME_AT_ONE, ChainSums
 
-BLOCKS = 96  # of a point, at most, unless it has more chains
-# The moments are those of n - origin. Releases up to 0.2.0 stored an origin other than 0.
+BLOCKS = 96  # the most blocks that a point stores, unless it has more chains than that
+# The moments are those of n - origin. The origin is 0, except in files of releases up to 0.2.0.
 _COLUMNS = {"time": TIME, "sum_dn": SUM_N, "sum_dn2": SUM_N2, "time_at_one": TIME_AT_ONE}
 
 
 def arrays_of(
     chains: Sequence[ChainSums], controlled: Sequence[ChainSums]
 ) -> dict[str, NDArray[Any]]:
-    """Of a population, they are those of its mean copy."""
-    counts = [min(max(BLOCKS // len(chains), 1), len(own.sums)) for own in chains]
+    """Return the arrays `blocks/` of these chains. A population's sums are those of its mean
+    copy."""
+    counts = [min(max(BLOCKS // len(chains), 1), len(chain.sums)) for chain in chains]
 
     def joined(rows: Sequence[Floats]) -> Floats:
-        return np.concatenate([join(*own) for own in zip(rows, counts, strict=True)])
+        return np.concatenate([join(*pair) for pair in zip(rows, counts, strict=True)])
 
-    sums = joined([own.sums.sum(axis=1) for own in chains])
-    events, steps = joined([own.work for own in chains]).round().T
+    sums = joined([chain.sums.sum(axis=1) for chain in chains])
+    events, steps = joined([chain.work for chain in chains]).round().T
     ends = [
-        own.draws[np.arange(1, count + 1) * len(own.draws) // count - 1]
-        for own, count in zip(chains, counts, strict=True)
+        chain.draws[np.arange(1, count + 1) * len(chain.draws) // count - 1]
+        for chain, count in zip(chains, counts, strict=True)
     ]
-    deaths = joined([own.window[:, DEATHS] for own in chains])
+    deaths = joined([chain.window[:, DEATHS] for chain in chains])
     columns = {name: sums[:, at] for name, at in _COLUMNS.items()} | {
         "absorptions": deaths if chains[0].copies == 1 else sums[:, ABSORPTIONS],
         "events": events,
@@ -40,12 +41,15 @@ def arrays_of(
         "n": np.concatenate(ends),
     }
     if controlled:
-        columns["controlled"] = joined([own.sums[:, 0, SUM_N:ABSORPTIONS] for own in controlled])
-    return {f"blocks/{name}": own.copy() for name, own in columns.items()}
+        columns["controlled"] = joined(
+            [chain.sums[:, 0, SUM_N:ABSORPTIONS] for chain in controlled]
+        )
+    return {f"blocks/{name}": column.copy() for name, column in columns.items()}
 
 
 def sums_of(arrays: Arrays, controlled: bool = False) -> Floats:
-    """TIME to TIME_AT_ONE of each block, and without the noise if that is stored and wanted."""
+    """Return the sums TIME to TIME_AT_ONE of each stored block. With `controlled`, the control
+    variates are subtracted if the point has any."""
     sums = np.column_stack([arrays[f"blocks/{name}"] for name in _COLUMNS])
     if controlled and "blocks/controlled" in arrays:
         sums[:, SUM_N:] = arrays["blocks/controlled"]

@@ -1,4 +1,4 @@
-"""From the chains of a point and their estimates to its numbers and arrays."""
+"""Turns the chains of a point and their estimates into the numbers and arrays that are stored."""
 
 import math
 from collections.abc import Sequence
@@ -27,22 +27,27 @@ from qscli.types.records import SiteMap
 from qscli.types.sums import ChainSums, Histogram, Work
 
 _Arrays = dict[str, NDArray[Any]]
-_FEW_ABSORPTIONS = 25  # of each chain, which can be shared evenly by chance
+# With fewer absorptions in each chain, the chains can agree by chance, so the relative error of the
+# lifespan is at least 1 / sqrt(absorptions). The number is a choice.
+_FEW_ABSORPTIONS = 25
 
 
 def summarize(branch: Branch, spec: PointSpec, site_map: SiteMap) -> tuple[Summary, _Arrays]:
-    """`converged` is left for the caller to set."""
+    """Return the summary and the arrays of a branch. `converged` is left for the caller to set."""
     chains, estimates = branch.chains, branch.estimates
-    mean, work = estimates["mean_active"], reduce(Work.plus, (own.window_work for own in chains))
-    measured = {name: _measurement(own) for name, own in estimates.items()}
+    mean, work = (
+        estimates["mean_active"],
+        reduce(Work.plus, (chain.window_work for chain in chains)),
+    )
+    measured = {name: _measurement(estimate) for name, estimate in estimates.items()}
     measured["rho"] = Measurement(mean.value / site_map.sites, mean.error / site_map.sites)
     measured["lifespan"] = _lifespan(chains, measured.pop("absorption_rate"))
     localization, arrays = _localization(branch, site_map)
     plain = {f"{name}_plain": _measurement(branch.plain[name]) for name in ("mean_active", "chi")}
-    slow = [own.duration for own in branch.slow_states] + [branch.residual.duration]
+    slow = [state.duration for state in branch.slow_states] + [branch.residual.duration]
     summary = Summary(
         sites=site_map.sites,
-        t_relax=min(own.start for own in chains),
+        t_relax=min(chain.start for chain in chains),
         t_avg=float(f"{branch.time:.13g}"),
         events=work.events,
         steps=work.steps,
@@ -57,7 +62,7 @@ def summarize(branch: Branch, spec: PointSpec, site_map: SiteMap) -> tuple[Summa
         chi_noise=branch.chi_noise,
         observables=measured | localization | plain | _censuses(branch, spec.model),
     )
-    histogram = reduce(Histogram.__add__, (own.histogram for own in chains))
+    histogram = reduce(Histogram.__add__, (chain.histogram for chain in chains))
     p_qs = np.trim_zeros(np.append(np.zeros(histogram.first), histogram.time), "b")
     arrays |= {
         "p_qs": p_qs / (p_qs.sum() or 1),
@@ -69,7 +74,7 @@ def summarize(branch: Branch, spec: PointSpec, site_map: SiteMap) -> tuple[Summa
     }
     if spec.recovery_rate != spec.healing_rate:
         arrays["recovery_rate"] = np.array([spec.recovery_rate])
-    copies = [own.by_copy for own in chains if isinstance(own, PopulationRecord)]
+    copies = [chain.by_copy for chain in chains if isinstance(chain, PopulationRecord)]
     if copies and (usual_chi := usual_chi_of_copies(np.array(copies))):
         arrays["usual_chi"] = np.array(usual_chi)
     return summary, arrays
@@ -80,12 +85,15 @@ def _measurement(estimate: Estimate) -> Measurement:
 
 
 def _censuses(branch: Branch, model: Model) -> dict[str, Measurement]:
-    """Each also shares in the allowances of <n> for slow states. A chain that an earlier release
-    began has no censuses."""
+    """Return the mean number of sites in each state and strain.
+
+    Each error includes the relative allowances of <n> for slow states. The values are NaN for
+    chains from a checkpoint without censuses.
+    """
     mean = branch.estimates["mean_active"]
     measured = {frozenset(model.active): _measurement(mean)}
-    for states, own in zip(censuses(model), branch.censuses, strict=False):
-        value, error = _measurement(own.estimates["mean_active"])
+    for states, census in zip(censuses(model), branch.censuses, strict=False):
+        value, error = _measurement(census.estimates["mean_active"])
         value = max(value - 1, 0)
         allowance = value * math.hypot(branch.misplaced, mean.terms["unseen"] / mean.value)
         measured.setdefault(states, Measurement(value, math.hypot(error, allowance)))
@@ -93,17 +101,22 @@ def _censuses(branch: Branch, model: Model) -> dict[str, Measurement]:
     return {name: measured.get(states, unknown) for name, states in columns.items()}
 
 
-def _memory_factor(own: Estimate) -> float:
-    return math.hypot(1, own.terms["memory"] / (own.terms["noise"] or math.inf))
+def _memory_factor(estimate: Estimate) -> float:
+    """Return the factor by which the term `memory` widens the noise."""
+    return math.hypot(1, estimate.terms["memory"] / (estimate.terms["noise"] or math.inf))
 
 
 def _lifespan(chains: Sequence[ChainSums], rate: Measurement) -> Measurement:
-    """What is left of a low start can die out where the true state hardly ever does."""
+    """Return one over the rate of absorptions, with its error.
+
+    If some chains had a low start, the lifespan is NaN unless most chains have seen an absorption.
+    What is left of a low start can die out where the true state hardly ever does.
+    """
     absorptions, dying = (
-        sum(own.absorptions for own in chains),
+        sum(chain.absorptions for chain in chains),
         [c for c in chains if c.absorptions],
     )
-    usual = 2 * len(dying) > len(chains) or not any(own.low for own in chains)
+    usual = 2 * len(dying) > len(chains) or not any(chain.low for chain in chains)
     lifespan = 1 / rate.value if rate.value > 0 and usual else math.nan
     few = absorptions < _FEW_ABSORPTIONS * len(chains)
     relative = np.maximum(lifespan * rate.error, few / math.sqrt(max(absorptions, 1)))
@@ -111,52 +124,59 @@ def _lifespan(chains: Sequence[ChainSums], rate: Measurement) -> Measurement:
 
 
 def _r_hat(chains: Sequence[ChainSums]) -> float:
-    """Of populations, the standard deviation of n over all of them, over that within one."""
+    """Return the R-hat of n. For populations, that is the standard deviation of n over all of them,
+    divided by the standard deviation within one."""
     if chains[0].copies == 1:
-        count = min(len(own.draws) for own in chains)
+        count = min(len(chain.draws) for chain in chains)
         return r_hat(np.array([c.draws[np.arange(count) * len(c.draws) // count] for c in chains]))
-    totals = np.array([own.sums.sum(axis=(0, 1)) for own in chains])
+    totals = np.array([chain.sums.sum(axis=(0, 1)) for chain in chains])
     with np.errstate(all="ignore"):
         return float(np.sqrt(variance_of(totals.sum(axis=0)) / variance_of(totals).mean()))
 
 
 def _slow_states(states: Sequence[SlowState], mean: float, site_map: SiteMap) -> _Arrays:
-    """While a lone site is on a trip, the whole activity is off."""
+    """Return the arrays `slow_states/`. The size of a trip is <n>, because the whole activity is
+    off while a lone site is on a trip."""
 
     def place(state: SlowState) -> int:
-        """Of a region's busiest site, in the flattened `activity_time`."""
+        """Return the index of a region's busiest site in the flat `activity_time`, or -1."""
         if state.sites is None:
             return -1
         vertex, layer = site_map.vertex_and_layer(int(state.sites[0]))
         return layer * (site_map.sites // site_map.layers) + vertex
 
     columns = {
-        "size": [mean if own.cause == "trip" else own.size for own in states],
-        "duration": [own.duration for own in states],
-        "share": [min(own.share + own.left, 1) for own in states],
-        "site": [place(own) for own in states],
+        "size": [mean if state.cause == "trip" else state.size for state in states],
+        "duration": [state.duration for state in states],
+        "share": [min(state.share + state.left, 1) for state in states],
+        "site": [place(state) for state in states],
     }
-    return {f"slow_states/{name}": np.array(own) for name, own in columns.items() if own}
+    return {f"slow_states/{name}": np.array(column) for name, column in columns.items() if column}
 
 
 def _localization(branch: Branch, site_map: SiteMap) -> tuple[dict[str, Measurement], _Arrays]:
-    """The units are the chains, or their stretches where the estimator has cut them. The jackknife
-    of a fourth power needs five units, so that of the stretches is a floor under a few chains."""
+    """Return the participation ratios, and the arrays of each site's activity and each layer's
+    share.
+
+    The units of the jackknife are the chains, or stretches of them where the estimator has cut the
+    chains. The jackknife of a fourth power needs five units, so with few chains the error from the
+    stretches serves as a floor.
+    """
     chains, mean = branch.chains, branch.estimates["mean_active"]
-    stretches = [read() for own in chains for read in own.activity]
+    stretches = [read() for chain in chains for read in chain.activity]
     whole = branch.units == len(chains)
-    lengths = [len(own.activity) for own in chains] if whole else [1] * len(stretches)
+    lengths = [len(chain.activity) for chain in chains] if whole else [1] * len(stretches)
     floored = whole and len(chains) < MANY_CHAINS
     of_units, of_stretches = Participation(len(lengths)), Participation(len(stretches))
     activity, by_layer = np.empty(site_map.sites), np.zeros((len(lengths), site_map.layers))
     for part in chunks(site_map.sites):
-        table = np.array([own[part] for own in stretches], np.float64) / (branch.time or 1)
+        table = np.array([stretch[part] for stretch in stretches], np.float64) / (branch.time or 1)
         units = np.add.reduceat(table, np.cumsum(lengths) - lengths) if whole else table
         of_units.add(units)
         if floored:
             of_stretches.add(table)
         activity[part] = units.sum(axis=0)
-        by_layer += [site_map.sum_by_layer(own, part) for own in units]
+        by_layer += [site_map.sum_by_layer(unit, part) for unit in units]
     # The sum of the activities is known without the noise of counting them.
     activity *= mean.value * branch.time / (activity.sum() or 1)
     share, share_error = shares(by_layer)

@@ -1,4 +1,4 @@
-"""Which maxima of a susceptibility curve are real."""
+"""Decides which maxima of a susceptibility curve are real and not noise."""
 
 from dataclasses import dataclass
 from statistics import NormalDist
@@ -8,10 +8,11 @@ import numpy as np
 from qscli.analysis.curve import ASSURED, Curve
 from qscli.types.arrays import Floats
 
-FALSE_ALARM = 1e-3  # chance that a curve of pure noise shows any maximum
-FAINT = 1.5  # errors by which a maximum stands out that is worth a doubt
-_HIGH = 0.7  # in ln chi
-_SWITCHING = 30  # times the curve's shortest autocorrelation time
+# These thresholds are choices.
+FALSE_ALARM = 1e-3  # the chance that a curve of pure noise shows any maximum
+FAINT = 1.5  # a maximum that stands out by this many errors deserves a closer look
+_HIGH = 0.7  # a rough peak stands this far above points on both sides, in ln chi
+_SWITCHING = 30  # a rough peak has this many times the curve's shortest autocorrelation time
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,11 @@ class Summit:
 def find_summits(
     curve: Curve, false_alarm: float = FALSE_ALARM, sigmas: float = 0.0
 ) -> list[Summit]:
-    """The maxima that no curve within the noise can do without. `sigmas` sets the bar directly."""
+    """Return the maxima that every curve within the noise must have.
+
+    A rise or a fall counts if it exceeds a number of errors that follows from `false_alarm`,
+    divided among all ordered pairs of points. `sigmas` gives that number directly.
+    """
     count = len(curve.rate)
     if count < 2:
         return []
@@ -62,7 +67,8 @@ def find_summits(
 
 
 def rough_peaks(curve: Curve) -> list[tuple[float, float]]:
-    """The ranges round points that stand high on switches too few to make a significant maximum."""
+    """Return the ranges of rates round points whose chi is high because of slow switches, but which
+    have seen too few switches to make a significant maximum."""
     sure, ranges = [summit.top for summit in find_summits(curve)], []
     for summit in find_summits(curve, sigmas=FAINT):
         places = np.arange(summit.first, summit.last + 1)
@@ -78,7 +84,7 @@ def rough_peaks(curve: Curve) -> list[tuple[float, float]]:
 def _rises_and_falls(
     height: Floats, error: Floats, sigmas: float
 ) -> list[tuple[int, int, str | None]]:
-    """The valleys on either side of each maximum, and the edge if it lacks one of them."""
+    """Return for each maximum the valleys on either side, and the edge if it lacks one of them."""
     turns = []  # (where a significant slope was established, whether it rises), alternating
     start, rising = 0, None
     for i in range(1, len(height)):

@@ -1,8 +1,8 @@
-"""Mean-field theories: each one's threshold, and its stationary activity of every site.
+"""Mean-field theories, each with its threshold and its stationary activity of every site.
 
-Rates are in units of mu here. In every theory a site that is infected at rate s is active for a
-share s / (1 + s) of the time; immunity divides that by 1 + mu / alpha. A site's
-factor of healing multiplies its mu.
+The private methods take rates in units of mu. A site that is infected at the rate s is active for a
+share s / (1 + s) of the time, and immunity divides that by 1 + mu / alpha. A site's factor of
+healing multiplies its mu.
 """
 
 from collections.abc import Callable
@@ -27,7 +27,10 @@ _AT_THRESHOLD = 1 + 1e-6  # a threshold has seven digits
 
 
 class Theory:
-    """Without a threshold the epidemic never lasts. Both methods may raise NotConverged."""
+    """A mean-field theory of one process on one network.
+
+    `threshold` and `activity` may raise NotConverged.
+    """
 
     models: tuple[str, ...] = ("sis",)
     takes_layers = False
@@ -41,7 +44,7 @@ class Theory:
 
     @property
     def objection(self) -> str:
-        """Why it does not apply, if so."""
+        """The reason why the theory does not apply, or "" if it does."""
         if self.network.groups:
             return "does not apply to groups"
         if self.process.model not in self.models:
@@ -52,11 +55,12 @@ class Theory:
 
     @cached_property
     def threshold(self) -> float | None:
+        """The lambda above which the epidemic lasts, or None if it never does."""
         threshold = self._threshold() if self.degree.any() else None
         return threshold and threshold * self.process.mu / self.process.gain
 
     def activity(self, infection_rate: float) -> Floats:
-        """Shape (layers, vertices)."""
+        """Return the share of the time that each site is active, shaped (layers, vertices)."""
         threshold = self.threshold
         if threshold is None or (threshold and infection_rate <= _AT_THRESHOLD * threshold):
             return np.zeros(self.network.degree.shape)
@@ -84,7 +88,11 @@ class Theory:
 
 
 class Heterogeneous(Theory):
-    """Each edge meets the same pressure (Pastor-Satorras and Vespignani, PRL 86, 3200, 2001)."""
+    """Heterogeneous mean-field theory, in which every edge leads to an infected site with the same
+    chance (Pastor-Satorras and Vespignani, PRL 86, 3200, 2001).
+
+    The threshold is lambda / mu = <k> / <k^2>, or 1 for the contact process.
+    """
 
     models = ("sis", "sirs", "cp")
 
@@ -106,7 +114,12 @@ class Heterogeneous(Theory):
 
 
 class Quenched(Theory):
-    """Sites are independent, on the network as it is (Van Mieghem's N-intertwined model)."""
+    """Quenched mean-field theory, in which the sites of the actual network are independent (Van
+    Mieghem's N-intertwined model).
+
+    For SIS on one layer, the threshold is lambda / mu = 1 / (the adjacency matrix's largest
+    eigenvalue).
+    """
 
     models: tuple[str, ...] = ("sis", "sirs", "cp")
     takes_layers = True
@@ -115,11 +128,11 @@ class Quenched(Theory):
         if self.process.model == "cp":
             values = values / np.maximum(self.degree, 1)
         layers = enumerate(values.reshape(self.network.layers, -1))
-        sums = [adjacency.neighbour_sums(*layer_rows(self.network, at), own) for at, own in layers]
+        sums = [adjacency.neighbour_sums(*layer_rows(self.network, at), row) for at, row in layers]
         return np.concatenate(sums)
 
     def _of_vertex(self, values: Floats) -> Floats:
-        """For each site, the sum over the layers."""
+        """Return for each site the sum of the values over all the sites of its vertex."""
         layers = self.network.layers
         return np.tile(values.reshape(layers, -1).sum(axis=0), layers)
 
@@ -131,7 +144,7 @@ class Quenched(Theory):
             return 0.0  # a vertex keeps itself infected
 
         def scaled(values: Floats) -> Floats:
-            """By (1 - eta C)^(-1/2), where C joins the sites of each vertex."""
+            """Multiply by (1 - eta C)^(-1/2), where C joins the sites of each vertex."""
             mean = self._of_vertex(values) / layers
             return mean / (1 - eta * (layers - 1)) ** 0.5 + (values - mean) / (1 + eta) ** 0.5
 
@@ -151,8 +164,8 @@ class Quenched(Theory):
         infection = partial(self._infection, rate, eta)
 
         def linearized(activity: Floats) -> tuple[Floats, spectrum.Product]:
-            slope = 1 / (1 + (own := infection(activity)))
-            return own * slope - activity, lambda step: step - slope**2 * infection(step)
+            slope = 1 / (1 + (pressure := infection(activity)))
+            return pressure * slope - activity, lambda step: step - slope**2 * infection(step)
 
         # The map is concave, so Newton's steps fall from above onto its largest fixed point.
         return newton(linearized, self._start(eta))
@@ -162,13 +175,15 @@ class Quenched(Theory):
 
 
 class QuenchedWithFactors(Quenched):
-    """The same, on matrices of rates: entry (i, j) is the factor with which site i infects j."""
+    """Quenched mean-field theory with weights, directions or vertex rates. Entry (i, j) of its
+    matrices is the factor with which site i infects site j."""
 
     takes_factors = True
 
     @cached_property
     def _sending(self) -> Floats:
-        """Shape (layers, vertices)."""
+        """The factor on the arcs from each site, shaped (layers, vertices). It is 1, except that
+        the contact process divides a site's rate among its arcs."""
         network, ones = self.network, np.ones(self.network.vertices)
         if self.process.model != "cp":
             return np.ones(network.degree.shape)
@@ -188,7 +203,7 @@ class QuenchedWithFactors(Quenched):
 
     @cached_property
     def _coupling(self) -> Floats:
-        """Of each site with the others of its vertex."""
+        """The factor with which each site infects the other sites of its vertex."""
         coupling, rates = np.ones(self.network.vertices), self.network.vertex_rates
         for factors in (rates.infectivity, rates.susceptibility):
             coupling *= 1 if factors is None else factors
@@ -200,7 +215,7 @@ class QuenchedWithFactors(Quenched):
         return csr_array(kron(layers, eye_array(self.network.vertices), "csr"))
 
     def _rates(self, eta: float) -> csr_array:
-        """At lambda 1."""
+        """Return the matrix of the rates of infection at lambda = 1, with `eta` between layers."""
         if not eta:
             return self._within
         across = self._same_vertex - eye_array(self.network.sites)
@@ -214,9 +229,9 @@ class QuenchedWithFactors(Quenched):
         if (eta * others >= self._healing).any():
             return 0.0  # a vertex keeps itself infected
         # The time that one infection makes each site of its vertex spend infected.
-        own = 1 / (self._healing + eta)
-        shared = diags_array(own * eta / (self._healing - eta * others)) @ self._same_vertex
-        matrix = self._rates(self.process.eta_ratio) @ (diags_array(own) + shared)
+        direct = 1 / (self._healing + eta)
+        shared = diags_array(direct * eta / (self._healing - eta * others)) @ self._same_vertex
+        matrix = self._rates(self.process.eta_ratio) @ (diags_array(direct) + shared)
         matrix.eliminate_zeros()
         radius = float(f"{perron_root(matrix):.9g}")
         return 1 / radius if radius else None
@@ -229,14 +244,16 @@ class QuenchedWithFactors(Quenched):
         return infection * self._immunity / self._healing
 
     def _start(self, eta: float) -> Floats:
-        """Newton's steps would only approach the zeros."""
+        """Start from 1 on the sites that a cycle feeds, and from 0 on the others. Newton's steps
+        would only approach those zeros."""
         matrix = self._rates(eta).copy()
         matrix.eliminate_zeros()
         return fed_by_cycles(matrix).astype(np.float64)
 
 
 class QuenchedTable(QuenchedWithFactors):
-    """The same, for any table of transitions. Cooperation can last below its threshold."""
+    """Quenched mean-field theory for any table of transitions. Strains that cooperate can stay
+    active below its threshold."""
 
     def __init__(self, network: Network, process: Process) -> None:
         super().__init__(network, process)
@@ -250,9 +267,11 @@ class QuenchedTable(QuenchedWithFactors):
 
     @cached_property
     def threshold(self) -> float | None:
+        """The lambda above which a few active sites spread, or None if they never do."""
         return self._equations.threshold()
 
     def activity(self, infection_rate: float) -> Floats:
+        """Return the share of the time that each site is active, shaped (layers, vertices)."""
         with np.errstate(all="ignore"):
             return self._equations.activity(infection_rate).reshape(self.network.degree.shape)
 
@@ -266,11 +285,12 @@ def _quenched(network: Network, process: Process) -> Theory:
 
 
 class PairQuenched(Theory):
-    """Triples are closed by pairs (Mata and Ferreira, EPL 103, 48003, 2013).
+    """Pair-quenched mean-field theory, which approximates triples of sites by pairs (Mata and
+    Ferreira, EPL 103, 48003, 2013).
 
-    With P and Q the chances that an edge's ends are susceptible and h = 1/P + 1/Q, the chance w
-    that both are solves rate h w^2 + (h - 2 rate) w = P + Q. That leaves an unknown per vertex.
-    Of SIRS it gives only the threshold.
+    Let P and Q be the chances that an edge's ends are susceptible, and h = 1/P + 1/Q. The chance w
+    that both are susceptible solves rate h w^2 + (h - 2 rate) w = P + Q. That leaves one unknown
+    for each vertex. For SIRS, only the threshold is given.
     """
 
     models = ("sis", "sirs")
@@ -285,25 +305,25 @@ class PairQuenched(Theory):
 
     def _activity(self, rate: float) -> Floats:
         indptr, other = self.rows
-        own = np.repeat(np.arange(len(self.degree), dtype=np.int32), np.diff(indptr))
+        vertex = np.repeat(np.arange(len(self.degree), dtype=np.int32), np.diff(indptr))
         size = len(self.degree)
 
         def linearized(activity: Floats) -> tuple[Floats, spectrum.Product]:
             free = np.maximum(1 - activity, ROUNDING)
-            p, q = free[own], free[other]
+            p, q = free[vertex], free[other]
             h = 1 / p + 1 / q
             root = np.sqrt((h - 2 * rate) ** 2 + 4 * rate * h * (p + q))
             both = 2 * (p + q) / (root + h - 2 * rate)
             pull = both * (1 + rate * both)
-            infection = rate * np.bincount(own, 1 - both / p, size)
+            infection = rate * np.bincount(vertex, 1 - both / p, size)
             slope = 1 / (1 + infection)
             # How that rate changes with the activity of the vertex, and of each neighbour.
-            on_own = np.bincount(own, ((1 + pull / p**2) / root - both / p) / p, size)
+            on_vertex = np.bincount(vertex, ((1 + pull / p**2) / root - both / p) / p, size)
             on_others = csr_array(((1 + pull / q**2) / root / p, other, indptr), (size, size))
             weight = rate * slope**2
             return (
                 infection * slope - activity,
-                lambda step: step - weight * (on_own * step + on_others @ step),
+                lambda step: step - weight * (on_vertex * step + on_others @ step),
             )
 
         # Pairs only ever lower the activity. A lone edge has none, and Newton would not find that.
@@ -314,7 +334,8 @@ class PairQuenched(Theory):
 
 
 class NonBacktracking(Theory):
-    """An infection never returns along the edge that it came by."""
+    """The theory in which an infection never returns along the edge that it came by. It gives only
+    a threshold."""
 
     has_activity = False
 
