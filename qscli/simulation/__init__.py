@@ -1,1 +1,1 @@
-"""Advances one chain by a given amount and returns its record. It gives no verdicts."""
+"""Advances one chain or probe by a given amount and returns its record, without judging it."""

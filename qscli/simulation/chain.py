@@ -1,7 +1,7 @@
-"""One chain: it relaxes, measures for as long as it is ordered to, and can be forked.
+"""One chain of the event loop: it relaxes, measures for as long as ordered, and can be forked.
 
-Every decision is taken at an instant that the simulation itself defines, a time or a count of
-steps, so neither the ends of chunks nor interruptions can move a result.
+Every decision is taken at an instant that the simulation itself defines, either a time or a count
+of steps. So the result does not depend on how the work is cut into chunks, or on interruptions.
 """
 
 import math
@@ -29,42 +29,52 @@ from qscli.types.point_spec import PointSpec
 from qscli.types.records import ChainRecord
 from qscli.types.sums import Work
 
-_SAMPLES_PER_DECADE = 10  # of n_a(t)
-# A pilot's window, over the steps before it. The other chains relax for as long as both together.
+_SAMPLES_PER_DECADE = 10  # how often n_a(t) is recorded in each decade of time
+# The steps in a pilot's window, divided by the steps before it. The other chains relax for as long
+# as both together. The ratio is a choice.
 PILOT_WINDOW = 0.5
-# While the start dies down, in so many steps a site, a smaller fraction means nothing.
+# The start dies down within this many steps per site. Until then, progress shows no fraction below
+# _UNFORESEEABLE, because it would mean nothing.
 _STEPS_OF_START = 40
-_LONGEST_FADING = 300  # steps a site, of a relaxation that brings a doubt within the precision
-_MANY_SITES = 10**4  # from here on, the memory that the start has used is worth giving back
+# The most steps per site that a chain relaxes to bring RAT's initial bias within the precision.
+_LONGEST_FADING = 300
+_MANY_SITES = 10**4  # on more sites, the memory of the histogram is freed during the relaxation
 _UNFORESEEABLE = 0.02
 
 
 @dataclass
 class Status:
-    """The fields that a ChainRecord has too are described there."""
+    """What a checkpoint stores of a chain besides its kernel and its timeline.
 
-    purpose: str = ""  # the name of its window; "" while the chain relaxes and has none
+    The fields are stored by name. Those that a ChainRecord has too are described there.
+    """
+
+    purpose: str = ""  # the name of the chain's window; "" while the chain relaxes and has none
     seconds: float = 0.0
     next_look: int = 0  # the count of steps at which automatic relaxation may next end
-    first_step: int = 0  # of the timeline
+    first_step: int = 0  # the count of steps at which the window began
     end: float | None = None  # the time at which a last, short block has closed the timeline
     settled: float = 0.0  # until this time the restart rule could still replay the start
     relaxation_limit: str = ""
     limit: str = ""
     samples: list[list[float]] = field(default_factory=list)  # time, n_a, steps
     inherited: list[Any] = field(default_factory=list)  # the Work before a fork
-    start_doubt: float = 0.0
-    # As of the end of the last order.
+    start_doubt: float = 0.0  # the bound on RAT's initial bias that the first order gave
+    # The chain's Work at the end of the last order.
     work: list[Any] = field(default_factory=lambda: list(Work()))
 
     @classmethod
     def of(cls, state: Arrays) -> "Status":
-        """Without the fields that only earlier releases had."""
+        """Read the status from a chain's state, ignoring stored fields that are not known."""
         stored = from_array(state["status"])
-        return cls(**{own.name: stored[own.name] for own in fields(cls) if own.name in stored})
+        return cls(
+            **{entry.name: stored[entry.name] for entry in fields(cls) if entry.name in stored}
+        )
 
 
 class Chain:
+    """A chain that carries out one `Measure` order, from its start or from a saved `state`."""
+
     def __init__(
         self, sites: SiteOrder, spec: PointSpec, order: Measure, state: Arrays | None = None
     ) -> None:
@@ -98,17 +108,18 @@ class Chain:
         self._decide()
 
     def state(self) -> Arrays:
-        """The large arrays are views of live memory."""
+        """Return the arrays from which the chain can resume. Large ones view live memory."""
         timeline = {} if self.timeline is None else self.timeline.state()
         status = {"status": to_array(vars(self.status))}
         return Folders({"": status, "kernel": self.kernel.state(), "timeline": timeline})
 
     @property
     def now(self) -> float:
+        """The simulated time since the chain began."""
         return self.kernel.clock * self.tick
 
     def step(self, steps: int) -> bool:
-        """Take at most so many steps, then do what is due. True if all of them were taken."""
+        """Take at most `steps` steps, then do what is due. Return whether all were taken."""
         deadline = self._sample_time
         if self.timeline is not None:
             self.timeline.make_room()
@@ -121,10 +132,11 @@ class Chain:
         return allowed == steps and not arrived
 
     def spend(self, seconds: float) -> None:
+        """Add wall-clock time to the chain's work."""
         self.status.seconds += seconds
 
     def progress(self) -> Progress:
-        """Of this chain alone. Only an order of exact length has a fraction."""
+        """Return this chain's progress. Only an order of exact length has a fraction done."""
         phase = "relaxing" if self.timeline is None or self.order.pilot else "averaging"
         return Progress(phase, self._fraction(), self.now, int(self._work.charged))
 
@@ -155,13 +167,13 @@ class Chain:
 
     @property
     def _step_rate(self) -> float:
-        """Per unit of time, lately."""
+        """The recent number of steps in a unit of simulated time."""
         then, _, steps_then = ([[0.0] * 3] * 3 + self.status.samples[-3:])[-3]
         return max(self.kernel.steps - steps_then, 1) / (self.now - then)
 
     @property
     def _steps_due(self) -> float:
-        """Until the next decision that goes by steps."""
+        """The steps that remain until the next decision that is due at a count of steps."""
         if self.timeline is not None and self.order.exact and self.order.steps:
             return self.status.first_step + self.order.steps - self.kernel.steps
         if self.timeline is None and self.spec.t_relax is None:
@@ -170,12 +182,13 @@ class Chain:
 
     @property
     def _least_steps(self) -> float:
-        """Of the window. A drift must have had time to show in a pilot's."""
+        """The least steps of the window. A pilot's must be long enough for a drift to show."""
         return max(self.order.steps, self.status.first_step * PILOT_WINDOW * self.order.pilot)
 
     @property
     def _rule_is_ready(self) -> bool:
-        """A rule that has never been used cannot have kept the start alive."""
+        """Whether the restart rule has forgotten the start. A rule that has never been used cannot
+        have kept the start alive, and so is ready too."""
         method, kernel = METHODS[self.spec.method], self.kernel
         return not kernel.absorptions or method.has_forgotten(kernel.rule, self.spec, self.now)
 
@@ -183,6 +196,7 @@ class Chain:
         return self.kernel.clock >= time / self.tick
 
     def _decide(self) -> None:
+        """Do what is due: record n_a, end the relaxation, close blocks, and end the order."""
         status, kernel, method = self.status, self.kernel, METHODS[self.spec.method]
         while self._reached(self._sample_time):
             status.samples.append([self._sample_time, kernel.mean_activity, kernel.steps])
@@ -228,7 +242,8 @@ class Chain:
             status.next_look += status.next_look // 16
 
     def _has_enough(self, timeline: Timeline) -> bool:
-        """It goes by closed blocks alone, and so does not depend on when it is asked."""
+        """Whether the window is as long as the order asks. Only closed blocks count, so the answer
+        does not depend on when the question is asked."""
         order = self.order
         if self.status.end is not None:
             return True
@@ -241,6 +256,7 @@ class Chain:
         )
 
     def _begin(self, start: float) -> None:
+        """Open a new window at the time `start`."""
         order, status, kernel = self.order, self.status, self.kernel
         status.purpose, status.first_step = order.window, kernel.steps
         status.end, status.limit = None, ""
@@ -266,7 +282,7 @@ class Chain:
             self.kernel.control(self._controls(timeline.by_degree), Below(state, "kernel"))
 
     def _fork(self) -> None:
-        """The restart rule keeps what the pilot has taught it."""
+        """Turn a copy of the pilot into a separate chain, which keeps the restart memory."""
         order, status, kernel = self.order, self.status, self.kernel
         if order.exact:  # no later window will follow
             status.relaxation_limit = status.relaxation_limit or status.limit
@@ -276,7 +292,7 @@ class Chain:
 
 
 def chain_record(state: Arrays, spec: PointSpec, low: bool = False) -> ChainRecord:
-    """Of a chain that has carried out its order."""
+    """Return the record of a chain that has carried out its order."""
     status = Status.of(state)
     measured = measurements(Below(state, "timeline"), spec.recovery_rate, status.end)
     return ChainRecord(
@@ -294,5 +310,5 @@ def chain_record(state: Arrays, spec: PointSpec, low: bool = False) -> ChainReco
 
 
 def infected_sites(state: Arrays, spec: PointSpec) -> Sites:
-    """In a chain's state."""
+    """Return the active sites in a chain's saved state."""
     return active_sites(Below(state, "kernel"), spec.model)

@@ -1,4 +1,4 @@
-"""The kernel draws a site from a few classes, each with one bound on its members' rates."""
+"""The classes from which the kernel draws a site. Each has one bound on its members' rates."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,7 +12,11 @@ from qscli.types.models import Model
 
 
 class RateClass(NamedTuple):
-    """See qs_class in chain.h. The last three are spans of random words."""
+    """One class of sites, as qs_class in csrc/chain.h describes it.
+
+    `weight` bounds each member's total rate. The last three fields are the spans of a random 64-bit
+    word that select a healing, an attempt on another layer, and an attempt along one edge.
+    """
 
     first: int
     weight: int = 0
@@ -26,21 +30,27 @@ class Rates:
     """A model's rates on one network, as a loop of the kernel needs them."""
 
     model: Model
-    loop: str
+    loop: str  # the name of the kernel's loop
     tick: float  # the kernel's unit of time
     lifetime: float  # 1 / the recovery rate, in ticks
     classes: tuple[RateClass, ...]
-    members: int  # that the classes have room for
+    members: int  # the number of members that the classes have room for
     even_exits: bool  # the last active site always leaves at the recovery rate
 
     @property
     def state_tables(self) -> StateTables:
+        """The tables that describe the model's states."""
         return state_tables(self.model)
 
 
 def partition(bound: Floats, before: Floats, parts: int) -> NDArray[np.int64]:
-    """Where each class begins among groups of sites with falling bounds, for the fewest phantom
-    steps, by dynamic programming. `before` sums the presence of the groups, from 0 to all."""
+    """Cut groups of sites with falling bounds into at most `parts` classes, and return the first
+    group of each class.
+
+    Dynamic programming finds the cuts with the fewest phantom steps, which are steps that change
+    nothing. `before` is the cumulative sum, starting at 0, of how often each group's sites are
+    expected to be in a class.
+    """
     if len(bound) <= parts:
         return np.arange(len(bound))
     cost = bound[:, None] * (before[None, :] - before[:-1, None])  # of a class [row, column)

@@ -1,4 +1,4 @@
-"""The rates of a network's arcs, as the kernel draws them: see csrc/contacts.h."""
+"""The rates of a network's arcs, in the form that the kernel draws from: see csrc/contacts.h."""
 
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -13,11 +13,17 @@ from qscli.types.models import GroupRule
 if TYPE_CHECKING:
     from qscli.simulation.site_order import SiteOrder
 
-_SPARE = 1 + 1e-6  # more than a single's rounding, so that a row's units cover its arcs
-_MOST_UNUSED = 0.03  # share of the attempts that may be given up for a strength by cell
+_SPARE = 1 + 1e-6  # exceeds the rounding of a float32, so that a row's units cover its arcs
+_MOST_UNUSED = 0.03  # the share of attempts that may be wasted so that sites can share a strength
 
 
 class Contacts(NamedTuple):
+    """The factors in the rates of the arcs, and the alias table that picks an arc of a site.
+
+    A site's strength is the total rate of its arcs, divided by lambda and by `scale`. `grain` says
+    whether a strength is stored for each "site", or for each "run" or "cell" of sites.
+    """
+
     weights: NDArray[np.float32] | None
     susceptibility: Floats | None
     sending: Floats | None = None
@@ -30,8 +36,11 @@ class Contacts(NamedTuple):
 
 
 def contacts_of(order: "SiteOrder", rule: bool | GroupRule) -> Contacts:
-    """With True, the weights of each row count as fractions of their sum. A row of groups is drawn
-    from as if each were a site, whose susceptibility is its rate."""
+    """Build the contacts of a network. `rule` is the model's `shares_rate`, or its rule in groups.
+
+    If `rule` is True, the weights of each row count as fractions of their sum. A group is drawn as
+    if it were a site whose susceptibility is the group's rate.
+    """
     _, susceptibility, infectivity = order.site_rates
     if isinstance(rule, GroupRule):
         assert order.groups is not None
@@ -49,7 +58,7 @@ def contacts_of(order: "SiteOrder", rule: bool | GroupRule) -> Contacts:
         column = 2 ** (32 - order.target_bits)
         strength *= _SPARE * column / (column - 1)
     grain, sizes, strength = _coarsest(order, strength, uneven)
-    # A power of two, which rounds nothing, brings the strengths into the range of a single.
+    # A power of two, which rounds nothing, brings the strengths into the range of a float32.
     scale = 2.0 ** int(np.frexp(strength.max())[1] - 100)
     least = np.where(strength, np.finfo(np.float32).tiny, 0)
     single = zeros(len(strength), np.float32)
@@ -66,13 +75,20 @@ def contacts_of(order: "SiteOrder", rule: bool | GroupRule) -> Contacts:
 def _coarsest(
     order: "SiteOrder", strength: Floats, uneven: bool
 ) -> tuple[str, NDArray[np.int64] | int, Floats]:
-    """An alias table can leave units unused, so its rows need only a bound on their strengths."""
+    """Return the coarsest grain at which the strengths can be stored, the number of sites for each
+    strength, and the strengths.
+
+    An alias table can leave units unused, so its rows need only a bound on their strengths.
+    """
     grain, sizes = ("cell", cell_sizes(order.sites)) if uneven else ("run", order.run_size)
     highest = np.maximum.reduceat(strength, np.cumsum(sizes) - sizes)
     excess = np.repeat(highest, sizes) - strength
     # Far above the threshold all sites are active, and near it the strong ones.
     presences = (1.0, strength / (strength.max() or 1))
-    unused = [np.sum(own * excess) > _MOST_UNUSED * np.sum(own * strength) for own in presences]
+    unused = [
+        np.sum(presence * excess) > _MOST_UNUSED * np.sum(presence * strength)
+        for presence in presences
+    ]
     return (
         ("site", 1, strength)
         if (any(unused) if uneven else excess.any())

@@ -1,10 +1,11 @@
 """Coupled trials, which find the regions whose activity switches on and off slowly.
 
 A trial runs two chains on the same random events: an upper one from every site infected, and a
-lower one from a single site. Any other start lies between them, so a place where they go on
-differing is a place where a chain remembers its start. The difference is looked at in windows of
-doubling length. A connected part of it that keeps its size from one window to the next is a
-slow region, whereas the decay of the start and a critical fluctuation shrink.
+lower one from a single site. Under SIS any other start lies between them (Propp and Wilson, Random
+Structures and Algorithms 9, 223, 1996). So a place where they go on differing is a place where a
+chain remembers its start. The difference is measured in windows of doubling length. A connected
+part of the difference that keeps its size from one window to the next is a slow region, whereas the
+decay of the start and a critical fluctuation shrink.
 """
 
 from dataclasses import asdict, dataclass, field, fields, replace
@@ -22,32 +23,41 @@ from qscli.types.point_spec import PointSpec
 from qscli.types.records import SlowRegion, TrialsRecord, long_waits
 from qscli.types.sums import Work
 
-_CORE = 0.05  # of the busiest site's count: a site with less does not connect others
-_CANDIDATES = 6  # of a window, the busiest
+# These thresholds are choices, unless a reason is given.
+_CORE = 0.05  # a site with less than this share of the busiest site's count connects no others
+_CANDIDATES = 6  # this many of a window's busiest connected parts are followed into the next
 _MOST_REGIONS = 64
 _LARGE = 50  # infected sites; among larger regions, the longest-lived are the likeliest to matter
-_PLATEAU = 0.8  # a critical decay as 1 / t leaves 0.5 in a window, and one on a plane 0.73
-_SMALLEST = 1.5  # infected sites; fewer are passers-by
+# A slow region keeps this share of its size from one window to the next. A critical decay as 1 / t
+# keeps 0.5, and a critical decay on a plane keeps 0.73.
+_PLATEAU = 0.8
+_SMALLEST = 1.5  # a part with fewer infected sites on average is no region
 _ALIKE = 0.6  # two sightings are of one region if their sites and their sizes agree this far
 # A region that has been sighted goes on while it keeps this share of its size. If it has done so
 # in the window up to t and not in the next, it has lasted 0.7 t to 1.4 t.
 _GOES_ON = 0.4
-_HOMES, _SEEDS = 2, 8  # the regions that trials take turns to begin in, and their busiest sites
-_MEETINGS = 32  # in a row; under 1 in 250 such rows miss a start that 3 in 10 sites would give
-_LONGEST_TRIAL = 0.25  # share of the steps after which a trial makes way for another
+# Every other trial begins in one of the _HOMES longest-lived regions, from its _SEEDS busiest
+# sites.
+_HOMES, _SEEDS = 2, 8
+# Once this many trials in a row have met, every region counts as having ended. Under 1 in 250 such
+# rows miss a start that 3 in 10 sites would give.
+_MEETINGS = 32
+_LONGEST_TRIAL = 0.25  # the share of the steps after which a trial makes way for another
 
 
 @dataclass
 class _Sightings:
-    """Of one region."""
+    """What the trials have seen of one region. A checkpoint stores the fields by name."""
 
     mean_active: float
-    longest: float  # the end of the window that its sites and size were taken from
-    seen_until: float = 0.0  # in the present trial
-    waits: list[list[float]] = field(default_factory=list)  # in the others: see long_waits
+    longest: float  # the end of the window that the region's sites and size were taken from
+    seen_until: float = 0.0  # the end of its last sighting in the present trial, or 0
+    # How long the region lasted in each earlier trial, and whether it ended: see long_waits.
+    waits: list[list[float]] = field(default_factory=list)
 
     def close_trial(self, window: list[float] | None) -> None:
-        """`window` is the open one, unless the chains have met."""
+        """Record how long the region lasted in the present trial, and whether it ended. `window` is
+        the open window, or None if the chains have met."""
         if self.seen_until:
             self.waits.append([self.seen_until, not (window and self.seen_until == window[0])])
         self.seen_until = 0.0
@@ -55,23 +65,30 @@ class _Sightings:
 
 @dataclass
 class _Status:
+    """How far the trials have got. A checkpoint stores the fields by name."""
+
     trials: int = 0
-    steps: int = 0  # of the trials that have ended
+    steps: int = 0  # the steps of the trials that have ended
     all_steps: int = 0
     seconds: float = 0.0
-    window: list[float] = field(default_factory=list)  # its start and end
+    window: list[float] = field(default_factory=list)  # the start and the end of the open window
     candidates: list[float] = field(default_factory=list)  # their mean activity, a window ago
     next_region: int = 0
-    meetings: int = 0  # since the last trial that was given up
+    meetings: int = 0  # the trials whose chains have met since the last trial that was given up
 
 
 def first_window(sites: int) -> float:
-    """In lifetimes. On a large network a shorter one would hold most of the sites, and no chain on
-    it is so short that a region which lasts as briefly could matter."""
+    """Return the duration of a trial's first window, in lifetimes of an infection.
+
+    On a large network a shorter window would hold most of the sites. No chain on such a network is
+    so short that a region which lasts as briefly could matter.
+    """
     return float(np.clip(sites / 1000, 2, 32))
 
 
 class Trials:
+    """The coupled trials that carry out one `Couple` order, from scratch or a saved `state`."""
+
     def __init__(
         self, sites: SiteOrder, spec: PointSpec, order: Couple, state: Arrays | None = None
     ) -> None:
@@ -91,6 +108,7 @@ class Trials:
 
     @property
     def done(self) -> bool:
+        """Whether the trials, the steps or the seconds of the order are used up."""
         status, order = self._status, self._order
         return (
             status.trials >= order.trials
@@ -99,7 +117,7 @@ class Trials:
         )
 
     def step(self, steps: int) -> bool:
-        """Take at most so many steps, then do what is due. True if all of them were taken."""
+        """Take at most `steps` steps, then do what is due. Return whether all were taken."""
         status, kernel = self._status, self._kernel or self._begin()
         allowed = min(steps, self._order.steps - status.all_steps)
         arrived = kernel.advance(allowed, status.window[1] / self._rates.tick)
@@ -116,12 +134,14 @@ class Trials:
         return allowed == steps and not (arrived or kernel.met)
 
     def spend(self, seconds: float) -> None:
+        """Add wall-clock time to the work of the trials."""
         self._status.seconds += seconds
 
     def progress(self) -> None:
-        return None
+        """Return None, since a probe reports no progress."""
 
     def state(self) -> Arrays:
+        """Return the arrays from which the trials can resume."""
         sightings = {number: asdict(seen) for number, (_, seen) in self._regions.items()}
         return Folders(
             {
@@ -165,15 +185,17 @@ class Trials:
         counts[:] = 0
 
     def _look(self, kernel: Kernel, counts: Sites, start: float, end: float) -> None:
+        """Update the known regions and the candidates from the difference `counts` of a window."""
         status, lifetimes = self._status, (end - start) * self._spec.recovery_rate
-        # The copies of a vertex belong together if they infect each other as neighbours do.
+        # The sites of a vertex belong together if they infect each other as neighbours do.
         across = 2 * self._spec.interlayer_rate >= self._spec.infection_rate
         labels = kernel.clusters(counts, max(int(_CORE * counts.max()), 2), across)
         labelled = np.flatnonzero(labels).astype(np.uint32)
         totals = np.bincount(labels[labelled], counts[labelled], minlength=1)
 
         def is_piece(sites: Sites) -> bool:
-            """A short window cuts a large active area into pieces, which longer ones join."""
+            """Whether the sites are only a piece of a larger connected part. A short window cuts a
+            large active area into pieces, which longer windows join."""
             return bool(_ALIKE * totals[labels[sites[0]]] > counts[sites].sum())
 
         for number, (sites, seen) in list(self._regions.items()):
@@ -192,6 +214,7 @@ class Trials:
         status.candidates = (totals[busiest] / lifetimes).tolist()
 
     def _sight(self, sites: Sites, counts: Sites, mean_active: float, until: float) -> None:
+        """Record a sighting, of a known region if one is alike, and otherwise of a new region."""
         for number, (known, seen) in self._regions.items():
             alike = _ALIKE < mean_active / seen.mean_active < 1 / _ALIKE
             if alike and counts[np.isin(sites, known)].sum() > _ALIKE * counts.sum():
@@ -214,6 +237,7 @@ class Trials:
 
 
 def trials_record(state: Arrays) -> TrialsRecord:
+    """Return the slow regions that the trials in a saved state have found."""
     status, regions = _read(state)
     found = {}
     for number, (sites, seen) in regions.items():
@@ -223,16 +247,18 @@ def trials_record(state: Arrays) -> TrialsRecord:
 
 
 def trials_work(state: Arrays) -> Work:
+    """Return the work that the trials in a saved state have done."""
     status = from_array(state["status"])
     return Work(status["all_steps"], status["all_steps"], status["seconds"])
 
 
 def _sightings(stored: dict[str, Any]) -> _Sightings:
-    """Release 0.2.0 kept only the sum of the waits, and the number that had ended."""
+    """Read stored sightings. A checkpoint of release 0.2.0 has only the sum of the waits, and the
+    number of them that ended."""
     if "waits" not in stored:
         count, exposure = max(stored["endings"], 1), stored["exposure"]
         stored["waits"] = [[exposure / count, stored["endings"] > 0]] * count * (exposure > 0)
-    return _Sightings(*(stored[own.name] for own in fields(_Sightings)))
+    return _Sightings(*(stored[entry.name] for entry in fields(_Sightings)))
 
 
 def _read(state: Arrays) -> tuple[_Status, dict[int, tuple[Sites, _Sightings]]]:

@@ -13,33 +13,38 @@ from qscli.types.network import Groups
 
 
 class GroupRates(NamedTuple):
-    """See qs_groups."""
+    """The tables of a group model's rates, as qs_groups in csrc/table.h takes them.
 
-    large: int
+    A group infects each susceptible member at the rate coefficient[size] * power[infected],
+    provided that at least least[size] members are infected.
+    """
+
+    large: int  # the number of groups with more than SMALL_GROUP members; they come first
     coefficient: Floats
     least: NDArray[np.uint32]
     power: Floats
-    chance: Floats
-    on_all: bool = False
+    chance: Floats  # the chance that an attempt in a small group counts, by size and infected
+    on_all: bool = False  # large groups attempt on infected members too, as coupled trials need
 
     def of_size(self, size: int) -> Floats:
-        """On each susceptible member, by the number of infected ones."""
+        """Return a group's rate on each susceptible member, for 0 to `size` infected members."""
         infected = np.arange(size + 1)
         return (infected >= self.least[size]) * (self.coefficient[size] * self.power[infected])
 
     def share(self, size: int) -> Floats:
-        """The same for each infected member, from one of them to all but one."""
+        """Return `of_size` divided by the number of infected members, for 1 to `size` - 1."""
         return self.of_size(size)[1:size] / np.arange(1, size)
 
     def best_and_lone_shares(self, groups: Groups) -> tuple[Floats, Floats]:
-        """For each group: the greatest `share`, and that of a lone infected member."""
+        """Return for each group the greatest `share`, and that of a lone infected member."""
         present, kind = np.unique(groups.sizes, return_inverse=True)
         shares = [self.share(size) for size in present.tolist()]
-        best, lone = np.array([(own.max(), own[0]) for own in shares]).T
+        best, lone = np.array([(share.max(), share[0]) for share in shares]).T
         return best[kind], lone[kind]
 
     def of_large(self, groups: Groups) -> Iterator[tuple[Floats, int]]:
-        """For each size: the rates of all attempts that a group can have, and how many groups."""
+        """Yield for each size of the large groups the total rates of attempts that such a group can
+        have, and the number of such groups."""
         for size, count in zip(
             *np.unique(groups.sizes[: self.large], return_counts=True), strict=True
         ):
@@ -49,6 +54,7 @@ class GroupRates(NamedTuple):
 
 
 def group_rates(groups: Groups, rule: GroupRule, infection_rate: float = 1.0) -> GroupRates:
+    """Build the tables of rates for these groups under a model's rule."""
     largest = max(int(groups.sizes[:1].max(initial=0)), SMALL_GROUP)
     sizes = np.arange(largest + 1)
     least = np.ones(largest + 1, np.uint32)
@@ -68,7 +74,8 @@ def group_rates(groups: Groups, rule: GroupRule, infection_rate: float = 1.0) ->
 
 
 def attempt_factors(groups: Groups, rule: GroupRule) -> Floats:
-    """By group: the rate of an infected member's attempts on all others, over lambda."""
+    """Return for each group the rate of an infected member's attempts on all the others, divided by
+    lambda. It is 0 for a large group, which makes its attempts as a whole."""
     rates, factors = group_rates(groups, rule), np.zeros(SMALL_GROUP + 2)
     for size in range(2, SMALL_GROUP + 1):
         factors[size] = (size - 1) * rates.share(size).max()

@@ -1,4 +1,4 @@
-"""Where a lone infection spreads best, from the rates linearized about the absorbing state."""
+"""Finds where a lone infection spreads best, from rates linearized about the absorbing state."""
 
 import math
 import threading
@@ -18,11 +18,15 @@ from qscli.types.arrays import Floats
 from qscli.types.network import Network
 from qscli.types.point_spec import PointSpec
 
-_LEAST_STEPS, _MOST_STEPS = 16, 200
-_SETTLED = 1e-3  # of the shares in a step, which bounds the relative error of the eigenvalue
-_RIVAL_STEPS = 12
-# All is one region where a typical place is this good against the best, and the eigenvector has
-# this overlap with two steps from all sites. Lying on one of two equal halves would give it 0.71.
+# These constants are choices, unless a reason is given.
+_LEAST_STEPS, _MOST_STEPS = 16, 200  # the steps of the power iteration
+# The iteration ends once a step changes the shares by less than this, which bounds the relative
+# error of the eigenvalue.
+_SETTLED = 1e-3
+_RIVAL_STEPS = 12  # the steps of each power iteration in the search for a rival
+# The whole network is one region if a typical place spreads at least _EXTENDED times as well as the
+# best, and the eigenvector has this overlap with the result of two steps from all sites. An
+# eigenvector on one of two equal halves would have an overlap of 0.71.
 _EXTENDED, _OVERLAP = 0.8, 0.9
 NO_RIVAL = 0.8  # see Leading.rival
 
@@ -30,17 +34,24 @@ _Map = Callable[[Floats], Floats]
 
 
 class Leading(NamedTuple):
+    """The region in which a lone infection spreads best: the leading eigenvector of the rates."""
+
     activity: Floats  # the eigenvector, layers x vertices
     caused: float  # the infections that a site there causes in a typical lifetime
-    best: float  # the same, plus what it gains by healing slowly
-    # The eigenvalue of the network without the heart of that region, over that of the whole. Below
-    # NO_RIVAL it says only that there is none. Only RAT has it.
+    best: float  # `caused`, plus what a site there gains by healing slowly
+    # The eigenvalue of the network without the heart of this region (see _rival), divided by that
+    # of the whole network. A value below NO_RIVAL says only that no other region comes close. It is
+    # 0 unless the method is RAT.
     rival: float
 
 
 def leading_region(network: Network, spec: PointSpec, below: float) -> tuple[float, Leading | None]:
-    """The infections that one infection causes in a typical place, and if they are `below` that
-    many, the best place. The points of a network share the work."""
+    """Return the number of infections that one infection causes in a typical place, and the leading
+    region.
+
+    The region is None unless that number is positive and less than `below`. The results are cached,
+    so that the points of a network share the work.
+    """
     layers = 1 + (network.layers - 1) * spec.interlayer_rate / spec.recovery_rate  # that it reaches
     with _lock:
         lock, known = _known.setdefault(network, (threading.Lock(), {}))
@@ -54,7 +65,8 @@ def leading_region(network: Network, spec: PointSpec, below: float) -> tuple[flo
 
 
 def by_rank(network: Network) -> Floats:
-    """Shares that are even over the logarithm of a site's rank by degree."""
+    """Return a share for each site in proportion to 1 / (its rank by degree). A site that cannot be
+    infected gets none."""
     order = site_order_of(network)
     shares = 1 / np.arange(1.0, order.sites + 1)
     if order.site_rates.susceptibility is not None:
@@ -64,6 +76,8 @@ def by_rank(network: Network) -> Floats:
 
 
 class _Theory:
+    """The linear theory of one network under one rule of spreading, with its last results."""
+
     def __init__(self, network: Network, spec: PointSpec) -> None:
         spread = _spreading(network, spec)
         once = spread(np.ones(network.degree.shape))
@@ -93,7 +107,9 @@ class _Theory:
             )
             rival = 0.0
             if rat:
-                rival = _rival(lambda own: infections(own / exits), activity, self.typical, start)
+                rival = _rival(
+                    lambda vector: infections(vector / exits), activity, self.typical, start
+                )
             self._last[spec.method] = key, activity, caused, rival
         _, activity, caused, rival = self._last[spec.method]
         caused *= attempts
@@ -107,9 +123,13 @@ _lock = threading.Lock()
 
 
 def _rival(offspring: _Map, activity: Floats, typical: float, start: Callable[[], Floats]) -> float:
-    """The heart is a third of the squared norm of what the busiest site leads to: less than a
-    star's hub has, and enough to lower a clique below NO_RIVAL. The eigenvector itself would not
-    do, since it lies on all close rivals at once."""
+    """Return Leading.rival: how well the rest of the network spreads, compared with the best
+    region.
+
+    The heart that is removed holds a third of the squared norm of what the busiest site leads to.
+    That is less than a star's hub has, and enough to lower a clique below NO_RIVAL. The eigenvector
+    itself would not do, since it lies on all close rivals at once.
+    """
     best, _ = _growth(offspring, activity, 2)
     if typical >= _EXTENDED * best:
         _, even = _growth(offspring, np.ones(activity.shape), 2)
@@ -120,8 +140,8 @@ def _rival(offspring: _Map, activity: Floats, typical: float, start: Callable[[]
     seed.flat[activity.argmax()] = 1
     rest = _outside_heart(_growth(offspring, seed, _RIVAL_STEPS)[1] ** 2)
 
-    def without(own: Floats) -> Floats:
-        return offspring(own * rest) * rest
+    def without(vector: Floats) -> Floats:
+        return offspring(vector * rest) * rest
 
     bound = float(without(np.ones(activity.shape)).max()) / best
     return bound if bound < NO_RIVAL else _growth(without, start(), _RIVAL_STEPS)[0] / best
@@ -135,7 +155,8 @@ def _outside_heart(squares: Floats) -> NDArray[np.bool_]:
 
 
 def _growth(offspring: _Map, activity: Floats, steps: int) -> tuple[float, Floats]:
-    """Of the norm in a step, over the last two, which go to a hub and back; and the last image."""
+    """Apply `offspring` `steps` times, and return the growth of the norm per step and the last
+    vector. The growth is averaged over the last two steps, which go to a hub and back."""
     norms = [math.sqrt(np.square(activity).sum())]
     for _ in range(steps):
         activity = offspring(activity / (norms[-1] or 1))
@@ -146,10 +167,11 @@ def _growth(offspring: _Map, activity: Floats, steps: int) -> tuple[float, Float
 def _leading(
     infections: _Map, staying: Floats | float, shares: Floats, distinct: bool
 ) -> tuple[Floats, float]:
-    """By power iteration, which keeps regions that are nearly as good as the best.
+    """Return the leading eigenvector as shares, and the infections that one site there causes.
 
-    Each step adds as much of the shares as of their infections, or they would swing to and from a
-    hub. Under RAT that is the second site of a restart, which is `distinct` from the first.
+    Power iteration is used because it keeps regions that are nearly as good as the best. Each step
+    adds as much of the shares as of their infections, or the shares would swing to and from a hub.
+    Under RAT the added part is the second site of a restart, which is `distinct` from the first.
     """
     for count in range(_MOST_STEPS):
         image = infections(shares)
@@ -168,6 +190,7 @@ def _leading(
 
 
 def _second_draw(shares: Floats) -> Floats:
+    """Return the distribution of the second of two sites that are drawn without replacement."""
     odds = shares / np.maximum(1 - shares, 1e-9)
     np.subtract(odds.sum(), odds, out=odds)
     odds *= shares
@@ -175,8 +198,8 @@ def _second_draw(shares: Floats) -> Floats:
 
 
 def _spreading(network: Network, spec: PointSpec) -> _Map:
-    """From lone infected sites to the infections that they cause within their layers, for an
-    attempt on each contact. Both are layers x vertices."""
+    """Return the linear map from lone infected sites to the infections that they cause within their
+    layers, with one attempt on each contact. Both have the shape (layers, vertices)."""
     layers: list[_Map]
     if groups := network.groups:
         _, lone = group_rates(groups, spec.rule_in_groups).best_and_lone_shares(groups)
@@ -190,4 +213,6 @@ def _spreading(network: Network, spec: PointSpec) -> _Map:
         ]
     if len(layers) == 1:
         return lambda activity: layers[0](activity[0])[None]
-    return lambda activity: np.array([own(row) for own, row in zip(layers, activity, strict=True)])
+    return lambda activity: np.array(
+        [spread(row) for spread, row in zip(layers, activity, strict=True)]
+    )

@@ -1,4 +1,4 @@
-"""Any model on any network, as the replica engine's table of moves: see csrc/population.h."""
+"""Builds the replica engine's table of moves for any model and network: see csrc/population.h."""
 
 import math
 import threading
@@ -21,15 +21,16 @@ from qscli.types.network import Groups, Network
 from qscli.types.point_spec import PointSpec
 
 _RARE_COST = 0.1  # the most that drawing the rarest moves for single copies may add to the work
-# On more sites a move waits for memory, and slows down so many times more than an event does.
+# On more sites than this, a move waits for memory, and slows down _UNCACHED_COST times more than an
+# event does.
 _UNCACHED_SITES, _UNCACHED_COST = 2**16, 2
 _MOST_MOVES = 2**32 - 1
 _SHORT_RUN, _LIKELY_RUN = 2**20, 2**-8  # see `two_runs` in csrc/population.h
-_KEPT_TABLES = 4  # of a network: one for each of the points that run side by side
+_KEPT_TABLES = 4  # the tables cached for a network: one for each point that runs side by side
 
 
 class GroupTable(NamedTuple):
-    """See qs_group_table."""
+    """The members of the groups, and the chances that their moves fire: see qs_group_table."""
 
     indptr: Sites
     members: NDArray[np.int32]
@@ -40,14 +41,14 @@ class GroupTable(NamedTuple):
 
 @dataclass(frozen=True)
 class MoveTable:
-    """See qs_move_table."""
+    """All the moves of one point, with the alias table that draws them: see qs_move_table."""
 
     form: str
     sites: int
     states: int
     active: int
     rate: float  # moves in a unit of time
-    cost: float  # the time of a move, over that along an edge of a small network
+    cost: float  # the computing time of a move, over that along an edge of a small network
     moves: Sites
     columns: NDArray[np.uint64]
     two_runs: bool
@@ -58,10 +59,15 @@ class MoveTable:
 
     @property
     def planes(self) -> int:
+        """The number of binary digits of a state."""
         return (self.states - 1).bit_length()
 
     def finds_absorbing_move(self, method: str) -> bool:
-        """RBC undoes that move, and all but SQS keep the inactive states and strains it leaves."""
+        """Whether a restart under this method needs to know the move by which a copy died out.
+
+        RBC undoes that move. Every method but SQS keeps the inactive states and the other strains
+        that the move leaves.
+        """
         leaves_some = self.states > self.active + 1 or self.state_tables.strains > 0
         return method == "rbc" or (method != "sqs" and leaves_some)
 
@@ -88,7 +94,7 @@ _lock = threading.Lock()
 
 
 def move_table(network: Network, spec: PointSpec) -> MoveTable:
-    """Built once for a point, and shared by its populations."""
+    """Return a point's table of moves, which is built once and shared by its populations."""
     key = spec.model, *spec.values.values(), spec.interlayer_rate, spec.rule_in_groups
     with _lock:
         kept = _tables.setdefault(network, {})
@@ -100,7 +106,7 @@ def move_table(network: Network, spec: PointSpec) -> MoveTable:
 
 
 def table_memory(network: Network) -> int:
-    """Bytes that building a table takes, at most."""
+    """Return an upper bound on the bytes that building a table takes."""
     moves = len(network.indices) + network.sites * (network.layers + 1)
     return moves * (64 if network.is_plain else 160)
 
@@ -108,7 +114,7 @@ def table_memory(network: Network) -> int:
 def _build(network: Network, spec: PointSpec) -> MoveTable:
     order, model = site_order_of(network), spec.model
     symmetric = model == SIS and not network.directed and _sends_as_it_receives(order)
-    transitions = sorted(model.transitions, key=lambda own: own.by is not None)
+    transitions = sorted(model.transitions, key=lambda move: move.by is not None)
     groups, families = None, dict(_alone(order, transitions))
     if order.groups:
         groups, contacts = _in_groups(order, spec)
@@ -170,7 +176,7 @@ def _rates_by_family(move: Transition, spec: PointSpec, layers: int) -> Iterator
 
 def _alone(order: SiteOrder, transitions: list[Transition]) -> Iterator[tuple[str, _Family]]:
     sites, healing = np.arange(order.sites), order.site_rates.healing
-    heals = {own.is_healing for own in transitions if own.by is None}
+    heals = {move.is_healing for move in transitions if move.by is None}
     if True in heals:
         yield "healing", _Family.of(sites, sites, 1.0 if healing is None else healing)
     if False in heals:
@@ -182,7 +188,7 @@ def _factor(factors: Floats | None, sites: NDArray[Any]) -> Floats | float:
 
 
 def _owners(order: SiteOrder) -> NDArray[np.int32]:
-    """The site in whose row each slot lies."""
+    """Return for each entry of `neighbours` the site in whose row it lies."""
     degree = np.repeat(order.run_degree, order.run_size)
     return np.repeat(np.arange(order.sites, dtype=np.int32), degree)
 
@@ -214,11 +220,12 @@ def _across_layers(order: SiteOrder, symmetric: bool) -> _Family:
 
 
 def _in_groups(order: SiteOrder, spec: PointSpec) -> tuple[GroupTable, dict[str, _Family]]:
-    """A group's move has its greatest rate, and fires with the ratio of its true rate to that.
+    """Return the table of the groups, and the families of their moves.
 
-    With infectivities, the true rate is a sum over the infected members. So a move picks a member,
-    and fires only if that one is infected. Any two sites of a vertex are one more group, whose rate
-    under either rule is that of an edge.
+    A group's move is drawn at the group's greatest rate, and fires with the ratio of the true rate
+    to that. With infectivities, the true rate is a sum over the infected members. So a move picks a
+    member, and fires only if that one is infected. Any two sites of a vertex are one more group,
+    whose rate under either rule is that of an edge.
     """
     groups, (_, susceptibility, infectivity) = order.groups, order.site_rates
     assert groups is not None
@@ -230,9 +237,11 @@ def _in_groups(order: SiteOrder, spec: PointSpec) -> tuple[GroupTable, dict[str,
     largest = int(sizes.max(initial=2))
     first, greatest, chances = np.zeros(largest + 1, np.uint32), np.zeros(largest + 1), [[0.0]]
     for size in np.unique(sizes).tolist():
-        own = rates.of_size(size)[1:size] if infectivity is None else size * rates.share(size)
-        first[size], greatest[size] = sum(map(len, chances)), own.max()
-        chances.append([0.0, *(own / own.max())])
+        by_infected = (
+            rates.of_size(size)[1:size] if infectivity is None else size * rates.share(size)
+        )
+        first[size], greatest[size] = sum(map(len, chances)), by_infected.max()
+        chances.append([0.0, *(by_infected / by_infected.max())])
     of_group = greatest[sizes]
     if infectivity is not None and len(sizes):
         of_group *= np.maximum.reduceat(infectivity[groups.members], groups.indptr[:-1])
@@ -248,13 +257,13 @@ def _in_groups(order: SiteOrder, spec: PointSpec) -> tuple[GroupTable, dict[str,
 
 
 def _pairs_across_layers(order: SiteOrder) -> NDArray[np.int32]:
-    """Every two sites of each vertex, end to end."""
+    """Return every pair of sites of each vertex, as one flat array."""
     layers = np.column_stack(np.triu_indices(order.layers, 1)).ravel()
     return order.site_of.reshape(-1, order.layers)[:, layers].ravel().astype(np.int32)
 
 
 def _are_rare(rates: Floats, counts: NDArray[np.int64]) -> NDArray[np.bool_]:
-    """The runs of the slowest moves, as far as _RARE_COST allows."""
+    """Mark the runs of the slowest moves as rare, as many as _RARE_COST allows."""
     order, totals = np.argsort(rates, kind="stable"), rates * counts
     rare = np.empty(len(rates), bool)
     rare[order] = COPIES * np.cumsum(totals[order]) <= _RARE_COST * THINNING * math.fsum(totals)
@@ -267,10 +276,13 @@ def _one_column(totals: Floats, runs: Sites) -> NDArray[np.uint64]:
 
 
 def _digits(transitions: list[Transition], states: tuple[str, ...]) -> NDArray[np.uint64]:
-    """The table of qs_transition. A change that needs no neighbour is `by` the site itself."""
+    """Return the table of qs_transition. A change that needs no neighbour is `by` the site
+    itself."""
     table = np.zeros((len(transitions), TRANSITION_WORDS), np.int64)
-    for row, own in zip(table, transitions, strict=True):
-        numbers = [states.index(name) for name in (own.source, own.by or own.source, own.target)]
+    for row, move in zip(table, transitions, strict=True):
+        numbers = [
+            states.index(name) for name in (move.source, move.by or move.source, move.target)
+        ]
         row[: 3 * PLANES] = [
             -(number >> plane & 1) for number in numbers for plane in range(PLANES)
         ]

@@ -1,7 +1,7 @@
 """One population of the replica engine: it relaxes, and then measures a window in blocks.
 
-Every choice is made at the end of a block, from the population's own past, so neither the ends of
-slices nor interruptions can move a result.
+Every decision is taken at the end of a block, from this population's past alone. So the result does
+not depend on how the work is cut into slices, or on interruptions.
 """
 
 import math
@@ -35,32 +35,38 @@ from qscli.types.sums import (
     with_moments,
 )
 
-_BLOCKS = 16  # that each order adds to the window
-_LEAST_LOOKS = 32  # in a window
-_LOOKS_PER_LIFESPAN = 3  # at least, so that most copies are alive at each
-# Moves between looks, for each site and in all, at which looking takes a tenth of the time.
+# These constants are choices, unless a reason is given.
+_BLOCKS = 16  # the blocks that each order adds to the window
+_LEAST_LOOKS = 32  # the least number of looks in a window
+_LOOKS_PER_LIFESPAN = 3  # the least looks in a lifespan, so that most copies are alive at each
+# With _INTERVAL_PER_SITE * sites + _INTERVAL moves between looks, looking takes a tenth of the
+# computing time.
 _INTERVAL_PER_SITE, _INTERVAL = 10, 8192
 _WARM_UP = 5  # under SQS, one part in so many of a new window only fills the memory
-_LOG_WEIGHT_VARIANCE = 0.25  # a longer memory would cost over a quarter of the effective looks
+# SQS's weights remember as many looks as give their logarithm this variance. A longer memory would
+# cost over a quarter of the effective looks.
+_LOG_WEIGHT_VARIANCE = 0.25
 
 
 @dataclass
 class _Status:
+    """How far a population has got. A checkpoint stores the fields by name."""
+
     low: bool
-    density: float = 0.0
+    density: float = 0.0  # the share of the copies that take each move
     time: float = 0.0  # at the end of the last block
     moves: int = 0
     seconds: float = 0.0
     interval: int = 0  # moves between looks
-    spacing: float = 0.0  # the time of those
-    memory: int = 0  # of SQS's weights, in looks
-    wandering: float = 0.0
-    block: int = 0  # the looks of the current one
+    spacing: float = 0.0  # the simulated time between looks
+    memory: int = 0  # the looks that SQS's weights remember
+    wandering: float = 0.0  # the greatest rate at which the variance of their logarithm has grown
+    block: int = 0  # the number of looks in the current block
     looks_left: int = 0
-    window: float = -1.0  # the `start` of the order that has opened it, or is warming it up
-    opened: float = -1.0  # the time at which it has; -1 while the population relaxes
-    end: float = 0.0  # that of the last order
-    blocks_left: int = 0  # of that order
+    window: float = -1.0  # the `start` of the order that has opened the window, or is warming it up
+    opened: float = -1.0  # the time at which the window opened; -1 while the population relaxes
+    end: float = 0.0  # the `end` of the last order
+    blocks_left: int = 0  # the blocks that the last order has yet to add
     absorptions: int = 0
     moves_before: int = 0
     seconds_before: float = 0.0
@@ -68,13 +74,16 @@ class _Status:
 
 
 def population_memory(sites: int, spec: PointSpec) -> int:
-    """Bytes, at most: the rows and their copy, RAT's history, the activity and the histogram."""
+    """Return an upper bound on the bytes of a population: its rows of bits and their copy, RAT's
+    history, the activity and the histogram."""
     planes = (len(spec.model.states) - 1).bit_length()
     history = 8 * len(spec.model.active) * (2 if spec.model.strains else 1)
     return sites * (2 * planes * COPIES // 8 + history + 24)
 
 
 class Population:
+    """A population that carries out one `Evolve` order, from its start or a saved `state`."""
+
     def __init__(
         self, table: MoveTable, spec: PointSpec, order: Evolve, state: Arrays | None, width: int = 0
     ) -> None:
@@ -83,7 +92,7 @@ class Population:
         self._past: list[Floats] = []
         self._sums: list[Floats] = []
         self._marked: list[Floats] = []
-        self._census_past: list[Floats] = []  # MEAN to SQUARE of each
+        self._census_past: list[Floats] = []  # MEAN to SQUARE of each census, by block
         self._census_sums: list[Floats] = []
         if state is not None:
             self._status = _Status(**from_array(state["status"]))
@@ -104,20 +113,20 @@ class Population:
             self._begin_block()
 
     def state(self) -> Arrays:
-        """The large arrays are views of live memory."""
-        own: dict[str, NDArray[Any]] = {
+        """Return the arrays from which the population can resume. Large ones view live memory."""
+        arrays: dict[str, NDArray[Any]] = {
             "status": to_array(vars(self._status)),
             "past": np.reshape(self._past, (-1, len(PAST))),
         }
-        own["sums"] = np.reshape(self._sums, (-1, 2, WORDS, 5))
-        own["marked"] = np.reshape(self._marked, (-1, COPIES, 2))
+        arrays["sums"] = np.reshape(self._sums, (-1, 2, WORDS, 5))
+        arrays["marked"] = np.reshape(self._marked, (-1, COPIES, 2))
         if censuses := len(self._table.state_tables.censuses):
-            own["census_past"] = np.reshape(self._census_past, (-1, censuses, 3))
-            own["census_sums"] = np.reshape(self._census_sums, (-1, censuses, 2, WORDS, 2))
-        return Folders({"": own, "copies": self._copies.state()})
+            arrays["census_past"] = np.reshape(self._census_past, (-1, censuses, 3))
+            arrays["census_sums"] = np.reshape(self._census_sums, (-1, censuses, 2, WORDS, 2))
+        return Folders({"": arrays, "copies": self._copies.state()})
 
     def step(self, moves: int) -> bool:
-        """Make about so many moves, then do what is due. True if all of them were made."""
+        """Make about `moves` moves, then do what is due. Return whether all were made."""
         status = self._status
         wanted = max(moves // status.interval, 1)
         looks = min(wanted, status.looks_left)
@@ -133,9 +142,11 @@ class Population:
         return looks == wanted
 
     def spend(self, seconds: float) -> None:
+        """Add wall-clock time to the population's work."""
         self._status.seconds += seconds
 
     def progress(self) -> Progress:
+        """Return this population's phase, its simulated time and its number of moves."""
         status = self._status
         phase = "relaxing" if status.opened < 0 else "averaging"
         in_block = (status.block - status.looks_left) * status.interval / self._rate
@@ -143,7 +154,7 @@ class Population:
 
     @property
     def _rate(self) -> float:
-        """Of the moves."""
+        """The number of moves in a unit of simulated time."""
         return self._table.rate / (THINNING * self._status.density)
 
     def _moves_until(self, time: float) -> int:
@@ -175,7 +186,8 @@ class Population:
             status.blocks_left -= 1
 
     def _relax(self) -> bool:
-        """Begins a block that seeds the copies or adds half to their age, if that is still due."""
+        """Begin a block that seeds the copies or adds half to their age, if the relaxation is not
+        over. Return whether a block was begun."""
         status = self._status
         self._copies.scattering = self._moves_until(0) > 0
         if not self._copies.scattering:
@@ -188,7 +200,7 @@ class Population:
         return moves > 0
 
     def _deal_masks(self, density: float) -> None:
-        """The time between looks stays as it is."""
+        """Change the density of the masks, keeping the simulated time between looks as it is."""
         status = self._status
         if density != status.density:
             self._copies.deal_masks(round(density * MASKS))
@@ -199,7 +211,11 @@ class Population:
         self._status.block = self._status.looks_left = looks
 
     def _space_looks(self, most: int) -> None:
-        """By the deaths in the last third of the population's life, or else as if all were due."""
+        """Set the number of moves between looks, which is at most `most`.
+
+        The looks keep up with the rate of deaths in the last third of the population's life. A new
+        population assumes that each copy dies out within one lifetime of an infection.
+        """
         status, deaths = self._status, self._spec.recovery_rate
         if self._past:
             latest = np.array(self._past[::-1])
@@ -240,8 +256,8 @@ class Population:
             self._past.append(np.array([*row, status.density]))
             self._census_past.append(census_moments / looks)
         if status.opened >= 0:
-            for own in sums:
-                own[:, ABSORPTIONS] *= self._rate_per_death(own)
+            for weighted in sums:
+                weighted[:, ABSORPTIONS] *= self._rate_per_death(weighted)
             self._sums.append(sums)
             self._census_sums.append(census_sums)
             status.absorptions += round(dead)
@@ -251,8 +267,12 @@ class Population:
                 )
 
     def _rate_per_death(self, sums: Floats) -> float:
-        """The looks see each restarted copy for its whole life, and then its death once. Under SQS
-        every copy is at risk in every move, which it survives with the chance 1 - rate / moves."""
+        """Return the factor that turns the deaths per look into a rate of absorptions.
+
+        The looks see each restarted copy for its whole life, and then its death once. Under SQS
+        every copy is at risk in every move, which it survives with the chance 1 - (rate of
+        absorptions) / (rate of moves).
+        """
         status, living, dead = self._status, sums[:, TIME].sum(), sums[:, ABSORPTIONS].sum()
         if self._spec.method != "sqs" or not (living and dead):
             return self._rate / status.interval
@@ -262,8 +282,8 @@ class Population:
 
 
 def _wandering(shares: Floats) -> float:
-    """What each look adds to the variance of the log of the weights, from 16 batches of these
-    surviving shares."""
+    """Return what each look adds to the variance of the logarithm of SQS's weights. It is estimated
+    from 16 batches of `shares`, which are the shares of the copies that survived each look."""
     batch = max(len(shares) // 16, 1)
     if len(shares) < 2:
         return 0.0
@@ -272,7 +292,7 @@ def _wandering(shares: Floats) -> float:
 
 
 def population_record(state: Arrays) -> PopulationRecord:
-    """Of a population that has carried out its order."""
+    """Return the record of a population that has carried out its order."""
     status, copies = _Status(**from_array(state["status"])), Below(state, "copies")
     sums = state["sums"]
     with np.errstate(all="ignore"):
@@ -290,7 +310,7 @@ def population_record(state: Arrays) -> PopulationRecord:
             past=past,
             draws=full[..., SUM_N].sum(axis=1) / full[..., TIME].sum(axis=1),
             histogram=Histogram(0, np.nan_to_num(copies["histogram"] * scale[0])),
-            activity=[partial(np.asarray, own) for own in activity.T],
+            activity=[partial(np.asarray, column) for column in activity.T],
             trace=np.column_stack([np.cumsum(past[:, DURATION]), past[:, MEAN]]),
             work=np.column_stack([moves, moves]),
             absorptions=status.absorptions,
@@ -306,7 +326,8 @@ def population_record(state: Arrays) -> PopulationRecord:
 
 
 def _censuses(state: Arrays, scale: Floats) -> Iterator[dict[str, Floats]]:
-    """See ChainSums.censuses. `scale` turns each kind of weights into time."""
+    """Yield the entries of ChainSums.censuses. `scale` turns the weights with the full and with
+    half the memory into time."""
     for at in range(state["census_past"].shape[1]) if "census_past" in set(state) else ():
         sums = with_moments(state["sums"], state["census_sums"][:, at]) * scale[:, None, None]
         past, (mean, variance, square) = state["past"].copy(), state["census_past"][:, at].T
@@ -319,5 +340,6 @@ def _censuses(state: Arrays, scale: Floats) -> Iterator[dict[str, Floats]]:
 
 
 def population_work(state: Arrays) -> Work:
+    """Return the work that a population in a saved state has done."""
     status = _Status(**from_array(state["status"]))
     return Work(status.moves, status.moves, status.seconds)

@@ -1,4 +1,4 @@
-"""Chooses the kernel's loop for a point, and gives the tuned ones their rates."""
+"""Chooses the kernel's loop for a point, and gives the tuned loops their rates."""
 
 import math
 from fractions import Fraction
@@ -19,10 +19,12 @@ _LEAST_WEIGHT = 1e-4  # weights are rounded up to 1, and the excess goes into ph
 
 
 def is_tuned(order: SiteOrder, spec: PointSpec) -> bool:
+    """Whether the point runs in a loop that is written for its model, and not in the table loop."""
     return spec.model.tuned and order.is_plain
 
 
 def rates_of(order: SiteOrder, spec: PointSpec, coupled: bool = False) -> Rates:
+    """Return a point's rates as the kernel needs them. `coupled` is true for coupled trials."""
     if order.layers > 1 and spec.model != SIS:
         raise ValueError("on a multiplex, the event loop takes only sis")
     if bool(spec.model.group_options) != (order.groups is not None):
@@ -71,7 +73,7 @@ def _tuned_rates(order: SiteOrder, spec: PointSpec) -> Rates:
 def _partition(
     rate: NDArray[np.float64], presence: NDArray[np.float64], degree: NDArray[np.int64], parts: int
 ) -> NDArray[np.int64]:
-    """The first run of each class."""
+    """Cut the runs of sites with one degree into classes, and return the first run of each."""
     # A class may begin wherever the degree's five leading bits change.
     mantissa, exponent = np.frexp(degree.astype(np.float64))
     changes = (np.diff(exponent * 32 + np.floor(mantissa * 32)) != 0) & (np.diff(rate) != 0)

@@ -19,17 +19,23 @@ from qscli.types.models import GroupRule
 from qscli.types.network import Groups, Network, VertexRates
 from qscli.types.records import Hub, SiteMap, Spread
 
-SATURATION = 16  # times the degree at the end of an edge; a larger hub is mostly infected anyway
-EVEN = 1.1  # <k^2> / <k>^2, below which a site's degree says little about its worth
+# A reproductive value stops growing at this many times the mean degree at the end of an edge, since
+# a larger hub is mostly infected anyway. The factor is a choice.
+SATURATION = 16
+# Below this <k^2> / <k>^2, a site's degree says little about its reproductive value. It is a
+# choice.
+EVEN = 1.1
 _CHUNK = 1 << 20  # sites handled at a time, so that no temporary is as large as the network
 
-_KEPT_RULES = 3
+_KEPT_RULES = 3  # the number of earlier rules in groups whose contacts stay cached
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class SiteOrder:
+    """A network's rows of neighbours and its rates, with the sites in order of falling degree."""
+
     sites: int
     layers: int
     neighbours: NDArray[np.int32]  # sites, row after row
@@ -42,11 +48,12 @@ class SiteOrder:
     is_plain: bool  # this and the next two as in Network, but by slot and by site
     weights: NDArray[np.float32] | None
     site_rates: VertexRates
-    groups: Groups | None = None  # of sites; if given, `neighbours` holds each site's groups
+    groups: Groups | None = None  # if given, `neighbours` holds each site's groups
     _memory: dict[object, Any] = field(default_factory=dict)
 
     def remembered(self, key: object, make: Callable[[], T]) -> T:
-        """What is made once, and shared by all chains."""
+        """Return the result of `make`, which is called once for each key and shared by all
+        chains."""
         with _lock:
             if key not in self._memory:
                 self._memory[key] = make()
@@ -54,26 +61,33 @@ class SiteOrder:
             return made
 
     def contacts(self, rule: bool | GroupRule) -> Contacts:
-        """For a model's `shares_rate`, or its rule in groups. That rule can change with lambda,
-        so only the last few are kept."""
+        """Return the cached contacts for a model's `shares_rate`, or for its rule in groups.
+
+        A rule in groups can change with lambda, so only the last few are kept.
+        """
         with _lock:
-            for old in [own for own in self._memory if isinstance(own, GroupRule)][:-_KEPT_RULES]:
+            for old in [key for key in self._memory if isinstance(key, GroupRule)][:-_KEPT_RULES]:
                 del self._memory[old]
         return self.remembered(rule, lambda: contacts_of(self, rule))
 
     @property
     def row_weights(self) -> Floats:
-        """What a site that shares its rate divides it by."""
+        """The total weight of each site's arcs, or 1 if it has none. A site that shares its rate
+        among its arcs divides the rate by this."""
         whole = row_sums(self, Contacts(self.weights, None))
         return np.where(whole, whole, 1)
 
     def sending(self, shares_rate: bool) -> Floats | None:
-        """Each site's own factor in the rates of its arcs; None for 1."""
-        own = self.site_rates.infectivity
-        return (1 if own is None else own) / self.row_weights if shares_rate else own
+        """Return each site's factor in the rates of the arcs from it, or None if all are 1."""
+        infectivity = self.site_rates.infectivity
+        return (
+            (1 if infectivity is None else infectivity) / self.row_weights
+            if shares_rate
+            else infectivity
+        )
 
     def strengths(self, shares_rate: bool = False) -> Floats:
-        """Each site's rate of attempts, over lambda. In a group, it counts each other member."""
+        """Return each site's rate of attempts over lambda. In a group, each other member counts."""
         sending, susceptibility = self.sending(shares_rate), self.site_rates.susceptibility
         if self.groups:
             weights = np.ones(len(self.groups.sizes))
@@ -86,11 +100,12 @@ class SiteOrder:
 
     @property
     def target_bits(self) -> int:
-        """Those that number what a row can hold, and for groups one more that stands for none."""
+        """The bits needed to number the sites, or else the groups and one value for no group."""
         return (self.sites - 1 if self.groups is None else len(self.groups.indptr) - 1).bit_length()
 
     @property
     def run_size(self) -> NDArray[np.int64]:
+        """The number of sites in each run of one degree."""
         return np.diff(self.run_end, prepend=0)
 
     @property
@@ -101,29 +116,31 @@ class SiteOrder:
 
     @property
     def is_even(self) -> bool:
-        """One layer of short rows, nearly all alike. There control variates can use true rates."""
+        """Whether the network is one layer of short rows that are nearly all equally long. Control
+        variates can then use the true rates."""
         most = min(SHORT_ROW, EVEN * len(self.neighbours) / self.sites)
         return self.layers == 1 and self.neighbour_degree <= most
 
     @property
-    def worth_scale(self) -> tuple[int, float]:
-        """The degree at which the worth saturates, and the worth for each edge up to there."""
+    def reproductive_value_scale(self) -> tuple[int, float]:
+        """The degree at which the reproductive value saturates, and the value per edge up to it."""
         hub = int(self.run_degree[0])
         cap = min(hub, math.ceil(SATURATION * self.neighbour_degree))
         return cap, min((1 << WORTH_BITS) - 1, ((1 << 32 - WORTH_BITS) - 1) // hub) / cap
 
     @cached_property
-    def worths(self) -> NDArray[np.uint32]:
-        """The table of controls.h, with the degree for the worth."""
-        cap, per_edge = self.worth_scale
+    def reproductive_values(self) -> NDArray[np.uint32]:
+        """The table of csrc/controls.h, with reproductive values in proportion to the degree."""
+        cap, per_edge = self.reproductive_value_scale
         each = np.rint(np.minimum(self.run_degree, cap) * per_edge).astype(np.uint32)
-        worths = zeros(self.sites, np.uint32)
-        worths[:] = np.repeat(each, self.run_size)
-        add_row_worths(worths, self)
-        return worths
+        values = zeros(self.sites, np.uint32)
+        values[:] = np.repeat(each, self.run_size)
+        add_row_worths(values, self)
+        return values
 
     @cached_property
     def site_map(self) -> SiteMap:
+        """What the analysis needs to know of the sites."""
         degree = int(self.run_degree[0])
         bare_groups = self.groups and self.weights is None and not self.site_rates.given()
         hub = Hub(0, degree, 1.0) if self.is_plain or bare_groups else self._strongest()
@@ -144,7 +161,7 @@ class SiteOrder:
             yield _spread("weight", self.weights, self._ends_of)
 
     def _ends_of(self, slot: int) -> tuple[int, int]:
-        """The sites that an entry of `neighbours` joins, or two members of its group."""
+        """Return the sites that an entry of `neighbours` joins, or two members of its group."""
         if self.groups:
             first = int(self.groups.indptr[self.neighbours[slot]])
             return self.groups.members[first], self.groups.members[first + 1]
@@ -155,7 +172,8 @@ class SiteOrder:
         ]
 
     def _strongest(self) -> Hub:
-        """Of the sites that another can infect."""
+        """Return the site that makes the most attempts before it heals, among those that another
+        site can infect."""
         healing, susceptibility, _ = self.site_rates
         strength = self.strengths()
         strength /= 1 if healing is None else healing
@@ -181,7 +199,7 @@ _lock = threading.Lock()
 
 
 def site_order_of(network: Network) -> SiteOrder:
-    """Built once for a network, and shared by all the points that run on it."""
+    """Return a network's SiteOrder, which is built once and shared by all its points."""
     with _lock:
         if network not in _orders:
             _orders[network] = _single(network) if network.layers == 1 else _multiplex(network)
@@ -217,7 +235,9 @@ def _multiplex(network: Network) -> SiteOrder:
         neighbours[slots] = ends
         if weights is not None and network.weights is not None:
             weights[slots] = network.weights[old_slots]
-    rates = VertexRates(*(own if own is None else own[vertex] for own in network.vertex_rates))
+    rates = VertexRates(
+        *(factors if factors is None else factors[vertex] for factors in network.vertex_rates)
+    )
     layout = network.sites, network.layers, neighbours, *_runs(indptr), site_of, place_of
     if groups := network.groups:
         groups = groups._replace(members=np.argsort(rows).astype(np.int32)[groups.members])

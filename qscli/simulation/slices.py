@@ -23,25 +23,30 @@ from qscli.types.populations import Evolve
 
 _CHUNK_SECONDS = 0.05
 _FIRST_CHUNK, _LONGEST_CHUNK = 1 << 12, 1 << 26  # steps
-_RECORD_BYTES = 40  # a site: the histogram, the worths, the tally, and the counts of the segments
+# Per site: the histogram, the reproductive values, the tally, and the counts of the segments.
+_RECORD_BYTES = 40
 # What reading a state raises if it is not the one that was written.
 DAMAGE = (KeyError, IndexError, TypeError, ValueError, OverflowError)
 
 
 class Job(NamedTuple):
+    """An order for one chain or probe of a point."""
+
     spec: PointSpec
     order: Order | Evolve
-    state: Arrays | None  # where its chain has got to
+    state: Arrays | None  # the saved state to resume from; None for a new chain
 
 
 class Outcome(NamedTuple):
+    """The state of a job after one slice of work, and whether its order has been carried out."""
+
     state: Arrays
     done: bool
-    progress: Progress | None  # of a measuring chain
+    progress: Progress | None  # None for a probe
 
 
 def chain_memory(network: Network, job: Job) -> int:
-    """Bytes that a running chain needs beyond its network, at most."""
+    """Return an upper bound on the bytes that a running chain needs beyond its network."""
     spec = job.spec
     if isinstance(job.order, Evolve):
         return population_memory(network.sites, spec) + (1 << 20)
@@ -52,6 +57,7 @@ def chain_memory(network: Network, job: Job) -> int:
 
 
 def damaged(error: Exception) -> Damaged:
+    """Return the error to raise when reading a saved state has raised `error`."""
     return Damaged(f"the checkpoint is damaged ({error})")
 
 
@@ -61,6 +67,7 @@ def chain_of(
     order: Measure | Couple | Travel | Evolve,
     state: Arrays | None,
 ) -> Chain | Trials | Trips | Population:
+    """Return the chain or the probe that carries out an order, resumed from `state` if given."""
     if isinstance(order, Evolve):
         return Population(move_table(network, spec), spec, order, state)
     sites = site_order_of(network)
@@ -79,7 +86,10 @@ def run_slice(
     go_on: Callable[[Progress | None], bool],
     keep: Callable[[Arrays], Arrays],
 ) -> Outcome:
-    """`go_on` is asked some twenty times a second. `keep` copies a state out of live memory."""
+    """Work on a job until it is done or `go_on` returns false.
+
+    `go_on` is asked some twenty times a second. `keep` copies a state out of live memory.
+    """
     sites, (spec, order, state) = site_order_of(network), job
     if isinstance(order, Extinguish):
         return Outcome(extinguish(sites, spec, order), True, None)

@@ -1,4 +1,8 @@
-"""The chance that an activity dies out, by multilevel splitting. A probe is done in one go."""
+"""The probe of extinction, which bounds the chance that an activity dies out.
+
+The probe first watches the activity, and then pushes n down to 0 by multilevel splitting, which is
+called the descent. It runs in one go, without checkpoints.
+"""
 
 import math
 from dataclasses import replace
@@ -16,20 +20,25 @@ from qscli.types.point_spec import PointSpec
 from qscli.types.records import ExtinctionRecord
 from qscli.types.sums import Histogram, Work
 
-_RELAXING, _WATCHING = 0.1, 0.5  # shares of the steps; the descent may take as many again
-_STEPS_PER_SEED = 1000
-_LOOKS = 64  # at the configuration, while watching
-_POOL = 16  # of those, just below the median, from which a descent begins
-_LEVELS = 40
+# These constants are choices, unless a reason is given.
+# The shares of the order's steps for relaxing and for watching. The descent comes on top.
+_RELAXING, _WATCHING = 0.1, 0.5
+_STEPS_PER_SEED = 1000  # a confined region begins with at most one infected site per so many steps
+_LOOKS = 64  # the number of configurations that are saved while watching
+_POOL = 16  # a descent begins from this many of them, whose n lies just below the median
+_LEVELS = 40  # the most levels of n in a descent
 _HUB_SHARE = 3  # a hub is next to at least one in so many of the sites
-# Of a descent without such a hub and with one: the chains that have to reach each level, and its
-# steps, in those of the order.
+# For a descent without such a hub and with one: the tries that have to reach each level, and the
+# limit on the steps as a multiple of the order's.
 _EFFORT = {False: (8, 1), True: (64, 16)}
-# Standard errors of a descent's logarithm. Common ancestors make the true one twice as large.
+# The bound lies this many standard errors above the logarithm of the estimated chance. Common
+# ancestors make the true standard error twice as large as the computed one.
 _SAFETY = 5
 
 
 class _Configuration(NamedTuple):
+    """A saved configuration of the kernel, from which a try can begin."""
+
     infected: int
     sites: Sites
     states: Sites
@@ -40,7 +49,7 @@ def _configuration(kernel: Kernel) -> _Configuration:
 
 
 def extinguish(sites: SiteOrder, spec: PointSpec, order: Extinguish) -> Arrays:
-    """Watch the activity, and then push it down."""
+    """Run a probe of extinction, and return the arrays that `extinction_record` reads."""
     rates, stream = rates_of(sites, spec), (EXTINGUISHED, int(order.sites[0]), 0)
     # Under RBC a region that has died out would lie dormant, and look like a smaller one.
     spec = replace(spec, method="rat")
@@ -82,10 +91,12 @@ def extinguish(sites: SiteOrder, spec: PointSpec, order: Extinguish) -> Arrays:
 def _descend(
     kernel: Kernel, pool: list[_Configuration], usual: int, descendants: int, last_step: float
 ) -> tuple[float, bool]:
-    """A bound on the chance that a dip from `pool` ends in extinction before it is back at `usual`.
+    """Return a bound on the chance that a dip from `pool` dies out before n is back at `usual`, and
+    whether the descent reached n = 0.
 
-    By multilevel splitting: each level is tried from the configurations that have reached the one
-    above. Also whether the steps have sufficed; if not, it is the chance of getting so far.
+    Each level is tried from the configurations that have reached the level above, and the chances
+    of the levels are multiplied. If the steps run out, the bound is on the chance of getting so
+    far.
     """
     log_chance = variance = 0.0
     for level in np.unique(np.linspace(0, usual, _LEVELS, endpoint=False, dtype=int))[::-1]:
@@ -101,17 +112,15 @@ def _descend(
         log_chance += math.log(len(reached) / tries)
         variance += 1 / len(reached) - 1 / tries
         pool = reached
-    complete = not any(own.infected for own in pool)
+    complete = not any(end.infected for end in pool)
     return min(math.exp(log_chance + _SAFETY * math.sqrt(variance)), 1.0), complete
 
 
 def _fall(
     kernel: Kernel, start: _Configuration, level: int, usual: int, last_step: float
 ) -> _Configuration | None:
-    """The configuration in which n is down to `level`, or in which the steps have run out.
-
-    None if it gets above `usual` first.
-    """
+    """Run from `start`, and return the configuration in which n is down to `level` or the steps
+    have run out. Return None if n gets above `usual` first."""
     if start.infected <= level:
         return start
     kernel.set_configuration(start.sites, start.states)
@@ -126,6 +135,7 @@ def _fall(
 
 
 def extinction_record(state: Arrays) -> ExtinctionRecord:
+    """Return the record of a probe from the arrays that `extinguish` gave."""
     sites, first, absorptions = state["integers"].tolist()
     histogram = Histogram(first, state["time"])
     return ExtinctionRecord(sites, histogram, absorptions, float(state["descent"]))

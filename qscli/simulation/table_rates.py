@@ -18,13 +18,17 @@ from qscli.types.counts import chunks
 from qscli.types.point_spec import PointSpec
 
 _TOTAL_WEIGHT = 2.0**52
-_MOST_SITES = 2**27  # times the states, they are numbered in 31 bits
-_MOST_BINS = 200
-_EVENNESS = 0.1  # of the steps are taken to fall evenly on the bins, in case the guess is wrong
+_MOST_SITES = 2**27  # the sites times the states have to be numbered in 31 bits
+_MOST_BINS = 200  # the bins of total rates are joined until there are no more than this
+_EVENNESS = 0.1  # this share of the steps is spread evenly over the bins, in case of a bad guess
 
 
 class StateRates(NamedTuple):
-    """See qs_state. The arrays go by the new state, and `chance` first by the target's."""
+    """The rates of a site in one state: see qs_state in csrc/table.h.
+
+    `fixed` and `healing` are indexed by the new state, and `chance` by the old and the new state of
+    an attempt's target.
+    """
 
     fixed: Floats
     healing: Floats
@@ -38,6 +42,8 @@ class StateRates(NamedTuple):
 
 @dataclass(frozen=True)
 class TableRates(Rates):
+    """The rates for the table loop. A site's total rate falls into a bin, and that into a class."""
+
     states: tuple[StateRates, ...]
     class_of_bin: NDArray[np.uint8]
     contacts: Contacts
@@ -47,6 +53,7 @@ class TableRates(Rates):
 
 
 def table_rates(order: SiteOrder, spec: PointSpec, coupled: bool) -> TableRates:
+    """Build a point's rates for the table loop. `coupled` is true for coupled trials."""
     model, recovery, healing = spec.model, spec.recovery_rate, order.site_rates.healing
     if max(order.sites, 2 ** (order.target_bits - 1) + 1) > _MOST_SITES:
         raise InputError(
@@ -70,18 +77,18 @@ def table_rates(order: SiteOrder, spec: PointSpec, coupled: bool) -> TableRates:
             leaving = state.fixed.sum() + state.healing.sum() * _factors(healing, part)
             total = leaving + state.crossing * _factors(contacts.self_contact, part)
             total = np.maximum(total + state.attempting * strength, state.least)
-            own = total.view(np.int64) >> BIN_SHIFT
-            np.maximum.at(highest, own, total)
-            np.add.at(count, own, size := sizes[part].astype(np.float64))
-            # A guess of its time in the state: strong sites are infected more, and slow ones stay.
+            bins = total.view(np.int64) >> BIN_SHIFT
+            np.maximum.at(highest, bins, total)
+            np.add.at(count, bins, size := sizes[part].astype(np.float64))
+            # Guess the time in the state: strong sites are infected more, and slow ones stay.
             stay = 1 / np.where(leaving, leaving, recovery)
-            np.add.at(presence, own, size * (1 + strength / usual) * stay)
+            np.add.at(presence, bins, size * (1 + strength / usual) * stay)
     of_groups = np.zeros(len(highest), bool)
     for total, number in groups.of_large(order.groups) if groups and order.groups else ():
-        own = total.view(np.int64) >> BIN_SHIFT
-        np.maximum.at(highest, own, total)
-        np.add.at(presence, own, number / (recovery * max(len(total), 1)))
-        of_groups[own] = True
+        bins = total.view(np.int64) >> BIN_SHIFT
+        np.maximum.at(highest, bins, total)
+        np.add.at(presence, bins, number / (recovery * max(len(total), 1)))
+        of_groups[bins] = True
     bound, class_of_bin = _classes(highest, presence)
 
     room = np.minimum(np.bincount(class_of_bin, count, len(bound)), order.sites).astype(np.int64)
@@ -99,7 +106,7 @@ def table_rates(order: SiteOrder, spec: PointSpec, coupled: bool) -> TableRates:
         for start, weight in zip(first, weights, strict=True)
     ]
     classes += [RateClass(int(room.sum()))] * (LISTS - len(classes))
-    induced = {own.source for own in model.transitions if own.by}
+    induced = {move.source for move in model.transitions if move.by}
     listed = {name for name, state in zip(model.numbered, states, strict=True) if state.listed}
     alike = healing is None or not states[1].healing.any()
     return TableRates(
@@ -148,7 +155,7 @@ def _state_rates(spec: PointSpec, name: str, scale: float, layers: int) -> State
 
 
 def _classes(highest: Floats, presence: Floats) -> tuple[Floats, NDArray[np.uint8]]:
-    """The bound of each class, and the class of each bin."""
+    """Return the bound on the rates of each class, and the class of each bin."""
     used = np.flatnonzero(presence)[::-1]
     starts, coarser = np.arange(len(used)), 0
     while len(starts) > _MOST_BINS:

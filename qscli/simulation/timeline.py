@@ -27,41 +27,48 @@ from qscli.types.sums import (
 )
 
 _TALLY_LIMIT = 1 << 31  # healings that the kernel's 32-bit counts may gather
-# A block is the sums of types/sums.py, with the moments of n - origin and a count of absorptions,
-# and then these. Release 0.2.0 had more columns before the last.
+# A block's row holds the sums of types/sums.py, with the moments of n - origin and a count of
+# absorptions, and then these columns. A checkpoint of release 0.2.0 has more before the last.
 _EVENTS, _STEPS, _SECONDS = 5, 6, 7
-_SEGMENTS, _BLOCKS = 16, 512  # of all the chains of a point, about
+_SEGMENTS, _BLOCKS = 16, 512  # the rough totals over all the chains of a point
 
 
 class Shape(NamedTuple):
+    """How many segments a timeline has room for, and how many blocks each segment has."""
+
     segments: int
-    blocks: int  # in each
+    blocks: int
 
 
 def shape_for(chains: int) -> Shape:
+    """Return the shape of each timeline of a point that has this many chains."""
     segments = 2 * min(max(_SEGMENTS // chains // 2, 1), 6)
     return Shape(segments, max(_BLOCKS // max(chains, 2) // segments // 2 * 2, 16))
 
 
 @dataclass
 class Segment:
+    """The histogram of n and the healings of each site, over some consecutive blocks."""
+
     histogram: Histogram | None = None
     counts: Counts | None = None
 
 
 class Timeline:
+    """The blocks and segments of one chain's window on the event loop."""
+
     def __init__(
         self, sites: int, tick: float, start: float, span: float, origin: int, shape: Shape
     ) -> None:
         self.sites, self.tick = sites, tick
         self.start = start
         self.span = span  # the duration of all its segments
-        self.origin = origin  # of the moments
+        self.origin = origin  # the moments are those of n - origin
         self.shape, self._room = shape, shape.segments * shape.blocks
         self.segments = [Segment()]  # the last is open
         self._rows: list[list[float]] = []
-        self._draws: list[float] = []  # n at the end of each
-        self._activities: list[float] = []  # and n_a, of as many as there are
+        self._draws: list[float] = []  # n at the end of each block
+        self._activities: list[float] = []  # n_a at the end of each block that has recorded it
         # What the kernel gave for its controls, at the start and then for each block, if any.
         self._controls: list[list[float]] = []
         self._censuses: list[Floats] = []  # their integrals, at the start and after each block
@@ -79,6 +86,7 @@ class Timeline:
         seconds: float,
         controls: Controls | TableControls | None,
     ) -> "Timeline":
+        """Open a window at the time `start`, and have the kernel begin to record."""
         kernel.forget_histogram(start / tick)
         kernel.control(controls)
         counts = kernel.healing_counts()
@@ -95,42 +103,51 @@ class Timeline:
 
     @property
     def is_controlled(self) -> bool:
+        """Whether the window records control variates."""
         return bool(self._controls)
 
     @property
     def by_degree(self) -> bool:
-        """Whether the worths of its controls differ: otherwise phi is n."""
+        """Whether the controls have reproductive values that differ. Otherwise phi is n."""
         return self._controls[0][0] != self.origin
 
     @property
     def is_full(self) -> bool:
+        """Whether all the blocks that there is room for are closed."""
         return len(self._rows) == self._room
 
     @property
     def is_half_full(self) -> bool:
+        """Whether at least half of the blocks that there is room for are closed."""
         return 2 * len(self._rows) >= self._room
 
     @property
     def end(self) -> float:
-        """Of the last closed block."""
+        """The time at which the last closed block ends."""
         return self.start + self.span * (len(self._rows) / self._room)
 
     @property
     def block_end(self) -> float:
+        """The time at which the open block will end."""
         return self.start + self.span * ((len(self._rows) + 1) / self._room)
 
     @property
     def steps(self) -> float:
-        """The kernel's, at `end`."""
+        """The kernel's count of steps at the time `end`."""
         return self._marks[2]
 
     def drop_controls(self) -> None:
+        """Discard the control variates, and record no more of them."""
         self._controls = []
 
     def close_block(
         self, kernel: Kernel, until: float, seconds: float, lifetime: float | None
     ) -> None:
-        """With a `lifetime`, the absorptions stand in for the time at n = 1."""
+        """End the open block at the time `until`, and take its sums from the kernel.
+
+        If a `lifetime` is given, the absorptions times that lifetime stand in for the time at n =
+        1.
+        """
         if self._controls:
             self._controls.append(kernel.drain_controls())
         if self._censuses:
@@ -152,10 +169,12 @@ class Timeline:
             self.segments.append(Segment())
 
     def guard_counts(self, kernel: Kernel) -> None:
+        """Take the kernel's counts of healings if they are in danger of overflowing."""
         if kernel.healings - self._tallied >= _TALLY_LIMIT:
             self.take_counts(kernel)
 
     def take_counts(self, kernel: Kernel) -> None:
+        """Move the kernel's counts of healings into the open segment."""
         segment = self.segments[-1]
         if kernel.healings > self._tallied or (segment.histogram and not segment.counts):
             fresh = kernel.healing_counts()
@@ -164,7 +183,7 @@ class Timeline:
             self._tallied = kernel.healings
 
     def make_room(self) -> None:
-        """If it is full, for as much time again."""
+        """If the timeline is full, join neighbouring pieces to make room for as much time again."""
         if not self.is_full:
             return
         rows = np.array(self._rows)
@@ -182,6 +201,7 @@ class Timeline:
         self.span *= 2
 
     def state(self) -> dict[str, Any]:
+        """Return the values from which `restore` rebuilds the timeline."""
         state: dict[str, Any] = {
             "times": [self.start, self.span],
             "integers": [self.origin, self._tallied, len(self.segments)],
@@ -202,6 +222,7 @@ class Timeline:
 
     @classmethod
     def restore(cls, state: Arrays, sites: int, tick: float) -> "Timeline":
+        """Rebuild a timeline from its saved state."""
         start, span = state["times"].tolist()
         origin, tallied, segments = state["integers"].tolist()
         timeline = cls(sites, tick, start, span, origin, Shape(*state["shape"].tolist()))
@@ -222,8 +243,8 @@ class Timeline:
 
 
 def measurements(state: Arrays, recovery_rate: float, end: float | None) -> dict[str, Any]:
-    """The fields of a ChainRecord that a timeline's state holds. `end` is that of a short last
-    block."""
+    """Return the fields of a ChainRecord that a timeline's state holds. `end` is the time at which
+    a short last block ended, if there is one."""
     start, span = state["times"].tolist()
     shape, rows = Shape(*state["shape"].tolist()), _rows(state)
     room, segments = shape.segments * shape.blocks, range(-(-len(rows) // shape.blocks))
@@ -236,8 +257,10 @@ def measurements(state: Arrays, recovery_rate: float, end: float | None) -> dict
     for moments in (
         np.diff(state["censuses"], axis=0).swapaxes(0, 1) if "censuses" in set(state) else ()
     ):
-        own = with_moments(sums, moments)
-        censuses.append({"sums": own[:, None], "past": past_of(own, rows[:, ABSORPTIONS], start)})
+        census = with_moments(sums, moments)
+        censuses.append(
+            {"sums": census[:, None], "past": past_of(census, rows[:, ABSORPTIONS], start)}
+        )
     return {
         "censuses": censuses,
         "start": start,

@@ -19,19 +19,24 @@ from qscli.types.point_spec import PointSpec
 from qscli.types.records import TripsRecord, long_waits
 from qscli.types.sums import TIME, Histogram, Work
 
-# So many are enough, and one that takes more than its share of the steps makes way for the next.
-# All of them miss a twentieth of the sites in one run of 25.
+# The probe is done once this many trips have ended. All of them miss a given twentieth of the sites
+# in one run of 25. A trip that takes over 1 / _TRIPS of the steps makes way for the next.
 _TRIPS = 64
-_LOOKS = 4  # at the home, in the steps that a trip has taken so far
+# Whether a trip has ended is checked whenever its steps have grown by a share 1 / _LOOKS.
+_LOOKS = 4
 
 
 @dataclass
 class _Status:
-    waits: list[list[float]] = field(default_factory=list)  # of the trips so far: see long_waits
+    """How far the trips have got. A checkpoint stores the fields by name."""
+
+    # The duration of each trip so far, and whether it ended: see long_waits.
+    waits: list[list[float]] = field(default_factory=list)
     began: float = 0.0  # the time of the present trip's start
-    first_step: int = 0  # its count of steps then
+    first_step: int = 0  # the count of steps at that time
     next_look: int = 1
-    sums: list[float] = field(default_factory=lambda: [0.0] * 4)  # of all, up to the last look
+    # TIME to TIME_AT_ONE of all trips, up to the last check.
+    sums: list[float] = field(default_factory=lambda: [0.0] * 4)
     work: list[float] = field(default_factory=lambda: list(Work()))
 
     def close_trip(self, ended: bool) -> None:
@@ -40,6 +45,8 @@ class _Status:
 
 
 class Trips:
+    """The trips that carry out one `Travel` order, from scratch or from a saved `state`."""
+
     def __init__(
         self, sites: SiteOrder, spec: PointSpec, order: Travel, state: Arrays | None = None
     ) -> None:
@@ -53,12 +60,13 @@ class Trips:
 
     @property
     def done(self) -> bool:
+        """Whether enough trips have ended, or the steps or seconds of the order are used up."""
         (_, steps, seconds), order = self._status.work, self._order
         endings = sum(ended for _, ended in self._status.waits)
         return endings >= _TRIPS or steps >= order.steps or seconds >= order.seconds
 
     def step(self, steps: int) -> bool:
-        """Take at most so many steps, then do what is due. True if all of them were taken."""
+        """Take at most `steps` steps, then do what is due. Return whether all were taken."""
         status, kernel = self._status, self._kernel
         allowed = min(steps, min(status.next_look, self._order.steps) - kernel.steps)
         kernel.advance(allowed, math.inf)
@@ -68,12 +76,14 @@ class Trips:
         return allowed == steps
 
     def spend(self, seconds: float) -> None:
+        """Add wall-clock time to the work of the trips."""
         self._status.work[2] += seconds
 
     def progress(self) -> None:
-        return None
+        """Return None, since a probe reports no progress."""
 
     def state(self) -> Arrays:
+        """Return the arrays from which the trips can resume."""
         status = {"status": to_array(asdict(self._status))}
         return Folders({"": status, "kernel": self._kernel.state()})
 
@@ -95,6 +105,7 @@ class Trips:
 
 
 def trips_record(state: Arrays) -> TripsRecord | None:
+    """Return the record of the trips in a saved state, or None if they have taken no time."""
     status = _Status(**from_array(state["status"]))
     status.close_trip(ended=False)
     sums = np.array(status.sums)
