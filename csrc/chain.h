@@ -76,7 +76,8 @@ typedef struct {
     uint64_t total;          /* the last of these; below 2^31 by the choice of the weights */
 } qs_sums;
 
-/* Over the infected sites: their worths, and those that their edges lead to. Whole, so exact. */
+/* Over the infected sites: their reproductive values, and those that their edges lead to.
+ * They are whole numbers, so the sums are exact. */
 typedef struct {
     double phi, reach;
 } qs_mode;
@@ -92,7 +93,8 @@ typedef struct {
     double count, since, sum, squares;
 } qs_census;
 
-/* The neighbour that infected a member, and about its worth over the member's degree; or 0. */
+/* The neighbour that infected a member, and about its reproductive value over the member's
+ * degree; or 0. */
 typedef struct {
     uint32_t site;
     float share;
@@ -135,12 +137,12 @@ typedef struct {
 
     /* Control variates only: see controls.h. */
     int controls;
-    uint32_t worth_mask;
-    const uint32_t *worths; /* by site & worth_mask */
+    uint32_t value_mask;
+    const uint32_t *values; /* by site & value_mask */
     qs_mode mode;
     double edge_drift, site_drift; /* expected jumps in a tick, for a unit of reach and of phi */
-    uint32_t worth_cap;   /* a site is worth about its degree, up to this, */
-    float worth_per_edge; /* times this */
+    uint32_t value_cap;   /* a site's value is about its degree, up to this, */
+    float value_per_edge; /* times this */
     qs_parent *parents;   /* beside `members` */
     qs_noise noise[64];
 

@@ -9,7 +9,7 @@ cdef extern from "dispatch.h" nogil:
         QS_LISTS, QS_STATES, QS_STRAINS, QS_CENSUSES, QS_BIN_SHIFT, QS_NOTHING, QS_DRAWN
         QS_BY_SITE, QS_BY_RUN, QS_BY_CELL, QS_SMALL
         QS_CLASSES, QS_IMMUNE, QS_BATCH, QS_LANES, QS_GRAIN
-        QS_PLAIN, QS_ATTEMPTS, QS_DEFERRED, QS_INFECTIONS, QS_WORTH_BITS, QS_SHORT_ROW
+        QS_PLAIN, QS_ATTEMPTS, QS_DEFERRED, QS_INFECTIONS, QS_VALUE_BITS, QS_SHORT_ROW
 
     const uint32_t QS_BARRED
 
@@ -129,13 +129,13 @@ cdef extern from "dispatch.h" nogil:
         double *histogram
         uint32_t *log
         uint64_t logged, healings, phantoms, wanings
-        const uint32_t *worths
-        uint32_t worth_mask
+        const uint32_t *values
+        uint32_t value_mask
         int controls
         qs_mode mode
         double edge_drift, site_drift
-        uint32_t worth_cap
-        float worth_per_edge
+        uint32_t value_cap
+        float value_per_edge
         qs_parent *parents
         qs_noise[64] noise
         qs_rng rng

@@ -126,7 +126,7 @@ QS_INLINE uint32_t qs_count_members(const qs_chain *chain) {
 
 /* Set the mode of the control variates from the configuration. */
 static inline void qs_set_mode(qs_chain *chain) {
-    chain->table ? qs_sum_table_worths(chain) : qs_sum_worths(chain);
+    chain->table ? qs_sum_table_values(chain) : qs_sum_values(chain);
 }
 
 /* After a restart: choose who acts next, and account for the stay in the new configuration. */

@@ -1,9 +1,10 @@
 /* The noise of the slow mode, recorded for control variates (analysis/controls.py).
  *
- * Each site has a worth v, and phi is its sum over the infected sites. The jumps of phi, less their
+ * Each site has a reproductive value v, called its value here, and phi is the sum of v over the
+ * infected sites. The jumps of phi, less their
  * expected rate times the stay, sum to a martingale. It is kept apart by the phi before each step.
  *
- * Where rows are short and nearly equal, every site is worth 1 and infections count as jumps. Their
+ * Where rows are short and nearly equal, every value is 1 and infections count as jumps. Their
  * rate takes a pass over a row at each event. Elsewhere every attempt counts, whatever its target's
  * state. The blocked attempts that matter most go back to the site that infected the actor, so
  * their noise is taken out as well: it is known without a pass.
@@ -14,25 +15,25 @@
 #include "chain.h"
 
 /* What counts as a jump. QS_DEFERRED gives the same sums as QS_ATTEMPTS, but a batch at a time:
- * where the table of worths overflows the cache, each look into it would stall the loop. */
+ * where the table of values overflows the cache, each look into it would stall the loop. */
 enum { QS_PLAIN, QS_ATTEMPTS, QS_INFECTIONS, QS_DEFERRED };
 
 /* An entry of the table holds v in its low bits, and above them the sum of v over the row. */
-enum { QS_WORTH_BITS = 10 };
+enum { QS_VALUE_BITS = 10 };
 
 /* What a step did. */
 typedef struct {
     uint32_t site;
-    int16_t jump, change; /* of the martingale and of phi, in that site's worths */
+    int16_t jump, change; /* of the martingale and of phi, in that site's values */
     double extra;         /* a further jump */
     double stay;          /* before the step */
 } qs_step;
 
 QS_INLINE uint32_t qs_entry(const qs_chain *chain, uint32_t site) {
-    return chain->worths[QS_INDEX(site, chain->sites) & chain->worth_mask];
+    return chain->values[QS_INDEX(site, chain->sites) & chain->value_mask];
 }
 
-QS_INLINE int64_t qs_worth(uint32_t entry) { return entry & ((1 << QS_WORTH_BITS) - 1); }
+QS_INLINE int64_t qs_value(uint32_t entry) { return entry & ((1 << QS_VALUE_BITS) - 1); }
 
 QS_INLINE int64_t qs_infected_neighbours(const qs_chain *chain, const qs_member *member) {
     const int32_t *row = chain->neighbours + member->row;
@@ -43,8 +44,8 @@ QS_INLINE int64_t qs_infected_neighbours(const qs_chain *chain, const qs_member 
 }
 
 QS_INLINE void qs_note_parent(qs_chain *chain, const qs_member *child, const qs_member *parent) {
-    uint32_t degree = parent->degree < chain->worth_cap ? parent->degree : chain->worth_cap;
-    float share = chain->worth_per_edge * (int32_t)degree / (int32_t)child->degree;
+    uint32_t degree = parent->degree < chain->value_cap ? parent->degree : chain->value_cap;
+    float share = chain->value_per_edge * (int32_t)degree / (int32_t)child->degree;
     *qs_parent_of(chain, child) = (qs_parent){parent->site, share};
 }
 
@@ -64,18 +65,18 @@ QS_INLINE void qs_add_noise(qs_chain *chain, double phi, double surprise) {
     noise->moment += surprise * offset;
 }
 
-/* `worth` and `reach` are the site's parts in those of `mode`. */
-QS_INLINE void qs_account(qs_chain *chain, qs_mode *mode, qs_step step, int32_t worth,
+/* `value` and `reach` are the site's parts in those of `mode`. */
+QS_INLINE void qs_account(qs_chain *chain, qs_mode *mode, qs_step step, int32_t value,
                           int32_t reach) {
     double drift = chain->edge_drift * mode->reach + chain->site_drift * mode->phi;
-    qs_add_noise(chain, mode->phi, (step.jump * worth + step.extra) - step.stay * drift);
-    mode->phi += step.change * worth;
+    qs_add_noise(chain, mode->phi, (step.jump * value + step.extra) - step.stay * drift);
+    mode->phi += step.change * value;
     mode->reach += step.change * reach;
 }
 
 QS_INLINE void qs_account_attempt(qs_chain *chain, qs_mode *mode, qs_step step) {
     uint32_t entry = qs_entry(chain, step.site);
-    qs_account(chain, mode, step, qs_worth(entry), entry >> QS_WORTH_BITS);
+    qs_account(chain, mode, step, qs_value(entry), entry >> QS_VALUE_BITS);
 }
 
 /* `member` has been infected or is about to heal, if the step is such a change. */
@@ -84,7 +85,7 @@ QS_INLINE void qs_record(qs_chain *chain, qs_mode *mode, qs_step **deferred, qs_
     if (controls == QS_ATTEMPTS) {
         qs_account_attempt(chain, mode, step);
     } else if (controls == QS_DEFERRED) {
-        __builtin_prefetch(chain->worths + step.site);
+        __builtin_prefetch(chain->values + step.site);
         *(*deferred)++ = step;
     } else if (controls == QS_INFECTIONS) {
         step.jump = step.change;
@@ -94,16 +95,16 @@ QS_INLINE void qs_record(qs_chain *chain, qs_mode *mode, qs_step **deferred, qs_
     }
 }
 
-static inline void qs_sum_worths(qs_chain *chain) {
+static inline void qs_sum_values(qs_chain *chain) {
     int64_t phi = 0, reach = 0;
     for (int index = 0; index < (chain->model == QS_SIRS ? QS_IMMUNE : QS_CLASSES); index++)
         for (uint32_t at = 0; at < chain->classes[index].count; at++) {
             const qs_member *member = chain->classes[index].first + at;
             uint32_t entry = qs_entry(chain, member->site);
-            phi += qs_worth(entry);
+            phi += qs_value(entry);
             reach += chain->controls == QS_INFECTIONS
                          ? member->degree - qs_infected_neighbours(chain, member)
-                         : entry >> QS_WORTH_BITS;
+                         : entry >> QS_VALUE_BITS;
         }
     chain->mode = (qs_mode){phi, reach};
 }

@@ -1,4 +1,4 @@
-# Control variates: the table of worths, and the reading of the noise. See controls.h.
+# Control variates: the table of reproductive values, and the reading of the noise. See controls.h.
 
 from chain cimport (
     QS_ATTEMPTS,
@@ -6,18 +6,18 @@ from chain cimport (
     QS_INFECTIONS,
     QS_PLAIN,
     QS_SHORT_ROW,
-    QS_WORTH_BITS,
+    QS_VALUE_BITS,
     leading_zeros,
     qs_noise,
     qs_parent,
     qs_set_mode,
 )
 
-WORTH_BITS, SHORT_ROW = QS_WORTH_BITS, QS_SHORT_ROW
+VALUE_BITS, SHORT_ROW = QS_VALUE_BITS, QS_SHORT_ROW
 
 
-def add_row_worths(uint32_t[::1] worths, layout):
-    """Complete a table whose entries hold only each site's own worth."""
+def add_row_values(uint32_t[::1] values, layout):
+    """Complete a table whose entries hold only the reproductive value of each site."""
     cdef const int32_t[::1] neighbours = layout.neighbours
     cdef uint64_t slot = 0, last = neighbours.shape[0], _
     cdef uint32_t site = 0, end, degree, total
@@ -27,10 +27,10 @@ def add_row_worths(uint32_t[::1] worths, layout):
                 total = 0
                 for _ in range(degree):
                     if slot + 32 < last:
-                        prefetch(&worths[neighbours[slot + 32]])
-                    total += worths[neighbours[slot]] & ((1 << QS_WORTH_BITS) - 1)
+                        prefetch(&values[neighbours[slot + 32]])
+                    total += values[neighbours[slot]] & ((1 << QS_VALUE_BITS) - 1)
                     slot += 1
-                worths[site] |= total << QS_WORTH_BITS
+                values[site] |= total << QS_VALUE_BITS
                 site += 1
 
 
@@ -39,7 +39,7 @@ cdef attach_tuned_controls(Kernel kernel, controls, saved):
     attempts = QS_DEFERRED if controls.deferred else QS_ATTEMPTS
     chain.controls = QS_INFECTIONS if controls.true_rates else attempts
     chain.edge_drift, chain.site_drift = controls.edge_drift, controls.site_drift
-    chain.worth_cap, chain.worth_per_edge = controls.worth_cap, controls.worth_per_edge
+    chain.value_cap, chain.value_per_edge = controls.value_cap, controls.value_per_edge
     parents = zeros(2 * chain.member_room, np.uint32).reshape(-1, 2)
     chain.parents = <qs_parent *>kernel.hold("parents", parents)
     for index, (first, end) in enumerate([] if saved is None else kernel.spans()):
@@ -49,7 +49,7 @@ cdef attach_tuned_controls(Kernel kernel, controls, saved):
 
 cdef list drain_noise(qs_chain *chain):
     """The martingale's sums under hat functions of phi + 1, with knots at 1, 2, 4, ..."""
-    cdef int knot, knots = 65 - leading_zeros(chain.sites) + QS_WORTH_BITS
+    cdef int knot, knots = 65 - leading_zeros(chain.sites) + QS_VALUE_BITS
     cdef double upper
     hats = [0.0] * knots
     for knot in range(knots - 1):

@@ -177,8 +177,8 @@ cdef class Kernel:
         if controls is None:
             self.arrays.pop("parents", None)
             return
-        chain.worths = <uint32_t *>self.hold("worths", controls.worths)
-        chain.worth_mask = 0 if len(controls.worths) == 1 else ~0u
+        chain.values = <uint32_t *>self.hold("values", controls.values)
+        chain.value_mask = 0 if len(controls.values) == 1 else ~0u
         if chain.table:
             chain.controls = QS_ATTEMPTS
             chain.table.reach = <double *>self.hold("reach", controls.reach)

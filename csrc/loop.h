@@ -143,7 +143,7 @@ QS_INLINE void qs_steps(qs_chain *restrict chain, uint32_t limit, double deadlin
             qs_step step = {.jump = rest >= crossing, .stay = stay};
             if (QS_RARELY(rest < crossing)) {
                 target = qs_twin(chain, member->site);
-                if (controls) step.extra = qs_worth(qs_entry(chain, member->site));
+                if (controls) step.extra = qs_value(qs_entry(chain, member->site));
             } else if (QS_RARELY(edge >= edges)) {
                 chain->phantoms++;
                 qs_record(chain, &mode, &deferred, (qs_step){.stay = stay}, NULL, controls);

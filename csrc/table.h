@@ -74,7 +74,7 @@ typedef struct qs_table {
     uint32_t *member_of;
     qs_spans *spans;
     const double *healing, *susceptibility, *self_contact; /* by site; NULL for ones */
-    const double *reach; /* of a long row: its arcs' factors times the worths at their ends */
+    const double *reach; /* of a long row: its arcs' factors times the values at their ends */
     qs_contacts contacts;
     qs_groups groups; /* none in a network of edges */
     int confined;     /* some sites are QS_BARRED */

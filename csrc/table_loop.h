@@ -168,7 +168,7 @@ QS_INLINE void qs_table_steps(qs_chain *restrict chain, uint32_t limit, double d
             }
             is_jump = member->degree <= QS_SHORT_ROW;
             if (controls && !is_jump && target != site)
-                surprise += rates->gain[0] * qs_worth_of(chain, target);
+                surprise += rates->gain[0] * qs_value_of(chain, target);
         }
         if (QS_RARELY(target == site)) {
             chain->phantoms += !logged; /* so that steps go by even if nothing can happen */
@@ -193,7 +193,7 @@ QS_INLINE void qs_table_steps(qs_chain *restrict chain, uint32_t limit, double d
             qs_set_mark(chain, target, 1);
     stepped:
         if (controls) {
-            double change = (int32_t)(now.infected - before) * qs_worth_of(chain, target);
+            double change = (int32_t)(now.infected - before) * qs_value_of(chain, target);
             qs_add_noise(chain, chain->mode.phi, surprise + is_jump * change);
             chain->mode.phi += change;
         }

@@ -107,7 +107,7 @@ def test_a_copy_is_out_of_reach_while_any_of_its_holders_is_silent():
     workers.count()
     assert workers.reaches("new", copy)
     silence["second"] = 60.0
-    workers.doubt("second")
+    workers.distrust("second")
     workers.count()
     assert workers.reaches("first", copy) and not workers.reaches("new", copy)
 

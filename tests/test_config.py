@@ -195,7 +195,7 @@ EXTREMES = ["5e-324", "1e-170", "1e-100", "1e-30", "0", "1", "1e100", "1.7e308",
 
 def test_every_numeric_option_has_a_range():
     for field in Spec.model_fields.values():
-        numeric = re.search(r"\b(int|float)\b", str(field.annotation))
+        numeric = re.search(r"(?<!str, )\b(int|float)\b", str(field.annotation))
         assert bool(numeric) == (field.alias in RANGES), field.alias
 
 

@@ -24,7 +24,7 @@ def chain_of(series, blocks=96):
     ]
     sums, none = np.array([[*own.sums(), 0] for own in parts]), np.zeros(blocks)
     measured = sums[:, None], past_of(sums, none, 100.0), none, sum(parts[1:], parts[0]), (), None
-    work = np.full((blocks, 2), len(series) / blocks), 0, 0.0, ""
+    work = np.full((blocks, 2), len(series) / blocks), 0, 0.0, "", ()
     return ChainRecord(
         False, 1, 100.0, len(series), *measured, *work, none[:0], none[:0], 0, False, "", False, 0
     )

@@ -133,10 +133,10 @@ def test_info():
 
 
 def test_no_theory_applies():
+    from qscli.analysis.process import Process
     from qscli.analysis.theories import THEORIES
 
-    process = SimpleNamespace(model="sis")
-    objections = {theory(built(TEAMS), process).objection for theory in THEORIES.values()}
+    objections = {theory(built(TEAMS), Process()).objection for theory in THEORIES.values()}
     assert objections == {"does not apply to groups"}
 
 

@@ -43,10 +43,10 @@ INFECTION, HEALING = ("S", "I", "lambda", "I"), ("I", "S", "mu")
         (model("SIR", "I", INFECTION, ("I", "R", "mu")), "never restarts: a site in I"),
         (model("SI", "I", HEALING), "never restarts: no transition"),
         (model("SI", "I", ("S", "I", 1, "I"), HEALING), "rate lambda"),
-        (model("SI", "I", INFECTION, ("I", "S", "2*mu")), "not evaluated; did you mean mu"),
-        (model("SI", "I", INFECTION, ("I", "S", "__import__('os')")), "not evaluated"),
+        (model("SI", "I", INFECTION, ("I", "S", "2*muu")), "no parameter; did you mean mu"),
+        (model("SI", "I", INFECTION, ("I", "S", "__import__('os')")), "not a product"),
         (model("SI", "I", INFECTION, ("I", "S", -1)), "transition 2: a rate is 0 or from"),
-        (model("SI", "I", INFECTION, ("I", "S", ".inf")), "neither a number"),
+        (model("SI", "I", INFECTION, ("I", "S", ".inf")), "not a product"),
         (model("SI", "I", INFECTION, ("I", "I", 1)), "to itself"),
         (model("SI", "I", INFECTION, HEALING, HEALING), "repeats"),
         (model("SI", "I", INFECTION, ("I", "S")), "rate is missing"),
@@ -101,7 +101,7 @@ def test_a_result_holds_its_model_and_resumes_only_with_the_same(tmp_path, monke
     assert qsim("run --config again.yaml --json").json()["chi"] == first["chi"]
     assert qsim(f"run {SHORT} --model moved.yaml -o out.h5 --json").json() == first
     Path("moved.yaml").write_text(Path("moved.yaml").read_text().replace("0.5}", "0.6}"))
-    with pytest.raises(InputError, match="R to S at 0.6"):
+    with pytest.raises(InputError, match="waning 0.5.*now.*waning 0.6"):
         qscli.run(config="again.yaml", model="moved.yaml", output="out.h5")
 
 

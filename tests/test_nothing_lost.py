@@ -332,7 +332,8 @@ def test_old_points_keep_their_version_when_a_file_grows():
     before = numbers(old)
     assert qsim("sweep --config c.yaml --lambda 0.1 -o out.h5").status == 0
     grown = qscli.load("out.h5")
-    assert numbers(grown)[1:] == before
+    unmeasured = dict.fromkeys(("mean_I", "mean_I_err", "mean_R", "mean_R_err"))
+    assert numbers(grown)[1:] == [(summary | unmeasured, arrays) for summary, arrays in before]
     assert grown["qsim_version"][0] == qscli.__version__ != grown["qsim_version"][1]
 
 

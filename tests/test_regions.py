@@ -16,6 +16,7 @@ from scipy import sparse
 import qscli
 from qscli.analysis.localization import Participation
 from qscli.analysis.regions import awakened
+from qscli.config.options import THEORIES
 from qscli.networks.build import edges_of, layer_rows
 from qscli.networks.contacts import skeleton
 from qscli.networks.shapes import Shapes, _Graph
@@ -81,7 +82,9 @@ def test_the_plots_show_each_region_and_need_no_other_file(cliques):
 
 
 def test_theories_are_laid_over_the_curves(cliques):
-    chi, rho = plan([Source.of(qscli.load(cliques))], [Request("chi"), Request("rho")], theory=True)
+    chi, rho = plan(
+        [Source.of(qscli.load(cliques))], [Request("chi"), Request("rho")], theories=THEORIES
+    )
     lines = {overlay.words: overlay.x[0] for overlay in chi.overlays}
     assert lines["QMF"] == pytest.approx(1 / 27, rel=1e-3)
     assert lines["non-backtracking"] == pytest.approx(1 / 26, rel=1e-3)

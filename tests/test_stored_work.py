@@ -50,7 +50,7 @@ def set_healing(factor):
 
 
 def checksums(path):
-    return {network.key: network.checksum for network in qscli.load(path).networks}
+    return {network.key[:2]: network.checksum for network in qscli.load(path).networks}
 
 
 def test_edited_vertex_rates_are_refused_when_a_smaller_size_is_added():
@@ -206,6 +206,6 @@ def test_a_file_that_a_killed_program_left_open_names_its_remedy():
 
 def test_fss_prints_its_fits_and_peaks_before_its_points():
     rates = "--lambda 0.2:0.7:11 --t-avg 5000"
-    lines = qsim(f"{FSS} --sizes 10,20,40 {rates}").out.splitlines()
+    lines = qsim(f"{FSS} --sizes 10,20,40 {rates} --points").out.splitlines()
     points = next(at for at, line in enumerate(lines) if "r_hat" in line or "converged" in line)
     assert lines.index("Fits") < lines.index("Peaks") < points

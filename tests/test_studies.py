@@ -70,7 +70,7 @@ def test_a_stopped_search_resumes_to_the_same_points(tmp_path, monkeypatch, simu
     resumed = qscli.sweep("rrn:n=60,degree=4", output=tmp_path / "a.h5", **SHORT)
     assert numbers(resumed) == numbers(whole)
     assert len(simulated) == len(whole.points)
-    assert {(task.spec.t_avg, task.spec.max_events) for task in simulated} == {(2000, None)}
+    assert {(task.spec.t_avg, task.spec.max_events) for task in simulated} == {(6000, None)}
 
 
 @pytest.mark.long

@@ -113,13 +113,13 @@ def test_the_errors_allow_for_a_rival_of_the_best_region(second, rivals):
     ring = [(vertex, (vertex + 1) % 5000) for vertex in range(5000)]
     stars = [(0, 5 * leaf) for leaf in range(1, 101)]
     stars += [(2500, 2500 + 5 * leaf) for leaf in range(1, second + 1)]
-    assert (first_order(network_of(5000, ring + stars), 0.14).doubt > 0.02) == rivals
+    assert (first_order(network_of(5000, ring + stars), 0.14).initial_bias > 0.02) == rivals
 
 
 @pytest.mark.parametrize("name", ["er:n=1e4,degree=6", "ucm:n=1e4,gamma=2.3"])
 def test_extended_activity_has_no_rival(name):
     network = load_network([name], seed=1)
-    assert first_order(network, 0.9 / spectral_radius(network)).doubt == 0
+    assert first_order(network, 0.9 / spectral_radius(network)).initial_bias == 0
 
 
 def test_the_start_does_not_depend_on_earlier_points_or_on_checkpoints():

@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 from scipy.optimize import brentq
 
 import qscli
-from qscli.analysis import theories
+from qscli.analysis import fixed_point, theories
 from qscli.networks import spectrum
 from qscli.studies.theory import Predictions
 from tests.arcs import matrix_of, random_network, rates_of
@@ -249,7 +249,7 @@ def test_a_theory_that_does_not_apply_gives_no_number():
 def test_a_solver_that_does_not_converge_gives_no_number(monkeypatch):
     monkeypatch.setattr(spectrum, "_LEAST_PRODUCTS", 5)
     monkeypatch.setattr(spectrum, "_ENTRIES_READ", 0)
-    monkeypatch.setattr(theories, "_MOST_NEWTON_STEPS", 1)
+    monkeypatch.setattr(fixed_point, "_MOST_NEWTON_STEPS", 1)
     outcome = qsim("theory --network ba:n=500,m=2 --seed 1 --lambda 0.3 --json")
     document = outcome.json()
     assert document["thresholds"]["pqmf"] is None and "converge" in document["notes"]["pqmf"]

@@ -42,7 +42,7 @@ class End(NamedTuple):
     """An end of the bistable range: the rate at which half of all runs find two branches."""
 
     rate: float
-    doubt: float  # the relative error of that rate; more points would lower it
+    error: float  # the relative error of that rate; more points would lower it
     # The relative width of the range of rates over which the chance of finding two branches
     # changes. Longer runs would move the end by about as much.
     width: float
@@ -50,7 +50,7 @@ class End(NamedTuple):
     @property
     def measurement(self) -> Measurement:
         """The rate, with an error that includes the width."""
-        return Measurement(self.rate, self.rate * math.hypot(self.doubt, self.width))
+        return Measurement(self.rate, self.rate * math.hypot(self.error, self.width))
 
 
 def ends_of(points: Sequence[Point]) -> tuple[End | None, End | None] | None:

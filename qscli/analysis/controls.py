@@ -33,7 +33,7 @@ _LEAST_ABSORPTIONS = 200  # with fewer, the time at n = 1 is too far from normal
 _LARGEST_GAIN = 0.7  # the most that RAT's fitted feedback may be; the response diverges at 1
 # The relative error of the step to RAT's fixed point. It is checked by
 # verification/test_error_bars.py.
-_STEP_DOUBT = 0.4
+_STEP_ERROR = 0.4
 
 
 class Controlled(NamedTuple):
@@ -79,7 +79,7 @@ def control(chains: Sequence[ChainRecord], tau: float, restarts_at_mean: bool) -
         controlled[:, TIME_AT_ONE:] = blocks[:, TIME_AT_ONE:]
         before_step[TIME_AT_ONE:] = blocks[:, TIME_AT_ONE:].sum(axis=0)
     step_error = {
-        name: _STEP_DOUBT * abs(float(observe(controlled.sum(axis=0)) - observe(before_step)))
+        name: _STEP_ERROR * abs(float(observe(controlled.sum(axis=0)) - observe(before_step)))
         for name, observe in OBSERVABLES.items()
     }
     each = np.split(controlled, np.cumsum([len(chain.sums) for chain in chains])[:-1])

@@ -27,7 +27,7 @@ from qscli.analysis.relaxation import Residual, by_start, frozen_spread, residua
 from qscli.analysis.slow_states import Evidence, SlowState
 from qscli.analysis.unseen import in_relaxation
 from qscli.analysis.verdict import Branch
-from qscli.types.orders import DOUBT_HEALINGS
+from qscli.types.orders import INITIAL_BIAS_HEALINGS
 from qscli.types.point_spec import PointSpec
 from qscli.types.populations import PopulationRecord
 from qscli.types.records import ChainRecord, Probes, SiteMap
@@ -128,7 +128,7 @@ def judge_chains(
     left = left._replace(
         shifts={name: left.shifts[name] + stale[name] * is_stale for name in stale}
     )
-    initial_bias = _start_doubt(seen)
+    initial_bias = _initial_bias(seen)
     best, plain = (allowing(estimates, "start", initial_bias) for estimates in (best, plain))
     branch = Branch(chains, best, plain, left, seen.tau, math.nan, precision, units)
     if controlled:
@@ -208,15 +208,15 @@ def _is_starved(chains: Sequence[ChainSums], spec: PointSpec) -> bool:
     return changes < _LEAST_CHANGES or time * spec.recovery_rate < 1
 
 
-def _start_doubt(seen: Evidence) -> dict[str, float]:
+def _initial_bias(seen: Evidence) -> dict[str, float]:
     """Return a bound on the bias of each observable that remains from RAT's initial weights.
 
     The relative bias falls as one over the square root of the healings per site. It applies only to
     what spreading adds to an observable, such as <n> - 1.
     """
     first, values, rate = seen.chains[0], seen.values, seen.spec.recovery_rate
-    healings = max(seen.mean * first.age * rate / DOUBT_HEALINGS, seen.site_map.sites)
-    initial_bias = first.start_doubt * math.sqrt(max(seen.site_map.sites, _FEW_SITES) / healings)
+    healings = max(seen.mean * first.age * rate / INITIAL_BIAS_HEALINGS, seen.site_map.sites)
+    initial_bias = first.initial_bias * math.sqrt(max(seen.site_map.sites, _FEW_SITES) / healings)
     # Where lone sites end at unequal rates, the whole rate of absorptions depends on the weights.
     at_one = seen.histogram.share_up_to(1)
     even = math.isclose(at_one * rate, values["absorption_rate"], rel_tol=1e-6)

@@ -18,7 +18,7 @@ _OUTLIER = 2.5  # times the next degree
 
 def p_qs(sources: Mapping[int, Source]) -> Panel:
     marks = [
-        Marks(series, "line", *_binned(point.p_qs), remark=_doubt(point))
+        Marks(series, "line", *_binned(point.p_qs), remark=_remark(point))
         for series, point in _points(sources)
     ]
     return Panel("$n$", r"$P_\mathrm{qs}(n)$", marks)
@@ -47,7 +47,7 @@ def activity(sources: Mapping[int, Source]) -> Panel:
             active = np.flatnonzero(total)
             share = total[active] / count[active] / (point["t_avg"] or np.nan)
             own = series._replace(layer=layer)
-            marks.append(Marks(own, "symbols", active.astype(float), share, remark=_doubt(point)))
+            marks.append(Marks(own, "symbols", active.astype(float), share, remark=_remark(point)))
     return Panel("$k$", r"$\rho_k$", marks)
 
 
@@ -55,7 +55,7 @@ def n_a(sources: Mapping[int, Source]) -> Panel:
     marks = []
     for series, point in _points(sources):
         time = point["n_a/time"]
-        marks.append(Marks(series, "line", time, point["n_a/value"], remark=_doubt(point)))
+        marks.append(Marks(series, "line", time, point["n_a/value"], remark=_remark(point)))
         if len(time):
             marks.append(_level(series, time, point["mean_active"]))
     return Panel("$t$", r"$n_\mathrm{a}(t)$", marks, x_scale="log")
@@ -67,7 +67,7 @@ def n_a_difference(sources: Mapping[int, Source]) -> Panel:
     for series, point in _points(sources):
         time = point["n_a/time"]
         difference = np.abs(point["n_a/value"] - (point["mean_active"] or np.nan))
-        marks.append(Marks(series, "line", time, difference, remark=_doubt(point)))
+        marks.append(Marks(series, "line", time, difference, remark=_remark(point)))
         if len(time) and point["mean_active_err"]:
             marks.append(_level(series, time, point["mean_active_err"]))
     return Panel("$t$", r"$|n_\mathrm{a}(t)-n_\mathrm{a}(\infty)|$", marks, x_scale="log")
@@ -109,7 +109,7 @@ def _level(series: Series, time: Floats, value: float | None) -> Marks:
     return Marks(series, "guide", time[[0, -1]], np.array([value, value], dtype=float))
 
 
-def _doubt(point: Point) -> str:
+def _remark(point: Point) -> str:
     branch = point.summary.get("branch")
     return ", ".join(
         [f"{branch} branch"] * bool(branch) + ["not converged"] * (not point["converged"])

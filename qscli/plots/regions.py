@@ -48,12 +48,12 @@ def _activity(file: int, source: Source) -> Iterator[Marks]:
     for point in curve:
         activity = point.activity_time / (point["t_avg"] or np.nan)
         table.append([activity[place].mean() for place in places])
-    doubtful = np.array([not point["converged"] for point in curve])
+    unconverged = np.array([not point["converged"] for point in curve])
     for (series, words, _), values in zip(found, np.array(table).T, strict=True):
         series = series._replace(file=file, label=source.label)
         yield Marks(series, "curve", rates, values, remark=words)
-        if doubtful.any():
-            yield Marks(series, "unconverged", rates[doubtful], values[doubtful])
+        if unconverged.any():
+            yield Marks(series, "unconverged", rates[unconverged], values[unconverged])
 
 
 def network(sources: Mapping[int, Source]) -> Panel:

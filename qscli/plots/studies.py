@@ -81,7 +81,7 @@ def censuses(kind: str, sources: Mapping[int, Source]) -> Panel:
         for key, points in source.curves().items():
             rows = [point.summary for point in points]
             rate, sites = column(rows, "lambda"), column(rows, "sites")
-            doubtful = column(rows, "converged") == 0
+            unconverged = column(rows, "converged") == 0
             for nth, name in enumerate(census_names(kind, source)):
                 series = source.series(key, file)._replace(region=nth)
                 y, error = (column(rows, own) / sites for own in (name, f"{name}_err"))
@@ -89,8 +89,8 @@ def censuses(kind: str, sources: Mapping[int, Source]) -> Panel:
                 marks.append(
                     Marks(series, "curve", rate, y, error, faint=key.sample > 0, remark=words)
                 )
-                if doubtful.any():
-                    marks.append(Marks(series, "unconverged", rate[doubtful], y[doubtful]))
+                if unconverged.any():
+                    marks.append(Marks(series, "unconverged", rate[unconverged], y[unconverged]))
     return Panel(r"$\lambda$", f"${SYMBOLS['rho']}$", marks, "auto", "linear")
 
 

@@ -24,7 +24,7 @@ from qscli.simulation.site_order import SiteOrder
 from qscli.simulation.timeline import Timeline, measurements, shape_for
 from qscli.types.arrays import Arrays, Below, Folders, Sites, from_array, to_array
 from qscli.types.estimates import Progress
-from qscli.types.orders import DOUBT_HEALINGS, Budget, Measure
+from qscli.types.orders import INITIAL_BIAS_HEALINGS, Budget, Measure
 from qscli.types.point_spec import PointSpec
 from qscli.types.records import ChainRecord
 from qscli.types.sums import Work
@@ -59,7 +59,7 @@ class Status:
     limit: str = ""
     samples: list[list[float]] = field(default_factory=list)  # time, n_a, steps
     inherited: list[Any] = field(default_factory=list)  # the Work before a fork
-    start_doubt: float = 0.0  # the bound on RAT's initial bias that the first order gave
+    initial_bias: float = 0.0  # the bound on RAT's initial bias that the first order gave
     # The chain's Work at the end of the last order.
     work: list[Any] = field(default_factory=lambda: list(Work()))
 
@@ -67,6 +67,7 @@ class Status:
     def of(cls, state: Arrays) -> "Status":
         """Read the status from a chain's state, ignoring stored fields that are not known."""
         stored = from_array(state["status"])
+        stored.setdefault("initial_bias", stored.get("start_doubt", 0.0))  # its name up to 0.2.0
         return cls(
             **{entry.name: stored[entry.name] for entry in fields(cls) if entry.name in stored}
         )
@@ -85,10 +86,10 @@ class Chain:
         self.timeline: Timeline | None = None
         self.done = False
         if state is None:
-            fading = 1.5 * DOUBT_HEALINGS * (order.doubt / spec.precision) ** 2
+            fading = 1.5 * INITIAL_BIAS_HEALINGS * (order.initial_bias / spec.precision) ** 2
             least = max(spec.least_steps(self.sites), min(fading, _LONGEST_FADING) * self.sites)
             least /= 1 + PILOT_WINDOW * order.pilot
-            self.status = Status(next_look=round(least), start_doubt=order.doubt)
+            self.status = Status(next_look=round(least), initial_bias=order.initial_bias)
             first = None if order.start is None else configuration_of(order.start)
             first = np.array([sites.site_map.hub.site], np.uint32) if order.low else first
             self.kernel = make_kernel(sites, rates, spec, start=first, stream=(order.stream,))
@@ -305,7 +306,7 @@ def chain_record(state: Arrays, spec: PointSpec, low: bool = False) -> ChainReco
         unsettled=status.settled > measured["start"],
         relaxation_limit=status.relaxation_limit,
         closed=status.end is not None,
-        start_doubt=status.start_doubt,
+        initial_bias=status.initial_bias,
     )
 
 

@@ -1,14 +1,14 @@
 """What the kernel needs to record control variates: the reproductive values, and the rates.
 
 A site's reproductive value is about the number of attempts that it makes before it heals. The
-kernel reads the fields of these classes by name, and calls the reproductive values `worths`.
+kernel reads the fields of these classes by name.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from qscli._core.kernel import SHORT_ROW, WORTH_BITS, row_sums
+from qscli._core.kernel import SHORT_ROW, VALUE_BITS, row_sums
 from qscli.simulation.contacts import Contacts
 from qscli.simulation.rates import is_tuned
 from qscli.simulation.site_order import EVEN, SATURATION, SiteOrder
@@ -21,11 +21,11 @@ _CACHED = 1 << 18  # the most entries of a table that stays in the second-level 
 class Controls(NamedTuple):
     """The settings of the control variates in a tuned loop: see csrc/controls.h."""
 
-    worths: Sites  # the table of reproductive values; one entry if all sites are alike
+    values: Sites  # the table of reproductive values; one entry if all sites are alike
     true_rates: bool  # infections count as jumps of phi; otherwise all attempts do
     deferred: bool  # the steps are accounted in batches, since the table overflows the cache
-    worth_cap: int  # the degree at which the reproductive value saturates
-    worth_per_edge: float  # the reproductive value for each edge up to that degree
+    value_cap: int  # the degree at which the reproductive value saturates
+    value_per_edge: float  # the reproductive value for each edge up to that degree
     edge_drift: float
     site_drift: float
 
@@ -33,7 +33,7 @@ class Controls(NamedTuple):
 class TableControls(NamedTuple):
     """The settings of the control variates in the table loop: see csrc/table_controls.h."""
 
-    worths: Sites  # the reproductive values; one entry if all sites are alike
+    values: Sites  # the reproductive values; one entry if all sites are alike
     reach: Floats  # for each site with a long row, the weighted sum of its neighbours' values
 
 
@@ -47,7 +47,7 @@ def controls_of(
     with them.
     """
     hub, least = int(order.run_degree[0]), int(order.run_degree[-1])
-    if order.groups or spec.model.strains or not 0 < hub < 1 << (32 - WORTH_BITS):
+    if order.groups or spec.model.strains or not 0 < hub < 1 << (32 - VALUE_BITS):
         return None
     if not is_tuned(order, spec):
         shared = spec.model.shares_rate
@@ -59,10 +59,10 @@ def controls_of(
     true_rates = order.is_even and len(spec.model.states) == 2
     true_rates &= hub == least or (spread and not by_degree)
     if hub == least or true_rates:
-        values = np.array([hub << WORTH_BITS | 1], np.uint32)
+        values = np.array([hub << VALUE_BITS | 1], np.uint32)
         edge_rate /= hub if spec.model.shares_rate else 1
     elif spec.model.shares_rate:  # every site attempts at one rate, so all have one value
-        values = np.array([1 << WORTH_BITS | 1], np.uint32)
+        values = np.array([1 << VALUE_BITS | 1], np.uint32)
         if not least:
             values = (np.repeat(order.run_degree > 0, order.run_size) * values).astype(np.uint32)
     else:
@@ -87,7 +87,7 @@ def _table_controls(order: SiteOrder, shares_rate: bool) -> TableControls | None
         return None
     attempts /= attempts.max()
     usual = np.square(attempts).sum() / attempts.sum()  # at the end of an edge
-    levels = 1 if usual <= EVEN * attempts.mean() else (1 << WORTH_BITS) - 1
+    levels = 1 if usual <= EVEN * attempts.mean() else (1 << VALUE_BITS) - 1
     values = np.ceil(levels * np.minimum(attempts / min(SATURATION * usual, 1), 1))
     values = np.ones(order.sites) if levels == 1 else values
     factors = values if susceptibility is None else values * susceptibility

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from qscli._core.kernel import SHORT_ROW, WORTH_BITS, add_row_worths, row_sums, zeros
+from qscli._core.kernel import SHORT_ROW, VALUE_BITS, add_row_values, row_sums, zeros
 from qscli.networks.groups import sums_over_groups
 from qscli.simulation.contacts import Contacts, contacts_of
 from qscli.types.arrays import Floats
@@ -126,7 +126,7 @@ class SiteOrder:
         """The degree at which the reproductive value saturates, and the value per edge up to it."""
         hub = int(self.run_degree[0])
         cap = min(hub, math.ceil(SATURATION * self.neighbour_degree))
-        return cap, min((1 << WORTH_BITS) - 1, ((1 << 32 - WORTH_BITS) - 1) // hub) / cap
+        return cap, min((1 << VALUE_BITS) - 1, ((1 << 32 - VALUE_BITS) - 1) // hub) / cap
 
     @cached_property
     def reproductive_values(self) -> NDArray[np.uint32]:
@@ -135,7 +135,7 @@ class SiteOrder:
         each = np.rint(np.minimum(self.run_degree, cap) * per_edge).astype(np.uint32)
         values = zeros(self.sites, np.uint32)
         values[:] = np.repeat(each, self.run_size)
-        add_row_worths(values, self)
+        add_row_values(values, self)
         return values
 
     @cached_property

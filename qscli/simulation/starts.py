@@ -45,7 +45,7 @@ def with_start(network: Network, spec: PointSpec, order: Measure) -> Measure:
                 start = _on_the_best(network, leading)
             initial_bias = _initial_bias(leading, on_the_best) if rat else 0.0
             initial_bias *= 1 if spec.model.spreads_like_sis else _ROUGH_THEORY
-    return replace(order, start=start, doubt=initial_bias)
+    return replace(order, start=start, initial_bias=initial_bias)
 
 
 def _on_the_best(network: Network, leading: Leading) -> Start:

@@ -139,7 +139,7 @@ class DaskExecutor(Executor):
             try:
                 copy = self._workers.send(network, address, _patience(network.nbytes))
             except Exception as error:  # whichever one Dask raises for a peer that has just gone
-                self._workers.doubt(address)
+                self._workers.distrust(address)
                 self._workers.count()
                 if address not in self._workers and (failure := self._lost(point, error)):
                     raise failure from None
@@ -193,7 +193,7 @@ class DaskExecutor(Executor):
         try:
             outcome = self._workers.ask(running.worker, running.patience, "gather", future)
         except Exception as error:
-            self._workers.doubt(running.worker)
+            self._workers.distrust(running.worker)
             return self._give_up(future, error if future.status == "error" else None)
         del self._running[future]
         if isinstance(outcome, Outcome):

@@ -159,12 +159,12 @@ class Workers:
         finally:
             answer.cancel()
 
-    def doubt(self, address: str) -> None:
+    def distrust(self, address: str) -> None:
         """Note that a call to the worker has failed, so that it gets no work until the workers have
         been listed again."""
         self._counted = 0.0
         if address in self._seen:
-            self._seen[address] = self._seen[address]._replace(status="doubted")
+            self._seen[address] = self._seen[address]._replace(status="distrusted")
 
     def count(self) -> None:
         """List the workers anew unless that was just done, and ask new ones for their version."""

@@ -96,7 +96,7 @@ class LoopSearch(Search):
         return [
             rounded(end.rate)
             for end in filter(None, ends_of(self._points) or ())
-            if end.doubt > max(_END_PRECISION, end.width / 2)
+            if end.error > max(_END_PRECISION, end.width / 2)
             and rounded(end.rate) not in self._asked
         ]
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from qscli.types.arrays import Floats, Sites
 from qscli.types.sums import STEPS_PER_EVENT, Work
 
-DOUBT_HEALINGS = 8  # the healings per site at which Measure.doubt is stated
+INITIAL_BIAS_HEALINGS = 8  # the healings per site at which Measure.initial_bias is stated
 
 
 class Budget(NamedTuple):
@@ -61,9 +61,9 @@ class Measure:
     start: Start | None = None  # where a chain begins that has no state yet
     low: bool = False  # a new chain begins with only the hub infected
     # A bound on the relative bias that RAT's initial weights leave in <n> - 1 and chi, after
-    # DOUBT_HEALINGS healings per site. It falls as one over the square root of the time, which is
-    # too slow for any test of drift. simulation/starts.py sets it.
-    doubt: float = 0.0
+    # INITIAL_BIAS_HEALINGS healings per site. It falls as one over the square root of the time,
+    # which is too slow for any test of drift. simulation/starts.py sets it.
+    initial_bias: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -147,7 +147,8 @@ class PointSpec:
 
     @property
     def limited_by_search(self) -> bool:
-        """Whether `max_events` was set by a search, and not by the user."""
+        """Whether `max_events` was set by a search for peaks or bistable ranges, which leaves each
+        engine a limit of its own. That of the user, or of `fss --critical`, is shared."""
         return bool(self.max_events and self.if_slow and self.if_slow.max_events)
 
     def least_steps(self, sites: int) -> int:

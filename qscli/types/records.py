@@ -37,7 +37,7 @@ class ChainRecord(ChainSums):
     unsettled: bool  # in the window, the method could still restart from its memory of the start
     relaxation_limit: str  # the option whose limit cut the relaxation short, if any
     closed: bool  # a limit or a count of steps has ended the window, so it cannot grow
-    start_doubt: float  # the bound on the bias from RAT's initial weights: see Measure.doubt
+    initial_bias: float  # the bound on the bias from RAT's initial weights: see Measure
 
     def with_sums(self, sums: Floats) -> "ChainRecord":
         """Return the record with other sums for its blocks, and a `past` that matches them."""

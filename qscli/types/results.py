@@ -149,12 +149,14 @@ class Results:
     def rows(self) -> list[Row]:
         """Each point's summary; `network` is a position in `networks`."""
         position = {network.key: index for index, network in enumerate(self.networks)}
-        return [
-            {name: value for name, value in point.summary.items() if name not in ADDED_COLUMNS}
-            | {"network": position[point.network.key]}
-            | {name: point.summary.get(name) for name in ADDED_COLUMNS}
-            for point in self.points
-        ]
+        rows = []
+        for point in self.points:
+            summary = point.summary
+            censuses = [name + end for name in census_columns(summary) for end in ("", "_err")]
+            last = {name: summary.get(name) for name in (*ADDED_COLUMNS, *censuses)}
+            first = {name: value for name, value in summary.items() if name not in last}
+            rows.append(first | {"network": position[point.network.key]} | last)
+        return rows
 
     @property
     def summary(self) -> dict[str, NDArray[Any]]:
