@@ -43,7 +43,8 @@ lint: $(READY) $(VENV)/.extra-test $(VENV)/.extra-lint
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports --no-cache
 
-options: | $(READY)
+options: | $(READY) $(VENV)/.extra-test
+	$(PYTHON) -m scripts.keywords
 	$(PYTHON) -m scripts.options_table
 
 # The manual as a site, in build/site.
@@ -55,7 +56,7 @@ wheel: $(READY) $(VENV)/.extra-wheel
 	rm -rf build/wheel && $(PYTHON) -m build --outdir build/wheel
 	PATH="$(abspath $(VENV))/bin:$$PATH" auditwheel repair --strip --wheel-dir dist build/wheel/*.whl
 
-verify: $(READY) $(VENV)/.extra-test
+verify: $(READY) $(VENV)/.extra-test $(VENV)/.extra-docs
 	$(PYTHON) -m pytest -m long --numprocesses auto --maxprocesses 8 --dist worksteal
 	$(PYTHON) -m pytest verification --numprocesses auto --maxprocesses 8 --dist worksteal -rP
 

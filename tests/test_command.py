@@ -15,7 +15,7 @@ import pytest
 
 import qscli
 from qscli.cli import SUBCOMMANDS
-from qscli.cli.tables import with_error
+from qscli.reports.blocks import with_error
 from qscli.types.estimates import REPORTED
 from tests.command import QUICK, RING, finish, in_empty_folder, numbers, qsim, start  # noqa: F401
 

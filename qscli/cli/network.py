@@ -8,6 +8,7 @@ import click
 
 from qscli.config.options import options_of
 from qscli.errors import InputError
+from qscli.reports.blocks import cell
 from qscli.terminal import printable, tell, warn
 
 if TYPE_CHECKING:
@@ -130,7 +131,7 @@ def info(as_json: bool, quick: bool | None, **options: Any) -> None:
         if "degree" in name if graph.groups else graph.directed or name != "arcs":
             title = title.replace("degree", "out-degree") if graph.directed else title
             lines.append([title, *(column[name] for column in columns)])
-    tables.print_aligned([[tables.cell(value) for value in line] for line in lines])
+    tables.print_aligned([[cell(value) for value in line] for line in lines])
 
 
 @network.command(

@@ -36,8 +36,9 @@ def show(
     config: bool,
 ) -> None:
     """Print a result file, or the progress of an unfinished one."""
-    from qscli.cli import exports, report, tables
+    from qscli.cli import report, tables
     from qscli.config.resolve import repeatable
+    from qscli.reports import exports
 
     if as_csv and as_json:
         raise InputError("--csv and --json exclude each other; keep one")

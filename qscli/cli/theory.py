@@ -11,7 +11,7 @@ from qscli.config.options import THEORIES
 from qscli.terminal import warn
 
 if TYPE_CHECKING:
-    from qscli.cli.exports import Table
+    from qscli.reports.exports import Table
     from qscli.studies.theory import Predictions, Survey
 
 _PREVALENCE = ["theory", "lambda", "rho", "mean_active", "ipr_nav"]
@@ -118,7 +118,7 @@ def _prevalence(found: "Predictions") -> "Table":
 
 
 def _activity(found: "Predictions") -> "Table":
-    from qscli.cli.exports import rows_of
+    from qscli.reports.exports import rows_of
 
     layered = len(found.layer_names) > 1
 

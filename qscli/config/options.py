@@ -1,6 +1,8 @@
 """The options of run, sweep, fss and theory: each is a flag, a YAML key and a Python keyword.
 
-A new option is one row here and one field of `Spec`. Nothing heavy is imported, for `--help`.
+An option is declared by its row here. The flags, their help, the keywords of the Python functions
+and the manual's table follow from the rows (`make options`), and `Spec` has a field for the value.
+Nothing heavy is imported, so that `--help` is quick.
 """
 
 from typing import NamedTuple
@@ -21,25 +23,9 @@ PEAKS = ("first", "last", "highest")
 # Giving one of a pair as a flag also overrides the other in the file.
 EXCLUSIVE = (("eta", "eta-ratio"), ("t-avg", "steps"), ("group-gain", "group-lambda"))
 
-# Of each numeric option, both ends included. Squares and products of rates and times stay doubles.
+# Within these ranges, squares and products of rates and times still fit in a double.
+_RATE, _POSITIVE = (0, 1e100), (1e-100, 1e100)
 _LARGEST_COUNT = 2**63 - 1
-RANGES: dict[str, tuple[float, float]] = {
-    **dict.fromkeys(("lambda", "eta", "eta-ratio", "group-lambda", "t-relax"), (0, 1e100)),
-    **dict.fromkeys(("mu", "alpha", "t-avg"), (1e-100, 1e100)),
-    "p-rep": (1e-102, 1e100),  # down to the default at the least mu
-    **dict.fromkeys(("max-wall", "checkpoint-every"), (1e-100, 1e100)),
-    **dict.fromkeys(("steps", "max-events"), (1, _LARGEST_COUNT)),
-    "group-gain": (0, 1e30),
-    "theta": (0, 1),
-    "nu": (0, 10),
-    "precision": (1e-30, 0.999999),
-    "seed": (0, _LARGEST_COUNT),
-    "sizes": (2, 2**29),
-    "samples": (1, 100_000),
-    "n-conf": (1, 10**6),
-    "chains": (1, MAX_CHAINS),
-    "jobs": (1, 10**6),
-}
 
 
 class Option(NamedTuple):
@@ -50,6 +36,10 @@ class Option(NamedTuple):
     choices: tuple[str, ...] = ()
     repeatable: bool = False
     short: str | None = None
+    within: tuple[float, float] | None = None  # the range of a number, with both ends included
+    annotation: str = ""  # the type of the keyword, where the metavar does not give it
+    in_python: str = ""  # the help of the keyword, where that of the flag would mislead
+    printing: bool = False  # it only chooses what the command prints, so it is no keyword
 
 
 OPTIONS = (
@@ -60,8 +50,19 @@ OPTIONS = (
         "A file, - for standard input, or family:key=value,... Repeat it for a multiplex.",
         WITH_THEORY,
         repeatable=True,
+        annotation="Any",
+        in_python="A file, a generator such as `ucm:n=1e5,gamma=2.3`, a graph of networkx or "
+        "igraph, a hypergraph of XGI, a NumPy or SciPy matrix, a DataFrame or an array of edges, "
+        "or a list of pairs or groups. A list of networks is a multiplex.",
     ),
-    Option("sweeps", "FILE", "Fit finished sweeps, without simulating.", ("fss",), repeatable=True),
+    Option(
+        "sweeps",
+        "FILE",
+        "Fit finished sweeps, without simulating.",
+        ("fss",),
+        repeatable=True,
+        annotation="FilePath | Sequence[FilePath]",
+    ),
     Option("format", "NAME", "Format of the network files. [default: guessed]", WITH_THEORY),
     Option(
         "columns",
@@ -69,6 +70,7 @@ OPTIONS = (
         "A table's columns, by name or by number from 1; of memberships, VERTEX,GROUP. "
         "[default: the one plausible reading]",
         WITH_THEORY,
+        annotation="str | Sequence[str | int]",
     ),
     Option("weighted", None, "Keep the weights of the edges, as factors of lambda.", WITH_THEORY),
     Option("directed", None, "An edge u v lets u infect v, and not v infect u.", WITH_THEORY),
@@ -77,6 +79,9 @@ OPTIONS = (
         "FILE",
         "A table of label and any of the factors healing, susceptibility and infectivity.",
         WITH_THEORY,
+        annotation="Any",
+        in_python="A file, a DataFrame or a dict of columns, with `label` and any of the factors "
+        "`healing`, `susceptibility` and `infectivity`.",
     ),
     Option("component", "NAME", "Vertices to keep. [default: largest]", WITH_THEORY, COMPONENTS),
     Option(
@@ -85,12 +90,15 @@ OPTIONS = (
         "Immunize this fraction of the vertices: random, by degree, or by acquaintance.",
         WITH_THEORY,
     ),
-    Option("sizes", "N,N,...", "Numbers of vertices to generate.", ("fss", "theory")),
+    Option(
+        "sizes", "N,N,...", "Numbers of vertices to generate.", ("fss", "theory"), within=(2, 2**29)
+    ),
     Option(
         "samples",
         "COUNT",
         "Independent random networks, or draws of the immunized. [default: 1]",
         (*STUDIES, "theory"),
+        within=(1, 100_000),
     ),
     Option(
         "vary",
@@ -99,6 +107,9 @@ OPTIONS = (
         "generator's key, as in network.gamma=2.2:3:5.",
         (*STUDIES, "theory"),
         repeatable=True,
+        annotation="str | Mapping[str, Numbers]",
+        in_python="Repeat the study for each value of a model's option or parameter, of "
+        "`immunize`, or of a generator's key, as in `{'network.gamma': [2.3, 2.7]}`.",
     ),
     Option(
         "model",
@@ -106,9 +117,18 @@ OPTIONS = (
         "The process, or a YAML table of transitions. [default: sis]",
         WITH_THEORY,
         tuple(MODELS),
+        annotation="FilePath | Mapping[str, Any]",
+        in_python=f"The process ({', '.join(MODELS)}), a model file, or the contents of one as "
+        "a dict. [default: sis]",
     ),
     Option(
-        "set", "NAME=VALUE", "Override a parameter of the model file.", WITH_THEORY, repeatable=True
+        "set",
+        "NAME=VALUE",
+        "Override a parameter of the model file.",
+        WITH_THEORY,
+        repeatable=True,
+        annotation="str | Sequence[str] | Mapping[str, float]",
+        in_python="Override parameters of the model file, as in `{'ratio': 0.8}`.",
     ),
     Option("method", "NAME", "The restart rule. [default: rat]", ("run",), METHODS),
     Option(
@@ -119,7 +139,7 @@ OPTIONS = (
         METHODS,
         repeatable=True,
     ),
-    Option("lambda", "RATE", "Infection rate.", ("run",)),
+    Option("lambda", "RATE", "Infection rate.", ("run",), within=_RATE),
     Option(
         "lambda",
         "RATES",
@@ -127,34 +147,51 @@ OPTIONS = (
         "[default: chosen from the network]",
         (*STUDIES, "theory"),
         repeatable=True,
+        within=_RATE,
     ),
-    Option("mu", "RATE", "Healing rate. [default: 1]", WITH_THEORY),
-    Option("eta", "RATE", "Infection rate between the layers of a multiplex.", WITH_THEORY),
-    Option("eta-ratio", "RATIO", "The same, as a multiple of lambda.", WITH_THEORY),
-    Option("alpha", "RATE", "Rate at which immunity is lost (sirs, or a model file).", WITH_THEORY),
+    Option("mu", "RATE", "Healing rate. [default: 1]", WITH_THEORY, within=_POSITIVE),
+    Option(
+        "eta",
+        "RATE",
+        "Infection rate between the layers of a multiplex.",
+        WITH_THEORY,
+        within=_RATE,
+    ),
+    Option("eta-ratio", "RATIO", "The same, as a multiple of lambda.", WITH_THEORY, within=_RATE),
+    Option(
+        "alpha",
+        "RATE",
+        "Rate at which immunity is lost (sirs, or a model file).",
+        WITH_THEORY,
+        within=_POSITIVE,
+    ),
     Option(
         "theta",
         "FRACTION",
         "How much of a group must be infected (critical-mass); 1 is simplicial. [default: 0]",
         WITH_THEORY,
+        within=(0, 1),
     ),
     Option(
         "group-gain",
         "FACTOR",
         "What each member beyond two adds to a group's rate (critical-mass). [default: 0]",
         WITH_THEORY,
+        within=(0, 1e30),
     ),
     Option(
         "group-lambda",
         "RATE",
         "The rate of groups of three or more, which then does not follow lambda.",
         WITH_THEORY,
+        within=_RATE,
     ),
     Option(
         "nu",
         "EXPONENT",
         "A group's rate goes as its infected to this power (nonlinear).",
         WITH_THEORY,
+        within=(0, 10),
     ),
     Option(
         "engine",
@@ -163,12 +200,14 @@ OPTIONS = (
         "[default: auto]",
         choices=ENGINES,
     ),
-    Option("n-conf", "COUNT", "Stored configurations (sqs). [default: 100]"),
+    Option("n-conf", "COUNT", "Stored configurations (sqs). [default: 100]", within=(1, 10**6)),
     Option(
         "p-rep",
         "RATE",
         "Replacements per unit of simulated time (sqs). [default: auto, 0.01 times the rate of "
         "recovery]",
+        within=(1e-102, 1e100),
+        annotation='float | Literal["auto"]',
     ),
     Option(
         "rat-history",
@@ -177,15 +216,30 @@ OPTIONS = (
         choices=RAT_HISTORIES,
     ),
     Option(
-        "t-relax", "TIME", "Relaxation time of each chain. [default: until the start is forgotten]"
+        "t-relax",
+        "TIME",
+        "Relaxation time of each chain. [default: until the start is forgotten]",
+        within=_RATE,
     ),
-    Option("t-avg", "TIME", "Averaging time, over all chains. [default: until --precision is met]"),
-    Option("steps", "COUNT", "Average over this many steps in all, instead of --t-avg."),
+    Option(
+        "t-avg",
+        "TIME",
+        "Averaging time, over all chains. [default: until --precision is met]",
+        within=_POSITIVE,
+    ),
+    Option(
+        "steps",
+        "COUNT",
+        "Average over this many steps in all, instead of --t-avg.",
+        within=(1, _LARGEST_COUNT),
+        annotation="float",
+    ),
     Option(
         "chains",
         "COUNT",
         "Chains, or populations of replicas, of each point. [default: 4 to 16, or 1 chain with "
         "--t-avg or --steps]",
+        within=(1, MAX_CHAINS),
     ),
     Option(
         "estimator",
@@ -194,15 +248,25 @@ OPTIONS = (
         "always give those. [default: controlled]",
         choices=ESTIMATORS,
     ),
-    Option("precision", "FRACTION", "Relative error wanted on <n> and chi. [default: 0.01]"),
+    Option(
+        "precision",
+        "FRACTION",
+        "Relative error wanted on <n> and chi. [default: 0.01]",
+        within=(1e-30, 0.999999),
+    ),
     Option(
         "max-events",
         "COUNT",
         "End a point after this many events, or moves of replicas. "
-        "[default: for automatic lengths, 2e10 events or 1.2e11 moves]",
+        "[default: for automatic lengths, 1.2e11 moves, or 2e10 events and at least 500 a site]",
+        within=(1, _LARGEST_COUNT),
+        annotation="float",
     ),
     Option(
-        "max-wall", "SECONDS", "End a point after so many seconds of all chains; not reproducible."
+        "max-wall",
+        "SECONDS",
+        "End a point after so many seconds of all chains; not reproducible.",
+        within=_POSITIVE,
     ),
     Option("peak", "NAME", "The peak of chi to follow. [default: highest]", ("fss",), PEAKS),
     Option(
@@ -224,19 +288,39 @@ OPTIONS = (
         THEORIES,
         repeatable=True,
     ),
-    Option("table", "NAME", "Print one table.", ("theory",), THEORY_TABLES),
-    Option("csv", None, "Print CSV: the prevalence, or --table.", ("theory",)),
-    Option("seed", "INTEGER", "Master seed. [default: drawn, printed and stored]", WITH_THEORY),
-    Option("jobs", "COUNT", "Chains simulated at once. [default: all available cores]"),
+    Option("table", "NAME", "Print one table.", ("theory",), THEORY_TABLES, printing=True),
+    Option("csv", None, "Print CSV: the prevalence, or --table.", ("theory",), printing=True),
+    Option(
+        "seed",
+        "INTEGER",
+        "Master seed. [default: drawn, printed and stored]",
+        WITH_THEORY,
+        within=(0, _LARGEST_COUNT),
+    ),
+    Option(
+        "jobs",
+        "COUNT",
+        "Chains simulated at once. [default: all available cores]",
+        within=(1, 10**6),
+    ),
     Option("scheduler", "ADDRESS", "Run the chains on this Dask scheduler."),
     Option("output", "FILE", "HDF5 result file. The same command resumes it.", short="-o"),
-    Option("checkpoint-every", "SECONDS", "Wall time between checkpoints; needs -o. [default: 60]"),
+    Option(
+        "checkpoint-every",
+        "SECONDS",
+        "Wall time between checkpoints; needs -o. [default: 60]",
+        within=_POSITIVE,
+    ),
     Option("plot", "FILE", "Also draw the result, as PNG, PDF or SVG."),
     Option("force", None, "Replace what the output holds."),
-    Option("points", None, "Print the table of points, however long it is.", STUDIES),
-    Option("json", None, "Print the result as JSON.", WITH_THEORY),
+    Option(
+        "points", None, "Print the table of points, however long it is.", STUDIES, printing=True
+    ),
+    Option("json", None, "Print the result as JSON.", WITH_THEORY, printing=True),
     Option("quiet", None, "Print no progress or notices; warnings and errors remain.", WITH_THEORY),
 )
+
+RANGES = {option.key: option.within for option in OPTIONS if option.within}
 
 
 def options_of(command: str) -> dict[str, Option]:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from qscli.config.options import EXCLUSIVE
-from qscli.config.sources import is_generated, is_random
+from qscli.config.sources import is_generated, is_random, is_table
 from qscli.config.spec import FITTING, METHOD_OF, Spec, is_file
 from qscli.errors import InputError
 from qscli.types.models import GROUP_OPTIONS
@@ -115,7 +115,7 @@ def _check_networks(spec: Spec, names: Mapping[str, str]) -> None:
     generated = [source for source in spec.sources if is_generated(source)]
     piped = any(isinstance(source, str) and source == "-" for source in spec.sources)
     for key, value in (("format", spec.format), ("columns", spec.columns)):
-        if value and not (piped or any(map(is_file, spec.sources))):
+        if value and not (piped or any(is_file(own) or is_table(own) for own in spec.sources)):
             raise InputError(f"{names[key]} applies only to network files; remove it")
     if spec.immunize and spec.immunize.fraction is None:
         raise InputError(

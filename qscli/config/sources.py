@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence, Set
 from dataclasses import astuple, dataclass
 from numbers import Real
 from typing import Any
@@ -25,6 +25,37 @@ class Recipe:
     def __str__(self) -> str:
         pairs = ",".join(f"{key}={value}" for key, value in self.settings.items())
         return f"{self.family}:{pairs}"
+
+
+@dataclass(frozen=True)
+class Listed:
+    """A Python list of pairs or groups. A bare list stands for the layers of a multiplex."""
+
+    rows: Sequence[Collection[Any]]
+
+
+def with_lists_marked(network: Any) -> Any:
+    """The `network` of a Python call, in which each list of pairs or groups has become `Listed`."""
+    if isinstance(network, Iterator | Set) or type(network).__name__.endswith("EdgeDataView"):
+        network = list(network)  # such as zip(...), or the edges of a networkx graph
+    if not isinstance(network, list | tuple):
+        return network
+    if network and all(map(_is_row, network)):
+        return Listed(network)
+    return [with_lists_marked(layer) for layer in network]
+
+
+def _is_row(member: Any) -> bool:
+    """A tuple of tuples is an edge of a grid, while a list of tuples is a whole layer."""
+    if isinstance(member, list):
+        return not any(isinstance(own, list | tuple | Set) for own in member)
+    is_flat_array = hasattr(member, "dtype") and getattr(member, "ndim", None) == 1
+    return isinstance(member, tuple | set | frozenset | range) or is_flat_array
+
+
+def is_table(source: Any) -> bool:
+    """Whether it is a list, a NumPy array or a DataFrame, which are read as a file's table is."""
+    return isinstance(source, Listed) or hasattr(source, "__array__")
 
 
 def is_generated(source: Any) -> bool:
@@ -71,6 +102,8 @@ def describe(source: Any) -> str:
         return str(parse_recipe(source))
     if isinstance(source, str | os.PathLike):
         return os.fsdecode(source)
+    if isinstance(source, Listed):
+        return "<list>"
     kind = type(source)
     return f"<{kind.__module__.partition('.')[0]} {kind.__name__}>"
 

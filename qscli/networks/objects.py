@@ -24,7 +24,8 @@ def from_object(graph: Any) -> RawNetwork:
         return _from_sparse(graph)
     raise InputError(
         f"cannot use a {type(graph).__name__} as a network; give a path, a generator such as "
-        "ucm:n=1e5,gamma=2.3, an igraph or networkx graph, or a SciPy sparse matrix"
+        "ucm:n=1e5,gamma=2.3, a graph of igraph or networkx, a hypergraph of XGI, a matrix, a "
+        "DataFrame of edges, or a list of pairs or groups"
     )
 
 

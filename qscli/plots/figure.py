@@ -1,5 +1,6 @@
 """Lays panels out on a page with their legends, and writes it."""
 
+import io
 import math
 import warnings
 from collections.abc import Iterator, Sequence
@@ -25,6 +26,7 @@ from qscli.terminal import warn
 
 _PANEL_INCHES = (3.4, 2.6)  # one column of a journal
 _MOST_PIXELS = 2 * 10**8
+_SCREEN_DPI = 120
 _MOST_INSIDE = 6  # entries of a legend within its panel
 _LINE_INCHES = 0.135  # of a legend
 _LETTER_INCHES = 0.055
@@ -62,6 +64,24 @@ class Page(NamedTuple):
     dpi: int = 300
 
 
+class Picture(Figure):
+    """A figure that a notebook shows without pyplot, and that is saved in qsim's style."""
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        kwargs.setdefault("dpi", Page().dpi)
+        with matplotlib.rc_context(_STYLE):
+            super().savefig(*args, **kwargs)
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(image := io.BytesIO(), format="png", dpi=_SCREEN_DPI)
+        return image.getvalue()
+
+
+def picture(panels: Sequence[Panel], page: Page) -> Figure:
+    with _house_style():
+        return compose(panels, page)
+
+
 def write(panels: Sequence[Panel], path: Path, page: Page | None = None) -> None:
     page, kind = page or Page(), path.suffix.lower()[1:]
     with _house_style():
@@ -92,7 +112,7 @@ def compose(panels: Sequence[Panel], page: Page) -> Figure:
     count = len(panels)
     columns = min(page.columns or (3 if count == 3 or count > 4 else 2), count)
     rows = math.ceil(count / columns)
-    figure = Figure(layout="constrained")
+    figure = Picture(layout="constrained")
     FigureCanvasAgg(figure)
     width = page.inches[0] if page.inches else columns * _PANEL_INCHES[0]
     below = [0.0] * rows  # inches taken by legends under each row

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qscli.errors import InputError
 from qscli.plots import critical, phase, points, regions, studies
+from qscli.plots.choices import Choices
 from qscli.plots.marks import Overlay, Panel
 from qscli.plots.names import (
     COLLAPSES,
@@ -28,6 +29,33 @@ MOST_PANELS = 48
 class Request(NamedTuple):
     name: str
     files: tuple[int, ...] = ()  # from 0; none for all that suit the panel
+
+
+def plan_chosen(
+    sources: Sequence[Source], choices: Choices, separate: bool, theories: Sequence[str]
+) -> list[Panel]:
+    """The panels that the user has chosen, with their titles and scales."""
+    settings = (
+        ("--title", "title", choices.titles),
+        ("--xscale", "x_scale", choices.x_scales),
+        ("--yscale", "y_scale", choices.y_scales),
+    )
+    # Settings for two panels of a sweep are for chi and rho.
+    two = any(len(each) == 2 for _, _, each in settings)
+    panels = plan(sources, [Request(*each) for each in choices.panels], separate, theories, not two)
+    if choices.rates and all(m.series.rate is None for panel in panels for m in panel.marks):
+        raise InputError(f"--lambda applies only to --panel {', '.join(OF_POINTS)}; add one")
+    for flag, field, given in settings:
+        for index, choice in enumerate(_per_panel(flag, given, len(panels))):
+            if field == "title" or choice != "auto":
+                panels[index] = replace(panels[index], **{field: choice})
+    return panels
+
+
+def _per_panel(flag: str, choices: Sequence[Any], count: int) -> Sequence[Any]:
+    if choices and len(choices) not in (1, count):
+        raise InputError(f"{flag}: give one, or one for each of {count} panels, not {len(choices)}")
+    return list(choices) * (count // len(choices)) if choices else []
 
 
 def plan(

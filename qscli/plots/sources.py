@@ -58,7 +58,7 @@ class Source:
             if sample in (None, network.key.sample)
         }
         return cls(
-            name=str(results.path or "the result"),
+            name=results.name,
             command=results.command,
             networks=list(reversed(by_size.values())),
             points=[point for point in results.points if wanted(point.summary)],
@@ -141,13 +141,17 @@ def read_sources(
         )
         for path, label in zip(paths, labels, strict=True)
     ]
+    check_chosen(sources, methods, sample)
+    return sources
+
+
+def check_chosen(sources: Sequence[Source], methods: Collection[str], sample: int | None) -> None:
     points = [point for source in sources for point in source.points]
     if sample is not None and not any(s.networks for s in sources if s.command != "network"):
         raise InputError(f"--sample {sample}: no file has that sample; they are numbered from 0")
     for method in methods:
         if all(point["method"] != method for point in points):
             raise InputError(f"--method {method}: no file has a finished point of it; remove it")
-    return sources
 
 
 def _read(path: Path, methods: Collection[str], sample: int | None, any_network: bool) -> Source:

@@ -35,9 +35,8 @@ from qscli.networks.groups import (
 )
 from qscli.networks.immunization import immunized
 from qscli.networks.labels import first_labels, match_labels
-from qscli.networks.objects import from_object
 from qscli.networks.vertex_rates import RatesTable, are_equal
-from qscli.networks.weights import check_weights, weighed_groups
+from qscli.networks.weights import weighed_groups
 from qscli.storage.network_file import is_hdf5, read_network_file
 from qscli.types.network import Labels, Memberships, Network, RawNetwork
 
@@ -278,16 +277,11 @@ def _read(
     directed: bool = False,
     groups: bool = False,
 ) -> RawNetwork:
-    if not isinstance(source, str | os.PathLike):
-        raw = from_object(source)
-        try:
-            if weighted:
-                check_weights(raw)
-        except InputError as error:
-            raise InputError(f"the {type(source).__name__}: {error}") from None
-        return raw
-    from qscli.networks.readers import read_network
+    from qscli.networks.readers import read_network, read_object
 
+    if not isinstance(source, str | os.PathLike):
+        raw = read_object(source, format, columns, weighted, groups)
+        return replace(raw, reading=raw.reading and f"read {raw.reading}")
     path = source if isinstance(source, str) else Path(source)
     raw = read_network(path, format, columns, weighted, groups)
     name = "standard input" if source == "-" else source

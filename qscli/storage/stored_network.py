@@ -66,7 +66,7 @@ def network_of(record: NetworkRecord, results: Results, sources: Sequence[str] =
     except InputError as error:
         problem = str(error).split("; ")[0]
     raise InputError(
-        f"{results.path or 'the result'} does not hold its network's edges, and {problem}; "
+        f"{results.name} does not hold its network's edges, and {problem}; "
         "give the network with --network"
     )
 

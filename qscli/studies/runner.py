@@ -10,6 +10,8 @@ and `fss.fss(spec)` all have the signature `(spec: Spec) -> Results`, and this s
 The caller draws `--plot`, prints the report, and sets the exit status for `Results.failures`.
 """
 
+import math
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
@@ -23,6 +25,7 @@ from qscli.config.resuming import is_redone, needs_work
 from qscli.config.spec import Spec
 from qscli.errors import OUT_OF_MEMORY, Damaged, QsimError
 from qscli.storage.hdf5 import WriteError
+from qscli.storage.interrupted import InteractiveStore
 from qscli.storage.packing import unpacked
 from qscli.storage.store import FileStore, Store
 from qscli.studies import plan
@@ -60,7 +63,7 @@ class Runner:
         with ExitStack() as stack:
             stack.enter_context(interrupts.handled())
             drawn, output = self.spec.seed is None, self.spec.output
-            self._store = FileStore(self.spec, output) if output else Store(self.spec)
+            self._store = _store_for(self.spec)
             stack.push(lambda _, error, __: self._store.close(isinstance(error, Exception)))
             stack.callback(self._display.close)
             self.spec = self._store.spec
@@ -72,7 +75,8 @@ class Runner:
             if drawn and self.spec.sources:
                 self.notify(f"seed {self.spec.seed}")
             if stored := len(self._store.points):
-                self.notify(f"{output} already holds {stored} finished point{'s' * (stored > 1)}")
+                holder = output or "the interrupted call"
+                self.notify(f"{holder} already holds {stored} finished point{'s' * (stored > 1)}")
             self._cleanup = stack.pop_all()
         return self
 
@@ -83,6 +87,9 @@ class Runner:
         traceback: TracebackType | None,
     ) -> None:
         self._cleanup.__exit__(kind, error, traceback)
+        if kind is KeyboardInterrupt and isinstance(self._store, InteractiveStore):
+            self._store.remember()
+            self.notify("stopped; the same call resumes the work")
 
     def notify(self, message: str) -> None:
         """Tell the user something, unless --quiet is given."""
@@ -148,7 +155,10 @@ class Runner:
 
     @property
     def checkpoint_every(self) -> float | None:
-        """The seconds between checkpoints, or None if there is no output to keep them in."""
+        """The seconds between checkpoints. They are infinite if a checkpoint is made only on a
+        stop, and None if there is nowhere to keep one."""
+        if isinstance(self._store, InteractiveStore):
+            return math.inf
         return self.spec.checkpoint_every if self.spec.output else None
 
     def network(self, key: NetworkKey) -> Network:
@@ -264,6 +274,13 @@ class Runner:
         self.failures[task.key] = error.with_traceback(None)
         if self.spec.command != "run":
             warn(f"{task.key} failed: {_reason(error)}")
+
+
+def _store_for(spec: Spec) -> Store:
+    if spec.output:
+        return FileStore(spec, spec.output)
+    is_interactive = hasattr(sys, "ps1")  # Python's prompt and IPython both set it
+    return InteractiveStore(spec) if is_interactive else Store(spec)
 
 
 def executor_for(spec: Spec) -> AbstractContextManager[Executor]:

@@ -53,6 +53,9 @@ class Predictions:
             self._add(name, THEORIES[name](network, process))
         self.rates = list(rates) or self._usual_rates(process.mu / process.gain)
 
+    def __repr__(self) -> str:
+        return f"Predictions(thresholds={self.thresholds}, notes={self.notes})"
+
     def _add(self, name: str, theory: Theory) -> None:
         self.thresholds[name] = None
         if theory.objection:
@@ -123,6 +126,9 @@ class Survey:
             self.notes.append(place | found.notes)
             self.rows += [place | row for row in found.rows] if spec.lambdas else []
             self.warnings += [text for text in found.warnings if text not in self.warnings]
+
+    def __repr__(self) -> str:
+        return f"Survey(thresholds={self.thresholds})"
 
     def cases(self) -> Iterator[tuple[Row, Predictions]]:
         """Yield the columns that identify each case, with its predictions, worked out anew."""

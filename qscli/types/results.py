@@ -1,4 +1,5 @@
-"""What run, sweep, fss and load return. Arrays that live in a file are read on each use."""
+"""The records of a result: its points, networks and tables. Arrays that live in a file are read on
+each use. `api/results.py` adds what only Python users need."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -34,29 +35,50 @@ ADDED_COLUMNS = {
 
 @dataclass(frozen=True, eq=False)
 class NetworkRecord:
+    """What a result knows about a network.
+
+    Attributes:
+        source: The file or generator that the network came from.
+        seed: The seed that its generators were given.
+        checksum: A hash of its structure.
+        vertices: The number of vertices.
+        layer_names: The name of each layer.
+        reading: How its files were read, and what was dropped.
+    """
+
     key: NetworkKey
     source: str
-    seed: int  # what its generators were given
-    checksum: str  # of the structure
+    seed: int
+    checksum: str
     labels_checksum: str
     vertices: int
     layer_names: tuple[str, ...]
     arrays: Arrays = field(repr=False)
-    reading: str = ""  # how its files were read, and what was dropped
+    reading: str = ""
 
     @property
     def labels(self) -> NDArray[Any]:
+        """The user's name for each vertex."""
         return self.arrays["labels"]
 
     @property
     def degree(self) -> NDArray[Any]:
-        """Shape (layers, vertices)."""
+        """The degree of each site, with the shape (layers, vertices)."""
         return self.arrays["degree"]
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """`point["chi"]` is a scalar of the summary, `point["n_a/time"]` one of the arrays."""
+    """The result for one network, method and infection rate.
+
+    `point["chi"]` is a value of the summary, and `point["n_a/time"]` is one of the arrays.
+
+    Attributes:
+        summary: The point's values and errors, by the names of their columns.
+        arrays: The point's arrays, by name.
+        network: The network that was simulated.
+        warnings: The reasons for which the point has not converged, or needs care.
+    """
 
     summary: Row
     arrays: Arrays = field(repr=False)
@@ -78,7 +100,7 @@ class Point:
 
     @property
     def lower_branch(self) -> "Point | None":
-        """Of a bistable point, whose own values are those of the upper branch."""
+        """The lower branch of a bistable point, or else None. The point has the upper branch."""
         if not self.summary.get("bistable"):
             return None
         own = {
@@ -97,11 +119,13 @@ class Point:
 
     @property
     def p_qs(self) -> NDArray[Any]:
+        """The probability that n sites are active, at index n."""
         return self.arrays["p_qs"]
 
     @property
     def activity_time(self) -> NDArray[Any]:
-        """Shape (layers, vertices), in the order of `network.labels`."""
+        """The time for which each site was active, with the shape (layers, vertices). The vertices
+        are in the order of `network.labels`."""
         return self.arrays["activity_time"]
 
     def most_active(self, count: int = 10) -> list[Row]:
@@ -129,21 +153,28 @@ def most_active(by_layer: NDArray[Any], network: NetworkRecord | Network, count:
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """Points are ordered by the value of --vary, size, sample, method and lambda."""
+    """The points of a command, ordered by the value of --vary, size, sample, method and lambda.
 
-    command: str  # "run", "sweep" or "fss"
-    config: str = field(repr=False)  # YAML
+    The fields are described in `api/results.py`.
+    """
+
+    command: str
+    config: str = field(repr=False)
     points: list[Point] = field(default_factory=list, repr=False)
     networks: list[NetworkRecord] = field(default_factory=list, repr=False)
-    tables: dict[str, list[Row]] = field(default_factory=dict, repr=False)  # peaks, fits, ...
+    tables: dict[str, list[Row]] = field(default_factory=dict, repr=False)
     path: Path | None = None
     finished: bool = True
     being_replaced: bool = False  # by a command with --force that has not ended
-    checkpoints: list[Row] = field(default_factory=list, repr=False)  # progress of points begun
-    failures: tuple[str, ...] = ()  # of the command that returned this; not stored
+    checkpoints: list[Row] = field(default_factory=list, repr=False)
+    failures: tuple[str, ...] = ()
     damaged: tuple[Path, ...] = ()  # pieces of unfinished work that were passed over
-    # By their `number`: each site's `vertex`, `layer` and `gain` in activity, the highest first.
     regions: Sequence[Arrays] = field(default=(), repr=False)
+
+    @property
+    def name(self) -> str:
+        """What messages call these results."""
+        return str(self.path or "the result")
 
     @property
     def rows(self) -> list[Row]:
@@ -172,14 +203,14 @@ class Results:
         return next((point.variant.column for point in self.points if point.variant), None)
 
     def curve_of(self, row: Row) -> CurveKey:
-        """That of a row of the peaks, or of a point's summary."""
+        """Return the curve that a row of the peaks, or a point's summary, belongs to."""
         first = self.points[0].variant if self.points else None
         variant = first and first._replace(value=row[first.column])
         return CurveKey(row["method"], row.get("sample", 0), row.get("size"), variant)
 
     @property
     def warnings(self) -> list[str]:
-        """Each says which point it is about. Several unconverged points share one."""
+        """The warnings, each of which names its point. Several unconverged points share one."""
         hidden = [
             f"{self._about(peak)}: a region switches on between lambda {peak['lambda_min']:.6g} "
             f"and {peak['lambda_max']:.6g}, where chi has a peak that is not resolved; give "
@@ -216,10 +247,12 @@ class Results:
 
     @property
     def peaks(self) -> list[Row]:
+        """A row for each peak of chi."""
         return self.tables.get("peaks", [])
 
     @property
     def fits(self) -> list[Row]:
+        """A row for each power law that `fss` has fitted."""
         return self.tables.get("fits", [])
 
     @property
@@ -229,7 +262,7 @@ class Results:
 
     @property
     def critical(self) -> Row | None:
-        """Of the first method; the table of that name has each."""
+        """The critical point and exponents of the first method. `tables["critical"]` has all."""
         return next(iter(self.tables.get("critical", [])), None)
 
     def __getitem__(self, name: str) -> Any:

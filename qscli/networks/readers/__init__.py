@@ -1,11 +1,14 @@
 """Read a network file as it is: unpack it, decode it, find its format and parse it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+from qscli.config.sources import describe
 from qscli.errors import Doubt, InputError
-from qscli.networks.readers import formats, group_lines
+from qscli.networks.readers import formats, group_lines, memory
 from qscli.networks.readers.json_forms import read_json
 from qscli.networks.readers.memberships import simplex_pair
 from qscli.networks.readers.messages import NoEdges, described, shown
@@ -15,7 +18,7 @@ from qscli.networks.readers.text import decode
 from qscli.networks.weights import check_weights
 from qscli.types.network import RawNetwork
 
-__all__ = ["FORMATS", "read_network"]
+__all__ = ["FORMATS", "read_network", "read_object"]
 
 FORMATS: tuple[str, ...] = tuple(sorted({*formats.FILES, *formats.LAYOUTS}))
 
@@ -32,17 +35,46 @@ def read_network(
     If `weighted`, every edge or group must have a weight that can be kept. If `groups`, a table has
     a group in each row, unless it or the options say otherwise.
     """
+    with _errors_named("standard input" if str(source) == "-" else str(source), format):
+        return _read(source, (format or "").lower(), columns, weighted, groups)
+
+
+def read_object(
+    source: Any,
+    format: str | None = None,
+    columns: Sequence[str] = (),
+    weighted: bool = False,
+    groups: bool = False,
+) -> RawNetwork:
+    """Read a network that is in memory. The arguments are those of `read_network`."""
+    with _errors_named(describe(source), format):
+        found, layout = memory.read(source, (format or "").lower(), columns, weighted, groups)
+        if isinstance(found, Table):
+            found = formats.read_table(found, layout, columns, "", weighted)
+        return _checked(found, weighted)
+
+
+@contextmanager
+def _errors_named(name: str, format: str | None) -> Iterator[None]:
     if format is not None and format.lower() not in FORMATS:
         raise InputError(f"unknown --format {shown(format)}; choose from {', '.join(FORMATS)}")
-    name = "standard input" if str(source) == "-" else source
     try:
-        return _read(source, (format or "").lower(), columns, weighted, groups)
+        yield
     except Doubt as doubt:
         raise Doubt(f"{name}: {doubt.problem}", doubt.readings, doubt.rows) from None
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     except MemoryError:
         raise InputError(f"{name}: it does not fit in memory; use a larger machine") from None
+
+
+def _checked(found: RawNetwork, weighted: bool) -> RawNetwork:
+    if not len(found.labels):
+        raise NoEdges
+    if not weighted:
+        return replace(found, weights=None)
+    check_weights(found)
+    return found
 
 
 def _read(
@@ -76,11 +108,6 @@ def _read(
     elif columns or layout not in (kind, "matrix", "adjlist", found.memberships and "groups"):
         option = "--columns" if columns else f"--format {layout}"
         raise InputError(f"{option} is for tables, and this is {found.reading}; leave it out")
-    if not len(found.labels):
-        raise NoEdges
-    if weighted:
-        check_weights(found)
-    else:
-        found = replace(found, weights=None)
+    found = _checked(found, weighted)
     unpacked = f"unpacked from {', '.join(wrappers)}" if wrappers else ""
     return replace(found, reading=described(found.reading, encoding, unpacked))

@@ -52,7 +52,7 @@ def hif(document: Any) -> RawNetwork:
         weighted=sum(_weight(own) != 1 for own in (*incidences, *nodes)),
     )
     weighed = ((at, own) for at, own in enumerate(edges, 1) if _weight(own) != 1)
-    return _weighed(
+    return with_weights(
         network, groups, {json_id(own.get("edge"), f"edge {at}"): own for at, own in weighed}
     )
 
@@ -64,7 +64,7 @@ def _xgi(document: dict[str, Any]) -> RawNetwork:
     )
     simplicial = "simplicial" in str(document.get("type"))
     network = named_groups(document["edge-dict"], nodes, "XGI's JSON", simplicial)
-    return _weighed(network, document["edge-dict"], edges)
+    return with_weights(network, document["edge-dict"], edges)
 
 
 def _hypergraphx(items: list[dict[str, Any]]) -> RawNetwork:
@@ -87,7 +87,7 @@ def _hypergraphx(items: list[dict[str, Any]]) -> RawNetwork:
     reading = described("hypergraphx's JSON", "all times merged" * (kind == "Temporal"))
     network = named_groups(groups, [own.get("idx") for own in nodes], reading)
     network = replace(network, directed=kind == "Directed")
-    return _weighed(network, groups, dict(zip(groups, edges, strict=True)))
+    return with_weights(network, groups, dict(zip(groups, edges, strict=True)))
 
 
 def named_groups(
@@ -137,7 +137,7 @@ def _unlisted_faces(simplices: list[list[int]]) -> list[list[int]]:
     return added
 
 
-def _weighed(network: RawNetwork, groups: Members, records: dict[str, Any]) -> RawNetwork:
+def with_weights(network: RawNetwork, groups: Members, records: dict[str, Any]) -> RawNetwork:
     """`records` describe the groups, by name. The faces that were added have the weight 1."""
     assert network.memberships is not None
     weights = np.ones(max(len(groups), network.memberships.groups.max(initial=-1) + 1))

@@ -137,12 +137,12 @@ def numpy_file(data: bytes, columns: Sequence[str], kind: str = "") -> RawNetwor
     try:
         stored = np.load(io.BytesIO(data), allow_pickle=False)
         if isinstance(stored, np.ndarray):
-            return _from_array(stored, columns, kind or "NumPy array")
+            return from_array(stored, columns, kind or "NumPy array")
         with stored:
             if "format" in stored:
                 return _from_scipy(data, stored["shape"].tolist(), kind or "SciPy sparse matrix")
             if len(stored) == 1:
-                return _from_array(stored[stored.files[0]], columns, "NumPy array")
+                return from_array(stored[stored.files[0]], columns, "NumPy array")
     except InputError:
         raise
     except (*DAMAGE, KeyError, TypeError, IndexError, AttributeError, SyntaxError, TokenError) as e:
@@ -168,7 +168,7 @@ def _from_scipy(data: bytes, shape: list[int], kind: str) -> RawNetwork:
     )
 
 
-def _from_array(array: NDArray[Any], columns: Sequence[str], kind: str) -> RawNetwork | Table:
+def from_array(array: NDArray[Any], columns: Sequence[str], kind: str) -> RawNetwork | Table:
     if array.dtype.names and array.ndim == 1:
         return Table.of_rows([array.dtype.names, *array.tolist()], kind, headed=True)
     if array.ndim == 2 and array.dtype.kind == "U":

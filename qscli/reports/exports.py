@@ -71,7 +71,7 @@ def table(results: Results, name: str, position: int | None) -> Table:
             raise InputError(f"--point does not apply to --table {name}; remove it")
         if position not in positions:
             raise InputError(
-                f"--point {position}: {results.path} has {len(positions)} finished points, "
+                f"--point {position}: {results.name} has {len(positions)} finished points, "
                 "numbered from 0"
             )
         positions = range(position, position + 1)
@@ -84,11 +84,11 @@ def table(results: Results, name: str, position: int | None) -> Table:
         if not listed[name] and name not in results.tables:
             state = "" if results.finished else "unfinished "
             raise InputError(
-                f"{results.path} is from {state}qsim {results.command}: it has no {name}"
+                f"{results.name} is from {state}qsim {results.command}: it has no {name}"
             )
         return _from_rows(listed[name])
     if not positions:
-        raise InputError(f"{results.path} has no finished point to take {name} from")
+        raise InputError(f"{results.name} has no finished point to take {name} from")
     first = results.points[positions[0]]
     names = [*_identity(results, positions[0]), *_PER_POINT[name](first)]
     return names, _point_rows(results, name, positions)
