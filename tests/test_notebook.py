@@ -20,7 +20,7 @@ report = Runner.report
 
 def interrupting(self, task, progress):
     report(self, task, progress)
-    if task.key.rate == 0.6 and progress.events:
+    if task.key.infection_rate == 0.6 and progress.events:
         Runner.report = report
         os.kill(os.getpid(), signal.SIGINT)  # which is what Jupyter's button does
 

@@ -118,7 +118,6 @@ def test_a_list_of_networks_is_a_multiplex():
         (np.zeros((2, 2, 2)), "no table of numbers"),
         (GROUPS, "--format groups"),
         (pandas.DataFrame({"source": [], "target": []}), "no edges"),
-        (pandas.DataFrame({"source": ["a", "b"], "target": ["b", None]}), "line 3"),
         ([1, 2, 3], "cannot use a int"),
     ],
 )

@@ -1,4 +1,4 @@
-"""The commands as functions. `make options` writes this file from `config/options.py`."""
+"""The commands as functions. `make options` writes this from `config/options.py`."""
 
 # mypy: disable-error-code="empty-body"
 from __future__ import annotations
@@ -377,7 +377,7 @@ def fss(
 
 
 @overload
-def theory(  # type: ignore[overload-overlap]
+def theory(
     network: Any = None,
     *,
     config: FilePath | None = None,
