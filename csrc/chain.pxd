@@ -155,6 +155,8 @@ cdef extern from "dispatch.h" nogil:
     uint32_t qs_count_members(const qs_chain *chain)
     uint32_t qs_state_at(const qs_chain *chain, int index, uint32_t place)
     uint32_t qs_list_sites(const qs_chain *chain, uint32_t *sites, uint32_t *states)
+    void qs_sum_by_state(const qs_chain *chain, const uint32_t *values, uint64_t *sums)
+    void qs_change_to(qs_chain *chain, const uint32_t *pairs, uint32_t count, uint8_t *wanted)
     bint qs_is_active(const qs_chain *chain, uint32_t site)
     bint qs_is_active_state(const qs_chain *chain, uint32_t state)
     void qs_expect(const qs_chain *chain, uint32_t site)

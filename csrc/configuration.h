@@ -118,6 +118,58 @@ static inline uint32_t qs_list_sites(const qs_chain *chain, uint32_t *sites, uin
     return count;
 }
 
+/* Add up the values of the sites in each state but the resting one. */
+static inline void qs_sum_by_state(const qs_chain *chain, const uint32_t *values, uint64_t *sums) {
+    memset(sums, 0, chain->states * sizeof *sums);
+    for (int index = 0; index < qs_lists(chain); index++) {
+        const qs_class *kind = chain->classes + index;
+        if (chain->table) {
+            for (uint32_t place = 0; place < kind->count; place++) {
+                uint32_t state = qs_state_at(chain, index, place);
+                if (state) sums[state] += values[kind->first[place].site];
+            }
+        } else {
+            uint64_t sum = 0;
+            for (uint32_t place = 0; place < kind->count; place++) sum += values[kind->first[place].site];
+            sums[qs_state_at(chain, index, 0)] += sum;
+        }
+    }
+}
+
+/* Change to the configuration that `count` pairs of a site and its state list, and touch only the
+ * sites that differ. `wanted` has a zero for each site, and is left so. */
+static inline void qs_change_to(qs_chain *chain, const uint32_t *pairs, uint32_t count,
+                                uint8_t *wanted) {
+    for (uint32_t at = 0; at < count; at++) wanted[pairs[2 * at]] = pairs[2 * at + 1];
+    enum { KEPT = 0x80 };
+    for (int index = 0; index < qs_lists(chain); index++) {
+        qs_class *kind = chain->classes + index;
+        for (uint32_t place = kind->count; place--;) {
+            if (place >= kind->count) continue; /* groups have left with a site */
+            qs_pick pick = {kind, kind->first + place};
+            uint32_t site = pick.member->site, state = qs_state_at(chain, index, place);
+            if (!state) continue;
+            if ((wanted[site] & ~KEPT) == state) {
+                wanted[site] |= KEPT;
+            } else if (chain->table) {
+                qs_table_remove(chain, pick);
+                qs_table_add(chain, site, 0);
+            } else if (state == 2) {
+                qs_wane(chain, &chain->sums, pick.member, chain->clock);
+            } else {
+                qs_leave(chain, &chain->sums, pick);
+                qs_flip(chain, site);
+                chain->infected--;
+            }
+        }
+    }
+    for (uint32_t at = 0; at < count; at++) {
+        uint32_t site = pairs[2 * at];
+        if (!(wanted[site] & KEPT)) qs_put(chain, site, wanted[site]);
+        wanted[site] = 0;
+    }
+}
+
 QS_INLINE uint32_t qs_count_members(const qs_chain *chain) {
     uint32_t count = 0;
     for (int index = 0; index < qs_lists(chain); index++) count += chain->classes[index].count;

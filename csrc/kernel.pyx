@@ -100,7 +100,7 @@ cdef class Kernel:
     cdef readonly uint64_t absorptions
     cdef uint64_t infections  # in a tuned loop
     cdef uint64_t restarted  # sites that the rule has infected since the controls were drained
-    cdef uint64_t taken  # steps, phantoms included
+    cdef readonly uint64_t taken  # steps, phantoms included
 
     def __init__(self, layout, rates, Rule rule, const uint64_t[::1] seed, state=None,
                  bint portable=False, const uint32_t[::1] start=None):
@@ -528,3 +528,6 @@ cdef class Kernel:
             "total": self.chain.table.totals.total if self.chain.table else self.chain.sums.total,
             "mode": (self.chain.mode.phi, self.chain.mode.reach),
         }
+
+
+include "splitter.pxi"

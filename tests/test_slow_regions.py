@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from qscli.analysis.extinction import greatest_rate
+from qscli.simulation.extinction_probe import extinction_record, extinguish
 from qscli.simulation.site_order import site_order_of
-from qscli.simulation.splitting import extinction_record, extinguish
 from qscli.storage.network_loading import load_network
 from qscli.types.orders import Extinguish
 from qscli.types.point_spec import PointSpec

@@ -54,6 +54,7 @@ class Kernel:
     absorptions: int
     events: int
     steps: int
+    taken: int
     mean_activity: float
     met: bool
     def __init__(
@@ -90,3 +91,31 @@ class Kernel:
     def infected_sites(self) -> NDArray[np.uint32]: ...
     def state(self) -> dict[str, NDArray[Any]]: ...
     def internals(self) -> dict[str, Any]: ...
+
+class Splitter:
+    height: float
+    overhead: float
+    def __init__(
+        self,
+        kernel: Kernel,
+        values: NDArray[np.uint32],
+        factors: NDArray[np.float64],
+        stride: int,
+        goal: int = 0,
+        fence: int = 0,
+        rising: bool = False,
+    ) -> None: ...
+    def look(self) -> None: ...
+    def wander(self, low: float, high: float, steps: int, deadline: float = ...) -> bool: ...
+    def change_to(self, pairs: NDArray[np.uint32]) -> None: ...
+    def tries(
+        self,
+        pool: Any,
+        picks: NDArray[np.intp],
+        levels: NDArray[np.float64],
+        sparing: NDArray[np.float64],
+        top: float,
+        steps: int,
+        patience: float,
+        last_step: float,
+    ) -> tuple[int, bool, NDArray[np.uint32], NDArray[np.intp], NDArray[np.float64]]: ...

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qscli.analysis.lifespans import equal_times
 from qscli.types.estimates import Measurement
 from qscli.types.results import Point, Row
 
@@ -99,4 +100,19 @@ def bistable_row(points: Sequence[Point]) -> Row | None:
     if any(not point["lambda"] for point in apart):
         row["lambda_low"] = row["lambda_low_err"] = 0.0
     least = min(min(point["lasted"], point["lower_lasted"]) for point in apart)
-    return row | {"points": len(apart), "lasted": least}
+    row |= {"points": len(apart), "lasted": least}
+    if any(point.summary.get("lifespan_precision") for point in apart):
+        row["lambda_equal"], row["lambda_equal_err"] = lambda_equal(points) or (None, None)
+    return row
+
+
+def lambda_equal(points: Sequence[Point]) -> Measurement | None:
+    """Return the rate at which the upper branch's lifespan equals the lower one's time to ignite.
+    It is None unless points with both times lie on either side."""
+    names = ("lifespan", "time_to_ignite")
+    timed = [point for point in points if all(map(point.summary.get, names))]
+    rows = []
+    for point in sorted(timed, key=lambda point: point["lambda"]):
+        lifespan, ignition = (Measurement(point[name], point[f"{name}_err"]) for name in names)
+        rows.append((point["lambda"], lifespan, ignition))
+    return equal_times(rows)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qscli.analysis import stored_blocks
+from qscli.analysis import lifespans, stored_blocks
 from qscli.analysis.estimator import MANY_CHAINS, Estimate
 from qscli.analysis.jackknife import widening
 from qscli.analysis.localization import Participation, shares
@@ -27,9 +27,6 @@ from qscli.types.records import SiteMap
 from qscli.types.sums import ChainSums, Histogram, Work
 
 _Arrays = dict[str, NDArray[Any]]
-# With fewer absorptions in each chain, the chains can agree by chance, so the relative error of the
-# lifespan is at least 1 / sqrt(absorptions). The number is a choice.
-_FEW_ABSORPTIONS = 25
 
 
 def summarize(branch: Branch, spec: PointSpec, site_map: SiteMap) -> tuple[Summary, _Arrays]:
@@ -41,10 +38,12 @@ def summarize(branch: Branch, spec: PointSpec, site_map: SiteMap) -> tuple[Summa
     )
     measured = {name: _measurement(estimate) for name, estimate in estimates.items()}
     measured["rho"] = Measurement(mean.value / site_map.sites, mean.error / site_map.sites)
-    measured["lifespan"] = _lifespan(chains, measured.pop("absorption_rate"))
+    measured["lifespan"] = lifespan = lifespans.counted(chains, measured.pop("absorption_rate"))
     localization, arrays = _localization(branch, site_map)
     plain = {f"{name}_plain": _measurement(branch.plain[name]) for name in ("mean_active", "chi")}
     slow = [state.duration for state in branch.slow_states] + [branch.residual.duration]
+    low, high = lifespans.counted_interval(chains, lifespan)
+    is_qs = lifespans.is_quasistationary(spec.method, lifespan, max(branch.tau, *slow))
     summary = Summary(
         sites=site_map.sites,
         t_relax=min(chain.start for chain in chains),
@@ -61,6 +60,7 @@ def summarize(branch: Branch, spec: PointSpec, site_map: SiteMap) -> tuple[Summa
         slow_time=max(branch.tau, *slow),
         chi_noise=branch.chi_noise,
         observables=measured | localization | plain | _censuses(branch, spec.model),
+        columns={"lifespan_low": low, "lifespan_high": high, "lifespan_is_qs": is_qs},
     )
     histogram = reduce(Histogram.__add__, (chain.histogram for chain in chains))
     p_qs = np.trim_zeros(np.append(np.zeros(histogram.first), histogram.time), "b")
@@ -104,23 +104,6 @@ def _censuses(branch: Branch, model: Model) -> dict[str, Measurement]:
 def _memory_factor(estimate: Estimate) -> float:
     """Return the factor by which the term `memory` widens the noise."""
     return math.hypot(1, estimate.terms["memory"] / (estimate.terms["noise"] or math.inf))
-
-
-def _lifespan(chains: Sequence[ChainSums], rate: Measurement) -> Measurement:
-    """Return one over the rate of absorptions, with its error.
-
-    If some chains had a low start, the lifespan is NaN unless most chains have seen an absorption.
-    What is left of a low start can die out where the true state hardly ever does.
-    """
-    absorptions, dying = (
-        sum(chain.absorptions for chain in chains),
-        [c for c in chains if c.absorptions],
-    )
-    usual = 2 * len(dying) > len(chains) or not any(chain.low for chain in chains)
-    lifespan = 1 / rate.value if rate.value > 0 and usual else math.nan
-    few = absorptions < _FEW_ABSORPTIONS * len(chains)
-    relative = np.maximum(lifespan * rate.error, few / math.sqrt(max(absorptions, 1)))
-    return Measurement(lifespan, lifespan * float(relative))
 
 
 def _r_hat(chains: Sequence[ChainSums]) -> float:

@@ -48,6 +48,7 @@ def run(
     chains: int | None = None,
     estimator: Literal["controlled", "plain"] | None = None,
     precision: float | None = None,
+    lifespan_precision: float | None = None,
     max_events: float | None = None,
     max_wall: float | None = None,
     seed: int | None = None,
@@ -106,6 +107,8 @@ def run(
         estimator: plain gives the bare time averages, without the event loop's control variates.
             Replicas always give those. Default: controlled.
         precision: Relative error wanted on ⟨n⟩ and chi. Default: 0.01.
+        lifespan_precision: Go on until the lifespan has this relative error, however rare
+            extinctions are.
         max_events: End a point after this many events, or moves of replicas. Default: for automatic
             lengths, 1.2e11 moves, or 2e10 events and at least 500 a site.
         max_wall: End a point after so many seconds of all chains; not reproducible.
@@ -163,6 +166,7 @@ def sweep(
     chains: int | None = None,
     estimator: Literal["controlled", "plain"] | None = None,
     precision: float | None = None,
+    lifespan_precision: float | None = None,
     max_events: float | None = None,
     max_wall: float | None = None,
     theory: str | Sequence[str] | None = None,
@@ -226,6 +230,8 @@ def sweep(
         estimator: plain gives the bare time averages, without the event loop's control variates.
             Replicas always give those. Default: controlled.
         precision: Relative error wanted on ⟨n⟩ and chi. Default: 0.01.
+        lifespan_precision: Go on until the lifespan has this relative error, however rare
+            extinctions are.
         max_events: End a point after this many events, or moves of replicas. Default: for automatic
             lengths, 1.2e11 moves, or 2e10 events and at least 500 a site.
         max_wall: End a point after so many seconds of all chains; not reproducible.
@@ -286,6 +292,7 @@ def fss(
     chains: int | None = None,
     estimator: Literal["controlled", "plain"] | None = None,
     precision: float | None = None,
+    lifespan_precision: float | None = None,
     max_events: float | None = None,
     max_wall: float | None = None,
     peak: Literal["first", "last", "highest"] | None = None,
@@ -353,6 +360,8 @@ def fss(
         estimator: plain gives the bare time averages, without the event loop's control variates.
             Replicas always give those. Default: controlled.
         precision: Relative error wanted on ⟨n⟩ and chi. Default: 0.01.
+        lifespan_precision: Go on until the lifespan has this relative error, however rare
+            extinctions are.
         max_events: End a point after this many events, or moves of replicas. Default: for automatic
             lengths, 1.2e11 moves, or 2e10 events and at least 500 a site.
         max_wall: End a point after so many seconds of all chains; not reproducible.

@@ -255,6 +255,12 @@ OPTIONS = (
         within=(1e-30, 0.999999),
     ),
     Option(
+        "lifespan-precision",
+        "FRACTION",
+        "Go on until the lifespan has this relative error, however rare extinctions are.",
+        within=(1e-6, 0.999999),
+    ),
+    Option(
         "max-events",
         "COUNT",
         "End a point after this many events, or moves of replicas. "

@@ -20,7 +20,7 @@ _EXTENSIBLE = ("lambda", "method", "sizes", "samples", "peak", "critical")
 # has a precision of its own.
 _COMPARED_APART = (
     *("network", "format", "columns", "weighted", "directed", "vertex-rates"),
-    *("max-events", "max-wall", "precision", "vary"),
+    *("max-events", "max-wall", "precision", "lifespan-precision", "vary"),
 )
 
 
@@ -88,7 +88,14 @@ def is_redone(spec: Spec, point: Point) -> bool:
 
 def needs_work(spec: Spec, point: Point | None) -> bool:
     """Whether `spec` simulates a point that is stored so, or not at all."""
-    return point is None or is_redone(spec, point) or _asks_finer(spec, point)
+    if point is None or is_redone(spec, point):
+        return True
+    return _asks_finer(spec, point) or _asks_finer_lifespan(spec, point)
+
+
+def _asks_finer_lifespan(spec: Spec, point: Point) -> bool:
+    asked = point.summary.get("lifespan_precision") or math.inf
+    return (spec.lifespan_precision or math.inf) < asked
 
 
 def _allows_more(spec: Spec, point: Point) -> bool:
@@ -148,6 +155,8 @@ def covering(
         changes["lambda"] = tuple(sorted({*wanted.lambdas, *(key.infection_rate for key in keys)}))
     if precision and (wanted.chooses_precision or precision < wanted.precision):
         changes["precision"] = precision
+    if (stored.lifespan_precision or math.inf) < (wanted.lifespan_precision or math.inf):
+        changes["lifespan-precision"] = stored.lifespan_precision
     for key, value in stored.settings().items():
         if key in METHOD_OF and METHOD_OF[key] not in wanted.methods and stored.given(key):
             changes[key] = value

@@ -140,6 +140,7 @@ class Spec(BaseModel):
     steps: Count | None = None
     chains: Count | None = None
     precision: Real = DEFAULT_PRECISION
+    lifespan_precision: Real | None = None
     max_events: Count | None = None
     max_wall: Real | None = None
     peak: Annotated[str, BeforeValidator(values.choice(PEAKS))] = "highest"

@@ -26,7 +26,7 @@ from qscli.types.orders import Start
 from qscli.types.point_spec import EPOCH_GROWTH, PointSpec
 
 # The families of random streams, besides those of the measuring chains.
-COUPLED, EXTINGUISHED, TRIPS, POPULATIONS = 0, 1, 2, 4
+COUPLED, EXTINGUISHED, TRIPS, POPULATIONS, PASSAGES, OUTBREAKS = 0, 1, 2, 4, 5, 6
 
 
 class Method:

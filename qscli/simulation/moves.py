@@ -187,12 +187,6 @@ def _factor(factors: Floats | None, sites: NDArray[Any]) -> Floats | float:
     return 1.0 if factors is None else factors[sites]
 
 
-def _owners(order: SiteOrder) -> NDArray[np.int32]:
-    """Return for each entry of `neighbours` the site in whose row it lies."""
-    degree = np.repeat(order.run_degree, order.run_size)
-    return np.repeat(np.arange(order.sites, dtype=np.int32), degree)
-
-
 def _between(
     order: SiteOrder, target: NDArray[Any], source: NDArray[Any], factors: Any, symmetric: bool
 ) -> _Family:
@@ -205,7 +199,7 @@ def _between(
 
 
 def _along_arcs(order: SiteOrder, shares_rate: bool, symmetric: bool) -> _Family:
-    source = _owners(order)
+    source = order.owners
     factors = _factor(order.sending(shares_rate), source)
     if order.weights is not None:
         factors = factors * order.weights.astype(np.float64)
@@ -245,7 +239,7 @@ def _in_groups(order: SiteOrder, spec: PointSpec) -> tuple[GroupTable, dict[str,
     of_group = greatest[sizes]
     if infectivity is not None and len(sizes):
         of_group *= np.maximum.reduceat(infectivity[groups.members], groups.indptr[:-1])
-    target, group = _owners(order), order.neighbours
+    target, group = order.owners, order.neighbours
     rule = spec.rule_in_groups
     factors = (of_group * np.where(sizes > 2, rule.larger, rule.pairs))[group]
     factors *= _factor(susceptibility, target)

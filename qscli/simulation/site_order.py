@@ -109,6 +109,12 @@ class SiteOrder:
         return np.diff(self.run_end, prepend=0)
 
     @property
+    def owners(self) -> NDArray[np.int32]:
+        """For each entry of `neighbours`, the site in whose row it lies."""
+        degree = np.repeat(self.run_degree, self.run_size)
+        return np.repeat(np.arange(self.sites, dtype=np.int32), degree)
+
+    @property
     def neighbour_degree(self) -> float:
         """The mean degree at the end of an edge, <k^2> / <k>."""
         ends = self.run_size * self.run_degree

@@ -7,17 +7,20 @@ from typing import NamedTuple
 from qscli.errors import Damaged, InputError
 from qscli.simulation.chain import Chain
 from qscli.simulation.coupling import Trials
+from qscli.simulation.extinction_probe import extinguish
+from qscli.simulation.ladder import Pilot
 from qscli.simulation.methods import METHODS
 from qscli.simulation.moves import move_table
+from qscli.simulation.passage import Sampling
 from qscli.simulation.population import Population, population_memory
 from qscli.simulation.site_order import site_order_of
-from qscli.simulation.splitting import extinguish
 from qscli.simulation.starts import with_start
 from qscli.simulation.trips import Trips
 from qscli.types.arrays import Arrays
 from qscli.types.estimates import Progress
 from qscli.types.network import Network
 from qscli.types.orders import Couple, Extinguish, Measure, Order, Travel
+from qscli.types.passages import Split
 from qscli.types.point_spec import REMEMBERING, PointSpec
 from qscli.types.populations import Evolve
 
@@ -33,7 +36,7 @@ class Job(NamedTuple):
     """An order for one chain or probe of a point."""
 
     spec: PointSpec
-    order: Order | Evolve
+    order: Order | Evolve | Split
     state: Arrays | None  # the saved state to resume from; None for a new chain
 
 
@@ -64,13 +67,15 @@ def damaged(error: Exception) -> Damaged:
 def chain_of(
     network: Network,
     spec: PointSpec,
-    order: Measure | Couple | Travel | Evolve,
+    order: Measure | Couple | Travel | Evolve | Split,
     state: Arrays | None,
-) -> Chain | Trials | Trips | Population:
+) -> Chain | Trials | Trips | Population | Sampling:
     """Return the chain or the probe that carries out an order, resumed from `state` if given."""
     if isinstance(order, Evolve):
         return Population(move_table(network, spec), spec, order, state)
     sites = site_order_of(network)
+    if isinstance(order, Split):
+        return (Sampling if order.ladder else Pilot)(sites, spec, order, state)
     if isinstance(order, Couple):
         return Trials(sites, spec, order, state)
     if isinstance(order, Travel):

@@ -1,141 +1,99 @@
-"""The probe of extinction, which bounds the chance that an activity dies out.
+"""Multilevel splitting, which measures the chance of an event that is too rare to wait for.
 
-The probe first watches the activity, and then pushes n down to 0 by multilevel splitting, which is
-called the descent. It runs in one go, without checkpoints.
+A configuration has a height, which falls on the way to the event. The way is cut at a series of
+levels. A stage makes many tries from the configurations that have reached one level, and keeps
+those that reach the next level before they are back at the usual height. The product of the
+stages' shares of successes is an unbiased estimate of the whole chance, for any height and levels
+that were fixed in advance (Allen, Warren and ten Wolde, Phys. Rev. Lett. 94, 018104, 2005).
+
+Most of the work would go into tries that climb all the way back. A try that has climbed by a few
+levels is therefore ended at random, and one that is spared counts for more, which adds no bias.
+csrc/splitter.pxi has the inner loops.
 """
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from qscli._core.kernel import Kernel
-from qscli.simulation.methods import EXTINGUISHED, make_kernel
-from qscli.simulation.rates import rates_of
-from qscli.simulation.site_order import SiteOrder
-from qscli.types.arrays import Arrays, Sites, to_array
-from qscli.types.orders import Extinguish
-from qscli.types.point_spec import PointSpec
-from qscli.types.records import ExtinctionRecord
-from qscli.types.sums import Histogram, Work
+from qscli._core.kernel import Kernel, Splitter
+from qscli.types.arrays import Floats, Sites
 
-# These constants are choices, unless a reason is given.
-# The shares of the order's steps for relaxing and for watching. The descent comes on top.
-_RELAXING, _WATCHING = 0.1, 0.5
-_STEPS_PER_SEED = 1000  # a confined region begins with at most one infected site per so many steps
-_LOOKS = 64  # the number of configurations that are saved while watching
-_POOL = 16  # a descent begins from this many of them, whose n lies just below the median
-_LEVELS = 40  # the most levels of n in a descent
-_HUB_SHARE = 3  # a hub is next to at least one in so many of the sites
-# For a descent without such a hub and with one: the tries that have to reach each level, and the
-# limit on the steps as a multiple of the order's.
-_EFFORT = {False: (8, 1), True: (64, 16)}
-# The bound lies this many standard errors above the logarithm of the estimated chance. Common
-# ancestors make the true standard error twice as large as the computed one.
-_SAFETY = 5
+# The columns of a particle. AGE is the ticks since the first level, and DEATHS counts the
+# absorptions in the stride that has ended its passage.
+WEIGHT, HEIGHT, AGE, DEATHS = range(4)
 
 
-class _Configuration(NamedTuple):
-    """A saved configuration of the kernel, from which a try can begin."""
+class Pool(NamedTuple):
+    """The configurations that have reached a level, each of which is called a particle."""
 
-    infected: int
-    sites: Sites
-    states: Sites
+    pairs: Sites  # rows of a site and its state, particle after particle
+    bounds: NDArray[np.intp]  # where each particle's rows begin, and where the last one's end
+    rows: Floats  # the columns of each particle
 
+    @classmethod
+    def of(cls, pairs: Sites, height: float, deaths: int = 0) -> "Pool":
+        """Return a pool of one new particle."""
+        return cls(pairs, np.array([0, len(pairs)]), np.array([[1.0, height, 0.0, deaths]]))
 
-def _configuration(kernel: Kernel) -> _Configuration:
-    return _Configuration(kernel.infected, *kernel.configuration())
+    @classmethod
+    def joined(cls, pools: Sequence["Pool"]) -> "Pool":
+        """Return a pool of all these particles."""
+        sizes = [np.zeros(1, np.intp), *(np.diff(pool.bounds) for pool in pools)]
+        return cls(
+            np.concatenate([np.empty((0, 2), np.uint32), *(pool.pairs for pool in pools)]),
+            np.cumsum(np.concatenate(sizes)),
+            np.concatenate([np.empty((0, 4)), *(pool.rows for pool in pools)]),
+        )
 
+    @property
+    def size(self) -> int:
+        """The number of particles."""
+        return len(self.rows)
 
-def extinguish(sites: SiteOrder, spec: PointSpec, order: Extinguish) -> Arrays:
-    """Run a probe of extinction, and return the arrays that `extinction_record` reads."""
-    rates, stream = rates_of(sites, spec), (EXTINGUISHED, int(order.sites[0]), 0)
-    # Under RBC a region that has died out would lie dormant, and look like a smaller one.
-    spec = replace(spec, method="rat")
-    kernel = make_kernel(sites, rates, spec, start=order.sites, stream=stream)
-    if order.confined:
-        kernel.confine()
-        # A large region would take all the steps to come down from being wholly infected.
-        if len(order.sites) > (most := order.steps // _STEPS_PER_SEED):
-            kernel.set_infected(order.sites[:most])
-    kernel.advance(int(_RELAXING * order.steps), math.inf)
-    kernel.forget_histogram(kernel.clock)
-    looks = []
-    for _ in range(_LOOKS):
-        kernel.advance(int(_WATCHING * order.steps / _LOOKS), math.inf)
-        looks.append(_configuration(kernel))
-    first, ticks = kernel.drain_histogram(kernel.clock)
-    absorptions = kernel.absorptions
-    looks.sort(key=lambda look: look.infected)
-    usual = looks[_LOOKS // 2].infected
-    chance = 1.0
-    if not absorptions:
-        # Only a hub's activity can collapse at a stroke. Elsewhere a descent that does not get to
-        # the end shows just that there is no quick way down.
-        run = np.searchsorted(sites.run_end, order.sites.min(), side="right")
-        hub = _HUB_SHARE * sites.run_degree[run] > len(order.sites)
-        descendants, times = _EFFORT[bool(hub)]
-        pool = looks[_LOOKS // 2 - _POOL : _LOOKS // 2]
-        last_step = min(kernel.steps + times * order.steps, order.most_steps)
-        chance, complete = _descend(kernel, pool, usual, descendants, last_step)
-        chance *= bool(complete or hub)
-    return {
-        "status": to_array({"work": Work(kernel.steps, kernel.steps)}),
-        "integers": np.array([len(order.sites), first, absorptions]),
-        "time": ticks * rates.tick,
-        "descent": np.array(chance),
-    }
+    @property
+    def weight(self) -> float:
+        """The total weight of the particles."""
+        return math.fsum(self.rows[:, WEIGHT])
+
+    def mean(self, column: int) -> float:
+        """Return the weighted mean of a column."""
+        return math.fsum(self.rows[:, WEIGHT] * self.rows[:, column]) / self.weight
+
+    def particle(self, index: int) -> Sites:
+        """Return the rows of `pairs` that belong to one particle."""
+        return self.pairs[self.bounds[index] : self.bounds[index + 1]]
+
+    def picks(self, count: int, offset: float) -> NDArray[np.intp]:
+        """Return `count` particles in proportion to their weights, by systematic resampling.
+        `offset` is a random number between 0 and 1."""
+        total = np.cumsum(self.rows[:, WEIGHT])
+        places = np.searchsorted(total, (np.arange(count) + offset) * (total[-1] / count), "right")
+        return np.minimum(places, self.size - 1)
 
 
-def _descend(
-    kernel: Kernel, pool: list[_Configuration], usual: int, descendants: int, last_step: float
-) -> tuple[float, bool]:
-    """Return a bound on the chance that a dip from `pool` dies out before n is back at `usual`, and
-    whether the descent reached n = 0.
+class Stage(NamedTuple):
+    """The way from one level to the next: see Splitter.tries."""
 
-    Each level is tried from the configurations that have reached the level above, and the chances
-    of the levels are multiplied. If the steps run out, the bound is on the chance of getting so
-    far.
-    """
-    log_chance = variance = 0.0
-    for level in np.unique(np.linspace(0, usual, _LEVELS, endpoint=False, dtype=int))[::-1]:
-        reached: list[_Configuration] = []
-        tries = 0
-        while len(reached) < descendants and kernel.steps < last_step:
-            for start in pool:  # each equally often
-                if (end := _fall(kernel, start, level, usual, last_step)) is not None:
-                    reached.append(end)
-            tries += len(pool)
-        if len(reached) < descendants or any(end.infected > level for end in reached):
-            break
-        log_chance += math.log(len(reached) / tries)
-        variance += 1 / len(reached) - 1 / tries
-        pool = reached
-    complete = not any(end.infected for end in pool)
-    return min(math.exp(log_chance + _SAFETY * math.sqrt(variance)), 1.0), complete
+    levels: Sequence[float]  # the last is the one to reach
+    top: float  # the usual height
+    sparing: Sequence[float] = ()
+    patience: float = math.inf
+    last_step: float = math.inf
+
+    def attempt(
+        self, splitter: Splitter, pool: Pool, picks: NDArray[np.intp], steps: float = 2**62
+    ) -> tuple[int, Pool | None]:
+        """Make a try from each pick, or from as many as `steps` allow. Return the number of tries,
+        and the particles that have reached the level, or None if the work has stalled."""
+        ladder = np.array(self.levels, float), np.array(self.sparing, float), self.top
+        limits = int(steps), self.patience, self.last_step
+        made, stalled, pairs, bounds, rows = splitter.tries(pool, picks, *ladder, *limits)
+        return made, None if stalled else Pool(pairs, bounds, rows)
 
 
-def _fall(
-    kernel: Kernel, start: _Configuration, level: int, usual: int, last_step: float
-) -> _Configuration | None:
-    """Run from `start`, and return the configuration in which n is down to `level` or the steps
-    have run out. Return None if n gets above `usual` first."""
-    if start.infected <= level:
-        return start
-    kernel.set_configuration(start.sites, start.states)
-    before = kernel.absorptions
-    while level < kernel.infected <= usual and kernel.absorptions == before:
-        if (left := last_step - kernel.steps) < 1:
-            break
-        kernel.advance(int(min(2 + usual // 6, left)), math.inf)
-    if kernel.absorptions > before:
-        return start._replace(infected=0)
-    return _configuration(kernel) if kernel.infected <= usual else None
-
-
-def extinction_record(state: Arrays) -> ExtinctionRecord:
-    """Return the record of a probe from the arrays that `extinguish` gave."""
-    sites, first, absorptions = state["integers"].tolist()
-    histogram = Histogram(first, state["time"])
-    return ExtinctionRecord(sites, histogram, absorptions, float(state["descent"]))
+def pairs_of(kernel: Kernel) -> Sites:
+    """Return the kernel's configuration, as rows of a site and its state."""
+    return np.column_stack(kernel.configuration())

@@ -84,7 +84,7 @@ class EngineRun:
     ) -> None:
         self._network, self._start = network, start
         self._site_map = site_map = site_order_of(network).site_map
-        self._spec = replace(
+        self.spec = replace(
             spec, healing_scale=site_map.healing_scale, largest_group=site_map.largest_group
         )
         self._aside: Arrays | None = None
@@ -110,6 +110,11 @@ class EngineRun:
     def pending(self) -> list[str]:
         """The names of the jobs that have yet to finish this round."""
         return self._run.pending
+
+    @property
+    def spent(self) -> float:
+        """The events of both engines so far, as --max-events counts them."""
+        return self._run.spent + self._spent_elsewhere
 
     def job(self, name: str) -> Job:
         """Return the named job of this round, ready to run."""
@@ -138,16 +143,16 @@ class EngineRun:
         result, other = run.decide(label_of), self._other
         if result is None and other in choice.needed:
             self._update_forecasts()
-        left = self._user_limit - run.spent - self._spent_elsewhere
+        left = self._user_limit - self.spent
         counted = choice.forecast(other) / (MOVES_PER_EVENT if other == EVENTS else 1)
-        viable = counted < (left if other == EVENTS else min(left, limit_of(self._spec)))
+        viable = counted < (left if other == EVENTS else min(left, limit_of(self.spec)))
         if result is None:
             untried = choice.engine == REPLICAS and EVENTS not in choice.spent
             least = self._to_outlast(run.plan) if untried else 0.0
             if viable and max(choice.forecast(other), least) < choice.forecast(choice.engine):
                 self._switch(run.checkpoint())
             return None
-        if viable and not (result.summary.converged or self._spec.max_wall):
+        if viable and not (result.summary.converged or self.spec.max_wall):
             del choice.needed[choice.engine]
             self._switch(None)
             return None
@@ -171,16 +176,16 @@ class EngineRun:
     @property
     def _user_limit(self) -> float:
         """The user's limit on both engines together. A search's limit is for each separately."""
-        spec = self._spec
+        spec = self.spec
         return math.inf if spec.limited_by_search else spec.max_events or math.inf
 
     @property
     def _rate(self) -> float:
         """The moves of the replica engine in a unit of simulated time."""
-        return move_table(self._network, self._spec).rate
+        return move_table(self._network, self.spec).rate
 
     def _open(self, checkpoint: Arrays | None) -> PointRun[Any, Any]:
-        spec = self._spec
+        spec = self.spec
         if math.isfinite(self._user_limit):
             spec = replace(spec, max_events=int(self._user_limit) - self._spent_elsewhere)
         sites = self._network.sites
@@ -201,7 +206,7 @@ class EngineRun:
 
     def _first_choice(self) -> _Choice:
         """Choose the engine of the first round, from the options and the size of the network."""
-        spec, network = self._spec, self._network
+        spec, network = self.spec, self._network
         memory = population_memory(network.sites, spec) + table_memory(network)
         beyond = beyond_events(spec.model, network)
         if spec.engine == REPLICAS or beyond:
@@ -227,26 +232,26 @@ class EngineRun:
     def _untried_events(self) -> float:
         """The forecast for the event loop before it has run, in moves."""
         if self._is_small:
-            return limit_of(self._spec)
+            return limit_of(self.spec)
         return (
             _TRYING_FACTOR
             * MOVES_PER_EVENT
-            * max(FIRST_STEPS, self._spec.least_steps(self._network.sites))
+            * max(FIRST_STEPS, self.spec.least_steps(self._network.sites))
         )
 
     @property
     def _move_cost(self) -> float:
-        return move_table(self._network, self._spec).cost
+        return move_table(self._network, self.spec).cost
 
     @property
     def _is_small(self) -> bool:
-        if self._network.sites >= _SMALL_NETWORK_MOVES or self._spec.may_be_bistable:
+        if self._network.sites >= _SMALL_NETWORK_MOVES or self.spec.may_be_bistable:
             return False
-        return self._rate < _SMALL_NETWORK_MOVES * self._spec.recovery_rate
+        return self._rate < _SMALL_NETWORK_MOVES * self.spec.recovery_rate
 
     def _first_round(self, rate: float) -> float:
         """Return the moves of the replica engine's first round, at `rate` moves per unit time."""
-        return ReplicaPlanner(self._spec, self._network.sites, rate).first().needed
+        return ReplicaPlanner(self.spec, self._network.sites, rate).first().needed
 
     def _update_forecasts(self) -> None:
         """Forecast both engines anew, from the plan that the running engine has just made."""
@@ -267,7 +272,7 @@ class EngineRun:
                 events = min(events, max(_PROVISIONAL_FACTOR * spent, least))
             choice.needed[EVENTS] = MOVES_PER_EVENT * events
             if REPLICAS not in choice.spent and self._is_small:
-                choice.needed[EVENTS] = limit_of(self._spec)
+                choice.needed[EVENTS] = limit_of(self.spec)
                 return
             choice.foreseen = _FORECAST_MARGIN * self._replicas_foreseen(
                 outlook, choice.needed[EVENTS]
@@ -282,7 +287,7 @@ class EngineRun:
         If that is far less than the populations need for their average, the event loop is tried at
         once.
         """
-        events = 2 * plan.mean_active * self._spec.recovery_rate * _EFFECTIVE_COPIES / self._rate
+        events = 2 * plan.mean_active * self.spec.recovery_rate * _EFFECTIVE_COPIES / self._rate
         share = MOVES_PER_EVENT * events / _BEST_CONTROL_GAIN
         least = share * plan.averaging if math.isfinite(plan.averaging) else 0.0
         at_once = _TRYING_FACTOR * share < 1 and not self._is_small
@@ -295,12 +300,7 @@ class EngineRun:
             return 0.0
         time = _CHAIN_PER_RELAXATION * plan.relaxed
         return (
-            _TRYING_FACTOR
-            * MOVES_PER_EVENT
-            * 2
-            * plan.mean_active
-            * self._spec.recovery_rate
-            * time
+            _TRYING_FACTOR * MOVES_PER_EVENT * 2 * plan.mean_active * self.spec.recovery_rate * time
         )
 
     def _replicas_foreseen(self, outlook: Outlook, rival: float) -> float:
@@ -310,7 +310,7 @@ class EngineRun:
         returned and the table of moves is not built.
         """
         time = _RELAXATION_TAUS * outlook.tau + outlook.plain_time / _EFFECTIVE_COPIES
-        rate = 2 * self._network.sites * self._spec.recovery_rate
+        rate = 2 * self._network.sites * self.spec.recovery_rate
         if (least := max(rate * time, _TRYING_FACTOR * self._first_round(rate))) >= rival:
             return least
         rate = self._rate

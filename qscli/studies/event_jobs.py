@@ -8,8 +8,8 @@ import numpy as np
 
 from qscli.simulation.chain import Status, chain_record, infected_sites
 from qscli.simulation.coupling import trials_record, trials_work
+from qscli.simulation.extinction_probe import extinction_record
 from qscli.simulation.slices import Job
-from qscli.simulation.splitting import extinction_record
 from qscli.simulation.trips import trips_record
 from qscli.studies.planner import Plan, States
 from qscli.types.arrays import Arrays, from_array

@@ -17,6 +17,7 @@ from qscli import interrupts
 from qscli.simulation.site_order import site_order_of
 from qscli.simulation.slices import Outcome
 from qscli.studies.engine_choice import EngineRun
+from qscli.studies.lifespan_run import LifespanRun, of_chains
 from qscli.studies.neighbour_start import start_between
 from qscli.types.arrays import Arrays
 from qscli.types.estimates import PointResult, Progress
@@ -75,7 +76,7 @@ class OpenPoint:
     """A point that an executor has begun and has not yet ended."""
 
     task: Task
-    run: EngineRun
+    run: EngineRun | LifespanRun
     due: float  # the time of the next checkpoint, on the monotonic clock
     running: set[str] = field(default_factory=set)  # the jobs that have a slice on a thread
     unsaved: bool = False  # a slice has returned since the last checkpoint
@@ -168,8 +169,14 @@ class Executor(ABC):
     def _open(self, task: Task, host: Host) -> OpenPoint:
         network = host.network(task.key.network)
         start = start_between(task.neighbours, task.spec, site_order_of(network).site_map)
-        run = EngineRun(network, task.spec, host.checkpoint(task), start)
-        return OpenPoint(task, run, _due(host))
+
+        def chains(spec: PointSpec, checkpoint: Arrays | None) -> EngineRun:
+            return EngineRun(network, spec, checkpoint, start)
+
+        spec, checkpoint = task.spec, host.checkpoint(task)
+        if spec.lifespan_precision:
+            return OpenPoint(task, LifespanRun(network, spec, checkpoint, chains), _due(host))
+        return OpenPoint(task, chains(spec, checkpoint and of_chains(checkpoint)), _due(host))
 
     @staticmethod
     def _needs_host(point: OpenPoint) -> bool:

@@ -93,6 +93,7 @@ def point_spec(spec: Spec, key: PointKey) -> PointSpec:
         t_avg=spec.t_avg,
         steps=spec.steps,
         precision=spec.precision,
+        lifespan_precision=spec.lifespan_precision,
         max_events=spec.max_events,
         max_wall=spec.max_wall,
         chains=spec.chains,

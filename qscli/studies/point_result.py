@@ -47,7 +47,7 @@ def _on_one_branch(
     columns: dict[str, Scalar] = {"bistable": False if tested else None}
     columns |= {"branch": name, "lasted": lasted(branch.chains) if name else None}
     columns |= dict.fromkeys(LOWER + name for name in (*result.summary.row(), "lasted"))
-    return replace(result, summary=replace(result.summary, branches=columns))
+    return replace(result, summary=result.summary.adding(columns))
 
 
 def _on_two_branches(
@@ -59,7 +59,7 @@ def _on_two_branches(
     columns[f"{LOWER}lasted"] = lower_time
     converged = upper.summary.converged and lower.summary.converged
     return PointResult(
-        replace(upper.summary, converged=converged, branches=columns),
+        replace(upper.summary.adding(columns), converged=converged),
         Folders({"": upper.arrays, "lower": lower.arrays}),
         (
             *(f"on the upper branch, {warning}" for warning in upper.warnings),

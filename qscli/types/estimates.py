@@ -1,7 +1,7 @@
 """What a point reports: its progress while it runs, and its result when it has ended."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -75,15 +75,20 @@ class Summary:
     slow_time: float
     chi_noise: float
     observables: Mapping[str, Measurement]
-    branches: Mapping[str, Scalar] = field(default_factory=dict)  # more columns, for group models
+    # More columns, such as those of a lower branch. They take the place of any of the same name.
+    columns: Mapping[str, Scalar] = field(default_factory=dict)
 
     def row(self) -> dict[str, Scalar]:
         """Return the summary as one flat row of a table, with None in place of NaN."""
         row = asdict(self)
         for name, (value, error) in row.pop("observables").items():
             row[name], row[f"{name}_err"] = float(value), float(error)
-        row |= row.pop("branches")
+        row |= row.pop("columns")
         return {name: value if value == value else None for name, value in row.items()}
+
+    def adding(self, columns: Mapping[str, Scalar]) -> "Summary":
+        """Return the summary with these further columns."""
+        return replace(self, columns={**self.columns, **columns})
 
 
 @dataclass(frozen=True)

@@ -76,6 +76,7 @@ class PointSpec:
     t_avg: float | None = None  # None, and no `steps`: until `precision` is met
     steps: int | None = None  # average over this many steps of the paper's algorithm
     precision: float = DEFAULT_PRECISION
+    lifespan_precision: float | None = None  # None: the lifespan has whatever error it gets
     max_events: int | None = None
     max_wall: float | None = None  # seconds; the one limit that is not reproducible
     chains: int | None = None  # None: the controller chooses

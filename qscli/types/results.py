@@ -1,6 +1,7 @@
 """The records of a result: its points, networks and tables. Arrays that live in a file are read on
 each use. `api/results.py` adds what only Python users need."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -30,7 +31,14 @@ ADDED_COLUMNS = {
     "ipr_nav": None,
     "ipr_nav_err": None,
     "engine": "events",
+    "lifespan_low": None,
+    "lifespan_high": None,
+    "lifespan_is_qs": None,
 }
+# These columns come last too, but only some points have them.
+_LIFESPAN_COLUMNS = re.compile(
+    r"lower_lifespan_(low|high|is_qs)|lifespan_precision|time_to_ignite.*"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,7 +192,8 @@ class Results:
         for point in self.points:
             summary = point.summary
             censuses = [name + end for name in census_columns(summary) for end in ("", "_err")]
-            last = {name: summary.get(name) for name in (*ADDED_COLUMNS, *censuses)}
+            later = filter(_LIFESPAN_COLUMNS.fullmatch, summary)
+            last = {name: summary.get(name) for name in (*ADDED_COLUMNS, *censuses, *later)}
             first = {name: value for name, value in summary.items() if name not in last}
             rows.append(first | {"network": position[point.network.key]} | last)
         return rows
