@@ -109,6 +109,7 @@ typedef struct {
     uint64_t *blocked;      /* a bit for each site that is infected or immune */
     uint32_t *immune_place; /* SIRS: a site's position in `members` while it is immune, else 0 */
     qs_pick next;           /* who acts in the coming step */
+    uint32_t entered;       /* the site that has joined a class last */
 
     /* A coupled trial only. The marked sites are the infected ones that a path of infection leads
      * to from one seed: under SIS, exactly a second chain on the same random events. */
@@ -267,7 +268,7 @@ QS_INLINE qs_pick qs_admit(qs_chain *chain, qs_sums *sums, uint32_t site, uint64
     qs_member *member = qs_join(chain, sums, QS_WITHIN(kind, chain->classes, QS_CLASSES));
     const qs_run *run = qs_run_of(chain, site);
     uint32_t degree = run->degree, row = run->origin + site * degree;
-    member->site = site;
+    member->site = chain->entered = site;
     member->row = row;
     member->degree = degree;
     qs_aim(chain, member, (uint32_t)qs_scale(bits, degree), fetch);

@@ -122,7 +122,7 @@ cdef extern from "dispatch.h" nogil:
         uint64_t *blocked
         uint32_t *immune_place
         qs_pick next
-        uint32_t marks
+        uint32_t entered, marks
         uint64_t *marked
         uint32_t *difference
         double clock, lifetime

@@ -531,3 +531,4 @@ cdef class Kernel:
 
 
 include "splitter.pxi"
+include "outbreak.pxi"

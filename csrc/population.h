@@ -99,6 +99,9 @@ typedef struct {
     uint32_t left;                     /* of those copies */
     uint32_t n[QS_STRAINS][QS_COPIES]; /* their sites in each vital set */
     qs_move last[QS_COPIES];           /* the site of the absorbing move, and its state before */
+    /* Unless it is null, a row for each vertex, with the copies in which it has been active. */
+    qs_row *seen;
+    const uint32_t *vertex_of;
 } qs_watch;
 
 static inline int qs_bit(const qs_row *row, uint32_t copy) {

@@ -48,6 +48,8 @@ cdef extern from "population.h" nogil:
         uint32_t left
         uint32_t n[QS_STRAINS][QS_COPIES]
         qs_move last[QS_COPIES]
+        qs_row *seen
+        const uint32_t *vertex_of
 
     ctypedef struct qs_replica_loop:
         void (*advance)(const qs_move_table *, qs_row *, qs_row *, qs_generators *, uint64_t,

@@ -193,6 +193,11 @@ QS_HELPER void QS(make)(const qs_move_table *table, qs_row *rows, qs_row *masks,
     else if (transition) QS(apply_group)(&table->groups, rows, move, mask, rng);
     else QS(apply_edge)(a, a, mask, 0);
     if (!watch) return;
+    for (int part = 0; watch->seen && part < QS_PARTS; part++) {
+        QS_PART(watch->seen + watch->vertex_of[move.a], part) |=
+            QS(in_states)(a, part, (2u << table->active) - 2, planes);
+        if (form == QS_EDGES) QS_PART(watch->seen + watch->vertex_of[move.b], part) |= QS_PART(b, part);
+    }
     for (uint32_t vital = 0; vital < (planes == 1 ? 1 : table->vitals); vital++) {
         for (int part = 0; part < QS_PARTS; part++) {
             QS_PART(&before, part) = QS(in_states)(saved, part, table->vital[vital], planes);

@@ -320,6 +320,35 @@ cdef class Copies:
                 self.move()
                 self.look()
 
+    def spread(self, uint64_t moves, uint64_t[::1] living, seen, const uint32_t[::1] vertex_of):
+        """Make so many moves in the `living` copies, without restarts. This needs the method rbc.
+
+        A copy that is absorbed leaves `living`. `seen` is as in qs_watch, padded to a multiple of 16
+        rows. Returns each copy's n, and the number of vertices that it has seen.
+        """
+        cdef qs_watch *watch = self.watch
+        cdef qs_move_table vertices = self.table
+        cdef uint32_t[::1] covered = np.empty(QS_COPIES, np.uint32)
+        cdef uint32_t copy
+        vertices.sites, vertices.planes = len(seen), 1
+        watch.seen, watch.vertex_of, watch.left = <qs_row *>address(seen), &vertex_of[0], 0
+        with nogil:
+            self.count(self.strains)
+            memcpy(watch.n, &self.counts[0, 0] if self.strains else &self.n[0],
+                   self.table.vitals * sizeof(self.n))
+            memcpy(&watch.copies, &living[0], sizeof(qs_row))
+            for copy in range(QS_COPIES):
+                watch.left += qs_bit(&watch.copies, copy)
+            select(self.chosen_masks, self.masks, &watch.copies, 0)
+            self.loop.advance(
+                &self.table, self.rows, self.chosen_masks, self.generators, moves, watch
+            )
+            memcpy(&living[0], &watch.copies, sizeof(qs_row))
+            self.count(self.strains)
+            self.loop.count(&vertices, watch.seen, 2, &covered[0])
+        watch.seen = NULL
+        return np.array(self.n), np.asarray(covered)
+
     cdef inline qs_rng *rng(self) noexcept nogil:
         return &self.generators.single
 

@@ -154,6 +154,7 @@ QS_INLINE qs_pick qs_enlist(qs_chain *chain, qs_totals *totals, uint32_t site, u
                                              ((int64_t)(busy * span) & -QS_STATES) | state};
     *member = (qs_member){site, 0, run->origin + site * run->degree, run->degree};
     qs_table_aim(chain, member, &bits);
+    chain->entered = site;
     if (tracks) table->member_of[site] = (uint32_t)(member - chain->members);
     return added;
 }

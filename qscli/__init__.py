@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from qscli._version import __version__
-from qscli.api import fss, load, run, sweep, theory
+from qscli.api import fss, load, outbreak, run, sweep, theory
 from qscli.errors import InputError, QsimError
 
 # These classes need NumPy, so they are imported on first use.
@@ -39,6 +39,7 @@ __all__ = [
     "__version__",
     "fss",
     "load",
+    "outbreak",
     "run",
     "sweep",
     "theory",

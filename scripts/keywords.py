@@ -29,6 +29,7 @@ _FUNCTIONS = {
     "run": ("Simulate one infection rate", "Results", _SIMULATED),
     "sweep": ("Simulate a curve against lambda and find its peaks", "Results", _SIMULATED),
     "fss": ("Simulate networks of several sizes and fit exponents", "Results", _SIMULATED),
+    "outbreak": ("Simulate outbreaks from a chosen start", "Results", _SIMULATED),
     "theory": (
         "Solve mean-field theories",
         "Predictions | Survey",

@@ -13,10 +13,12 @@ from qscli.networks.build import build_network
 from qscli.simulation.site_order import site_order_of
 from qscli.simulation.slices import Outcome, chain_of, run_slice
 from qscli.storage.scratch import Scratch
-from qscli.studies.engine_choice import EngineRun
+from qscli.studies.executor import run_of
 from qscli.studies.neighbour_start import start_between
 from qscli.types.network import Network, RawNetwork, VertexRates
 from qscli.types.orders import Couple, Measure, Travel
+from qscli.types.outbreaks import Spread
+from qscli.types.passages import Split
 from qscli.types.point_spec import PointSpec
 from qscli.types.results import Point
 from tests.oracle import SIRS, SIS, MasterEquation, table_of_rates
@@ -56,7 +58,7 @@ def carry_out(network, job):
 
 def finish(network, spec, checkpoint=None, carry_out=carry_out, watch=lambda run: None, start=None):
     """One point, chain after chain."""
-    run = EngineRun(network, spec, checkpoint, start)
+    run = run_of(network, spec, checkpoint, start)
     while True:
         while run.pending:
             run.receive(run.pending[0], carry_out(network, run.job(run.pending[0])))
@@ -94,7 +96,7 @@ def in_pieces(network, spec, largest=4.0):
     rng = np.random.default_rng(0)
 
     def piece(network, job):
-        if not isinstance(job.order, Measure | Couple | Travel):
+        if not isinstance(job.order, Measure | Couple | Travel | Split | Spread):
             return carry_out(network, job)
         chain = chain_of(network, *job)
         while not chain.done and rng.random() > 0.02:
@@ -102,7 +104,7 @@ def in_pieces(network, spec, largest=4.0):
         return Outcome(Scratch(chain.state()), chain.done, None)
 
     def resumed(run):
-        return EngineRun(network, spec, Scratch(run.checkpoint()))
+        return run_of(network, spec, Scratch(run.checkpoint()))
 
     return finish(network, spec, carry_out=piece, watch=resumed)
 

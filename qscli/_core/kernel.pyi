@@ -119,3 +119,10 @@ class Splitter:
         patience: float,
         last_step: float,
     ) -> tuple[int, bool, NDArray[np.uint32], NDArray[np.intp], NDArray[np.float64]]: ...
+
+class Runs:
+    arrays: dict[str, NDArray[Any]]
+    def __init__(
+        self, kernel: Kernel, course: Any, sums: Any, tick: float, patience: int
+    ) -> None: ...
+    def advance(self, steps: int, runs: float) -> None: ...

@@ -45,7 +45,7 @@ def interval(lifespan: Measurement) -> tuple[float, float]:
 
     value, error = lifespan
     if not error > 0:
-        return math.nan, math.nan
+        return value + error, value + error  # exact, or not known
     count = (value / error) ** 2
     least, most = gammaincinv([count, count + 1], [_TAIL, 1 - _TAIL]).tolist()
     return value * (count / most), value * (count / least) if least else math.nan
@@ -56,7 +56,7 @@ def counted_interval(chains: Sequence[ChainSums], lifespan: Measurement) -> tupl
     the time for which the copies have been watched."""
     from scipy.special import gammaincinv
 
-    if lifespan.error > 0:
+    if lifespan.error >= 0:
         return interval(lifespan)
     watched = sum(chain.duration * chain.copies for chain in chains)
     absorptions = sum(chain.absorptions for chain in chains)
@@ -68,7 +68,7 @@ def is_quasistationary(method: str, lifespan: Measurement, slow_time: float) -> 
     its error. It is None if RAT's lifespan is not known."""
     if method != "rat":
         return method == "sqs"
-    return _RESTART_SCALES * slow_time < lifespan.error if lifespan.error > 0 else None
+    return _RESTART_SCALES * slow_time < lifespan.error if lifespan.error >= 0 else None
 
 
 def columns(name: str, value: Measurement) -> dict[str, Scalar]:

@@ -20,7 +20,7 @@ FilePath = str | os.PathLike[str]
 Numbers = float | str | Iterable[float | str]
 P = ParamSpec("P")
 T = TypeVar("T")
-_STUDY_MODULES = {"run": "single", "sweep": "sweep", "fss": "fss"}
+_STUDY_MODULES = {"run": "single", "sweep": "sweep", "fss": "fss", "outbreak": "outbreak"}
 _SPELLINGS_OF_LAMBDA = ("lambda", "lambda_", "infection_rate")
 
 
@@ -86,7 +86,7 @@ def _resolved(command: str, network: Any, options: dict[str, Any]) -> Spec:
 
 
 def simulate(spec: Spec) -> records.Results:
-    """Run the study of `run`, `sweep` or `fss`."""
+    """Run the study of `run`, `sweep`, `fss` or `outbreak`."""
     if spec.plot:
         import_module("qscli.plots").check_target(spec.plot)
     study = import_module(f"qscli.studies.{_STUDY_MODULES[spec.command]}")

@@ -78,8 +78,8 @@ def run(
             `healing`, `susceptibility` and `infectivity`.
         component: Vertices to keep. Default: largest.
         immunize: Immunize this fraction of the vertices: random, by degree, or by acquaintance.
-        model: The process (sis, cp, sirs, critical-mass, nonlinear), a model file, or the contents
-            of one as a dict. Default: sis.
+        model: The process (sis, cp, sirs, sir, critical-mass, nonlinear), a model file, or the
+            contents of one as a dict. Default: sis.
         set: Override parameters of the model file, as in `{'ratio': 0.8}`.
         method: The restart rule. Default: rat.
         lambda_: Infection rate.
@@ -200,8 +200,8 @@ def sweep(
         samples: Independent random networks, or draws of the immunized. Default: 1.
         vary: Repeat the study for each value of a model's option or parameter, of `immunize`, or of
             a generator's key, as in `{'network.gamma': [2.3, 2.7]}`.
-        model: The process (sis, cp, sirs, critical-mass, nonlinear), a model file, or the contents
-            of one as a dict. Default: sis.
+        model: The process (sis, cp, sirs, sir, critical-mass, nonlinear), a model file, or the
+            contents of one as a dict. Default: sis.
         set: Override parameters of the model file, as in `{'ratio': 0.8}`.
         method: Restart rules, from rat, sqs, rbc, hub, uniform. Default: rat; sqs with `critical`.
         lambda_: Infection rates: a,b,c or start:stop:count or start:stop:count:log. Default: chosen
@@ -330,8 +330,8 @@ def fss(
         samples: Independent random networks, or draws of the immunized. Default: 1.
         vary: Repeat the study for each value of a model's option or parameter, of `immunize`, or of
             a generator's key, as in `{'network.gamma': [2.3, 2.7]}`.
-        model: The process (sis, cp, sirs, critical-mass, nonlinear), a model file, or the contents
-            of one as a dict. Default: sis.
+        model: The process (sis, cp, sirs, sir, critical-mass, nonlinear), a model file, or the
+            contents of one as a dict. Default: sis.
         set: Override parameters of the model file, as in `{'ratio': 0.8}`.
         method: Restart rules, from rat, sqs, rbc, hub, uniform. Default: rat; sqs with `critical`.
         lambda_: Infection rates: a,b,c or start:stop:count or start:stop:count:log. Default: chosen
@@ -368,6 +368,109 @@ def fss(
         peak: The peak of chi to follow. Default: highest.
         critical: Find the critical point and its exponents, by a data collapse.
         theory: Lay these theories over `plot`, from hmf, qmf, pqmf, nonbacktracking.
+        seed: Master seed. Default: drawn, printed and stored.
+        jobs: Chains simulated at once. Default: all available cores.
+        scheduler: Run the chains on this Dask scheduler.
+        output: HDF5 result file. The same command resumes it.
+        checkpoint_every: Wall time between checkpoints; needs `output`. Default: 60.
+        plot: Also draw the result, as PNG, PDF or SVG.
+        force: Replace what the output holds.
+        quiet: Print no progress or notices; warnings and errors remain.
+
+    Returns:
+        The points. One that has not converged or has failed also issues a `RuntimeWarning`.
+
+    Raises:
+        InputError: An argument or a file is not valid.
+    """
+
+
+@command
+def outbreak(
+    network: Any = None,
+    *,
+    config: FilePath | None = None,
+    format: str | None = None,
+    columns: str | Sequence[str | int] | None = None,
+    weighted: bool | None = None,
+    directed: bool | None = None,
+    vertex_rates: Any = None,
+    component: Literal["largest", "all"] | None = None,
+    immunize: str | None = None,
+    samples: int | None = None,
+    vary: str | Mapping[str, Numbers] | None = None,
+    model: FilePath | Mapping[str, Any] | None = None,
+    set: str | Sequence[str] | Mapping[str, float] | None = None,
+    lambda_: Numbers | None = None,
+    infection_rate: Numbers | None = None,
+    start: str | int | Sequence[Any] | None = None,
+    t_max: float | None = None,
+    runs: float | None = None,
+    coverage: float | None = None,
+    engine: Literal["auto", "events", "replicas"] | None = None,
+    max_events: float | None = None,
+    mu: float | None = None,
+    eta: float | None = None,
+    eta_ratio: float | None = None,
+    alpha: float | None = None,
+    theta: float | None = None,
+    group_gain: float | None = None,
+    group_lambda: float | None = None,
+    nu: float | None = None,
+    max_wall: float | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    output: FilePath | None = None,
+    checkpoint_every: float | None = None,
+    plot: FilePath | None = None,
+    force: bool | None = None,
+    quiet: bool | None = None,
+) -> Results:
+    """Simulate outbreaks from a chosen start, as `qsim outbreak` does.
+
+    A keyword that is None has its default.
+
+    Args:
+        network: A file, a generator such as `ucm:n=1e5,gamma=2.3`, a graph of networkx or igraph, a
+            hypergraph of XGI, a NumPy or SciPy matrix, a DataFrame or an array of edges, or a list
+            of pairs or groups. A list of networks is a multiplex.
+        config: Read options from a YAML file; flags override it.
+        format: Format of the network files. Default: guessed.
+        columns: A table's columns, by name or by number from 1; of memberships, VERTEX,GROUP.
+            Default: the one plausible reading.
+        weighted: Keep the weights of the edges, as factors of lambda.
+        directed: An edge u v lets u infect v, and not v infect u.
+        vertex_rates: A file, a DataFrame or a dict of columns, with `label` and any of the factors
+            `healing`, `susceptibility` and `infectivity`.
+        component: Vertices to keep. Default: largest.
+        immunize: Immunize this fraction of the vertices: random, by degree, or by acquaintance.
+        samples: Independent random networks, or draws of the immunized. Default: 1.
+        vary: Repeat the study for each value of a model's option or parameter, of `immunize`, or of
+            a generator's key, as in `{'network.gamma': [2.3, 2.7]}`.
+        model: The process (sis, cp, sirs, sir, critical-mass, nonlinear), a model file, or the
+            contents of one as a dict. Default: sis.
+        set: Override parameters of the model file, as in `{'ratio': 0.8}`.
+        lambda_: Infection rates: a,b,c or start:stop:count or start:stop:count:log.
+        infection_rate: Another name for `lambda_`.
+        start: The vertices that are infected at first: all, a random one in each run, or those with
+            these labels. Default: random.
+        t_max: The time up to which the runs are recorded. Default: 100 lifetimes of an infection.
+        runs: Outbreaks at each rate. Default: 1000.
+        coverage: Stop a run as endemic once it has ever infected this share of the vertices.
+        engine: The event loop, or 512 copies at once; auto takes the event loop where it can.
+            Default: auto.
+        max_events: End the runs at one rate after this many events, of which half may follow
+            `t_max`. Default: 2e10, of which 5e8 may follow `t_max`.
+        mu: Healing rate. Default: 1.
+        eta: Infection rate between the layers of a multiplex.
+        eta_ratio: The same, as a multiple of lambda.
+        alpha: Rate at which immunity is lost (sirs, or a model file).
+        theta: How much of a group must be infected (critical-mass); 1 is simplicial. Default: 0.
+        group_gain: What each member beyond two adds to a group's rate (critical-mass). Default: 0.
+        group_lambda: The rate of groups of three or more, which then does not follow lambda.
+        nu: A group's rate goes as its infected to this power (nonlinear).
+        max_wall: End a point after so many seconds of all chains; not reproducible.
         seed: Master seed. Default: drawn, printed and stored.
         jobs: Chains simulated at once. Default: all available cores.
         scheduler: Run the chains on this Dask scheduler.
@@ -500,8 +603,8 @@ def theory(
         samples: Independent random networks, or draws of the immunized. Default: 1.
         vary: Repeat the study for each value of a model's option or parameter, of `immunize`, or of
             a generator's key, as in `{'network.gamma': [2.3, 2.7]}`.
-        model: The process (sis, cp, sirs, critical-mass, nonlinear), a model file, or the contents
-            of one as a dict. Default: sis.
+        model: The process (sis, cp, sirs, sir, critical-mass, nonlinear), a model file, or the
+            contents of one as a dict. Default: sis.
         set: Override parameters of the model file, as in `{'ratio': 0.8}`.
         lambda_: Infection rates: a,b,c or start:stop:count or start:stop:count:log. Default: chosen
             from the network.

@@ -22,14 +22,14 @@ if TYPE_CHECKING:
 
 
 class Results(records.Results, Sequence[Point]):
-    """What `run`, `sweep`, `fss` and `load` return.
+    """What `run`, `sweep`, `fss`, `outbreak` and `load` return.
 
     It is a sequence of points, ordered by the value of `vary`, size, sample, method and lambda.
     `results[0]` is the first point. `results["chi"]` is a column with a value for each point, or
     the one value of a `run`, and `"chi" in results` asks whether there is such a column.
 
     Attributes:
-        command: `run`, `sweep` or `fss`.
+        command: `run`, `sweep`, `fss` or `outbreak`.
         config: The options that make the same results again, as YAML.
         points: The finished points.
         networks: The networks that were simulated.

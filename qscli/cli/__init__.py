@@ -19,6 +19,7 @@ SUBCOMMANDS = {
     "run": "Simulate one infection rate.",
     "sweep": "Simulate a range of rates and find the peaks of chi.",
     "fss": "Follow a peak over sizes and fit its exponents.",
+    "outbreak": "Simulate outbreaks from a chosen start, without restarts.",
     "theory": "Solve mean-field theories: thresholds, prevalence and activity.",
     "show": "Print a result file, or export its tables.",
     "plot": "Draw a result file.",

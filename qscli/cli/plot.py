@@ -17,6 +17,7 @@ from qscli.plots.names import (
     CURVES,
     FITS,
     OF_CRITICAL,
+    OF_OUTBREAKS,
     OF_POINTS,
     OF_REGIONS,
     OF_STATES,
@@ -39,6 +40,7 @@ Panels:
   of one point       {", ".join(OF_POINTS)}
   of the peaks       {", ".join(OF_REGIONS)}
   of fss --critical  {", ".join(OF_CRITICAL)}
+  of outbreaks       {", ".join(OF_OUTBREAKS)}
   of the network     degree
 
 \b

@@ -1,13 +1,10 @@
-"""Whether a table of transitions has a quasistationary state."""
+"""Whether a table of transitions is an epidemic."""
 
-from collections.abc import Collection, Iterable
-
-from qscli.types.models import Model, Transition
+from qscli.types.models import Model
 
 
 def check_process(model: Model) -> None:
-    """A quasistationary state needs an epidemic that can die out, and can go on for ever.
-    Raises ValueError with a phrase."""
+    """An epidemic has to be able to spread and to die out. Raises ValueError with a phrase."""
     resting, moves, active = model.states[0], model.transitions, model.active
     for move in model.infections:
         if move.by not in active:
@@ -28,13 +25,8 @@ def check_process(model: Model) -> None:
             "the state {} is unreachable: no transitions lead there from {}",
         ),
         (
-            _leading_to(set(model.states) - set(active), alone),
+            model.leading_to(set(model.states) - set(active), alone),
             "the epidemic cannot die out: the last site in {} could never become inactive",
-        ),
-        (
-            _leading_to([resting], moves),
-            "the epidemic never restarts: a site in {} never returns to {}, so it runs out of "
-            "sites and has no quasistationary state",
         ),
     ):
         for state in model.states:
@@ -49,10 +41,3 @@ def check_process(model: Model) -> None:
                     f"the strain {name} cannot die out, since {move.source} becomes {move.target} "
                     "with no site that carries it; remove that transition, or the key strains"
                 )
-
-
-def _leading_to(ends: Iterable[str], usable: Collection[Transition]) -> set[str]:
-    found = set(ends)
-    while more := {move.source for move in usable if move.target in found} - found:
-        found |= more
-    return found

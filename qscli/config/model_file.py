@@ -56,7 +56,7 @@ def model(value: Any) -> Model:
 def _from_mapping(given: Mapping[Any, Any], name: str) -> Model:
     entries = _entries(given, *_KEYS)
     name = _name(entries.get("name", name))
-    if name.lower() in MODELS:
+    if name.lower() in MODELS.keys() - {"sir"}:  # files have had that name before the model
         raise ValueError(f"{name} is the name of a built-in model; choose another")
     states = _names(entries["states"], "states")
     if not 2 <= len(states) <= MAX_STATES:

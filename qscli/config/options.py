@@ -11,7 +11,8 @@ from qscli.types.models import MODELS
 from qscli.types.point_spec import ENGINES, ESTIMATORS, MAX_CHAINS, METHODS, RAT_HISTORIES
 
 COMMANDS = ("run", "sweep", "fss")
-WITH_THEORY = (*COMMANDS, "theory")
+SIMULATING = (*COMMANDS, "outbreak")
+WITH_THEORY = (*SIMULATING, "theory")
 STUDIES = ("sweep", "fss")
 THEORIES = ("hmf", "qmf", "pqmf", "nonbacktracking")
 THEORY_TABLES = ("thresholds", "prevalence", "activity")
@@ -97,7 +98,7 @@ OPTIONS = (
         "samples",
         "COUNT",
         "Independent random networks, or draws of the immunized. [default: 1]",
-        (*STUDIES, "theory"),
+        (*STUDIES, "outbreak", "theory"),
         within=(1, 100_000),
     ),
     Option(
@@ -105,7 +106,7 @@ OPTIONS = (
         "NAME=VALUES",
         "Repeat the study for each value of a model's option or parameter, of immunize, or of a "
         "generator's key, as in network.gamma=2.2:3:5.",
-        (*STUDIES, "theory"),
+        (*STUDIES, "outbreak", "theory"),
         repeatable=True,
         annotation="str | Mapping[str, Numbers]",
         in_python="Repeat the study for each value of a model's option or parameter, of "
@@ -148,6 +149,61 @@ OPTIONS = (
         (*STUDIES, "theory"),
         repeatable=True,
         within=_RATE,
+    ),
+    Option(
+        "lambda",
+        "RATES",
+        "Infection rates: a,b,c or start:stop:count or start:stop:count:log.",
+        ("outbreak",),
+        repeatable=True,
+        within=_RATE,
+    ),
+    Option(
+        "start",
+        "all|random|LABELS",
+        "The vertices that are infected at first: all, a random one in each run, or those with "
+        "these labels. [default: random]",
+        ("outbreak",),
+        annotation="str | int | Sequence[Any]",
+    ),
+    Option(
+        "t-max",
+        "TIME",
+        "The time up to which the runs are recorded. [default: 100 lifetimes of an infection]",
+        ("outbreak",),
+        within=_POSITIVE,
+    ),
+    Option(
+        "runs",
+        "COUNT",
+        "Outbreaks at each rate. [default: 1000]",
+        ("outbreak",),
+        within=(1, 10**12),
+        annotation="float",
+    ),
+    Option(
+        "coverage",
+        "FRACTION",
+        "Stop a run as endemic once it has ever infected this share of the vertices.",
+        ("outbreak",),
+        within=(1e-9, 1),
+    ),
+    Option(
+        "engine",
+        "NAME",
+        "The event loop, or 512 copies at once; auto takes the event loop where it can. "
+        "[default: auto]",
+        ("outbreak",),
+        ENGINES,
+    ),
+    Option(
+        "max-events",
+        "COUNT",
+        "End the runs at one rate after this many events, of which half may follow --t-max. "
+        "[default: 2e10, of which 5e8 may follow --t-max]",
+        ("outbreak",),
+        within=(1, _LARGEST_COUNT),
+        annotation="float",
     ),
     Option("mu", "RATE", "Healing rate. [default: 1]", WITH_THEORY, within=_POSITIVE),
     Option(
@@ -273,6 +329,7 @@ OPTIONS = (
         "SECONDS",
         "End a point after so many seconds of all chains; not reproducible.",
         within=_POSITIVE,
+        commands=SIMULATING,
     ),
     Option("peak", "NAME", "The peak of chi to follow. [default: highest]", ("fss",), PEAKS),
     Option(
@@ -308,17 +365,25 @@ OPTIONS = (
         "COUNT",
         "Chains simulated at once. [default: all available cores]",
         within=(1, 10**6),
+        commands=SIMULATING,
     ),
-    Option("scheduler", "ADDRESS", "Run the chains on this Dask scheduler."),
-    Option("output", "FILE", "HDF5 result file. The same command resumes it.", short="-o"),
+    Option("scheduler", "ADDRESS", "Run the chains on this Dask scheduler.", commands=SIMULATING),
+    Option(
+        "output",
+        "FILE",
+        "HDF5 result file. The same command resumes it.",
+        short="-o",
+        commands=SIMULATING,
+    ),
     Option(
         "checkpoint-every",
         "SECONDS",
         "Wall time between checkpoints; needs -o. [default: 60]",
         within=_POSITIVE,
+        commands=SIMULATING,
     ),
-    Option("plot", "FILE", "Also draw the result, as PNG, PDF or SVG."),
-    Option("force", None, "Replace what the output holds."),
+    Option("plot", "FILE", "Also draw the result, as PNG, PDF or SVG.", commands=SIMULATING),
+    Option("force", None, "Replace what the output holds.", commands=SIMULATING),
     Option(
         "points", None, "Print the table of points, however long it is.", STUDIES, printing=True
     ),

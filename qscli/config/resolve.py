@@ -14,6 +14,7 @@ from qscli.config.spec import METHOD_OF, Spec, is_file
 from qscli.config.yaml_file import canonical_key, parse_config, read_config
 from qscli.errors import InputError
 from qscli.types.models import GROUP_OPTIONS, PARAMETERS
+from qscli.types.outbreaks import OUTBREAK
 from qscli.types.point_spec import EVENTS
 
 _INPUTS = ("network", "sweeps", "vertex-rates")
@@ -146,7 +147,8 @@ def _check_key(command: str, key: str, place: str) -> None:
 
 def _validate(command: str, given: Mapping[str, Any], names: Mapping[str, str]) -> Spec:
     try:
-        return Spec.model_validate({**given, "command": command})
+        spec = Spec.model_validate({**given, "command": command})
+        return spec.updated({"method": (OUTBREAK,)}) if command == OUTBREAK else spec
     except ValidationError as errors:
         error = errors.errors()[0]
     key, context = str(error["loc"][0]), error.get("ctx", {})

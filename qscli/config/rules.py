@@ -4,16 +4,19 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from qscli.config import values
 from qscli.config.options import EXCLUSIVE
 from qscli.config.sources import is_generated, is_random, is_table
 from qscli.config.spec import FITTING, METHOD_OF, Spec, is_file
 from qscli.errors import InputError
 from qscli.types.models import GROUP_OPTIONS
+from qscli.types.outbreaks import ALL, OUTBREAK, RANDOM
 from qscli.types.point_spec import EVENTS, LEAST_POPULATIONS, REPLICAS, beyond_events
 
 if TYPE_CHECKING:
     from qscli.types.network import Network
 
+_SUGGESTED_LABELS = 10**4  # among so many, one is looked for that resembles an unknown label
 _MAX_P_REP = 1000  # times the rate of recovery
 _WITHOUT_SIMULATING = (
     *FITTING,
@@ -66,6 +69,8 @@ def check_network(spec: Spec, network: "Network") -> None:
             raise InputError(f"--engine events does not take {beyond}; use --engine replicas")
         _check_replicas(spec, {}, f"the replica engine, which alone takes {beyond}")
     _check_room(spec, network)
+    if spec.start not in (ALL, RANDOM):
+        _check_start(spec, network)
     _check_p_rep(spec, "--p-rep", network.vertex_rates.healing_scale)
     if network.vertex_rates.healing is None:
         return
@@ -167,6 +172,14 @@ def _check_physics(spec: Spec, names: Mapping[str, str]) -> None:
     if spec.engine == REPLICAS:
         _check_replicas(spec, names, "--engine replicas")
     model = spec.model
+    if spec.command == OUTBREAK:
+        _check_outbreak(spec, names)
+    elif model.always_ends:
+        raise InputError(
+            f"{names['model']}: the epidemic of {model} never restarts: a site in "
+            f"{model.dead_ends[0]} never returns to {model.states[0]}, so it runs out of sites and "
+            "has no quasistationary state; use qsim outbreak"
+        )
     if model.uses("alpha") and spec.alpha is None:
         raise InputError(f"--model {model.name} needs --alpha, the rate at which immunity is lost")
     if spec.alpha is not None and not model.uses("alpha"):
@@ -184,6 +197,34 @@ def _check_physics(spec: Spec, names: Mapping[str, str]) -> None:
         )
     if spec.vertex_rates is None:
         _check_p_rep(spec, names.get("p-rep", "--p-rep"))
+
+
+def _check_outbreak(spec: Spec, names: Mapping[str, str]) -> None:
+    if not spec.lambdas:
+        raise InputError("--lambda is missing; give one infection rate or several")
+    if spec.coverage and spec.start == ALL:
+        raise InputError(
+            f"{names['coverage']} does not apply to --start all, which covers every vertex at "
+            "once; use --start random"
+        )
+    if spec.start not in (ALL, RANDOM) and len(spec.start) < (needed := len(spec.model.founders)):
+        raise InputError(
+            f"{names['start']} needs {needed} vertices, one for each strain of {spec.model}"
+        )
+
+
+def _check_start(spec: Spec, network: "Network") -> None:
+    found, susceptibility = network.vertices_named(spec.start), network.vertex_rates.susceptibility
+    for name in spec.start:
+        if name not in found:
+            known = ["all", "random", *map(str, network.labels[:_SUGGESTED_LABELS])]
+            dropped = ", or give --component all if it was dropped" * (spec.component != "all")
+            raise InputError(
+                f"--start: the network has no vertex {values.quoted(name)}"
+                f"{values.suggestion(name, known, 0.75)}; correct the label{dropped}"
+            )
+        if susceptibility is not None and not susceptibility[found[name]]:
+            raise InputError(f"--start: the vertex {values.quoted(name)} is immune; choose another")
 
 
 def _check_replicas(spec: Spec, names: Mapping[str, str], engine: str) -> None:

@@ -21,6 +21,7 @@ from qscli.config.assignments import Immunization, Variation
 from qscli.config.options import COMPONENTS, PEAKS, RANGES, THEORIES, THEORY_TABLES, options_of
 from qscli.config.sources import describe, is_generated
 from qscli.types.models import GROUP_OPTIONS, MODELS, SIS, GroupRule, Model
+from qscli.types.outbreaks import DEFAULT_LIFETIMES, DEFAULT_RUNS, OUTBREAK, RANDOM, Outbreak
 from qscli.types.point_spec import (
     AUTO,
     DEFAULT_P_REP,
@@ -143,6 +144,10 @@ class Spec(BaseModel):
     lifespan_precision: Real | None = None
     max_events: Count | None = None
     max_wall: Real | None = None
+    start: Annotated[tuple[str, ...], BeforeValidator(values.labels)] = RANDOM
+    t_max: Real | None = None
+    runs: Count = DEFAULT_RUNS
+    coverage: Real | None = None
     peak: Annotated[str, BeforeValidator(values.choice(PEAKS))] = "highest"
     critical: Switch = False
     theories: Annotated[tuple[str, ...], _some_of(THEORIES)] = Field(THEORIES, alias="theory")
@@ -222,6 +227,13 @@ class Spec(BaseModel):
         return {name: getattr(self, name) for name in names} | {"groups": groups}
 
     @property
+    def outbreak(self) -> Outbreak | None:
+        if self.command != OUTBREAK:
+            return None
+        t_max = self.t_max or DEFAULT_LIFETIMES / self.recovery_rate()
+        return Outbreak(self.start, t_max, self.runs, self.coverage)
+
+    @property
     def group_rule(self) -> GroupRule:
         return GroupRule(self.group_gain, self.theta, self.nu)
 
@@ -269,7 +281,7 @@ class Spec(BaseModel):
             elif key == "sweeps":
                 value = tuple(map(str, value))
             if isinstance(value, tuple):
-                value = value[0] if len(value) == 1 else list(value)
+                value = value[0] if len(value) == 1 and key != "start" else list(value)
             found[key] = value
         return found
 

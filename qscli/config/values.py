@@ -122,6 +122,16 @@ def columns(value: Any) -> tuple[str, ...]:
     return found
 
 
+def labels(value: Any) -> tuple[str, ...]:
+    """A label that holds a comma is quoted, as in a CSV file."""
+    if isinstance(value, str):
+        value = next(csv.reader([" ".join(value.splitlines())], skipinitialspace=True), [])
+    found = [str(own).strip() for own in (value if isinstance(value, Iterable) else [value])]
+    if not (found and all(found)):
+        raise ValueError("must be all, random, or labels of vertices that are separated by commas")
+    return tuple(dict.fromkeys(found))
+
+
 def items(value: Any) -> list[Any]:
     """The members of a list, each of which may be text with commas."""
     several = isinstance(value, Iterable) and not isinstance(value, str | bytes | dict)

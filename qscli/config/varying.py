@@ -19,6 +19,7 @@ _COLUMNS = {
     *(own.name for own in fields(Summary)),
     *REPORTED,
     *("model", "method", "seed", "size", "sample", "samples", "vertices", "network", "engine"),
+    *("runs", "t_max", "coverage", "survival", "endemic", "final_size", "time"),
     *("edge", "resolved", "region", "quantity", "form", "exponent", "amplitude", "point", "theory"),
 }
 

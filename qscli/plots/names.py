@@ -7,6 +7,7 @@ OF_POINTS = ("p_qs", "activity", "n_a", "n_a_difference")
 OF_REGIONS = ("regions", "network")
 COLLAPSES = ("moment_ratio_collapse", "rho_collapse", "lifespan_collapse")
 OF_CRITICAL = ("crossings", *COLLAPSES)
+OF_OUTBREAKS = ("survival", "prevalence", "duration", "endemic", "final_size")
 PANELS = (
     *CURVES,
     *OF_STATES,
@@ -14,6 +15,7 @@ PANELS = (
     *OF_POINTS,
     *OF_REGIONS,
     *OF_CRITICAL,
+    *OF_OUTBREAKS,
     "phase",
     "bistable",
     "degree",

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qscli.errors import InputError
-from qscli.plots import critical, phase, points, regions, studies
+from qscli.plots import critical, outbreaks, phase, points, regions, studies
 from qscli.plots.choices import Choices
 from qscli.plots.marks import Overlay, Panel
 from qscli.plots.names import (
@@ -15,6 +15,7 @@ from qscli.plots.names import (
     CURVES,
     FITS,
     OF_CRITICAL,
+    OF_OUTBREAKS,
     OF_POINTS,
     OF_REGIONS,
     OF_STATES,
@@ -22,6 +23,7 @@ from qscli.plots.names import (
 )
 from qscli.plots.sources import Source
 from qscli.terminal import tell
+from qscli.types.outbreaks import OUTBREAK
 
 MOST_PANELS = 48
 
@@ -126,6 +128,8 @@ def _overlays(
 def _suitable(source: Source) -> tuple[str, ...]:
     if not source.points:
         return ("degree",)
+    if source.command == OUTBREAK:
+        return outbreaks.suitable(source)
     if source.command == "run":
         return ("p_qs", "activity", "n_a", "degree")
     if phase.has_diagram(source):
@@ -137,7 +141,8 @@ def _suitable(source: Source) -> tuple[str, ...]:
     if source.tables.get("bistable"):
         return ("rho", "chi", *["bistable"] * (source.command == "fss"))
     if not source.tables.get("scaling"):
-        return ("chi", "rho", *OF_REGIONS)
+        timed = any(point.summary.get("lifespan_precision") for point in source.points)
+        return ("lifespan", "rho") if timed else ("chi", "rho", *OF_REGIONS)
     if source.tables.get("peaks"):
         return ("chi", "rho", *FITS)
     return (*FITS[1:], "p_qs")
@@ -149,13 +154,27 @@ def _files_for(name: str, sources: Sequence[Source]) -> tuple[int, ...]:
     def suits(source: Source) -> bool:
         if name in FITS:
             return bool(source.tables.get("scaling"))
-        return bool(source.networks if name == "degree" else source.points)
+        if name == "degree":
+            return bool(source.networks)
+        return bool(source.points) and (name in OF_OUTBREAKS) == (source.command == OUTBREAK)
 
     files = tuple(index for index, source in enumerate(sources) if suits(source))
     return files or tuple(range(len(sources)))
 
 
 def _build(name: str, sources: Mapping[int, Source]) -> Panel:
+    for source in sources.values():
+        if (
+            name != "degree"
+            and (name in OF_OUTBREAKS) != (source.command == OUTBREAK)
+            and source.points
+        ):
+            raise InputError(
+                f"--panel {name} does not apply to {source.name}, which is from qsim "
+                f"{source.command}; choose another"
+            )
+    if name in OF_OUTBREAKS:
+        return getattr(outbreaks, name)(sources)
     if name in CURVES:
         return studies.curves(name, sources)
     if name in OF_STATES:

@@ -11,6 +11,7 @@ from qscli.errors import InputError
 from qscli.studies.regions import with_regions
 from qscli.types.estimates import TERMS
 from qscli.types.keys import cell_of
+from qscli.types.outbreaks import OUTBREAK
 from qscli.types.results import LOWER, Point, Results, Row, columns_of, plain
 
 Table = tuple[list[str], Iterable[Sequence[Any]]]
@@ -64,7 +65,8 @@ def table(results: Results, name: str, position: int | None) -> Table:
     """`position` picks one point."""
     listed = {"peaks": [], "fits": [], **results.tables, "checkpoints": results.checkpoints}
     listed["regions"] = []
-    name = parsed("--table", choice(("summary", *_PER_POINT, *listed)), name.replace("-", "_"))
+    per_point = () if results.command == OUTBREAK else _PER_POINT
+    name = parsed("--table", choice(("summary", *per_point, *listed)), name.replace("-", "_"))
     positions = range(len(results.points))
     if position is not None:
         if name in listed:
@@ -78,7 +80,7 @@ def table(results: Results, name: str, position: int | None) -> Table:
     if name == "summary":
         rows = results.rows
         return _from_rows([rows[index] for index in positions])
-    if name == "regions" and "peaks" in results.tables:
+    if name == "regions" and "peaks" in results.tables and per_point:
         return _regions(with_regions(results))
     if name in listed:
         if not listed[name] and name not in results.tables:

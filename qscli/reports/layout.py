@@ -7,9 +7,11 @@ from qscli.reports.sides import SIDE_CRITICAL, SIDE_FITS, side_tables
 from qscli.terminal import printable
 from qscli.types.estimates import REPORTED
 from qscli.types.models import MODELS
+from qscli.types.outbreaks import OUTBREAK
 from qscli.types.results import Point, Results, Row, census_columns, plain
 
 _CURVE = ("method", "lambda", "mean_active", "rho", "chi", "lifespan", "ipr", "r_hat", "converged")
+_OUTBREAK = ("runs", "t_max", "mean_duration", "survival", "mean_active", "endemic", "final_size")
 _EFFORT = ("t_relax", "t_avg", "events", "seconds", "absorptions", "autocorrelation_time")
 _MIXING = ("converged", "engine", "chains", "r_hat", "slow_time")
 _FIT = ("method", "quantity", "form", "exponent", "lambda_c", "chi_square", "dof", "p_value")
@@ -36,6 +38,8 @@ def report(results: Results, all_points: bool, how_to_see_all: str) -> Iterator[
     """A study was run for its peaks and fits, so its points come last, and only if they are few."""
     if point := only_point(results):
         yield from _point(point)
+    elif results.command == OUTBREAK:
+        yield from _outbreaks(results)
     else:
         yield from _heading(results)
         yield from _tables(results)
@@ -50,6 +54,20 @@ def report(results: Results, all_points: bool, how_to_see_all: str) -> Iterator[
         )
         if results.checkpoints:
             yield grid_of(results.checkpoints)
+
+
+def _outbreaks(results: Results) -> Iterator[Block]:
+    yield from _heading(results)
+    if results.peaks:
+        yield Heading("Peaks of the mean duration")
+        yield grid_of(results.peaks, [name for name in results.peaks[0] if name != "method"])
+    if not (rows := results.rows):
+        return
+    yield Heading("Outbreaks, with the survival and the infected at the time t_max")
+    for row in (row for row in rows if row["mean_duration_is_lower_bound"]):
+        row["mean_duration"], row["mean_duration_err"] = f"over {row['mean_duration']:.3g}", None
+    samples = ("sample",) if any(row["sample"] for row in rows) else ()
+    yield grid_of(rows, (*_varied(results), *samples, "lambda", *_OUTBREAK))
 
 
 def _tables(results: Results) -> Iterator[Block]:
@@ -110,12 +128,36 @@ def _point(point: Point) -> Iterator[Block]:
             *((name, *(cell(own[name]) for own in rows)) for name in (*_MIXING, *_EFFORT)),
         ]
     )
+    yield from _about_lifespan(point)
     if layers > 1:
         yield Heading("Activity by layer")
         yield grid_of(layer_rows(point))
     if vertices := point.most_active(5):
         yield Heading("Most active vertices")
         yield grid_of(vertices)
+
+
+def _about_lifespan(point: Point) -> Iterator[Block]:
+    row = point.summary
+    if time := row.get("time_to_ignite"):
+        yield f"\nThe lower branch ignites after {with_error(time, row['time_to_ignite_err'])}."
+    if row["lifespan_high"]:
+        ends = f"{row['lifespan_low']:.4g} and {row['lifespan_high']:.4g}"
+        yield f"\nThe lifespan lies between {ends}, with 95% confidence."
+    elif row["lifespan_low"]:
+        advice = "" if row.get("lifespan_precision") else " --lifespan-precision measures it."
+        yield f"\nThe lifespan is over {row['lifespan_low']:.3g}, with 95% confidence.{advice}"
+    yield from _about_restarts([row])
+
+
+def _about_restarts(rows: list[Row]) -> Iterator[Block]:
+    differing = [row for row in rows if row["lifespan"] and row["lifespan_is_qs"] is False]
+    if methods := " and ".join(dict.fromkeys(row["method"] for row in differing)):
+        yield (
+            f"The lifespan under {methods} is the time between restarts. It differs from the "
+            f"quasistationary lifespan{' at some rates' * (len(differing) < len(rows))}, which "
+            "--method sqs gives."
+        )
 
 
 def _heading(results: Results) -> Iterator[Block]:
@@ -133,4 +175,5 @@ def _curve(results: Results) -> Iterator[Block]:
     each = [own.summary for point in results.points for own in (point.lower_branch, point) if own]
     strains = [name for name in census_columns(*rows) if name.startswith("strain_")]
     place = (*_varied(results), "size", *samples, *_CURVE[:2], *branch)
-    yield grid_of(each, (*place, _CURVE[2], *strains, *_CURVE[3:]))
+    yield grid_of(each, (*place, _CURVE[2], *strains, *_CURVE[3:6], "time_to_ignite", *_CURVE[6:]))
+    yield from _about_restarts(rows)

@@ -29,6 +29,9 @@ _VALUE_UNIT = 1 << 20  # the largest value
 _FIRST_SHARE = 0.1  # of the time, for which the chain is below the first level
 _WANTED_CHANCE = 0.4  # of reaching a level from the one before
 _LEAST_CHANCE = 0.01  # a level that is harder to reach is moved closer, if there is room
+# The descent may take this share of the pilot's limit, since each repeat will cost several times
+# more.
+_DESCENT_SHARE = 0.04
 
 
 class Pilot(Sampling):
@@ -70,10 +73,10 @@ class Pilot(Sampling):
     def _enough_looks(self) -> list[float] | None:
         """Return the looks of this phase and forget them, if there are enough."""
         notes, (least, most) = self.status.pilot, _LOOKS[self.status.phase]
-        costly = self.kernel.taken - notes["since"] > _LOOKING_STEPS
+        costly = self.status.events - notes["since"] > _LOOKING_STEPS
         if len(looks := notes["looks"]) < (least if costly else most):
             return None
-        notes["looks"], notes["since"] = [], self.kernel.taken
+        notes["looks"], notes["since"] = [], self.status.events
         return list(looks)
 
     def _weigh(self) -> None:
@@ -124,6 +127,9 @@ class Pilot(Sampling):
         """Double the tries at the next level until enough have reached it. Then widen or narrow
         the gap to the level after it, so as to meet the wanted chance."""
         status, notes, ladder = self.status, self.status.pilot, self.ladder
+        if status.events - notes["since"] > _DESCENT_SHARE * self.order.events:
+            self.fail("--max-events")
+            return
         heights = np.sort(self.pool.rows[:, HEIGHT])
         if heights[-1] == -math.inf and len(ladder.levels) > 1:
             ladder.levels[-1], status.phase = -math.inf, "done"

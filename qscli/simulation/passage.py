@@ -23,7 +23,7 @@ from qscli.types.passages import LINGERS, Estimate, Ladder, Split
 from qscli.types.point_spec import REMEMBERING, PointSpec
 
 # These constants are choices. Times are in units of the passage's time scale.
-_RELAXATION = 10  # before the watch, which is at least as long
+RELAXATION = 10  # before the watch, which is at least as long
 _PATIENCE = 1000  # a try that lasts longer is held up in another long-lived state
 _COMPACT_STARTS = 16  # the configurations of a check, each round another site
 _STEPS_PER_CONTACT = 10  # the work of finding a compact configuration
@@ -129,7 +129,7 @@ class Sampling:
         return Folders(folders)
 
     def _relax_anew(self) -> None:
-        self.status.relaxed, self.status.armed = self.kernel.clock + _RELAXATION * self.scale, False
+        self.status.relaxed, self.status.armed = self.kernel.clock + RELAXATION * self.scale, False
 
     def start_anew(self) -> None:
         """Go back to the start, because the chain has left the state whose passage is timed."""
@@ -185,7 +185,7 @@ class Sampling:
     def _watch(self) -> None:
         """The length of the watch is fixed in advance, so that the flux has no bias."""
         status, flux = self.status, self.ladder.flux * self.tick
-        length = max(self.order.effort / flux, _RELAXATION * self.scale)
+        length = max(self.order.effort / flux, RELAXATION * self.scale)
         keep_every = max(int(length * flux / self.order.effort), 1)
         self.follow(self.kernel.clock + length - status.watched, keep_every)
         if status.watched >= length * (1 - 1e-9):

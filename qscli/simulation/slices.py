@@ -11,6 +11,7 @@ from qscli.simulation.extinction_probe import extinguish
 from qscli.simulation.ladder import Pilot
 from qscli.simulation.methods import METHODS
 from qscli.simulation.moves import move_table
+from qscli.simulation.outbreaks import EventOutbreaks, ReplicaOutbreaks
 from qscli.simulation.passage import Sampling
 from qscli.simulation.population import Population, population_memory
 from qscli.simulation.site_order import site_order_of
@@ -20,6 +21,7 @@ from qscli.types.arrays import Arrays
 from qscli.types.estimates import Progress
 from qscli.types.network import Network
 from qscli.types.orders import Couple, Extinguish, Measure, Order, Travel
+from qscli.types.outbreaks import Spread
 from qscli.types.passages import Split
 from qscli.types.point_spec import REMEMBERING, PointSpec
 from qscli.types.populations import Evolve
@@ -36,7 +38,7 @@ class Job(NamedTuple):
     """An order for one chain or probe of a point."""
 
     spec: PointSpec
-    order: Order | Evolve | Split
+    order: Order | Evolve | Split | Spread
     state: Arrays | None  # the saved state to resume from; None for a new chain
 
 
@@ -51,7 +53,7 @@ class Outcome(NamedTuple):
 def chain_memory(network: Network, job: Job) -> int:
     """Return an upper bound on the bytes that a running chain needs beyond its network."""
     spec = job.spec
-    if isinstance(job.order, Evolve):
+    if isinstance(job.order, Evolve) or (isinstance(job.order, Spread) and job.order.replicas):
         return population_memory(network.sites, spec) + (1 << 20)
     states = len(spec.model.states)
     members = 20 * states - 24 if spec.model.tuned and network.is_plain else 35 * states - 30
@@ -67,12 +69,14 @@ def damaged(error: Exception) -> Damaged:
 def chain_of(
     network: Network,
     spec: PointSpec,
-    order: Measure | Couple | Travel | Evolve | Split,
+    order: Measure | Couple | Travel | Evolve | Split | Spread,
     state: Arrays | None,
-) -> Chain | Trials | Trips | Population | Sampling:
+) -> Chain | Trials | Trips | Population | Sampling | EventOutbreaks | ReplicaOutbreaks:
     """Return the chain or the probe that carries out an order, resumed from `state` if given."""
     if isinstance(order, Evolve):
         return Population(move_table(network, spec), spec, order, state)
+    if isinstance(order, Spread):
+        return (ReplicaOutbreaks if order.replicas else EventOutbreaks)(network, spec, order, state)
     sites = site_order_of(network)
     if isinstance(order, Split):
         return (Sampling if order.ladder else Pilot)(sites, spec, order, state)

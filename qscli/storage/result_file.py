@@ -20,6 +20,7 @@ from qscli.storage.hdf5 import (
 )
 from qscli.types.arrays import Arrays
 from qscli.types.keys import NetworkKey, Variant
+from qscli.types.outbreaks import OUTBREAK
 from qscli.types.results import ADDED_COLUMNS, NetworkRecord, Point, Results, Row
 
 FORMAT_VERSION = 5
@@ -47,6 +48,8 @@ def read_header(file: h5py.File, path: Path) -> tuple[str, str]:
 
 def completed(summary: Row, version: str) -> Row:
     """An older summary gets the columns of today. `version` is that of its writer."""
+    if summary["method"] == OUTBREAK:
+        return summary
     added = ADDED_COLUMNS | {"qsim_version": version}
     # Before format 3 every estimate was plain.
     added |= {name: summary[name.replace("_plain", "")] for name in added if "_plain" in name}

@@ -19,10 +19,12 @@ from qscli.simulation.slices import Outcome
 from qscli.studies.engine_choice import EngineRun
 from qscli.studies.lifespan_run import LifespanRun, of_chains
 from qscli.studies.neighbour_start import start_between
+from qscli.studies.outbreak_run import OutbreakRun
 from qscli.types.arrays import Arrays
-from qscli.types.estimates import PointResult, Progress
+from qscli.types.estimates import AnyResult, Progress
 from qscli.types.keys import NetworkKey, PointKey
 from qscli.types.network import Network
+from qscli.types.orders import Start
 from qscli.types.point_spec import PointSpec
 from qscli.types.results import Point
 
@@ -64,7 +66,7 @@ class Host(Protocol):
     def save_checkpoint(self, task: Task, state: Arrays, progress: Progress) -> None:
         """Store the state from which a later command can resume the point."""
 
-    def complete(self, task: Task, result: PointResult) -> None:
+    def complete(self, task: Task, result: AnyResult) -> None:
         """Store the result of a point that has ended."""
 
     def fail(self, task: Task, error: Exception) -> None:
@@ -76,7 +78,7 @@ class OpenPoint:
     """A point that an executor has begun and has not yet ended."""
 
     task: Task
-    run: EngineRun | LifespanRun
+    run: EngineRun | LifespanRun | OutbreakRun
     due: float  # the time of the next checkpoint, on the monotonic clock
     running: set[str] = field(default_factory=set)  # the jobs that have a slice on a thread
     unsaved: bool = False  # a slice has returned since the last checkpoint
@@ -169,14 +171,8 @@ class Executor(ABC):
     def _open(self, task: Task, host: Host) -> OpenPoint:
         network = host.network(task.key.network)
         start = start_between(task.neighbours, task.spec, site_order_of(network).site_map)
-
-        def chains(spec: PointSpec, checkpoint: Arrays | None) -> EngineRun:
-            return EngineRun(network, spec, checkpoint, start)
-
-        spec, checkpoint = task.spec, host.checkpoint(task)
-        if spec.lifespan_precision:
-            return OpenPoint(task, LifespanRun(network, spec, checkpoint, chains), _due(host))
-        return OpenPoint(task, chains(spec, checkpoint and of_chains(checkpoint)), _due(host))
+        run = run_of(network, task.spec, host.checkpoint(task), start)
+        return OpenPoint(task, run, _due(host))
 
     @staticmethod
     def _needs_host(point: OpenPoint) -> bool:
@@ -245,6 +241,21 @@ class Executor(ABC):
     @abstractmethod
     def _stop(self, host: Host) -> Iterator[Returned]:
         """End the running slices early, and return them."""
+
+
+def run_of(
+    network: Network, spec: PointSpec, checkpoint: Arrays | None = None, start: Start | None = None
+) -> EngineRun | LifespanRun | OutbreakRun:
+    """Return a point that is ready to run, from scratch or from its checkpoint."""
+
+    def chains(spec: PointSpec, checkpoint: Arrays | None) -> EngineRun:
+        return EngineRun(network, spec, checkpoint, start)
+
+    if spec.outbreak:
+        return OutbreakRun(network, spec, checkpoint)
+    if spec.lifespan_precision:
+        return LifespanRun(network, spec, checkpoint, chains)
+    return chains(spec, checkpoint and of_chains(checkpoint))
 
 
 def _due(host: Host) -> float:

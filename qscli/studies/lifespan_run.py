@@ -13,7 +13,7 @@ from qscli.analysis import lifespans
 from qscli.analysis.dominant_rate import LabelOf
 from qscli.simulation.slices import DAMAGE, Job, Outcome, damaged
 from qscli.studies.engine_choice import EngineRun
-from qscli.studies.passage_run import BRIEF, SEVERAL_WAYS, PassageRun
+from qscli.studies.passage_run import BRIEF, SEVERAL_WAYS, PassageRun, least_events
 from qscli.types.arrays import Arrays, Below, Folders, from_array, to_array
 from qscli.types.estimates import Measurement, PointResult, Progress, Scalar
 from qscli.types.network import Network
@@ -150,7 +150,9 @@ class LifespanRun:
                 continue
             if self._counts_further(name, result, passage):
                 return None
-            if name not in self._notes.timed | self._notes.failures and self._split(name, passage):
+            if name not in self._notes.timed | self._notes.failures and self._split(
+                name, passage, summary
+            ):
                 return None
         return self._finished(result)
 
@@ -174,7 +176,7 @@ class LifespanRun:
     def _counted_error(name: str, summary: Summary, passage: Passage) -> float:
         """Return the relative error of a time that the chains have counted. They do not count the
         passages between two branches."""
-        known = not passage.goal and summary[name] and summary[f"{name}_err"]
+        known = not passage.goal and summary[name] and summary[f"{name}_err"] is not None
         return summary[f"{name}_err"] / summary[name] if known else math.inf
 
     def _is_known(self, name: str, summary: Summary, passage: Passage) -> bool:
@@ -206,7 +208,7 @@ class LifespanRun:
         self._chains, self._result = self._reopened(self._chains.checkpoint()), None
         return True
 
-    def _split(self, name: str, passage: Passage) -> bool:
+    def _split(self, name: str, passage: Passage, summary: Summary) -> bool:
         """Begin or resume the splitting of a passage. Return False if that cannot be done."""
         spec, notes = self._spec, self._notes
         if self._beyond:
@@ -214,6 +216,13 @@ class LifespanRun:
             return False
         limit = self._user_limit - self._chains.spent if self._user_limit else DEFAULT_MAX_EVENTS
         events = limit - notes.events
+        mean = (passage.low and summary[f"{LOWER}mean_active"]) or summary["mean_active"] or 1
+        if least_events(passage, 2 * mean * self._chains.spec.recovery_rate) > events:
+            notes.failures[name] = (
+                f"each repeat of the splitting must outlast the time scale {passage.time_scale:.2g}"
+                " of the point; raise --max-events"
+            )
+            return False
         seconds = (spec.max_wall or math.inf) - notes.seconds
         what = self._chains.spec, passage, list(_NAMES).index(name), (events, seconds)
         try:

@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass, field
 
 from qscli.analysis.lifespans import Timing, log_advantage, timing
 from qscli.simulation.ladder import ladder_of, looking_events
-from qscli.simulation.passage import estimate_of
+from qscli.simulation.passage import RELAXATION, estimate_of
 from qscli.simulation.slices import Job, Outcome
 from qscli.studies.planner import states_in
 from qscli.types.arrays import Arrays, Folders, from_array, to_array
@@ -38,7 +38,7 @@ _CHECKED_DEPTHS, _CHECKS = 5, 2  # the depths that are checked, and the checks a
 _GROWTH = 4  # of the effort, if the repeats cannot be trusted
 _MOST_EFFORT = 4096  # for the sake of the precision; beyond it, there are more repeats instead
 _MOST_JOBS = 256  # in one round
-_PILOT_SHARE = 1 / 100  # of the limit, since the repeats cost at least that much more
+_PILOT_SHARE = 1 / 4  # of the limit
 BRIEF, SEVERAL_WAYS = "brief", "several ways"
 
 
@@ -58,6 +58,11 @@ class _Plan:
     seconds: float = 0.0
     failure: str = ""
     guess: float = math.nan  # the logarithm of a time that the passage probably exceeds
+
+
+def least_events(passage: Passage, events_per_time: float) -> float:
+    """Return the work that the repeats need just to relax and to watch their chains."""
+    return _LEAST_REPEATS * 2 * RELAXATION * passage.time_scale * events_per_time
 
 
 class PassageRun:

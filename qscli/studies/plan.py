@@ -98,6 +98,7 @@ def point_spec(spec: Spec, key: PointKey) -> PointSpec:
         max_wall=spec.max_wall,
         chains=spec.chains,
         estimator=spec.estimator,
+        outbreak=spec.outbreak,
         engine=spec.engine,
         needs_events=spec.needs_events(key.method),
     )

@@ -35,7 +35,7 @@ from qscli.studies.network_supply import NetworkSupply
 from qscli.studies.progress import ProgressDisplay
 from qscli.terminal import tell, warn
 from qscli.types.arrays import Arrays, Folders
-from qscli.types.estimates import PointResult, Progress
+from qscli.types.estimates import AnyResult, Progress
 from qscli.types.keys import NetworkKey, PointKey, cell_of, column_of
 from qscli.types.network import Network
 from qscli.types.results import Point, Results, Row, plain
@@ -220,7 +220,7 @@ class Runner:
         state = Folders({"": state}).replacing({_LIMITS: limits})
         self._store.save_checkpoint(task.key, state, progress)
 
-    def complete(self, task: Task, result: PointResult) -> None:
+    def complete(self, task: Task, result: AnyResult) -> None:
         """Store a point's result, with the columns that say which point it is."""
         key, spec = task.key, task.spec
         network = self._store.networks[key.network]

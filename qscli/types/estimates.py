@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from qscli.types.arrays import Arrays, Floats
+from qscli.types.outbreaks import OutbreakSummary
 
 Scalar = str | int | float | bool | None
 
@@ -91,12 +92,19 @@ class Summary:
         return replace(self, columns={**self.columns, **columns})
 
 
+S = TypeVar("S", Summary, OutbreakSummary)
+
+
 @dataclass(frozen=True)
-class PointResult:
+class Result(Generic[S]):
     """The outcome of a finished point. The `arrays` have their names in the result file."""
 
-    summary: Summary
+    summary: S
     arrays: Arrays
     warnings: tuple[str, ...] = ()
     chains: Arrays | None = None  # a checkpoint, if the chains could go on to a finer precision
     engine: str = "events"
+
+
+PointResult = Result[Summary]
+AnyResult = PointResult | Result[OutbreakSummary]

@@ -120,6 +120,24 @@ class Model:
                 return found
             found |= more
 
+    def leading_to(self, ends: Iterable[str], usable: Collection[Transition]) -> set[str]:
+        """Return the states from which the `usable` transitions can lead to one of `ends`."""
+        found = set(ends)
+        while more := {move.source for move in usable if move.target in found} - found:
+            found |= more
+        return found
+
+    @property
+    def dead_ends(self) -> States:
+        """The states from which a site never returns to the resting one, such as R in SIR."""
+        returning = self.leading_to(self.states[:1], self.transitions)
+        return tuple(state for state in self.states if state not in returning)
+
+    @property
+    def always_ends(self) -> bool:
+        """Whether the epidemic runs out of sites, so that it has no quasistationary state."""
+        return bool(self.dead_ends)
+
     @property
     def is_one_contagion(self) -> bool:
         """Whether the model has no strains, and one active site can lead to every active state."""
@@ -247,6 +265,7 @@ MODELS = {
         Model("sis", *_SIS, tuned=True),
         Model("cp", *_SIS, shares_rate=True, tuned=True),
         Model("sirs", ("S", "I", "R"), ("I",), _SIRS, tuned=True),
+        Model("sir", ("S", "I", "R"), ("I",), _SIRS[:2]),
         Model("critical-mass", *_SIS, group_options=("group-gain", "theta", "group-lambda")),
         Model("nonlinear", *_SIS, group_options=("nu", "group-lambda")),
     )

@@ -1,6 +1,7 @@
 """The two forms of a network: as a source gives it, and as the simulation needs it."""
 
 import hashlib
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import compress
@@ -125,6 +126,12 @@ class Network:
     def layers(self) -> int:
         """The number of layers."""
         return len(self.layer_names)
+
+    def vertices_named(self, names: Collection[str]) -> dict[str, int]:
+        """Return the vertex for each of these labels that the network has, in their order."""
+        labels = self.labels.astype(np.dtypes.StringDType())
+        found = {str(labels[at]): int(at) for at in np.flatnonzero(np.isin(labels, list(names)))}
+        return {name: found[name] for name in names if name in found}
 
     @property
     def sites(self) -> int:

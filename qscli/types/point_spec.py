@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from qscli.types.models import SIS, GroupRule, Model
+from qscli.types.outbreaks import Outbreak
 from qscli.types.rates import Values
 
 if TYPE_CHECKING:
@@ -85,6 +86,7 @@ class PointSpec:
     estimator: str = "controlled"
     group_rule: GroupRule = GroupRule()
     group_rate: float | None = None  # of groups of three or more, if it does not follow lambda
+    outbreak: Outbreak | None = None  # if given, the point has outbreaks and no restarts
     engine: str = EVENTS
     needs_events: bool = False  # only the event loop takes these options, so `auto` keeps to it
     # The last two fields are copied from the network's SiteMap.

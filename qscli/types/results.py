@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from qscli.types.arrays import Arrays, Below
 from qscli.types.keys import CurveKey, NetworkKey, PointKey, Variant
 from qscli.types.network import Network
+from qscli.types.outbreaks import OUTBREAK
 
 Row = dict[str, Any]
 LOWER = "lower_"  # before the columns of a lower branch
@@ -191,6 +192,9 @@ class Results:
         rows = []
         for point in self.points:
             summary = point.summary
+            if self.command == OUTBREAK:
+                rows.append(summary | {"network": position[point.network.key]})
+                continue
             censuses = [name + end for name in census_columns(summary) for end in ("", "_err")]
             later = filter(_LIFESPAN_COLUMNS.fullmatch, summary)
             last = {name: summary.get(name) for name in (*ADDED_COLUMNS, *censuses, *later)}
@@ -295,7 +299,7 @@ def census_columns(*rows: Row) -> list[str]:
         name
         for name in rows[0]
         if name.startswith(("mean_", "strain_"))
-        and name not in ("mean_active", "mean_active_plain")
+        and name not in ("mean_active", "mean_active_plain", "mean_duration")
         if all(f"{name}_err" in row for row in rows)
     ]
 
