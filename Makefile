@@ -56,7 +56,7 @@ wheel: $(READY) $(VENV)/.extra-wheel
 	rm -rf build/wheel && $(PYTHON) -m build --outdir build/wheel
 	PATH="$(abspath $(VENV))/bin:$$PATH" auditwheel repair --strip --wheel-dir dist build/wheel/*.whl
 
-verify: $(READY) $(VENV)/.extra-test $(VENV)/.extra-docs
+verify: $(READY) $(VENV)/.extra-test $(VENV)/.extra-docs $(VENV)/.extra-bench
 	$(PYTHON) -m pytest -m long --numprocesses auto --maxprocesses 8 --dist worksteal
 	$(PYTHON) -m pytest verification --numprocesses auto --maxprocesses 8 --dist worksteal -rP
 
@@ -66,7 +66,7 @@ coverage: $(READY) $(VENV)/.extra-test
 
 # FORTRAN and SPREADING_CR name built peers, EARLIER the qsim of another release, and DATA the folder
 # of networks: docs/performance.md.
-BENCHMARKS ?= kernel engines command earlier equal_error general groups reading generating theory scaling
+BENCHMARKS ?= kernel engines command earlier equal_error general groups outbreaks reading generating theory scaling
 bench: $(READY) $(VENV)/.extra-bench
 	$(PYTHON) -m compileall -q qscli  # as an installed release is
 	@missed=; for name in $(BENCHMARKS); do \

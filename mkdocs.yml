@@ -30,6 +30,7 @@ nav:
       - Networks: networks.md
       - Network files: formats.md
       - Peaks, regions and exponents: studies.md
+      - Lifespans and outbreaks: lifespans.md
       - Result files: files.md
   - How it works:
       - Engines: engines.md

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from qscli.cli import qsim
-from qscli.config.options import COMMANDS, OPTIONS, RANGES
+from qscli.config.options import OPTIONS, RANGES, SIMULATING
 
 PAGE = Path(__file__).resolve().parents[1] / "docs/commands.md"
 _TABLE = re.compile(r"(<!-- options of ([a-z, ]+) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -25,7 +25,7 @@ def table(commands: list[str]) -> str:
     lines = ["| Option | Meaning |", "|---|---|"]
     for key, usage, meaning in sorted(takers, key=lambda row: _ORDER.index(row[0])):
         names = takers[key, usage, meaning]
-        if names != commands and not set(names) >= set(COMMANDS):
+        if names != commands and not set(names) >= set(SIMULATING):
             meaning = f"{', '.join(f'`{name}`' for name in names)}: {meaning}"
         if key in RANGES and RANGES[key][1] < _UNLIMITED:
             meaning += " [{:g} to {:g}]".format(*RANGES[key])

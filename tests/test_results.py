@@ -39,7 +39,7 @@ def sweep(tmp_path_factory):
     return qscli.sweep("complete:n=10", lambda_=RATES, precision=0.03, seed=1, output=output)
 
 
-@pytest.mark.parametrize("name", ["run", "sweep", "fss", "theory"])
+@pytest.mark.parametrize("name", ["run", "sweep", "fss", "outbreak", "theory"])
 def test_each_option_is_a_documented_keyword(name):
     function = getattr(qscli, name)
     expected = {keywords.keyword(key) for key, own in options_of(name).items() if not own.printing}

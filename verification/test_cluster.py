@@ -43,6 +43,21 @@ def test_workers_that_come_and_go_change_no_number(tmp_path):
         assert numbers(study) == expected and mishaps >= 4
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        "sweep --model sirs --vary alpha=1,10 --precision 0.05",
+        "sweep --lambda 0.2,0.6 --lifespan-precision 0.2 --precision 0.05",
+        "outbreak --lambda 0.05,0.1 --vary mu=1,2",
+    ],
+)
+def test_every_kind_of_study_gives_the_same_numbers_on_a_cluster(line, tmp_path):
+    study = [*line.split(), "--network", "complete:n=16", "--seed", 1]
+    with cluster(tmp_path, workers=2) as own:
+        found = numbers(start_qsim(*study, "--scheduler", own.address))
+    assert found == numbers(start_qsim(*study))
+
+
 def test_the_manuals_template_replaces_jobs_that_end(monkeypatch):
     local, made = pytest.importorskip("dask_jobqueue.local"), []
 

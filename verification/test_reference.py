@@ -5,10 +5,11 @@ import pytest
 import scipy.stats
 
 from qscli.storage.network_loading import load_network
+from tests import test_strains
 from tests.oracle import Exact
 from tests.reference import rows_of
 from tests.test_general import CASES as GENERAL
-from tests.tiny import CASES, reference_cases, simulate
+from tests.tiny import CASES, misses, network_of, reference_cases, simulate
 from verification.test_slow_regions import misses_of
 from verification.test_subcritical import long_run
 
@@ -130,3 +131,16 @@ def test_ten_seeds_of_the_window_agree(shared, name, rate, limit):
         )
         print(name, key, f"chi-square {whole:.1f} for 9, and {noise:.1f} without the allowance")
         assert scipy.stats.chi2.sf(whole, 9) > 0.002 and scipy.stats.chi2.sf(noise, 9) < 0.998
+
+
+@pytest.mark.parametrize("engine", ["events", "replicas"])
+@pytest.mark.parametrize("method", ["sqs", "rbc"])
+@pytest.mark.parametrize("index", [0, 1])
+def test_strains_at_a_fine_precision(shared, index, method, engine):
+    entry = test_strains.reference_cases(shared)[index]
+    network = network_of(entry["vertices"], entry["edges"])
+    options = {"model": entry["model"], "method": method, "engine": engine, "precision": 0.003}
+    runs = [simulate(network, entry["lambda"], seed, **options).summary for seed in range(4)]
+    missed = np.array([misses(runs, *each) for each in entry["expected"][method].items()])
+    print(engine, method, missed.round(1).tolist())
+    assert all(run["converged"] for run in runs) and np.abs(missed).max() < 4
