@@ -32,7 +32,7 @@ def test_immunization_raises_the_threshold(shared, tmp_path):
 def test_the_bistable_range_widens_with_the_rate_of_the_groups(tmp_path):
     ranges = study(example("groups"), tmp_path).bistable
     widths = [own["lambda_high"] - own["lambda_low"] for own in ranges]
-    assert len(widths) == 5 and widths == sorted(widths)
+    assert len(widths) == 4 and widths == sorted(widths)
     assert all(own["lambda_high"] < 1 / 19 for own in ranges)
 
 

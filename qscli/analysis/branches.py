@@ -99,7 +99,9 @@ def bistable_row(points: Sequence[Point]) -> Row | None:
     apart = [point for point in points if point.lower_branch]
     if any(not point["lambda"] for point in apart):
         row["lambda_low"] = row["lambda_low_err"] = 0.0
-    least = min(min(point["lasted"], point["lower_lasted"]) for point in apart)
+    # A point has lasted for 0 if one of its chains left its branch, and it then has not converged.
+    times = [min(point["lasted"], point["lower_lasted"]) for point in apart]
+    least = min(filter(None, times), default=0.0)
     row |= {"points": len(apart), "lasted": least}
     if any(point.summary.get("lifespan_precision") for point in apart):
         row["lambda_equal"], row["lambda_equal_err"] = lambda_equal(points) or (None, None)
