@@ -532,3 +532,4 @@ cdef class Kernel:
 
 include "splitter.pxi"
 include "outbreak.pxi"
+include "queue.pxi"

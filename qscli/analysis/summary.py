@@ -77,6 +77,12 @@ def summarize(branch: Branch, spec: PointSpec, site_map: SiteMap) -> tuple[Summa
     copies = [chain.by_copy for chain in chains if isinstance(chain, PopulationRecord)]
     if copies and (usual_chi := usual_chi_of_copies(np.array(copies))):
         arrays["usual_chi"] = np.array(usual_chi)
+    if phases := [
+        c.by_phase for c in chains if isinstance(c, PopulationRecord) and c.by_phase is not None
+    ]:
+        time, area = np.sum(phases, axis=0).T
+        arrays["period/phase"] = (np.arange(len(time)) + 0.5) / len(time)
+        arrays["period/mean_active"] = area / np.where(time > 0, time, np.nan)
     return summary, arrays
 
 

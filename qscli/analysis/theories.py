@@ -35,6 +35,7 @@ class Theory:
     models: tuple[str, ...] = ("sis",)
     takes_layers = False
     takes_factors = False  # weights, directions and vertex rates
+    takes_times = False  # those of a contact list
     has_activity = True
 
     def __init__(self, network: Network, process: Process) -> None:
@@ -47,6 +48,8 @@ class Theory:
         """The reason why the theory does not apply, or "" if it does."""
         if self.network.groups:
             return "does not apply to groups"
+        if self.network.schedule and not self.takes_times:
+            return "does not apply to a contact list"
         if self.process.model not in self.models:
             return f"does not apply to {self.process.model}"
         if self.network.extras and not self.takes_factors:

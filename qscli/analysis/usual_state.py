@@ -13,7 +13,7 @@ from qscli.analysis.observables import OBSERVABLES
 from qscli.analysis.stored_blocks import BLOCKS, sums_of
 from qscli.types.arrays import Floats
 from qscli.types.estimates import Measurement
-from qscli.types.point_spec import REPLICAS
+from qscli.types.point_spec import QUEUE, REPLICAS
 from qscli.types.results import Point
 from qscli.types.sums import SUM_N, SUM_N2, TIME
 
@@ -30,7 +30,7 @@ def usual_chi(point: Point) -> Measurement | None:
     """Return chi without the episodes of a slow state. The result is None unless the noise of chi
     comes from episodes that are too few to show what they add."""
     arrays, noise = point.arrays, point.summary.get("chi_noise")
-    if point.summary.get("engine") == REPLICAS:
+    if point.summary.get("engine") in (REPLICAS, QUEUE):
         return Measurement(*arrays["usual_chi"].tolist()) if "usual_chi" in arrays else None
     if not noise or "slow_states/size" not in arrays or "blocks/weight" in arrays:
         return None

@@ -23,6 +23,10 @@ def run(
     weighted: bool | None = None,
     directed: bool | None = None,
     vertex_rates: Any = None,
+    temporal: bool | None = None,
+    time_column: str | int | None = None,
+    resolution: float | None = None,
+    period: float | None = None,
     component: Literal["largest", "all"] | None = None,
     immunize: str | None = None,
     model: FilePath | Mapping[str, Any] | None = None,
@@ -38,7 +42,9 @@ def run(
     group_gain: float | None = None,
     group_lambda: float | None = None,
     nu: float | None = None,
-    engine: Literal["auto", "events", "replicas"] | None = None,
+    recovery_time: str | None = None,
+    transmission_time: str | None = None,
+    engine: Literal["auto", "events", "replicas", "queue"] | None = None,
     n_conf: int | None = None,
     p_rep: float | Literal["auto"] | None = None,
     rat_history: Literal["window", "full"] | None = None,
@@ -76,12 +82,17 @@ def run(
         directed: An edge u v lets u infect v, and not v infect u.
         vertex_rates: A file, a DataFrame or a dict of columns, with `label` and any of the factors
             `healing`, `susceptibility` and `infectivity`.
+        temporal: Keep the times of a contact list, and repeat the list.
+        time_column: The column of the times, by name or by number from 1. Default: the evident one.
+        resolution: The duration of a contact. Default: the greatest common divisor of the steps in
+            time.
+        period: The time after which the contact list repeats. Default: its length.
         component: Vertices to keep. Default: largest.
         immunize: Immunize this fraction of the vertices: random, by degree, or by acquaintance.
         model: The process (sis, cp, sirs, sir, critical-mass, nonlinear), a model file, or the
             contents of one as a dict. Default: sis.
         set: Override parameters of the model file, as in `{'ratio': 0.8}`.
-        method: The restart rule. Default: rat.
+        method: The restart rule. Default: rat; sqs with `temporal` or a law.
         lambda_: Infection rate.
         infection_rate: Another name for `lambda_`.
         mu: Healing rate. Default: 1.
@@ -92,8 +103,12 @@ def run(
         group_gain: What each member beyond two adds to a group's rate (critical-mass). Default: 0.
         group_lambda: The rate of groups of three or more, which then does not follow lambda.
         nu: A group's rate goes as its infected to this power (nonlinear).
-        engine: The event loop, or 512 copies at once; auto takes the faster for each point.
-            Default: auto.
+        recovery_time: The law of the time to heal, with the mean 1/mu: exponential, gamma:shape=K,
+            weibull:shape=K, lognormal:sigma=S or fixed.
+        transmission_time: The same for the time between transmissions along an edge, with the mean
+            1/lambda.
+        engine: The event loop, 512 copies at once, or the event queue that times and laws need;
+            auto takes the fastest that applies. Default: auto.
         n_conf: Stored configurations (sqs). Default: 100.
         p_rep: Replacements per unit of simulated time (sqs). Default: auto, 0.01 times the rate of
             recovery.
@@ -139,6 +154,10 @@ def sweep(
     weighted: bool | None = None,
     directed: bool | None = None,
     vertex_rates: Any = None,
+    temporal: bool | None = None,
+    time_column: str | int | None = None,
+    resolution: float | None = None,
+    period: float | None = None,
     component: Literal["largest", "all"] | None = None,
     immunize: str | None = None,
     samples: int | None = None,
@@ -156,7 +175,9 @@ def sweep(
     group_gain: float | None = None,
     group_lambda: float | None = None,
     nu: float | None = None,
-    engine: Literal["auto", "events", "replicas"] | None = None,
+    recovery_time: str | None = None,
+    transmission_time: str | None = None,
+    engine: Literal["auto", "events", "replicas", "queue"] | None = None,
     n_conf: int | None = None,
     p_rep: float | Literal["auto"] | None = None,
     rat_history: Literal["window", "full"] | None = None,
@@ -195,6 +216,11 @@ def sweep(
         directed: An edge u v lets u infect v, and not v infect u.
         vertex_rates: A file, a DataFrame or a dict of columns, with `label` and any of the factors
             `healing`, `susceptibility` and `infectivity`.
+        temporal: Keep the times of a contact list, and repeat the list.
+        time_column: The column of the times, by name or by number from 1. Default: the evident one.
+        resolution: The duration of a contact. Default: the greatest common divisor of the steps in
+            time.
+        period: The time after which the contact list repeats. Default: its length.
         component: Vertices to keep. Default: largest.
         immunize: Immunize this fraction of the vertices: random, by degree, or by acquaintance.
         samples: Independent random networks, or draws of the immunized. Default: 1.
@@ -203,7 +229,8 @@ def sweep(
         model: The process (sis, cp, sirs, sir, critical-mass, nonlinear), a model file, or the
             contents of one as a dict. Default: sis.
         set: Override parameters of the model file, as in `{'ratio': 0.8}`.
-        method: Restart rules, from rat, sqs, rbc, hub, uniform. Default: rat; sqs with `critical`.
+        method: Restart rules, from rat, sqs, rbc, hub, uniform. Default: rat; sqs with `critical`,
+            `temporal` or a law.
         lambda_: Infection rates: a,b,c or start:stop:count or start:stop:count:log. Default: chosen
             from the network.
         infection_rate: Another name for `lambda_`.
@@ -215,8 +242,12 @@ def sweep(
         group_gain: What each member beyond two adds to a group's rate (critical-mass). Default: 0.
         group_lambda: The rate of groups of three or more, which then does not follow lambda.
         nu: A group's rate goes as its infected to this power (nonlinear).
-        engine: The event loop, or 512 copies at once; auto takes the faster for each point.
-            Default: auto.
+        recovery_time: The law of the time to heal, with the mean 1/mu: exponential, gamma:shape=K,
+            weibull:shape=K, lognormal:sigma=S or fixed.
+        transmission_time: The same for the time between transmissions along an edge, with the mean
+            1/lambda.
+        engine: The event loop, 512 copies at once, or the event queue that times and laws need;
+            auto takes the fastest that applies. Default: auto.
         n_conf: Stored configurations (sqs). Default: 100.
         p_rep: Replacements per unit of simulated time (sqs). Default: auto, 0.01 times the rate of
             recovery.
@@ -264,6 +295,10 @@ def fss(
     weighted: bool | None = None,
     directed: bool | None = None,
     vertex_rates: Any = None,
+    temporal: bool | None = None,
+    time_column: str | int | None = None,
+    resolution: float | None = None,
+    period: float | None = None,
     component: Literal["largest", "all"] | None = None,
     immunize: str | None = None,
     sizes: Numbers | None = None,
@@ -282,7 +317,9 @@ def fss(
     group_gain: float | None = None,
     group_lambda: float | None = None,
     nu: float | None = None,
-    engine: Literal["auto", "events", "replicas"] | None = None,
+    recovery_time: str | None = None,
+    transmission_time: str | None = None,
+    engine: Literal["auto", "events", "replicas", "queue"] | None = None,
     n_conf: int | None = None,
     p_rep: float | Literal["auto"] | None = None,
     rat_history: Literal["window", "full"] | None = None,
@@ -324,6 +361,11 @@ def fss(
         directed: An edge u v lets u infect v, and not v infect u.
         vertex_rates: A file, a DataFrame or a dict of columns, with `label` and any of the factors
             `healing`, `susceptibility` and `infectivity`.
+        temporal: Keep the times of a contact list, and repeat the list.
+        time_column: The column of the times, by name or by number from 1. Default: the evident one.
+        resolution: The duration of a contact. Default: the greatest common divisor of the steps in
+            time.
+        period: The time after which the contact list repeats. Default: its length.
         component: Vertices to keep. Default: largest.
         immunize: Immunize this fraction of the vertices: random, by degree, or by acquaintance.
         sizes: Numbers of vertices to generate.
@@ -333,7 +375,8 @@ def fss(
         model: The process (sis, cp, sirs, sir, critical-mass, nonlinear), a model file, or the
             contents of one as a dict. Default: sis.
         set: Override parameters of the model file, as in `{'ratio': 0.8}`.
-        method: Restart rules, from rat, sqs, rbc, hub, uniform. Default: rat; sqs with `critical`.
+        method: Restart rules, from rat, sqs, rbc, hub, uniform. Default: rat; sqs with `critical`,
+            `temporal` or a law.
         lambda_: Infection rates: a,b,c or start:stop:count or start:stop:count:log. Default: chosen
             from the network.
         infection_rate: Another name for `lambda_`.
@@ -345,8 +388,12 @@ def fss(
         group_gain: What each member beyond two adds to a group's rate (critical-mass). Default: 0.
         group_lambda: The rate of groups of three or more, which then does not follow lambda.
         nu: A group's rate goes as its infected to this power (nonlinear).
-        engine: The event loop, or 512 copies at once; auto takes the faster for each point.
-            Default: auto.
+        recovery_time: The law of the time to heal, with the mean 1/mu: exponential, gamma:shape=K,
+            weibull:shape=K, lognormal:sigma=S or fixed.
+        transmission_time: The same for the time between transmissions along an edge, with the mean
+            1/lambda.
+        engine: The event loop, 512 copies at once, or the event queue that times and laws need;
+            auto takes the fastest that applies. Default: auto.
         n_conf: Stored configurations (sqs). Default: 100.
         p_rep: Replacements per unit of simulated time (sqs). Default: auto, 0.01 times the rate of
             recovery.
@@ -395,6 +442,10 @@ def outbreak(
     weighted: bool | None = None,
     directed: bool | None = None,
     vertex_rates: Any = None,
+    temporal: bool | None = None,
+    time_column: str | int | None = None,
+    resolution: float | None = None,
+    period: float | None = None,
     component: Literal["largest", "all"] | None = None,
     immunize: str | None = None,
     samples: int | None = None,
@@ -407,7 +458,7 @@ def outbreak(
     t_max: float | None = None,
     runs: float | None = None,
     coverage: float | None = None,
-    engine: Literal["auto", "events", "replicas"] | None = None,
+    engine: Literal["auto", "events", "replicas", "queue"] | None = None,
     max_events: float | None = None,
     mu: float | None = None,
     eta: float | None = None,
@@ -417,6 +468,8 @@ def outbreak(
     group_gain: float | None = None,
     group_lambda: float | None = None,
     nu: float | None = None,
+    recovery_time: str | None = None,
+    transmission_time: str | None = None,
     max_wall: float | None = None,
     seed: int | None = None,
     jobs: int | None = None,
@@ -443,6 +496,11 @@ def outbreak(
         directed: An edge u v lets u infect v, and not v infect u.
         vertex_rates: A file, a DataFrame or a dict of columns, with `label` and any of the factors
             `healing`, `susceptibility` and `infectivity`.
+        temporal: Keep the times of a contact list, and repeat the list.
+        time_column: The column of the times, by name or by number from 1. Default: the evident one.
+        resolution: The duration of a contact. Default: the greatest common divisor of the steps in
+            time.
+        period: The time after which the contact list repeats. Default: its length.
         component: Vertices to keep. Default: largest.
         immunize: Immunize this fraction of the vertices: random, by degree, or by acquaintance.
         samples: Independent random networks, or draws of the immunized. Default: 1.
@@ -458,8 +516,8 @@ def outbreak(
         t_max: The time up to which the runs are recorded. Default: 100 lifetimes of an infection.
         runs: Outbreaks at each rate. Default: 1000.
         coverage: Stop a run as endemic once it has ever infected this share of the vertices.
-        engine: The event loop, or 512 copies at once; auto takes the event loop where it can.
-            Default: auto.
+        engine: The event loop, 512 copies at once, or the event queue; auto takes the event loop
+            where it can. Default: auto.
         max_events: End the runs at one rate after this many events, of which half may follow
             `t_max`. Default: 2e10, of which 5e8 may follow `t_max`.
         mu: Healing rate. Default: 1.
@@ -470,6 +528,10 @@ def outbreak(
         group_gain: What each member beyond two adds to a group's rate (critical-mass). Default: 0.
         group_lambda: The rate of groups of three or more, which then does not follow lambda.
         nu: A group's rate goes as its infected to this power (nonlinear).
+        recovery_time: The law of the time to heal, with the mean 1/mu: exponential, gamma:shape=K,
+            weibull:shape=K, lognormal:sigma=S or fixed.
+        transmission_time: The same for the time between transmissions along an edge, with the mean
+            1/lambda.
         max_wall: End a point after so many seconds of all chains; not reproducible.
         seed: Master seed. Default: drawn, printed and stored.
         jobs: Chains simulated at once. Default: all available cores.
@@ -498,6 +560,10 @@ def theory(
     weighted: bool | None = None,
     directed: bool | None = None,
     vertex_rates: Any = None,
+    temporal: bool | None = None,
+    time_column: str | int | None = None,
+    resolution: float | None = None,
+    period: float | None = None,
     component: Literal["largest", "all"] | None = None,
     immunize: str | None = None,
     sizes: None = None,
@@ -529,6 +595,10 @@ def theory(
     weighted: bool | None = None,
     directed: bool | None = None,
     vertex_rates: Any = None,
+    temporal: bool | None = None,
+    time_column: str | int | None = None,
+    resolution: float | None = None,
+    period: float | None = None,
     component: Literal["largest", "all"] | None = None,
     immunize: str | None = None,
     sizes: Numbers | None = None,
@@ -560,6 +630,10 @@ def theory(
     weighted: bool | None = None,
     directed: bool | None = None,
     vertex_rates: Any = None,
+    temporal: bool | None = None,
+    time_column: str | int | None = None,
+    resolution: float | None = None,
+    period: float | None = None,
     component: Literal["largest", "all"] | None = None,
     immunize: str | None = None,
     sizes: Numbers | None = None,
@@ -597,6 +671,11 @@ def theory(
         directed: An edge u v lets u infect v, and not v infect u.
         vertex_rates: A file, a DataFrame or a dict of columns, with `label` and any of the factors
             `healing`, `susceptibility` and `infectivity`.
+        temporal: Keep the times of a contact list, and repeat the list.
+        time_column: The column of the times, by name or by number from 1. Default: the evident one.
+        resolution: The duration of a contact. Default: the greatest common divisor of the steps in
+            time.
+        period: The time after which the contact list repeats. Default: its length.
         component: Vertices to keep. Default: largest.
         immunize: Immunize this fraction of the vertices: random, by degree, or by acquaintance.
         sizes: Numbers of vertices to generate.

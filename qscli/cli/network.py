@@ -1,6 +1,7 @@
 """qsim network info and qsim network save."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,7 @@ _ANNOUNCE_SLOW = 10**6
 _SKIP_SLOW = 2 * 10**7
 
 _SHARED = options_of("run")
+_TIMES = ("contacts", "resolution", "period")
 _TITLES = {
     "edges": "edges",
     "arcs": "arcs",
@@ -67,6 +69,7 @@ def _source_options(command: Callable[..., None]) -> Callable[..., None]:
             click.argument("sources", nargs=-1, required=True, metavar="SOURCE..."),
             click.option("--format", metavar="NAME", help="Format to read. [default: guessed]"),
             *map(_shared_option, ("columns", "weighted", "directed", "vertex-rates")),
+            *map(_shared_option, ("temporal", "time-column", "resolution", "period")),
             click.option(
                 "--component",
                 type=click.Choice(["largest", "all"], case_sensitive=False),
@@ -115,6 +118,8 @@ def info(as_json: bool, quick: bool | None, **options: Any) -> None:
             choice = "are skipped; --full computes" if quick else "take a while; --quick skips"
             tell(f"the modularity, k-core and eigenvalues of {edges:,} edges {choice} them")
     summary = summarize(graph, not quick, warn)
+    if graph.schedule:
+        summary |= {name: getattr(graph.schedule, name) for name in _TIMES}
     if as_json:
         tables.print_strict_json({**summary, "seed": seed, "checksum": graph.checksum})
         return
@@ -122,6 +127,7 @@ def info(as_json: bool, quick: bool | None, **options: Any) -> None:
     counts = ["vertices", "layers", "components"]
     counts += ["strong_components", "largest_strong_component"] * graph.directed
     counts += ["groups", "largest_group"] * bool(graph.groups)
+    counts += _TIMES * bool(graph.schedule)
     lines: list[list[Any]] = [
         [name.replace("_", " "), summary[name], *[""] * (len(columns) - 1)] for name in counts
     ]
@@ -165,6 +171,8 @@ def save(output: str, force: bool, as_json: bool, **options: Any) -> None:
     path: Path = values.parsed("--output", values.path, output)
     check_destination(path, force)
     graph, seed = _load(**options)
+    if graph.schedule and path.suffix.lower() not in (".h5", ".hdf5"):
+        raise InputError(f"{path} could not hold the times of a contact list; end its name in .h5")
     origin = ["qsim", "network", "save", *map(describe, options["sources"])]
     for name, value in {**options, "seed": seed}.items():
         if name not in ("sources", "quiet") and value is not None and value is not False:
@@ -182,6 +190,13 @@ def save(output: str, force: bool, as_json: bool, **options: Any) -> None:
         tell(f"wrote {path}: {graph.vertices} vertices, {links}{layers}")
 
 
+def _length(key: str, text: str) -> float:
+    from qscli.config import values
+    from qscli.config.spec import within_range
+
+    return within_range(key, values.real(text))
+
+
 def _load(
     sources: tuple[str, ...],
     format: str | None,
@@ -192,6 +207,8 @@ def _load(
     component: str,
     seed: str | None,
     quiet: bool,
+    temporal: bool,
+    **times: str | None,
 ) -> tuple["Network", int | None]:
     """The network, and the seed if it depends on one."""
     import secrets
@@ -200,6 +217,7 @@ def _load(
     from qscli.config.sources import is_generated, is_random
     from qscli.networks.build import silent
     from qscli.storage.network_loading import load_network
+    from qscli.types.network import Timing
 
     number = secrets.randbits(32) if seed is None else values.parsed("--seed", values.count, seed)
     if number < 0:
@@ -212,6 +230,14 @@ def _load(
     rates = (
         None if vertex_rates is None else values.parsed("--vertex-rates", values.path, vertex_rates)
     )
+    for name in (name for name, value in times.items() if value is not None and not temporal):
+        raise InputError(
+            f"--{name.replace('_', '-')} applies only to a contact list; add --temporal"
+        )
+    lengths = (
+        None if text is None else values.parsed(f"--{key}", partial(_length, key), text)
+        for key, text in (("resolution", times["resolution"]), ("period", times["period"]))
+    )
     graph = load_network(
         sources,
         format=format,
@@ -220,6 +246,7 @@ def _load(
         directed=directed,
         vertex_rates=rates,
         component=component,
+        timing=Timing(times["time_column"], *lengths) if temporal else None,
         seed=number,
         notify=silent if quiet else tell,
         warn=warn,

@@ -5,10 +5,11 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
-from qscli.config import model_rates, values
+from qscli.config import laws, model_rates, values
 from qscli.config.model_checks import check_process
 from qscli.config.yaml_file import Null, canonical_key, parse_entries, read_text
 from qscli.errors import InputError
+from qscli.types.laws import Law
 from qscli.types.models import (
     MAX_STATES,
     MAX_STRAINS,
@@ -24,7 +25,7 @@ _KEYS = (
     ("states", "active", "transitions"),
     ("name", "parameters", "strains"),
 )  # needed, and optional
-_TRANSITION_KEYS = ("from", "to", "rate"), ("by",)
+_TRANSITION_KEYS = ("from", "to", "rate"), ("by", "time")
 _LONGEST_NAME = 100
 
 
@@ -152,6 +153,13 @@ def _state(value: Any, states: States, key: str) -> str:
     return name
 
 
+def _law(value: Any) -> Law:
+    try:
+        return laws.complete(laws.law(value))
+    except ValueError as error:
+        raise ValueError(f"time: {error}") from None
+
+
 def _transitions(
     entry: Any, states: States, named: Collection[str], earlier: list[Transition]
 ) -> list[Transition]:
@@ -161,7 +169,10 @@ def _transitions(
     if source == target:
         raise ValueError(f"it leads from {source} to itself")
     rate = model_rates.parse_rate(entries["rate"], named)
-    found = [Transition(source, target, rate)]
+    law = _law(entries["time"]) if "time" in entries else None
+    if law and "by" in entries:
+        raise ValueError("`time` applies only to a transition without `by`; remove one of them")
+    found = [Transition(source, target, rate, time=law)]
     if "by" in entries:
         found = [
             found[0]._replace(by=_state(by, states, "by")) for by in _names(entries["by"], "by")

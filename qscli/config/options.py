@@ -84,6 +84,28 @@ OPTIONS = (
         in_python="A file, a DataFrame or a dict of columns, with `label` and any of the factors "
         "`healing`, `susceptibility` and `infectivity`.",
     ),
+    Option("temporal", None, "Keep the times of a contact list, and repeat the list.", WITH_THEORY),
+    Option(
+        "time-column",
+        "COLUMN",
+        "The column of the times, by name or by number from 1. [default: the evident one]",
+        WITH_THEORY,
+        annotation="str | int",
+    ),
+    Option(
+        "resolution",
+        "TIME",
+        "The duration of a contact. [default: the greatest common divisor of the steps in time]",
+        WITH_THEORY,
+        within=_POSITIVE,
+    ),
+    Option(
+        "period",
+        "TIME",
+        "The time after which the contact list repeats. [default: its length]",
+        WITH_THEORY,
+        within=_POSITIVE,
+    ),
     Option("component", "NAME", "Vertices to keep. [default: largest]", WITH_THEORY, COMPONENTS),
     Option(
         "immunize",
@@ -131,11 +153,18 @@ OPTIONS = (
         annotation="str | Sequence[str] | Mapping[str, float]",
         in_python="Override parameters of the model file, as in `{'ratio': 0.8}`.",
     ),
-    Option("method", "NAME", "The restart rule. [default: rat]", ("run",), METHODS),
+    Option(
+        "method",
+        "NAME",
+        "The restart rule. [default: rat; sqs with --temporal or a law]",
+        ("run",),
+        METHODS,
+    ),
     Option(
         "method",
         "NAMES",
-        "Restart rules, separated by commas. [default: rat; sqs with --critical]",
+        "Restart rules, separated by commas. [default: rat; sqs with --critical, --temporal or "
+        "a law]",
         STUDIES,
         METHODS,
         repeatable=True,
@@ -191,7 +220,8 @@ OPTIONS = (
     Option(
         "engine",
         "NAME",
-        "The event loop, or 512 copies at once; auto takes the event loop where it can. "
+        "The event loop, 512 copies at once, or the event queue; auto takes the event loop where "
+        "it can. "
         "[default: auto]",
         ("outbreak",),
         ENGINES,
@@ -250,9 +280,23 @@ OPTIONS = (
         within=(0, 10),
     ),
     Option(
+        "recovery-time",
+        "LAW",
+        "The law of the time to heal, with the mean 1/mu: exponential, gamma:shape=K, "
+        "weibull:shape=K, lognormal:sigma=S or fixed.",
+        SIMULATING,
+    ),
+    Option(
+        "transmission-time",
+        "LAW",
+        "The same for the time between transmissions along an edge, with the mean 1/lambda.",
+        SIMULATING,
+    ),
+    Option(
         "engine",
         "NAME",
-        "The event loop, or 512 copies at once; auto takes the faster for each point. "
+        "The event loop, 512 copies at once, or the event queue that times and laws need; auto "
+        "takes the fastest that applies. "
         "[default: auto]",
         choices=ENGINES,
     ),

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from qscli.config import values, varying
 from qscli.config.model_file import is_model_file, with_parameters
-from qscli.config.options import EXCLUSIVE, OPTIONS, VARIED_OPTIONS, options_of
+from qscli.config.options import COMMANDS, EXCLUSIVE, OPTIONS, VARIED_OPTIONS, options_of
 from qscli.config.rules import check_spec
 from qscli.config.spec import METHOD_OF, Spec, is_file
 from qscli.config.yaml_file import canonical_key, parse_config, read_config
@@ -40,6 +40,10 @@ def resolve(command: str, flags: Mapping[str, Any]) -> Spec:
         spec = spec.updated({"method": ("sqs",)})  # the one that biases no exponent
     if spec.vary and not spec.sweeps:
         names = _with_varied(spec, spec.vary.name, names)
+    if spec.queued and command in COMMANDS and "method" not in names:
+        each = (varying.at(spec, variant) for variant in varying.variants_of(spec))
+        heavy = any(law.has_heavy_tail for varied in each for law in varied.stay_laws)
+        spec = spec.updated({"method": ("uniform" if heavy else "sqs",)})
     model_file = given["model"] if is_model_file(given.get("model")) else None
     for variant in [None] if spec.sweeps else varying.variants_of(spec):
         check_spec(varying.at(spec, variant), names, model_file)

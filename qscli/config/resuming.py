@@ -20,6 +20,7 @@ _EXTENSIBLE = ("lambda", "method", "sizes", "samples", "peak", "critical")
 # has a precision of its own.
 _COMPARED_APART = (
     *("network", "format", "columns", "weighted", "directed", "vertex-rates"),
+    *("time-column", "resolution", "period"),
     *("max-events", "max-wall", "precision", "lifespan-precision", "vary"),
 )
 

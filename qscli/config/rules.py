@@ -8,6 +8,7 @@ from qscli.config import values
 from qscli.config.options import EXCLUSIVE
 from qscli.config.sources import is_generated, is_random, is_table
 from qscli.config.spec import FITTING, METHOD_OF, Spec, is_file
+from qscli.config.time_rules import check_timed_network, check_times
 from qscli.errors import InputError
 from qscli.types.models import GROUP_OPTIONS
 from qscli.types.outbreaks import ALL, OUTBREAK, RANDOM
@@ -39,6 +40,7 @@ def check_spec(spec: Spec, names: Mapping[str, str], model_file: str | Path | No
                 raise InputError(f"{name} does not apply to finished sweeps; remove it")
     else:
         _check_networks(spec, names)
+        check_times(spec, names)
         _check_physics(spec, names)
     if len(spec.lambdas) == 1 and "peak" in names:
         raise InputError(f"{names['peak']} does not apply at a single lambda; remove one of them")
@@ -58,6 +60,7 @@ def check_spec(spec: Spec, names: Mapping[str, str], model_file: str | Path | No
 
 
 def check_network(spec: Spec, network: "Network") -> None:
+    check_timed_network(spec, network)
     check_layers(spec, network.layers)
     if network.groups and not spec.model.group_options:
         raise InputError(
@@ -171,6 +174,8 @@ def _check_physics(spec: Spec, names: Mapping[str, str]) -> None:
             )
     if spec.engine == REPLICAS:
         _check_replicas(spec, names, "--engine replicas")
+    if spec.queued:
+        _check_replicas(spec, names, "the queue engine")
     model = spec.model
     if spec.command == OUTBREAK:
         _check_outbreak(spec, names)

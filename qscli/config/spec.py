@@ -16,11 +16,13 @@ from pydantic import (
     field_validator,
 )
 
-from qscli.config import assignments, model_file, values
+from qscli.config import assignments, laws, model_file, values
 from qscli.config.assignments import Immunization, Variation
 from qscli.config.options import COMPONENTS, PEAKS, RANGES, THEORIES, THEORY_TABLES, options_of
 from qscli.config.sources import describe, is_generated
+from qscli.types.laws import Law
 from qscli.types.models import GROUP_OPTIONS, MODELS, SIS, GroupRule, Model
+from qscli.types.network import Timing
 from qscli.types.outbreaks import DEFAULT_LIFETIMES, DEFAULT_RUNS, OUTBREAK, RANDOM, Outbreak
 from qscli.types.point_spec import (
     AUTO,
@@ -31,6 +33,7 @@ from qscli.types.point_spec import (
     EVENTS,
     LEAST_POPULATIONS,
     METHODS,
+    QUEUE,
     RAT_HISTORIES,
     PointSpec,
     default_p_rep,
@@ -109,6 +112,10 @@ class Spec(BaseModel):
     weighted: Switch = False
     directed: Switch = False
     vertex_rates: Annotated[Any, BeforeValidator(_table)] = None  # a path, or a table in memory
+    temporal: Switch = False
+    time_column: Annotated[str, BeforeValidator(str)] | None = None
+    resolution: Real | None = None
+    period: Real | None = None
     component: Annotated[str, BeforeValidator(values.choice(COMPONENTS))] = "largest"
     immunize: Annotated[Immunization, PlainValidator(assignments.immunization)] | None = None
     vary: Annotated[Variation, PlainValidator(assignments.variation)] | None = None
@@ -129,6 +136,8 @@ class Spec(BaseModel):
     group_gain: Real = 0.0
     group_lambda: Real | None = None
     nu: Real = 0.0
+    recovery_time: Annotated[Law, PlainValidator(laws.law)] | None = None
+    transmission_time: Annotated[Law, PlainValidator(laws.law)] | None = None
     engine: Annotated[str, BeforeValidator(values.choice(ENGINES))] = AUTO
     n_conf: Count = PointSpec.n_conf
     replacement: Annotated[float | Literal["auto"], BeforeValidator(_real_or_auto)] = Field(
@@ -224,7 +233,35 @@ class Spec(BaseModel):
         """The options that make a network of the sources, as keywords of `load_network`."""
         names = "format", "columns", "weighted", "directed", "vertex_rates", "component", "immunize"
         groups = bool(self.model.group_options)
-        return {name: getattr(self, name) for name in names} | {"groups": groups}
+        timing = Timing(self.time_column, self.resolution, self.period) if self.temporal else None
+        return {name: getattr(self, name) for name in names} | {"groups": groups, "timing": timing}
+
+    @property
+    def stay_laws(self) -> list[Law]:
+        """The laws that are given for the time that a site stays in an active state."""
+        moves = (move for move in self.model.transitions if move.source in self.model.active)
+        return list(filter(None, [self.recovery_time, *(move.time for move in moves)]))
+
+    @property
+    def with_laws(self) -> str:
+        """The option that gives a law to a waiting time, or "" if none does."""
+        given = {
+            "--recovery-time": self.recovery_time,
+            "--transmission-time": self.transmission_time,
+        }
+        given[f"the times of {self.model}"] = next(
+            filter(None, (t.time for t in self.model.transitions)), None
+        )
+        return next((name for name, law in given.items() if law), "")
+
+    @property
+    def queued(self) -> str:
+        """The option that calls for the queue engine, or "" if none does."""
+        return (
+            self.with_laws
+            or "--temporal" * self.temporal
+            or "--engine queue" * (self.engine == QUEUE)
+        )
 
     @property
     def outbreak(self) -> Outbreak | None:
@@ -249,6 +286,8 @@ class Spec(BaseModel):
                 continue
             if key == varied == "immunize":
                 value = value._replace(fraction=None)
+            elif isinstance(value, Law) and (varied or "").startswith(f"{key}."):
+                value = value._replace(parameter=None)
             elif key == varied and key not in self.model.parameters:
                 continue
             if key in METHOD_OF and METHOD_OF[key] not in self.methods:
@@ -274,7 +313,7 @@ class Spec(BaseModel):
                 value = tuple(map(source_text, value))
             elif key == "model":
                 value = value.setting()
-            elif key == "immunize":
+            elif key == "immunize" or isinstance(value, Law):
                 value = str(value)
             elif key == "vary":
                 value = {value.name: list(value.values)}

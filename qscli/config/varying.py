@@ -3,7 +3,7 @@
 from dataclasses import fields
 from typing import Any
 
-from qscli.config import values
+from qscli.config import laws, values
 from qscli.config.assignments import immunized_fraction
 from qscli.config.families import FAMILIES
 from qscli.config.model_file import with_parameters
@@ -13,6 +13,7 @@ from qscli.config.spec import Spec, within_range
 from qscli.errors import InputError
 from qscli.types.estimates import REPORTED, Summary
 from qscli.types.keys import IMMUNIZE, NETWORK, Variant, column_of
+from qscli.types.laws import LAWS, Law
 
 # The columns of points, peaks, fits and theories that a parameter of a model file could clash with.
 _COLUMNS = {
@@ -50,7 +51,13 @@ def check_name(spec: Spec, name: str, option: str) -> None:
         raise InputError(f"{option}: --sizes gives the values of n already; keep one of them")
     if name.startswith(NETWORK) and not _generator_keys(spec):
         raise InputError(f"{option}: {name} needs a generator, such as --network ucm:n=1e4")
-    known = [*spec.model.parameters, *VARIED_OPTIONS, IMMUNIZE, *_generator_keys(spec)]
+    known = [
+        *spec.model.parameters,
+        *VARIED_OPTIONS,
+        IMMUNIZE,
+        *_generator_keys(spec),
+        *_law_keys(spec),
+    ]
     if name not in known:
         raise InputError(f"{option}: unknown name {values.quoted(name)}{values.hint(name, known)}")
     taken = _COLUMNS | {IMMUNIZE} | ({"eta"} if spec.given("eta") else set())
@@ -64,12 +71,19 @@ def check_name(spec: Spec, name: str, option: str) -> None:
         )
 
 
+def _law_keys(spec: Spec) -> dict[str, Law]:
+    given = {"recovery-time": spec.recovery_time, "transmission-time": spec.transmission_time}
+    return {f"{key}.{LAWS[law.kind]}": law for key, law in given.items() if law and LAWS[law.kind]}
+
+
 def _generator_keys(spec: Spec) -> list[str]:
     families = (FAMILIES[parse_recipe(own).family] for own in spec.sources if is_generated(own))
     return list(dict.fromkeys(NETWORK + key for own in families for key in own.keys))
 
 
 def _changes(spec: Spec, name: str, value: float) -> dict[str, Any]:
+    if law := _law_keys(spec).get(name):
+        return {name.partition(".")[0]: laws.with_parameter(law, value)}
     if name in spec.model.parameters:
         return {"model": with_parameters(spec.model, {name: value})}
     if name == IMMUNIZE and spec.immunize:

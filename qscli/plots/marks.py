@@ -28,6 +28,10 @@ Role = Literal[
 _NAMES = {
     **{"mu": "μ", "alpha": "α", "eta": "η", "eta-ratio": "η/λ", "theta": "θ", "nu": "ν"},
     **{"group-gain": "group gain", "group-lambda": "λ of groups", "immunize": "immunized fraction"},
+    **{"recovery-time.shape": "shape of the recovery time"},
+    **{"recovery-time.sigma": "σ of the recovery time"},
+    **{"transmission-time.shape": "shape of the transmission time"},
+    **{"transmission-time.sigma": "σ of the transmission time"},
     **{"network.gamma": "γ", "network.sigma": "σ", "network.n": "N"},
 }
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")

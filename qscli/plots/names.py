@@ -3,7 +3,7 @@
 CURVES = ("chi", "rho", "mean_active", "lifespan", "moment_ratio", "ipr", "ipr_nav")
 OF_STATES = ("states", "strains")
 FITS = ("lambda_fit", "rho_fit", "chi_fit", "lifespan_fit")
-OF_POINTS = ("p_qs", "activity", "n_a", "n_a_difference")
+OF_POINTS = ("p_qs", "activity", "n_a", "n_a_difference", "period")
 OF_REGIONS = ("regions", "network")
 COLLAPSES = ("moment_ratio_collapse", "rho_collapse", "lifespan_collapse")
 OF_CRITICAL = ("crossings", *COLLAPSES)

@@ -130,8 +130,9 @@ def _suitable(source: Source) -> tuple[str, ...]:
         return ("degree",)
     if source.command == OUTBREAK:
         return outbreaks.suitable(source)
+    periodic = "period/phase" in source.points[0].arrays
     if source.command == "run":
-        return ("p_qs", "activity", "n_a", "degree")
+        return ("p_qs", "activity", "period" if periodic else "n_a", "degree")
     if phase.has_diagram(source):
         return ("phase",)
     if source.command == "sweep" and studies.census_names("strains", source):
@@ -142,7 +143,7 @@ def _suitable(source: Source) -> tuple[str, ...]:
         return ("rho", "chi", *["bistable"] * (source.command == "fss"))
     if not source.tables.get("scaling"):
         timed = any(point.summary.get("lifespan_precision") for point in source.points)
-        return ("lifespan", "rho") if timed else ("chi", "rho", *OF_REGIONS)
+        return ("lifespan", "rho") if timed else ("chi", "rho", *OF_REGIONS, *["period"] * periodic)
     if source.tables.get("peaks"):
         return ("chi", "rho", *FITS)
     return (*FITS[1:], "p_qs")

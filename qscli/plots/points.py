@@ -51,6 +51,21 @@ def activity(sources: Mapping[int, Source]) -> Panel:
     return Panel("$k$", r"$\rho_k$", marks)
 
 
+def period(sources: Mapping[int, Source]) -> Panel:
+    marks = [
+        Marks(
+            series,
+            "line",
+            point["period/phase"],
+            point["period/mean_active"] / point["sites"],
+            remark=_remark(point),
+        )
+        for series, point in _points(sources)
+        if "period/phase" in point.arrays
+    ]
+    return Panel("time / period", r"$\langle\rho\rangle$", marks, "linear", "linear")
+
+
 def n_a(sources: Mapping[int, Source]) -> Panel:
     marks = []
     for series, point in _points(sources):

@@ -9,6 +9,7 @@ from qscli.analysis.process import Process
 from qscli.analysis.theories import THEORIES
 from qscli.config import varying
 from qscli.config.resolve import stored_spec
+from qscli.errors import InputError
 from qscli.plots.marks import Overlay, column
 from qscli.plots.sources import Source
 from qscli.studies.theory import Predictions, process_of
@@ -50,6 +51,10 @@ class Overlays:
         results = self._source.results
         assert results is not None
         spec = stored_spec(results.command, results.config, self._source.name)
+        if spec.with_laws:
+            raise InputError(
+                f"--theory assumes exponential times, and does not take {spec.with_laws}"
+            )
         if not spec.sweeps:
             return process_of(varying.at(spec, points[0].variant), network)
         first, last = points[0].summary, max(points, key=lambda point: point["lambda"]).summary

@@ -1,4 +1,4 @@
-"""The jobs that simulate outbreaks, on the event loop and on the replica engine."""
+"""The jobs that simulate outbreaks, on any of the engines."""
 
 import math
 from dataclasses import asdict, dataclass
@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qscli._core.kernel import Runs, zeros
+from qscli._core.kernel import KernelStepper, Queue, Runs, Stepper, zeros
 from qscli._core.replicas import COPIES, MASKS, SEED_WORDS, THINNING, WORDS, Copies
 from qscli.simulation.course import course_of
 from qscli.simulation.methods import OUTBREAKS, make_kernel, seed_words
 from qscli.simulation.moves import move_table
+from qscli.simulation.queue_tables import queue_tables
 from qscli.simulation.rates import rates_of
 from qscli.simulation.site_order import site_order_of
 from qscli.types.arrays import Arrays, Below, Folders, from_array, to_array
 from qscli.types.estimates import Progress
 from qscli.types.network import Network
 from qscli.types.outbreaks import CUT_SHORT, DURATION, ENDEMIC, RUNS, SIZE, Spread, Sums
-from qscli.types.point_spec import PointSpec
+from qscli.types.point_spec import QUEUE, PointSpec
 from qscli.types.populations import SPARSEST
 from qscli.types.sums import Work
 
@@ -96,28 +97,34 @@ class EventOutbreaks(_Job):
         self, network: Network, spec: PointSpec, order: Spread, state: Arrays | None
     ) -> None:
         super().__init__(network, spec, order, state)
-        sites, course = site_order_of(network), self._course
-        rates, saved = rates_of(sites, spec), None if state is None else Below(state, "kernel")
-        first, stream = (
-            course.sites_of[course.origins[: len(course.founders)], 0],
-            (OUTBREAKS, order.stream),
-        )
-        self._kernel = make_kernel(sites, rates, spec, saved, start=first, stream=stream)
-        self._runs = Runs(self._kernel, course, self._sums, rates.tick, int(order.later_events))
+        course, stream = self._course, (OUTBREAKS, order.stream)
+        saved = None if state is None else Below(state, "history")
+        self._history: Stepper
+        if spec.engine == QUEUE:
+            self._history = Queue(queue_tables(network, spec), seed_words(spec, stream, 4), saved)
+        else:
+            sites, first = (
+                site_order_of(network),
+                course.sites_of[course.origins[: len(course.founders)], 0],
+            )
+            rates = rates_of(sites, spec)
+            kernel = make_kernel(sites, rates, spec, saved, start=first, stream=stream)
+            self._history = KernelStepper(kernel, rates.tick)
+        self._runs = Runs(self._history, course, self._sums, int(order.later_events))
         _restore(self._runs.arrays, state)
 
     def step(self, steps: int) -> bool:
         """Do one piece of work, whose size does not depend on `steps`."""
-        status, kernel = self._status, self._kernel
+        status, history = self._status, self._history
         self._runs.advance(
             int(max(min(_PIECE, self._order.events - status.events), 1)), self._order.runs
         )
-        status.events, status.steps = kernel.events, kernel.taken
+        status.events, status.steps = history.events, history.taken
         self._note_limits()
         return False
 
     def _under_way(self) -> dict[str, Arrays]:
-        return {"kernel": self._kernel.state(), "run": self._runs.arrays}
+        return {"history": self._history.state(), "run": self._runs.arrays}
 
 
 class ReplicaOutbreaks(_Job):

@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,7 @@ _INTERVAL_PER_SITE, _INTERVAL = 10, 8192
 _WARM_UP = 5  # under SQS, one part in so many of a new window only fills the memory
 # SQS's weights remember as many looks as give their logarithm this variance. A longer memory would
 # cost over a quarter of the effective looks.
-_LOG_WEIGHT_VARIANCE = 0.25
+LOG_WEIGHT_VARIANCE = 0.25
 
 
 @dataclass
@@ -233,8 +234,8 @@ class Population:
         status, arrays = self._status, self._copies.state()
         if self._spec.method == "sqs":
             warmed = 0 if status.out_of_time else min(status.block, LONGEST_MEMORY)
-            growth = _wandering(self._copies.recent_shares()[LONGEST_MEMORY - warmed :])
-            status.memory = int(min(warmed, _LOG_WEIGHT_VARIANCE / (growth or math.ulp(1))))
+            growth = wandering_of(self._copies.recent_shares()[LONGEST_MEMORY - warmed :])
+            status.memory = int(min(warmed, LOG_WEIGHT_VARIANCE / (growth or math.ulp(1))))
             status.wandering = max(status.wandering, growth * self._rate / status.interval)
             self._copies.remember(status.memory)
         arrays["activity"][:] = arrays["histogram"][:] = arrays["by_copy"][:] = 0
@@ -281,7 +282,7 @@ class Population:
         )
 
 
-def _wandering(shares: Floats) -> float:
+def wandering_of(shares: Floats) -> float:
     """Return what each look adds to the variance of the logarithm of SQS's weights. It is estimated
     from 16 batches of `shares`, which are the shares of the copies that survived each look."""
     batch = max(len(shares) // 16, 1)
@@ -292,9 +293,9 @@ def _wandering(shares: Floats) -> float:
 
 
 def population_record(state: Arrays) -> PopulationRecord:
-    """Return the record of a population that has carried out its order."""
-    status, copies = _Status(**from_array(state["status"])), Below(state, "copies")
-    sums = state["sums"]
+    """Return the record of a population of either engine that has carried out its order."""
+    status, copies = SimpleNamespace(**from_array(state["status"])), Below(state, "copies")
+    sums, count = state["sums"], copies["by_copy"].size // 3
     with np.errstate(all="ignore"):
         scale = (status.time - status.opened) / sums[..., TIME].sum(axis=(0, 2))
         full, half = (sums[:, at] * scale[at] for at in range(2))
@@ -303,7 +304,7 @@ def population_record(state: Arrays) -> PopulationRecord:
         moves = (status.moves - status.moves_before) * durations / durations.sum()
         return PopulationRecord(
             low=status.low,
-            copies=COPIES,
+            copies=count,
             start=status.opened,
             duration=float(full[..., TIME].sum()),
             sums=full,
@@ -315,10 +316,10 @@ def population_record(state: Arrays) -> PopulationRecord:
             work=np.column_stack([moves, moves]),
             absorptions=status.absorptions,
             seconds=status.seconds - status.seconds_before,
-            limit="--max-wall" * status.out_of_time,
+            limit="--max-wall" * status.out_of_time or getattr(status, "limit", ""),
             censuses=list(_censuses(state, scale)),
             half_memory=half,
-            by_copy=copies["by_copy"].reshape(COPIES, -1) * scale[0],
+            by_copy=copies["by_copy"].reshape(count, -1) * scale[0],
             marked=state["marked"] * scale[0],
             wandering=status.wandering,
             spacing=status.spacing,
@@ -341,5 +342,5 @@ def _censuses(state: Arrays, scale: Floats) -> Iterator[dict[str, Floats]]:
 
 def population_work(state: Arrays) -> Work:
     """Return the work that a population in a saved state has done."""
-    status = _Status(**from_array(state["status"]))
-    return Work(status.moves, status.moves, status.seconds)
+    status = from_array(state["status"])
+    return Work(status["moves"], status["moves"], status["seconds"])

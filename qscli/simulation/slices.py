@@ -14,6 +14,7 @@ from qscli.simulation.moves import move_table
 from qscli.simulation.outbreaks import EventOutbreaks, ReplicaOutbreaks
 from qscli.simulation.passage import Sampling
 from qscli.simulation.population import Population, population_memory
+from qscli.simulation.queue_population import QueuePopulation, copies_for
 from qscli.simulation.site_order import site_order_of
 from qscli.simulation.starts import with_start
 from qscli.simulation.trips import Trips
@@ -23,13 +24,14 @@ from qscli.types.network import Network
 from qscli.types.orders import Couple, Extinguish, Measure, Order, Travel
 from qscli.types.outbreaks import Spread
 from qscli.types.passages import Split
-from qscli.types.point_spec import REMEMBERING, PointSpec
+from qscli.types.point_spec import QUEUE, REMEMBERING, PointSpec
 from qscli.types.populations import Evolve
 
 _CHUNK_SECONDS = 0.05
 _FIRST_CHUNK, _LONGEST_CHUNK = 1 << 12, 1 << 26  # steps
 # Per site: the histogram, the reproductive values, the tally, and the counts of the segments.
 _RECORD_BYTES = 40
+_CLOCK_BYTES = 100  # per infected site and copy of the queue engine, in its two lists
 # What reading a state raises if it is not the one that was written.
 DAMAGE = (KeyError, IndexError, TypeError, ValueError, OverflowError)
 
@@ -53,6 +55,8 @@ class Outcome(NamedTuple):
 def chain_memory(network: Network, job: Job) -> int:
     """Return an upper bound on the bytes that a running chain needs beyond its network."""
     spec = job.spec
+    if spec.engine == QUEUE:
+        return (_CLOCK_BYTES * copies_for(network.sites, True) + _RECORD_BYTES) * network.sites
     if isinstance(job.order, Evolve) or (isinstance(job.order, Spread) and job.order.replicas):
         return population_memory(network.sites, spec) + (1 << 20)
     states = len(spec.model.states)
@@ -71,8 +75,19 @@ def chain_of(
     spec: PointSpec,
     order: Measure | Couple | Travel | Evolve | Split | Spread,
     state: Arrays | None,
-) -> Chain | Trials | Trips | Population | Sampling | EventOutbreaks | ReplicaOutbreaks:
+) -> (
+    Chain
+    | Trials
+    | Trips
+    | Population
+    | QueuePopulation
+    | Sampling
+    | EventOutbreaks
+    | ReplicaOutbreaks
+):
     """Return the chain or the probe that carries out an order, resumed from `state` if given."""
+    if isinstance(order, Evolve) and spec.engine == QUEUE:
+        return QueuePopulation(network, spec, order, state)
     if isinstance(order, Evolve):
         return Population(move_table(network, spec), spec, order, state)
     if isinstance(order, Spread):

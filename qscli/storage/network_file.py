@@ -25,16 +25,21 @@ from numpy.typing import NDArray
 from qscli._core import adjacency
 from qscli._version import __version__
 from qscli.errors import InputError
+from qscli.networks import schedule as schedules
 from qscli.networks.groups import check_memberships, find_flaw, group_weights, network_of_groups
 from qscli.networks.limits import check_size
 from qscli.networks.weights import in_range
 from qscli.storage.atomic import replacing
-from qscli.types.network import Groups, Labels, Network, VertexRates
+from qscli.types.network import Groups, Labels, Network, Schedule, VertexRates
 
 FORMAT = "qsim network"
 FORMAT_VERSION = 2  # a plain network is written as version 1, which older releases read
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_SCHEDULE = {
+    **dict.fromkeys(("schedule_starts", "schedule_lengths", "schedule_times"), np.float64),
+    **{"schedule_indptr": np.int64, "schedule_pairs": np.int32, "schedule_weights": np.float32},
+}
 _SLAB = 2**22  # items moved at a time, so that Ctrl-C is heard
 
 
@@ -72,7 +77,7 @@ def write_network_file(path: str | Path, network: Network, origin: str = "") -> 
     arrays: dict[str, NDArray[Any]] = {"indptr": network.indptr, "indices": network.indices}
     if network.groups:  # the rows follow from them
         arrays = {"group_indptr": network.groups.indptr, "group_members": network.groups.members}
-    arrays |= network.factors
+    arrays |= network.factors | network.timed
     if network.groups and network.weights is not None:
         arrays["weights"] = group_weights(network)
     arrays |= _packed("layer_names", network.layer_names)
@@ -92,7 +97,9 @@ def write_network_file(path: str | Path, network: Network, origin: str = "") -> 
         file.attrs["format_version"] = 1 if network.is_plain else FORMAT_VERSION
         if not network.is_plain:
             file.attrs["directed"] = int(network.directed)
-            file.attrs["factors"] = np.bytes_(" ".join(network.factors) or "none")
+            file.attrs["factors"] = np.bytes_(
+                " ".join([*network.factors, *network.timed]) or "none"
+            )
             file.attrs["groups"] = int(network.groups is not None)
         file.attrs["qsim_version"] = np.bytes_(__version__)
         for name, array in arrays.items():
@@ -146,6 +153,8 @@ def _read_network(file: Any, path: str | Path) -> Network:
         directed = bool(int(file.attrs["directed"]))
         factors = [own for own in bytes(file.attrs["factors"]).decode().split() if own != "none"]
         groups = bool(int(file.attrs.get("groups", 0)))
+    timed = [name for name in factors if name in _SCHEDULE]
+    factors = [name for name in factors if name not in timed]
     if not set(factors) <= {"weights", *VertexRates._fields}:
         raise _Damaged("it lists factors of an unknown kind")
     if groups and directed:
@@ -166,7 +175,12 @@ def _read_network(file: Any, path: str | Path) -> Network:
         raise _Damaged(flaw)
     _check_weights(weights)
     rates = _vertex_rates(file, factors, len(labels))
-    return Network(indptr, indices, labels, names, weights, directed, rates)
+    schedule = None
+    if timed:
+        schedule = Schedule.of({name: _read_array(file, name, _SCHEDULE[name]) for name in timed})
+        if flaw := schedules.find_flaw(schedule, len(labels)):
+            raise _Damaged(flaw)
+    return Network(indptr, indices, labels, names, weights, directed, rates, schedule=schedule)
 
 
 def _check_weights(weights: NDArray[np.float32] | None) -> None:

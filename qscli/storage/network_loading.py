@@ -35,10 +35,11 @@ from qscli.networks.groups import (
 )
 from qscli.networks.immunization import immunized
 from qscli.networks.labels import first_labels, match_labels
+from qscli.networks.schedule import schedule_of, timed_network
 from qscli.networks.vertex_rates import RatesTable, are_equal
 from qscli.networks.weights import weighed_groups
 from qscli.storage.network_file import is_hdf5, read_network_file
-from qscli.types.network import Labels, Memberships, Network, RawNetwork
+from qscli.types.network import Labels, Memberships, Network, RawNetwork, Schedule, Timing
 
 _DIRECTED_GROUPS = "--directed does not apply to a network of groups; leave it out"
 
@@ -54,6 +55,7 @@ def load_network(
     groups: bool = False,
     component: str = "largest",
     immunize: Immunization | None = None,
+    timing: Timing | None = None,
     seed: int = 0,
     notify: Notify = silent,
     warn: Notify = silent,
@@ -96,11 +98,23 @@ def load_network(
                 f"{sources[at]} was saved with directions, which do not apply to a network of "
                 "groups; save it again without --directed"
             )
+    timed = any(own.schedule for own in saved.values())
+    if (timing or timed) and (len(sources) > 1 or recipes or groups):
+        raise InputError("a contact list is a single file of pairs, and takes no layers or groups")
     weighted, directed = _as_saved(sources, saved, weighted, directed)
 
     raws: dict[int, list[RawNetwork]] = {}
     network = None
-    if len(sources) == 1 and recipes and groups:
+    if timing and not saved:
+        raw = _read(sources[0], format, columns, weighted, directed, timing=timing)
+        schedule = schedule_of(raw, timing, directed)
+        network = timed_network(raw, schedule, component, notify, warn, directed, rates)
+    elif timing or timed:
+        schedule = _saved_schedule(saved[0], sources[0], timing or Timing())
+        raw = RawNetwork(saved[0].labels, [], reading=f"read {sources[0]}: saved contact list")
+        rates = rates or _saved_rates(saved.values())
+        network = timed_network(raw, schedule, component, notify, warn, saved[0].directed, rates)
+    elif len(sources) == 1 and recipes and groups:
         labels = np.arange(int(recipes[0].settings["n"]), dtype=np.int32)
         raws[0] = [_generated_raw(generate(recipes[0], seed), labels)]
     elif len(sources) == 1 and recipes:
@@ -139,6 +153,17 @@ def load_network(
     if immunize:
         return immunized(network, immunize.strategy, immunize.fraction or 0.0, seed)
     return network
+
+
+def _saved_schedule(saved: Network, path: Any, timing: Timing) -> Schedule:
+    if not (schedule := saved.schedule):
+        raise InputError(f"{path} was saved without times; save it again with --temporal")
+    for name, given in (("resolution", timing.resolution), ("period", timing.period)):
+        if given not in (None, kept := getattr(schedule, name)):
+            raise InputError(
+                f"{path} was saved with --{name} {kept:.12g}; save it again to change that"
+            )
+    return schedule
 
 
 def _generated_raw(graph: Rows | Memberships | NDArray[np.int32], labels: Labels) -> RawNetwork:
@@ -276,14 +301,15 @@ def _read(
     weighted: bool = False,
     directed: bool = False,
     groups: bool = False,
+    timing: Timing | None = None,
 ) -> RawNetwork:
     from qscli.networks.readers import read_network, read_object
 
     if not isinstance(source, str | os.PathLike):
-        raw = read_object(source, format, columns, weighted, groups)
+        raw = read_object(source, format, columns, weighted, groups, timing)
         return replace(raw, reading=raw.reading and f"read {raw.reading}")
     path = source if isinstance(source, str) else Path(source)
-    raw = read_network(path, format, columns, weighted, groups)
+    raw = read_network(path, format, columns, weighted, groups, timing)
     name = "standard input" if source == "-" else source
     warnings = tuple(f"{name}: {message}" for message in raw.warnings)
     note = "; its undirected edges give both arcs" * bool(directed and np.any(raw.mutual))

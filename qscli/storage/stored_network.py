@@ -14,7 +14,7 @@ from qscli.config.spec import is_file
 from qscli.errors import InputError
 from qscli.storage.network_loading import load_network
 from qscli.types.arrays import Arrays
-from qscli.types.network import Groups, Network, VertexRates
+from qscli.types.network import Groups, Network, Schedule, VertexRates
 from qscli.types.results import NetworkRecord, Results
 
 _MOST_KEPT_EDGES = 10**6
@@ -26,11 +26,20 @@ def arrays_of(network: Network, sources: Sequence[Any]) -> Arrays:
     flags = {"weighted": network.weights is not None, "directed": network.directed}
     flags["groups"] = network.groups is not None
     arrays |= {flag: np.ones(1, np.uint8) for flag in flags if flags[flag]}
-    if all(map(is_generated, sources)) or len(network.indices) > 2 * _MOST_KEPT_EDGES:
+    contacts = len(network.schedule.pairs) if network.schedule else 0
+    if (
+        all(map(is_generated, sources))
+        or max(len(network.indices) / 2, contacts) > _MOST_KEPT_EDGES
+    ):
         return arrays
     if network.groups:
         arrays |= {"group_indptr": network.groups.indptr, "group_members": network.groups.members}
-    return arrays | {"indptr": network.indptr, "indices": network.indices} | network.factors
+    return (
+        arrays
+        | {"indptr": network.indptr, "indices": network.indices}
+        | network.factors
+        | network.timed
+    )
 
 
 def network_of(record: NetworkRecord, results: Results, sources: Sequence[str] = ()) -> Network:
@@ -44,7 +53,8 @@ def network_of(record: NetworkRecord, results: Results, sources: Sequence[str] =
             arrays["weights"] if weighted else None,
         )
         groups = Groups(arrays["group_indptr"], arrays["group_members"]) if grouped else None
-        return Network(*rows, record.labels, names, weights, directed, rates, groups)
+        schedule = Schedule.of(arrays) if "schedule_times" in arrays else None
+        return Network(*rows, record.labels, names, weights, directed, rates, groups, schedule)
     spec = stored_spec(results.command, results.config, str(results.path))
     if not sources:
         sources = spec.sources if len(spec.sources) == 1 and not (spec.sizes or spec.vary) else ()
@@ -57,6 +67,7 @@ def network_of(record: NetworkRecord, results: Results, sources: Sequence[str] =
         for component in COMPONENTS if spec.sweeps else [spec.component]:
             loading: dict[str, Any] = spec.loading | {"weighted": weighted, "directed": directed}
             loading |= {"vertex_rates": None, "immunize": None}  # the result has those
+            loading["weighted"] = spec.weighted if spec.temporal else weighted
             loading["component"] = component
             loading["groups"] = grouped
             network = load_network(sources, **loading, seed=record.seed)

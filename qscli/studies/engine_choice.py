@@ -22,12 +22,20 @@ from qscli.simulation.slices import DAMAGE, Job, Outcome, damaged
 from qscli.studies.event_jobs import EventPlan
 from qscli.studies.event_planner import FIRST_STEPS, EventPlanner
 from qscli.studies.point_run import PointRun
+from qscli.studies.queue_planner import QueuePlanner
 from qscli.studies.replica_planner import ReplicaPlan, ReplicaPlanner, limit_of
 from qscli.types.arrays import Arrays, Below, Folders, from_array, to_array
 from qscli.types.estimates import Outlook, PointResult, Progress
 from qscli.types.network import Network
 from qscli.types.orders import Start
-from qscli.types.point_spec import EVENTS, MOVES_PER_EVENT, REPLICAS, PointSpec, beyond_events
+from qscli.types.point_spec import (
+    EVENTS,
+    MOVES_PER_EVENT,
+    QUEUE,
+    REPLICAS,
+    PointSpec,
+    beyond_events,
+)
 
 _CHOICE, _ASIDE = "choice", "aside"  # entries of a checkpoint, beside the running engine's
 # The other engine is tried once the running one needs so many times that engine's first round.
@@ -193,6 +201,9 @@ class EngineRun:
             return PointRun(
                 self._site_map, spec, EventPlanner(spec, self._site_map, self._start), checkpoint
             )
+        if self._choice.engine == QUEUE:
+            period = self._network.schedule.period if self._network.schedule else 0.0
+            return PointRun(self._site_map, spec, QueuePlanner(spec, sites, period), checkpoint)
         table = move_table(self._network, spec)
         planner = ReplicaPlanner(spec, sites, table.rate, table.cost)
         return PointRun(self._site_map, spec, planner, checkpoint)
@@ -207,6 +218,8 @@ class EngineRun:
     def _first_choice(self) -> _Choice:
         """Choose the engine of the first round, from the options and the size of the network."""
         spec, network = self.spec, self._network
+        if spec.engine == QUEUE:
+            return _Choice(QUEUE, {QUEUE: 0})
         memory = population_memory(network.sites, spec) + table_memory(network)
         beyond = beyond_events(spec.model, network)
         if spec.engine == REPLICAS or beyond:

@@ -21,8 +21,9 @@ from qscli.types.passages import LINGERS, LONGEST_LIFESPAN, TOO_RARE, Passage
 from qscli.types.point_spec import (
     CHI_FLOOR,
     DEFAULT_MAX_EVENTS,
-    EVENTS,
     MOVES_PER_EVENT,
+    QUEUE,
+    REPLICAS,
     PointSpec,
     beyond_events,
 )
@@ -82,6 +83,7 @@ class LifespanRun:
         assert spec.lifespan_precision
         self._spec, self._precision, self._open = spec, spec.lifespan_precision, chains
         self._beyond, self._notes = beyond_events(spec.model, network), _Notes()
+        self._beyond = self._beyond or "contact lists and laws" * (spec.engine == QUEUE)
         self._result: PointResult | None = None
         self._passage: PassageRun | None = None
         self._saved_passage: Arrays | None = None
@@ -193,7 +195,7 @@ class LifespanRun:
         if name in notes.timed and name not in notes.failures:
             return False
         counted = summary["events"] * excess**2
-        events = counted / (1 if result.engine == EVENTS else MOVES_PER_EVENT)
+        events = counted / (MOVES_PER_EVENT if result.engine == REPLICAS else 1)
         brief = summary[name] * self._precision < _BRIEF_SCALES * passage.time_scale
         no_other_way = brief or self._beyond or name in notes.failures
         if events > (self._user_limit or DEFAULT_MAX_EVENTS if no_other_way else _CHEAP_COUNTING):

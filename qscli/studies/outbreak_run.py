@@ -21,6 +21,7 @@ from qscli.types.outbreaks import CUT_SHORT, RUNS, OutbreakSummary, Spread
 from qscli.types.point_spec import (
     DEFAULT_MAX_EVENTS,
     EVENTS,
+    QUEUE,
     REPLICAS,
     PointSpec,
     beyond_events,
@@ -121,7 +122,7 @@ class OutbreakRun:
         columns |= {"cut_short": cut, "mean_duration_is_lower_bound": cut > 0}
         columns |= reduce(Work.plus, works)._asdict()
         warnings = self._warnings(runs, cut, max(limits))
-        engine = REPLICAS if self._replicas else EVENTS
+        engine = REPLICAS if self._replicas else QUEUE if self._spec.engine == QUEUE else EVENTS
         return Result(OutbreakSummary(columns, not warnings), arrays, warnings, engine=engine)
 
     def _warnings(self, runs: int, cut: int, limit: str) -> tuple[str, ...]:

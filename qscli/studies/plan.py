@@ -12,7 +12,7 @@ from qscli.config.sources import with_size
 from qscli.config.spec import Spec
 from qscli.config.values import canonical_rate
 from qscli.types.keys import CurveKey, NetworkKey, PointKey
-from qscli.types.point_spec import PointSpec
+from qscli.types.point_spec import QUEUE, PointSpec
 
 
 def point_key(curve: CurveKey, infection_rate: float) -> PointKey:
@@ -99,7 +99,9 @@ def point_spec(spec: Spec, key: PointKey) -> PointSpec:
         chains=spec.chains,
         estimator=spec.estimator,
         outbreak=spec.outbreak,
-        engine=spec.engine,
+        recovery_law=spec.recovery_time,
+        transmission_law=spec.transmission_time,
+        engine=QUEUE if spec.queued else spec.engine,
         needs_events=spec.needs_events(key.method),
     )
 

@@ -240,6 +240,8 @@ class Runner:
         for name in map(column_of, spec.model.group_options):
             if (value := getattr(self.spec, name)) is not None:
                 summary[name] = value
+        laws = {"recovery_time": spec.recovery_law, "transmission_time": spec.transmission_law}
+        summary |= {name: str(law) for name, law in laws.items() if law}
         summary |= cell_of(key.variant)
         if key.size:
             summary["size"] = key.size

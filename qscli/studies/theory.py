@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from qscli.analysis.process import Process
+from qscli.analysis.temporal import TemporalTheory
 from qscli.analysis.theories import THEORIES, Theory
 from qscli.config import varying
 from qscli.config.rules import check_network
@@ -50,7 +51,8 @@ class Predictions:
         self.warnings: list[str] = []
         self.solvable: dict[str, Theory] = {}  # the theories that give an activity
         for name in names:
-            self._add(name, THEORIES[name](network, process))
+            kind = TemporalTheory if network.schedule and name == "qmf" else THEORIES[name]
+            self._add(name, kind(network, process))
         self.rates = list(rates) or self._usual_rates(process.mu / process.gain)
 
     def __repr__(self) -> str:

@@ -10,6 +10,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from qscli.types.laws import Law
 from qscli.types.rates import Rate, Values
 
 PARAMETERS = ("lambda", "mu", "alpha")  # the rates that have a command-line option
@@ -24,6 +25,7 @@ class Transition(NamedTuple):
     target: str
     rate: Rate
     by: str | None = None  # if set, the rate applies once for each neighbour in this state
+    time: Law | None = None  # the law of the wait, whose mean is one over the rate
 
     def value(self, values: Values) -> float:
         """Return the rate as a number, given the values of the parameters."""
@@ -220,7 +222,7 @@ class Model:
             "parameters": dict(self.parameters),
             "transitions": [
                 {"from": t.source, "to": t.target, **({"by": t.by} if t.by else {})}
-                | {"rate": t.rate.setting()}
+                | {"rate": t.rate.setting(), **({"time": str(t.time)} if t.time else {})}
                 for t in self.written
             ],
         }

@@ -1,7 +1,7 @@
 """The two forms of a network: as a source gives it, and as the simulation needs it."""
 
 import hashlib
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import compress
@@ -46,6 +46,7 @@ class RawNetwork:
     weights: NDArray[np.float64] | None = None
     weight_flaw: str = ""  # why the weights cannot be used, and where in the source
     memberships: Memberships | None = None  # of a source of groups, which has no layers
+    times: NDArray[np.float64] | None = None  # of a contact list: that of each edge
 
 
 class VertexRates(NamedTuple):
@@ -85,6 +86,54 @@ class Groups(NamedTuple):
         return np.diff(self.indptr).view(np.int32)
 
 
+class Timing(NamedTuple):
+    """The options that say how to read the times of a contact list. None stands for the default."""
+
+    column: str | None = None
+    resolution: float | None = None
+    period: float | None = None
+
+
+class Schedule(NamedTuple):
+    """The contacts of a contact list, in slots of time during which none begins or ends.
+
+    The time 0 is that of the first contact. Slots without contacts are left out.
+    """
+
+    starts: NDArray[np.float64]
+    lengths: NDArray[np.float64]
+    indptr: NDArray[np.int64]  # where each slot's contacts begin
+    pairs: NDArray[np.int32]  # two vertices in each row; in a directed list, from and to
+    weights: NDArray[np.float32] | None
+    resolution: float  # the duration of a contact
+    period: float
+    contacts: int  # as the list has them; one that overlaps others in time takes several slots
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        """Return the schedule as flat arrays, under their names in a file."""
+        arrays = {"starts": self.starts, "lengths": self.lengths, "indptr": self.indptr}
+        arrays |= {"pairs": self.pairs.ravel(), "times": np.array(self[5:], np.float64)}
+        arrays |= {} if self.weights is None else {"weights": self.weights}
+        return {f"schedule_{name}": array for name, array in arrays.items()}
+
+    @classmethod
+    def of(cls, arrays: Mapping[str, NDArray[Any]]) -> "Schedule":
+        """Return the schedule among these arrays, as `arrays` has named them."""
+        starts, lengths, indptr, pairs = (arrays[f"schedule_{name}"] for name in cls._fields[:4])
+        resolution, period, contacts = arrays["schedule_times"].tolist()
+        weights = arrays.get("schedule_weights")
+        return cls(
+            starts,
+            lengths,
+            indptr,
+            pairs.reshape(-1, 2),
+            weights,
+            resolution,
+            period,
+            int(contacts),
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     """A network ready for simulation: simple graphs, one for each layer, on one set of vertices.
@@ -105,6 +154,8 @@ class Network:
     directed: bool = False
     vertex_rates: VertexRates = VertexRates()
     groups: Groups | None = None  # if given, a vertex's row holds its groups, not its neighbours
+    # If given, the network is a contact list, and its weights are the averages over the period.
+    schedule: Schedule | None = None
 
     @property
     def is_plain(self) -> bool:
@@ -149,6 +200,11 @@ class Network:
         weights = {} if self.weights is None else {"weights": self.weights}
         return {**weights, **self.vertex_rates.given()}
 
+    @property
+    def timed(self) -> dict[str, NDArray[Any]]:
+        """The arrays of the schedule by name, if there is one."""
+        return self.schedule.arrays() if self.schedule else {}
+
     def weights_of(self, layer: int) -> NDArray[np.float32] | None:
         """Return the weights of the arcs of one layer, or None if the network has no weights."""
         start, end = self.indptr[[layer * self.vertices, (layer + 1) * self.vertices]]
@@ -163,6 +219,7 @@ class Network:
             self.labels,
             *self.factors.values(),
             *(self.groups or ()),
+            *self.timed.values(),
         )
         return sum(array.nbytes for array in arrays)
 
@@ -175,7 +232,7 @@ class Network:
         digest.update(self.indices.data)
         digest.update(b"directed" * self.directed)
         digest.update(b"groups" * (self.groups is not None))  # the rows say who is in each
-        for name, factors in self.factors.items():
+        for name, factors in (self.factors | self.timed).items():
             digest.update(name.encode())
             digest.update(np.ascontiguousarray(factors).data)
         return digest.hexdigest()

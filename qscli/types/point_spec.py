@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
+from qscli.types.laws import Law
 from qscli.types.models import SIS, GroupRule, Model
 from qscli.types.outbreaks import Outbreak
 from qscli.types.rates import Values
@@ -11,7 +12,7 @@ from qscli.types.rates import Values
 if TYPE_CHECKING:
     from qscli.types.network import Network
 
-ENGINES = AUTO, EVENTS, REPLICAS = ("auto", "events", "replicas")
+ENGINES = AUTO, EVENTS, REPLICAS, QUEUE = ("auto", "events", "replicas", "queue")
 METHODS = ("rat", "sqs", "rbc", "hub", "uniform")
 REMEMBERING = ("rat", "sqs")  # the methods that restart from their own past
 RAT_HISTORIES = ("window", "full")
@@ -86,6 +87,8 @@ class PointSpec:
     estimator: str = "controlled"
     group_rule: GroupRule = GroupRule()
     group_rate: float | None = None  # of groups of three or more, if it does not follow lambda
+    recovery_law: Law | None = None  # this and the next apply to the built-in models
+    transmission_law: Law | None = None
     outbreak: Outbreak | None = None  # if given, the point has outbreaks and no restarts
     engine: str = EVENTS
     needs_events: bool = False  # only the event loop takes these options, so `auto` keeps to it

@@ -35,6 +35,8 @@ class Evolve:
     relaxing_density: float = HALF  # of the masks before the window
     seconds: float = math.inf  # a limit on the population's work
     branch: tuple[int, int] | None = None  # the least and the most n, if the copies are confined
+    copies: int = 0  # on the queue engine, the copies in a new window
+    events: float = math.inf  # on the queue engine, a limit on the population's work
 
 
 @dataclass(frozen=True)
@@ -52,3 +54,5 @@ class PopulationRecord(ChainSums):
     marked: Floats
     wandering: float  # the highest rate at which the variance of ln(SQS's weights) has grown
     spacing: float  # the time between looks
+    # On a contact list, the sums TIME and SUM_N in each of some equal parts of the period.
+    by_phase: Floats | None = None

@@ -9,6 +9,7 @@ from typing import Any
 from qscli.config.sources import describe
 from qscli.errors import Doubt, InputError
 from qscli.networks.readers import formats, group_lines, memory
+from qscli.networks.readers.contact_list import contact_list
 from qscli.networks.readers.json_forms import read_json
 from qscli.networks.readers.memberships import simplex_pair
 from qscli.networks.readers.messages import NoEdges, described, shown
@@ -16,7 +17,7 @@ from qscli.networks.readers.source import load
 from qscli.networks.readers.table import Table
 from qscli.networks.readers.text import decode
 from qscli.networks.weights import check_weights
-from qscli.types.network import RawNetwork
+from qscli.types.network import RawNetwork, Timing
 
 __all__ = ["FORMATS", "read_network", "read_object"]
 
@@ -29,14 +30,16 @@ def read_network(
     columns: Sequence[str] = (),
     weighted: bool = False,
     groups: bool = False,
+    timing: Timing | None = None,
 ) -> RawNetwork:
     """Read a file, or standard input for "-". Without `format`, the content decides.
 
     If `weighted`, every edge or group must have a weight that can be kept. If `groups`, a table has
-    a group in each row, unless it or the options say otherwise.
+    a group in each row, unless it or the options say otherwise. With a `timing`, it is a contact
+    list.
     """
     with _errors_named("standard input" if str(source) == "-" else str(source), format):
-        return _read(source, (format or "").lower(), columns, weighted, groups)
+        return _read(source, (format or "").lower(), columns, weighted, groups, timing)
 
 
 def read_object(
@@ -45,11 +48,14 @@ def read_object(
     columns: Sequence[str] = (),
     weighted: bool = False,
     groups: bool = False,
+    timing: Timing | None = None,
 ) -> RawNetwork:
     """Read a network that is in memory. The arguments are those of `read_network`."""
     with _errors_named(describe(source), format):
         found, layout = memory.read(source, (format or "").lower(), columns, weighted, groups)
-        if isinstance(found, Table):
+        if timing:
+            found = contact_list(found, layout, columns, timing.column, weighted)
+        elif isinstance(found, Table):
             found = formats.read_table(found, layout, columns, "", weighted)
         return _checked(found, weighted)
 
@@ -78,7 +84,12 @@ def _checked(found: RawNetwork, weighted: bool) -> RawNetwork:
 
 
 def _read(
-    source: str | Path, format_: str, columns: Sequence[str], weighted: bool, groups: bool
+    source: str | Path,
+    format_: str,
+    columns: Sequence[str],
+    weighted: bool,
+    groups: bool,
+    timing: Timing | None,
 ) -> RawNetwork:
     content = load(source)
     data, name, wrappers, encoding = content.data, content.name, content.wrappers, ""
@@ -98,7 +109,9 @@ def _read(
         found = read_json(data, columns, sure=format_ in ("json", "adjlist", "matrix"))
     else:
         found = formats.read_file(data, kind, columns)
-    if isinstance(found, Table):
+    if timing:
+        found = contact_list(found, layout, columns, timing.column, weighted)
+    elif isinstance(found, Table):
         if not (format_ or columns or kind) and (pair := simplex_pair(Path(source), found)):
             found = pair
         elif guessed and len(found):

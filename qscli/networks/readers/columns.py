@@ -42,6 +42,7 @@ class Columns:
     asked: bool = False  # by --columns
     weighted: bool = False  # the weights are to be kept
     passed_over: int | None = None  # numbers that were not taken for the weights
+    time: tuple[int, ...] = ()  # of a contact list: one column, or that of the date and of the hour
 
     @property
     def option(self) -> str:
@@ -51,14 +52,14 @@ class Columns:
 
 def given(body: Body, wanted: Sequence[str]) -> Columns:
     """By names, or numbers from 1."""
-    found = [_place(body, word) for word in wanted]
+    found = [place(body, word) for word in wanted]
     if len(set(found)) < len(found):
         raise InputError("--columns names one column twice; give different ones")
     layers = [at for at in names.columns_named(body.header, names.LAYER) if at not in found]
     return Columns((found[0], found[1]), (*found, None)[2], tuple(layers[:2]), asked=True)
 
 
-def _place(body: Body, word: str) -> int:
+def place(body: Body, word: str, option: str = "--columns") -> int:
     width = max(int(body.table.widths.max()), len(body.header))
     if word.isascii() and word.isdigit() and 0 < int(word[:18]) <= width:
         return int(word) - 1
@@ -68,7 +69,7 @@ def _place(body: Body, word: str) -> int:
     if len(found) == 1:
         return found[0]
     problem = f"it has {'several columns' if found else 'no column'} {shown(word)}"
-    raise Doubt(f"{problem}; give --columns a name or number from below", {}, body.preview())
+    raise Doubt(f"{problem}; give {option} a name or number from below", {}, body.preview())
 
 
 def assumed(body: Body) -> Columns:

@@ -22,6 +22,7 @@ from qscli.networks.readers.labels import (
 from qscli.networks.readers.messages import broken, described, shown
 from qscli.networks.readers.preamble import Body
 from qscli.networks.readers.table import EMPTY, GROUPED, Table
+from qscli.networks.readers.times import times_in
 from qscli.networks.weights import CountedRows, weighed
 from qscli.types.network import RawNetwork
 
@@ -58,7 +59,9 @@ def edge_list(
                 _check_strays(body.table, columns)
     table, weights = body.table, _weights(body, columns)
     counted = columns.weighted and columns.weight is None
-    if counted:
+    if columns.time:
+        kind = "contact list"
+    elif counted:
         warnings += _counting_warnings(body, columns, edges)
     elif columns.weight is None and not strict and (ties := possible_ties(body, columns.ends)):
         warnings.append(
@@ -68,6 +71,8 @@ def edge_list(
     used = [f"edges from {body.described(*columns.ends)}"]
     if columns.weight is not None and columns.weight < table.widths.max():
         used.append(f"weights from {body.described(columns.weight)}")
+    if columns.time:
+        used.append(f"times from {body.described(*columns.time)}")
     if columns.layers:
         used.append(f"layers from {body.described(*columns.layers)}")
     kind = kind or ("multiplex edge list" if columns.layers else "edge list")
@@ -80,6 +85,8 @@ def edge_list(
     form = CountedRows if counted else RawNetwork
     network = form(labels, [edges], [], directed, 0, reading, tuple(warnings), mutual=mutual)
     network = weighed(network, weights, table.lines.item)
+    if columns.time:
+        return replace(network, times=times_in(table, columns.time)[weights != 0])
     if not columns.layers:
         return network
     cells = table.columns(columns.layers[0])

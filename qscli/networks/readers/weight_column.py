@@ -30,7 +30,9 @@ def settled(body: Body, columns: Columns, weighted: bool) -> Columns:
     if stated and (columns.weight or 0) < body.table.widths.max():
         return columns
     width = min(max(int(body.table.widths.max()), len(body.header)), MOST_COLUMNS)
-    others = [at for at in range(width) if at not in (*columns.ends, *columns.layers)]
+    others = [
+        at for at in range(width) if at not in (*columns.ends, *columns.layers, *columns.time)
+    ]
     numeric = [at for at in others if _holds_numbers(body, at)]
     times = [at for at in numeric if may_be_times(body.table, at, columns.ends, bool(body.header))]
     words = dict(enumerate(names.plain(body.header)))
