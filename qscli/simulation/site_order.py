@@ -201,7 +201,7 @@ def _spread(name: str, values: NDArray[Any], sites_of: Callable[[int], Iterable[
 
 
 _orders: weakref.WeakKeyDictionary[Network, SiteOrder] = weakref.WeakKeyDictionary()
-_lock = threading.Lock()
+_lock = threading.RLock()
 
 
 def site_order_of(network: Network) -> SiteOrder:
