@@ -31,6 +31,7 @@ nav:
       - Network files: formats.md
       - Peaks, regions and exponents: studies.md
       - Lifespans and outbreaks: lifespans.md
+      - Contact lists and durations: time.md
       - Result files: files.md
   - How it works:
       - Engines: engines.md

@@ -122,7 +122,9 @@ def follow(events, clock, t_relax, t_avg, most_seconds):
     return times, active, t_relax + t_avg
 
 
-def nextnet(edges, weights, rate, t_relax, t_avg, start_share, most_seconds=20.0):
+def nextnet(
+    edges, weights, rate, t_relax, t_avg, start_share, most_seconds=20.0, recovery="exponential(1)"
+):
     """One run lists the events. Two silent ones with its seed are timed, and subtracted.
 
     Its SIS is not quite the Markovian one: an edge fires at most once each time that its source is
@@ -130,7 +132,7 @@ def nextnet(edges, weights, rate, t_relax, t_avg, start_share, most_seconds=20.0
     """
     starts = starts_of(int(edges.max()) + 1, start_share)[:NEXTNET_STARTS]
     command = [path_in("NEXTNET"), "-n", "weighted_empirical(edges.txt)", "-z", SEED]
-    command += ["-p", f"exponential({float(rate)})", "-r", "exponential(1)"]
+    command += ["-p", f"exponential({float(rate)})", "-r", recovery]
     command += [f"-i{vertex + 1}" for vertex in starts]
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(Path(folder, "edges.txt"), np.column_stack([edges + 1, weights]), "%d %d:%.9g")

@@ -8,7 +8,7 @@
 # The copies of a population take turns in one array of sites. Between its turns a copy is a list of
 # its clocks and sites, so its memory and its work go with its infected sites.
 
-from libc.math cimport INFINITY, floor, fmax, fmin
+from libc.math cimport INFINITY, floor
 from libc.stdint cimport int8_t, uint16_t
 from libc.stdlib cimport free, realloc
 from rng cimport qs_below, qs_rng, qs_uniform
@@ -78,11 +78,12 @@ cdef class Queue(Stepper):
     cdef Law transmission
     cdef bint renewing, weighted, scheduled, heals_evenly
     cdef double period
+    cdef size_t slot  # the last that was looked up
     cdef const uint8_t[::1] listed
     cdef const uint8_t[:, :, ::1] restored
     cdef const int8_t[:, ::1] effect
     cdef const double[:, :, ::1] chance
-    cdef const uint32_t[::1] eligible, first, visit_first, visit_slot
+    cdef const uint32_t[::1] eligible, first, visit_first, visit_slot, guide
     cdef const int32_t[::1] targets
     cdef const double[::1] attempting, healing, strength, shares, factors, masses, starts, lengths
 
@@ -122,7 +123,8 @@ cdef class Queue(Stepper):
         self.weighted, self.shares, self.factors = len(arcs.shares), arcs.shares, arcs.factors
         if visits := arcs.visits:
             self.scheduled, self.period = True, visits.period
-            self.visit_first, self.visit_slot, self.masses = visits.first, visits.slot, visits.masses
+            self.visit_first, self.visit_slot = visits.first, visits.slot
+            self.masses, self.guide = visits.masses, visits.guide
             self.starts, self.lengths = visits.starts, visits.lengths
 
     def state(self):
@@ -201,30 +203,41 @@ cdef class Queue(Stepper):
             return self.scheduled_attempt(site, exponential(self.rng) / rate)
         return self.now + exponential(self.rng) / rate
 
+    cdef inline size_t last_visit(self, uint32_t site, double time) noexcept nogil:
+        """The site's last visit that has begun by this phase, or else its first one."""
+        cdef size_t visit = self.sites[site].visit, low = self.first[site], half
+        cdef size_t span = self.first[site + 1] - low, slots = self.starts.shape[0]
+        if not 0 <= time - self.starts[self.slot] < self.lengths[self.slot]:
+            self.slot = first_above(&self.starts[0] + 1, 0, slots, time)
+        if visit - low < span and self.visit_slot[visit] == self.slot:
+            return visit
+        while span > 1:
+            half = span // 2
+            low += half * (self.visit_slot[low + half] <= self.slot)
+            span -= half
+        return low
+
     cdef double scheduled_attempt(self, uint32_t site, double wait) noexcept nogil:
         """The time by which the site has had the share `wait` of a period's contacts. `masses` has
         the share that it has had before each visit, counted from `first[site]` on."""
-        cdef size_t low = self.first[site], high = self.first[site + 1], visit = low
-        cdef size_t span = high - low, half
-        cdef double time = self.phase + self.now, turns = floor(time / self.period), part
+        cdef size_t low = self.first[site], high = self.first[site + 1]
+        cdef double time = self.phase + self.now, turns = floor(time / self.period)
         cdef const double *masses = &self.masses[0]
-        cdef uint32_t slot
         time -= turns * self.period
-        while span > 1:
-            half = span // 2
-            visit += half * (self.starts[self.visit_slot[visit + half]] <= time)
-            span -= half
-        slot = self.visit_slot[visit]
-        part = fmin(fmax((time - self.starts[slot]) / self.lengths[slot], 0), 1)
+        cdef size_t visit = self.last_visit(site, time), slot = self.visit_slot[visit]
+        cdef double part = min(max((time - self.starts[slot]) / self.lengths[slot], 0), 1)
         cdef double whole = masses[high] - masses[low]
         wait += (masses[visit] - masses[low] + part * (masses[visit + 1] - masses[visit])) / whole
         turns += floor(wait)
-        cdef double mass = masses[low] + (wait - floor(wait)) * whole
-        visit = first_above(masses + 1, low, high, mass)
+        wait -= floor(wait)
+        cdef double mass = masses[low] + wait * whole
+        visit = self.guide[min(low + <size_t>(wait * (high - low)), high - 1)]
+        while visit + 1 < high and masses[visit + 1] <= mass:
+            visit += 1
         self.sites[site].visit, slot = visit, self.visit_slot[visit]
-        part = fmin((mass - masses[visit]) / (masses[visit + 1] - masses[visit]), 1)
+        part = min(max(0, (mass - masses[visit]) / (masses[visit + 1] - masses[visit])), 1)
         time = turns * self.period + self.starts[slot] + part * self.lengths[slot]
-        return fmax(time - self.phase, self.now)
+        return max(time - self.phase, self.now)
 
     cdef inline uint32_t any_target(self, uint32_t site) noexcept nogil:
         cdef const uint32_t *ends = &self.first[site]
@@ -262,8 +275,9 @@ cdef class Queue(Stepper):
                 wait /= self.healing[site]
             share = qs_uniform(self.rng) if aged else 0
             if self.now + wait * (1 - share) < own.exit:
-                own.exit, own.following, age = self.now + wait * (1 - share), way.target, wait * share
-        self.push(fmin(own.exit, self.first_attempt(site)), site, OWN | own.stamp)
+                own.exit, own.following = self.now + wait * (1 - share), way.target
+                age = wait * share
+        self.push(min(own.exit, self.first_attempt(site)), site, OWN | own.stamp)
         if self.renewing and self.attempting[state]:
             for at in range(self.first[site], self.first[site + 1]):
                 wait = self.renewal(state, at) - age
@@ -303,7 +317,7 @@ cdef class Queue(Stepper):
         else:
             if top.tag >= OWN:
                 site = self.any_target(site)
-                top.time = fmin(own.exit, self.first_attempt(top.site))
+                top.time = min(own.exit, self.first_attempt(top.site))
             else:
                 site = self.targets[top.tag]
                 top.time += self.renewal(acting, top.tag)
@@ -342,7 +356,8 @@ cdef class Queue(Stepper):
         cdef int strain = self.lost()
         cdef bint spare
         while strain >= 0:
-            site = self.eligible[place if rule == AT_HUB else qs_below(self.rng, self.eligible.shape[0])]
+            site = place if rule == AT_HUB else qs_below(self.rng, self.eligible.shape[0])
+            site = self.eligible[site]
             old = self.sites[site].state
             new, spare = self.restored[strain, old, 0] if self.strains else 1, True
             for other in range(self.strains):

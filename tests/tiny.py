@@ -96,7 +96,10 @@ def in_pieces(network, spec, largest=4.0):
     rng = np.random.default_rng(0)
 
     def piece(network, job):
-        if not isinstance(job.order, Measure | Couple | Travel | Split | Spread):
+        if (
+            not isinstance(job.order, Measure | Couple | Travel | Split | Spread)
+            and spec.engine != "queue"
+        ):
             return carry_out(network, job)
         chain = chain_of(network, *job)
         while not chain.done and rng.random() > 0.02:

@@ -48,7 +48,7 @@ def check_times(spec: Spec, names: Mapping[str, str]) -> None:
 def _check_queue(spec: Spec, names: Mapping[str, str]) -> None:
     if spec.engine not in (AUTO, QUEUE):
         raise InputError(
-            f"--engine {spec.engine} does not take {spec.queued}; leave it out, or use --engine queue"
+            f"--engine {spec.engine} does not take {spec.queued}; use --engine queue or auto"
         )
     if "steps" in names:
         raise InputError(f"{names['steps']} does not apply to the queue engine; use --t-avg")

@@ -24,6 +24,7 @@ class Visits(NamedTuple):
     first: Sites  # the first arc of each visit
     slot: Sites
     masses: Floats  # the running total of each visit's share of its site's contacts
+    guide: Sites  # for each of a site's even shares, one to a visit, the visit in which it begins
     starts: Floats  # this and the next two as in Schedule
     lengths: Floats
     period: float
@@ -144,9 +145,9 @@ def _scheduled(network: Network, shares_rate: bool) -> Arcs:
         _running_shares(factors, np.diff(first)) if len(factors) else (np.diff(first), factors)
     )
     strength, masses = _running_shares(totals * schedule.lengths[slots], counts)
-    visits = Visits(
-        first, slots.view(np.uint32), masses, schedule.starts, schedule.lengths, schedule.period
-    )
+    del sources, changes, totals
+    times = schedule.starts, schedule.lengths, schedule.period
+    visits = Visits(first, slots.view(np.uint32), masses, _guide(masses, counts), *times)
     return Arcs(
         np.append(0, np.cumsum(counts)).astype(np.uint32),
         targets,
@@ -155,6 +156,16 @@ def _scheduled(network: Network, shares_rate: bool) -> Arcs:
         shares,
         visits,
     )
+
+
+def _guide(masses: Floats, counts: NDArray[np.intp]) -> Sites:
+    """Return a guide table (Chen and Asau, 1974), with which a search takes a step or two."""
+    counts = counts[counts > 0]
+    ends = np.cumsum(counts)
+    knots = np.append(0, ends)
+    even = np.interp(np.arange(knots[-1]), knots, masses[knots])
+    guide = (np.searchsorted(masses, even, "right") - 1).astype(np.uint32)
+    return np.minimum(guide, np.repeat((ends - 1).astype(np.uint32), counts))
 
 
 def _running_shares(values: Floats, counts: NDArray[Any]) -> tuple[Floats, Floats]:
