@@ -50,8 +50,8 @@ cdef class Stepper:
 @cython.final
 cdef class KernelStepper(Stepper):
     """A quasistationary average needs only the mean time between steps, but an outbreak needs the
-    true one. So the kernel takes its steps singly, each after an exponential wait. It restarts itself
-    after an absorption, which the next start undoes."""
+    true one. So the kernel takes its steps singly, each after an exponential wait. It restarts
+    itself after an absorption, which the next start undoes."""
 
     cdef Kernel kernel
     cdef uint8_t[::1] wanted

@@ -323,8 +323,8 @@ cdef class Copies:
     def spread(self, uint64_t moves, uint64_t[::1] living, seen, const uint32_t[::1] vertex_of):
         """Make so many moves in the `living` copies, without restarts. This needs the method rbc.
 
-        A copy that is absorbed leaves `living`. `seen` is as in qs_watch, padded to a multiple of 16
-        rows. Returns each copy's n, and the number of vertices that it has seen.
+        A copy that is absorbed leaves `living`. `seen` is as in qs_watch, padded to a multiple of
+        16 rows. Returns each copy's n, and the number of vertices that it has seen.
         """
         cdef qs_watch *watch = self.watch
         cdef qs_move_table vertices = self.table

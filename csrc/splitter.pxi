@@ -22,9 +22,9 @@ cdef class Splitter:
 
     Each row of `factors` has a number for each state. It gives a sum over the sites of that number
     times the site's value, and the height is the least of those sums. The height is minus infinity
-    once the passage has ended, which it does at n = `goal`. A passage that is not `rising` also ends
-    with an absorption. An absorption during a rising passage, or n = `fence` during another one,
-    makes the height infinite.
+    once the passage has ended, which it does at n = `goal`. A passage that is not `rising` also
+    ends with an absorption. An absorption during a rising passage, or n = `fence` during another
+    one, makes the height infinite.
     """
 
     cdef Kernel kernel

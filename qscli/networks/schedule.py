@@ -21,7 +21,8 @@ _BYTES_PER_CONTACT = 150  # at the peak, while the engine's tables are built
 def schedule_of(raw: RawNetwork, timing: Timing, directed: bool) -> Schedule:
     """Return the schedule of a list, with the vertices numbered as its labels are."""
     assert raw.times is not None
-    (pairs,), times, weights = raw.layers, raw.times, raw.weights
+    (pairs,), times = raw.layers, raw.times
+    weights: NDArray[Any] | None = raw.weights
     ticks, scale = _ticks(times, timing.resolution)
     resolution = timing.resolution or _common_step(ticks, scale)
     span = float(f"{resolution * scale:.12g}")

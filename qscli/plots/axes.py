@@ -64,7 +64,7 @@ def draw_panel(axes: Axes, panel: Panel) -> list[tuple[Line2D, str]]:
     for axis, values in ((axes.xaxis, x), (axes.yaxis, y)):
         _set_ticks(axis, values)
     patch: dict[str, Any] = {"c": "#555555", "alpha": _SHADE, "lw": 7, "solid_capstyle": "butt"}
-    shaded = [(Line2D([], [], **patch), "bistable") for own in panel.marks if own.role == "band"]
+    shaded = [(Line2D([], [], **patch), own.role) for own in panel.marks if own.role == "bistable"]
     joined = {marks.series for marks in panel.marks if marks.role in ("curve", "line")}
     return (
         [
@@ -125,7 +125,7 @@ def _draw_network(axes: Axes, panel: Panel, drawing: Drawing) -> list[tuple[Line
 
 
 def _draw_marks(axes: Axes, marks: Marks, look: Look) -> None:
-    if marks.role == "band" and marks.y_err is not None:
+    if marks.role in ("band", "bistable") and marks.y_err is not None:
         ends = marks.y - marks.y_err, marks.y + marks.y_err
         axes.fill_between(marks.x, *ends, color=look.colour, alpha=_SHADE, lw=0, gid="band")
         return

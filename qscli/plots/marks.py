@@ -17,6 +17,7 @@ Role = Literal[
     "line",  # too dense for a symbol at every point
     "guide",  # a fit or a limit
     "band",  # shaded from y - y_err to y + y_err
+    "bistable",  # a band that the legend names so
     "vertices",  # of a drawing
     "unconverged",
     "peak",

@@ -20,7 +20,7 @@ class _Threshold(NamedTuple):
 
 
 def has_diagram(source: Source) -> bool:
-    marks = [own for own in _marks(source, 0) if own.role != "band"]
+    marks = [own for own in _marks(source, 0) if own.role != "bistable"]
     return len({x for own in marks for x in own.x[np.isfinite(own.y)]}) > 1
 
 
@@ -96,6 +96,6 @@ def _bistable(series: Series, ends: Floats, peaks: list[_Threshold]) -> Iterator
     alone = {own.value: own for own in peaks if own.value not in ends[:, 0]}
     rows = np.array([*ends, *([own.value, *[own.rate, own.error] * 2] for own in alone.values())])
     x, low, low_error, high, high_error = rows[np.argsort(rows[:, 0])].T
-    yield Marks(series, "band", x, (high + low) / 2, (high - low) / 2)
+    yield Marks(series, "bistable", x, (high + low) / 2, (high - low) / 2)
     yield Marks(series, "curve", x, low, low_error)
     yield Marks(series, "curve", x, high, high_error)

@@ -35,9 +35,7 @@ class Arcs(NamedTuple):
 
     first: Sites  # the first arc of each site, or in a contact list its first visit
     targets: NDArray[np.int32]
-    strength: (
-        Floats  # the sum of a site's factors, or in a contact list their integral over a period
-    )
+    strength: Floats  # the sum of a site's factors, or their integral over a list's period
     factors: Floats  # of each arc; this and the next are empty if all are 1
     shares: Floats  # the running total of each arc's share of its site or visit
     visits: Visits | None = None

@@ -7,8 +7,10 @@ weights are thus divided by their mean at each phase, so that all phases count a
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qscli._core.replicas import LONGEST_MEMORY
 from qscli.simulation.population import LOG_WEIGHT_VARIANCE, wandering_of
@@ -22,13 +24,11 @@ class Weights:
     phases."""
 
     def __init__(self, bins: int, state: Arrays | None = None) -> None:
-        self.arrays = {
+        self.arrays: dict[str, NDArray[Any]] = {
             "recent": np.zeros((LONGEST_MEMORY, 3)),  # a ring of the last looks
             "counts": np.zeros(2, np.int64),  # the looks that `recent` has had, and the memory
             "survival": np.zeros((bins, 2)),  # the looks at each phase, and the sum of their shares
-            "means": np.zeros(
-                (bins, 3)
-            ),  # the same looks, and the logarithms of their weights' sums
+            "means": np.zeros((bins, 3)),  # those looks, and the logarithms of their weights' sums
         }
         for name, array in self.arrays.items():
             array[...] = array if state is None else state[name]

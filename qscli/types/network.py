@@ -111,7 +111,8 @@ class Schedule(NamedTuple):
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         """Return the schedule as flat arrays, under their names in a file."""
-        arrays = {"starts": self.starts, "lengths": self.lengths, "indptr": self.indptr}
+        arrays: dict[str, NDArray[Any]] = {"starts": self.starts, "lengths": self.lengths}
+        arrays |= {"indptr": self.indptr}
         arrays |= {"pairs": self.pairs.ravel(), "times": np.array(self[5:], np.float64)}
         arrays |= {} if self.weights is None else {"weights": self.weights}
         return {f"schedule_{name}": array for name, array in arrays.items()}
