@@ -35,7 +35,6 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 _PHASES = (
     96  # the parts of a period whose means are reported, and the least whose weights are evened
 )
-_WARM_UP = 5  # after the copies have changed in number, a window's share 1 / _WARM_UP is skipped
 _SITES_OF_COPIES, _MOST_COPIES = 1 << 14, 512
 
 
@@ -100,7 +99,7 @@ class QueuePopulation:
             name: [] for name in ("past", "sums", "marked", "census_past", "census_sums")
         }
         if state is None:
-            copies = min(order.copies, copies_for(network.sites, bool(self._period)))
+            copies = order.copies if order.low else copies_for(network.sites, bool(self._period))
             self._status = _Status(order.low, spacing, copies, 0.0)
             self._start()
         else:
@@ -216,14 +215,12 @@ class QueuePopulation:
             if (seeding := self._looks_until(0)) > 0:
                 status.block = status.looks_left = seeding
                 return
+            if status.copies != order.copies:
+                self._multiply()
             if (left := self._looks_until(order.start)) > 0:
                 self._run(min(left, max(status.looks / 2, 1)))
                 return
             status.window = order.start
-            if status.copies != order.copies and not (status.out_of_time or status.limit):
-                self._resize()
-                self._run(self._looks_until(order.end) / _WARM_UP)
-                return
         if status.opened < 0:
             self._open_window()
         if status.end != order.end:
@@ -234,14 +231,14 @@ class QueuePopulation:
             self._run(left / max(status.blocks_left, 1))
             status.blocks_left -= 1
 
-    def _resize(self) -> None:
+    def _multiply(self) -> None:
+        """Clone the copies at the time 0. A high start has few until then, to save memory."""
         status, halves = self._status, np.arange(self._status.copies).reshape(self._halves, -1)
         kept = [np.sort(np.resize(half, self._order.copies // self._halves)) for half in halves]
         self._queue.select(np.concatenate(kept))
         status.copies = self._order.copies
         self._weights.forget()
         self._clear_sums()
-        self._lists["marked"].clear()
 
     def _open_window(self) -> None:
         status = self._status
@@ -258,7 +255,7 @@ class QueuePopulation:
 
     def _look(self) -> None:
         status, period = self._status, self._period
-        method = "uniform" if status.looks < 0 else self._spec.method
+        method = "uniform" if status.looks < 0 and status.low else self._spec.method
         before = (status.offset + status.looks * status.spacing) % (period or 1)
         by_state, deaths = self._queue.advance(status.spacing, before, method)
         counts = (

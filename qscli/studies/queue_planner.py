@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from qscli.analysis.verdict import Branch
 from qscli.simulation.queue_population import BLOCKS, copies_for, queue_record, spacing_of
 from qscli.simulation.slices import Job
-from qscli.studies.planner import States, states_in
+from qscli.studies.planner import States, beginning_anew, states_in
 from qscli.studies.replica_planner import ReplicaPlan, ReplicaPlanner
 from qscli.types.arrays import Arrays, from_array
 from qscli.types.point_spec import MOVES_PER_EVENT, QUEUE, PointSpec
@@ -26,7 +26,8 @@ _MORE_COPIES = 4  # the factor on the copies where SQS's weights remember too li
 class QueuePlan(ReplicaPlan):
     """One round of a point on the queue engine."""
 
-    copies: int = 0  # of each population, in this round's window
+    copies: int = 0  # of each population
+    thinning: float = 0.0  # the time in which the few copies of a high start shed their infections
 
 
 class QueuePlanner(ReplicaPlanner):
@@ -53,7 +54,9 @@ class QueuePlanner(ReplicaPlanner):
         job = super().job(plan, name, states)
         assert isinstance(plan, QueuePlan) and isinstance(job.order, Evolve)
         events = Work(*plan.ledger.get(name, ())).events + (self._limit - plan.spent) / plan.chains
-        return job._replace(order=replace(job.order, copies=plan.copies, events=events))
+        seeding = job.order.seeding if job.order.low else max(job.order.seeding, plan.thinning)
+        order = replace(job.order, copies=plan.copies, events=events, seeding=seeding)
+        return job._replace(order=order)
 
     def records(self, plan: ReplicaPlan, states: States) -> list[PopulationRecord]:
         """Return what each population has measured."""
@@ -75,27 +78,20 @@ class QueuePlanner(ReplicaPlanner):
     def preparing(
         self, plan: ReplicaPlan, branches: Sequence[Branch], states: States
     ) -> ReplicaPlan | None:
-        """Return a later window with more copies, if SQS has replaced some of far too few."""
+        """Return a round that begins anew with more copies, if far more would fit and are needed.
+
+        The populations cannot simply go on with more. Under SQS the plain mean of few copies is
+        biased, so the change would look like a slow state.
+        """
         assert isinstance(plan, QueuePlan)
-        replacing = self._spec.method == "sqs" and branches[0].absorptions
-        if not replacing or self._copies(plan) < _MORE_COPIES * plan.copies:
-            return None
-        following = self._sized(self.later(plan))
-        cost = self.cost(following, branches[0].chains) * self._copies(plan) / plan.copies
-        return following if plan.spent + cost < self._limit and not branches[0].is_biased else None
-
-    def relaxing(self, plan: ReplicaPlan, branches: Sequence[Branch]) -> ReplicaPlan:
-        """Return a round that discards the window and measures a later one."""
-        return self._sized(super().relaxing(plan, branches))
-
-    def _copies(self, plan: ReplicaPlan) -> int:
         more = _MORE_COPIES if plan.wanted == SPARSE else 1
-        return copies_for(plan.mean_active / more, bool(self._period))
-
-    def _sized(self, following: ReplicaPlan) -> ReplicaPlan:
-        """Return a round with a new window, with the copies that suit it."""
-        assert isinstance(following, QueuePlan)
-        return replace(following, copies=self._copies(following))
+        copies, branch = copies_for(plan.mean_active / more, bool(self._period)), branches[0]
+        needed = branch.shortfall > 1 or (self._spec.method == "sqs" and branch.absorptions)
+        if not needed or plan.divide or copies < _MORE_COPIES * plan.copies:
+            return None
+        following = replace(beginning_anew(plan, plan.names), copies=copies, thinning=plan.start)
+        cost = self.cost(following, []) * copies / plan.copies
+        return following.round(plan.start, plan.end) if plan.spent + cost < self._limit else None
 
     def _rate_at(self, density: float) -> float:
         return self._rate
