@@ -21,7 +21,7 @@ def from_yaml(text, command="run", **flags):
 
 
 def test_every_option_is_a_field():
-    keys = {key for command in (*COMMANDS, "theory") for key in options_of(command)}
+    keys = {key for command in (*COMMANDS, "theory", "outbreak") for key in options_of(command)}
     assert keys | {"command"} == {field.alias for field in Spec.model_fields.values()}
 
 

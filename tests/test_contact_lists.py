@@ -188,7 +188,6 @@ def test_an_outbreak_follows_the_order_of_the_contacts():
         assert point["endemic"] == (reached == 4)
 
 
-@pytest.mark.long
 def test_the_real_lists(shared):
     folder = shared / "networks/temporal"
     for row in (folder / "expected.tsv").read_text().splitlines()[1:]:

@@ -15,7 +15,7 @@ from scripts.site_hooks import anchor, on_page_markdown
 from tests.manual import PAGES, ROOT, blocks, prose, run_examples, unmarked_examples
 
 TUTORIAL = ROOT / "docs/tutorial.md"
-SLOW_PAGES = {"gallery.md", "recipes.md"}  # their examples take more than a few seconds
+SLOW_PAGES = {"gallery.md", "recipes.md", "lifespans.md", "time.md"}  # over a few seconds each
 
 
 def name(page):

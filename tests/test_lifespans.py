@@ -56,10 +56,11 @@ def test_a_clique_is_counted_or_split(rate, engine):
     assert summary["lifespan_low"] < right < summary["lifespan_high"] and summary["lifespan_is_qs"]
 
 
+@pytest.mark.long
 def test_the_errors_of_splitting_are_honest():
     network = network_of(14, clique(14))
-    summaries = [tiny.simulate(network, 0.9, seed, **TIMED).summary for seed in range(20)]
-    assert 0.6 < tiny.rms_miss(summaries, "lifespan", clique_lifespan(14, 0.9)) < 1.4
+    summaries = [tiny.simulate(network, 0.9, seed, **TIMED).summary for seed in range(100)]
+    assert 0.75 < tiny.rms_miss(summaries, "lifespan", clique_lifespan(14, 0.9)) < 1.25
     assert np.mean([own["lifespan"] for own in summaries]) == pytest.approx(
         clique_lifespan(14, 0.9), rel=0.05
     )
@@ -157,6 +158,7 @@ def test_an_interval_is_that_of_a_poisson_count():
 
 
 @pytest.mark.parametrize("engine", ["events", "replicas"])
+@pytest.mark.long
 def test_few_absorptions_give_honest_intervals(engine):
     network, right = network_of(12, clique(12)), clique_lifespan(12, 0.62)
     time = 3 * right / (1 if engine == "events" else 512)
@@ -167,6 +169,7 @@ def test_few_absorptions_give_honest_intervals(engine):
     assert np.median([low for low, _ in ends]) > right / 10
 
 
+@pytest.mark.long
 def test_a_stopped_passage_gives_the_same_numbers():
     network, spec = network_of(14, clique(14)), tiny.spec_of(0.9, 1, **TIMED)
     for own in (spec, replace(spec, method="rbc")):

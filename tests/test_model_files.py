@@ -60,7 +60,7 @@ INFECTION, HEALING = ("S", "I", "lambda", "I"), ("I", "S", "mu")
 )
 def test_a_faulty_model_gets_one_error_that_names_its_file(tmp_path, given, message):
     (path := tmp_path / "model.yaml").write_text(yaml.safe_dump(given))
-    with pytest.raises(InputError, match=f"--model: .*model.yaml: .*{message}"):
+    with pytest.raises(InputError, match=f"--model: .*model.yaml.*{message}"):
         resolve("run", {"network": "star:n=5", "lambda": 1, "model": path})
 
 

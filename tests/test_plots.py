@@ -15,7 +15,7 @@ from qscli.plots import draw, figure
 from qscli.plots.axes import draw_panel
 from qscli.plots.looks import COLOURS, looks
 from qscli.plots.marks import Marks, Panel, Series, measured_text, size_text
-from qscli.plots.names import COLLAPSES, OF_STATES, PANELS
+from qscli.plots.names import COLLAPSES, OF_OUTBREAKS, OF_STATES, PANELS
 from qscli.plots.plan import Request, plan
 from qscli.plots.sources import Source
 from qscli.types.keys import NetworkKey
@@ -250,7 +250,8 @@ def test_panels_suit_the_files(plot, words, x_labels):
 
 
 def test_every_panel_finds_its_data_in_a_real_file(plot):
-    names = [name for name in PANELS if name not in (*COLLAPSES, *OF_STATES, "bistable", "phase")]
+    elsewhere = (*COLLAPSES, *OF_STATES, *OF_OUTBREAKS, "bistable", "phase", "period")
+    names = [name for name in PANELS if name not in elsewhere]
     _, _, panels = plot("fss.h5", "--panel", ",".join(names))
     results, by_name = qscli.load("fss.h5"), dict(zip(names, panels, strict=True))
     for name in ("chi", "rho", "ipr"):

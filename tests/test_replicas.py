@@ -48,7 +48,7 @@ def test_sqs_is_exact_only_with_its_weights(monkeypatch):
     monkeypatch.setattr("qscli.studies.replica_planner._LOOK", 0)  # thin masks would hide the bias
     weighted = RING.simulate("sqs", **options).summary
     assert distance(weighted, "mean_active", right) < 4 and weighted["mean_active_err"] < 0.011
-    monkeypatch.setattr("qscli.simulation.population._LOG_WEIGHT_VARIANCE", 0)
+    monkeypatch.setattr("qscli.simulation.population.LOG_WEIGHT_VARIANCE", 0)
     assert distance(RING.simulate("sqs", **options).summary, "mean_active", right) > 6
 
 

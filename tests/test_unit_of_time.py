@@ -13,6 +13,7 @@ from tests.tiny import CASES, KITE, Case, network_of, simulate
 
 FACTOR = 1e-12
 TIMES = ("t_relax", "t_avg", "lifespan", "lifespan_err", "autocorrelation_time", "slow_time")
+TIMES += ("lifespan_low", "lifespan_high")
 SQS = "run --network complete:n=30 --method sqs --seed 1 --jobs 1 --precision 0.1"
 
 

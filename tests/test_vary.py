@@ -128,7 +128,10 @@ def test_fss_fits_each_value():
         (f"{SEIRS} --set onsett=2", "did you mean onset?"),
         (f"{SEIRS} --set mu=2", "give the option --mu"),
         (f"{SEIRS} --set onset=-1", "a rate is 0 or from"),
-        (f"{SEIRS} --vary waning=0,1", "--vary waning=0: the epidemic never restarts"),
+        (
+            f"{SEIRS} --vary waning=0,1",
+            "--vary waning=0: the epidemic of seirs.yaml never restarts",
+        ),
         ("--group-lambda 1", "applies only to --model critical-mass or nonlinear"),
         ("--model critical-mass --group-lambda 1 --group-gain 1", "exclude each other"),
         ("--theory qmf", "add --plot"),

@@ -2,13 +2,13 @@
 
 import json
 import shutil
+import time
 
 import numpy as np
 import pytest
 
 import qscli
-from tests.manual import example
-from verification.test_gallery import study
+from tests.manual import example, shell
 
 OPTIONS = {"seed": 1, "jobs": 1, "quiet": True}
 
@@ -75,12 +75,20 @@ def test_the_prevalence_agrees_with_eon(shape):
 @pytest.mark.parametrize("name", ["SFHH_tij.dat.gz", "workplace_InVS15_tij.dat.gz"])
 def test_a_plain_sweep_of_a_real_list(shared, name):
     path, options = shared / "networks/temporal" / name, {"temporal": True, "mu": 1e-5}
-    found, (peak, *_) = (sweep := qscli.sweep(path, **options, **OPTIONS)), sweep.peaks
-    print(name, len(found), "points;", peak["lambda"], peak["lambda_err"])
+    began, found = time.process_time(), qscli.sweep(path, **options, **OPTIONS)
+    (peak, *_), seconds = found.peaks, time.process_time() - began
+    print(name, f"{seconds:.0f} s", len(found), "points;", peak["lambda"], peak["lambda_err"])
     assert all(point["converged"] for point in found) and peak["resolved"]
     assert peak["lambda"] > qscli.theory(path, **options).thresholds["qmf"]
 
 
 def test_short_infections_cannot_use_the_aggregated_network(shared, tmp_path):
     shutil.copy(shared / "networks/temporal/SFHH_tij.dat.gz", tmp_path)
-    study(example("contacts"), tmp_path)
+    shell(example("contacts"), tmp_path)
+    timed, static = (
+        {peak["mu"]: peak["lambda"] for peak in qscli.load(tmp_path / name).peaks}
+        for name in ("timed.h5", "aggregated.h5")
+    )
+    print(timed, static)
+    assert timed[3e-6] == pytest.approx(static[3e-6], rel=0.06)
+    assert timed[1e-4] > 1.2 * static[1e-4]

@@ -46,6 +46,8 @@ def resolve(command: str, flags: Mapping[str, Any]) -> Spec:
         spec = spec.updated({"method": ("uniform" if heavy else "sqs",)})
     model_file = given["model"] if is_model_file(given.get("model")) else None
     for variant in [None] if spec.sweeps else varying.variants_of(spec):
+        if variant and variant.name in spec.model.parameters:
+            names = {**names, "model": f"--vary {variant.name}={variant.value:.12g}"}
         check_spec(varying.at(spec, variant), names, model_file)
     return spec
 

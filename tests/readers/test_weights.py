@@ -248,7 +248,7 @@ def test_weights_that_cannot_be_kept(tmp_path, content, message):
     ("source", "message"),
     [
         ("star:n=5", "the generator star:n=5 gives none"),
-        (nx.path_graph(3), "the Graph: --weighted needs weights"),
+        (nx.path_graph(3), "<networkx Graph>: --weighted needs weights"),
         (nx.Graph([(1, 2, {"weight": 1}), (2, 3, {})]), "from '2' to '3' .* missing"),
         (nx.Graph([(1, 2, {"weight": np.inf})]), "infinite"),
         (scipy.sparse.csr_array([[0, -1], [1, 0]]), "from 0 to 1 .* negative"),
