@@ -143,6 +143,7 @@ def test_three_columns_that_look_alike_get_a_question():
     ("options", "message"),
     [
         ("--period 5", "shorter than the list"),
+        ("--period 1e5", "give --mu per unit of its time"),
         ("--method rat", "the phase of the list"),
         ("--engine replicas", "use --engine queue"),
         ("--model critical-mass", "does not apply to groups"),
@@ -152,6 +153,12 @@ def test_three_columns_that_look_alike_get_a_question():
 def test_what_is_not_served_is_refused(options, message):
     write(ROWS)
     assert message in qsim(f"run {LIST} --lambda 1 --quiet {options}").error()
+
+
+@pytest.mark.parametrize("limit", [10, 1000, 10**5])
+def test_a_limit_may_end_a_run_at_any_stage(limit):
+    (point,) = run(write(ROWS), 5, mu=MU, max_events=limit)
+    assert not point["converged"] and 1 <= point["mean_active"] <= 4
 
 
 def test_a_time_that_cannot_be_read_is_named():

@@ -215,6 +215,8 @@ class QueuePopulation:
             if (seeding := self._looks_until(0)) > 0:
                 status.block = status.looks_left = seeding
                 return
+            if status.looks < 0:  # a limit has cut the seeding short
+                status.offset, status.looks = status.offset + status.looks * status.spacing, 0
             if status.copies != order.copies:
                 self._multiply()
             if (left := self._looks_until(order.start)) > 0:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from qscli.analysis.verdict import Branch
+from qscli.errors import InputError
 from qscli.simulation.queue_population import BLOCKS, copies_for, queue_record, spacing_of
 from qscli.simulation.slices import Job
 from qscli.studies.planner import States, beginning_anew, states_in
@@ -19,6 +20,7 @@ from qscli.types.sums import Work
 
 # These constants are choices that decide the cost of a point.
 _STEP_COST = 4 * MOVES_PER_EVENT  # the computing time of a step, in moves of the replica engine
+_LONGEST_PERIOD = 1e4  # in lifetimes of an infection; a point takes dozens of periods
 _MORE_COPIES = 4  # the factor on the copies where SQS's weights remember too little
 
 
@@ -36,6 +38,11 @@ class QueuePlanner(ReplicaPlanner):
     engine = QUEUE
 
     def __init__(self, spec: PointSpec, sites: int, period: float) -> None:
+        if period * spec.recovery_rate > _LONGEST_PERIOD:
+            raise InputError(
+                f"the contact list lasts {period:.12g}, which is over {_LONGEST_PERIOD:,.0f} times "
+                f"the {1 / spec.recovery_rate:g} of an infection; give --mu per unit of its time"
+            )
         self._period, copies = period, copies_for(sites, bool(period))
         super().__init__(spec, sites, 2 * copies * sites * spec.recovery_rate, _STEP_COST)
         self._first = QueuePlan(self._first.chains, [], copies=copies)
