@@ -8,8 +8,8 @@
 # The copies of a population take turns in one array of sites. Between its turns a copy is a list of
 # its clocks and sites, so its memory and its work go with its infected sites.
 
-from libc.math cimport INFINITY, floor
-from libc.stdint cimport int8_t, uint16_t
+from libc.math cimport INFINITY
+from libc.stdint cimport int8_t, int64_t, uint16_t
 from libc.stdlib cimport free, realloc
 from rng cimport qs_below, qs_rng, qs_uniform
 
@@ -221,15 +221,16 @@ cdef class Queue(Stepper):
         """The time by which the site has had the share `wait` of a period's contacts. `masses` has
         the share that it has had before each visit, counted from `first[site]` on."""
         cdef size_t low = self.first[site], high = self.first[site + 1]
-        cdef double time = self.phase + self.now, turns = floor(time / self.period)
+        cdef double time = self.phase + self.now, turns = <int64_t>min(time / self.period, 1e18)
         cdef const double *masses = &self.masses[0]
         time -= turns * self.period
         cdef size_t visit = self.last_visit(site, time), slot = self.visit_slot[visit]
         cdef double part = min(max((time - self.starts[slot]) / self.lengths[slot], 0), 1)
         cdef double whole = masses[high] - masses[low]
         wait += (masses[visit] - masses[low] + part * (masses[visit + 1] - masses[visit])) / whole
-        turns += floor(wait)
-        wait -= floor(wait)
+        wait = min(wait, 1e18)
+        turns += <int64_t>wait
+        wait -= <int64_t>wait
         cdef double mass = masses[low] + wait * whole
         visit = self.guide[min(low + <size_t>(wait * (high - low)), high - 1)]
         while visit + 1 < high and masses[visit + 1] <= mass:
@@ -243,6 +244,7 @@ cdef class Queue(Stepper):
         cdef const uint32_t *ends = &self.first[site]
         if self.scheduled:
             ends = &self.visit_first[self.sites[site].visit]
+            self.slot = self.visit_slot[self.sites[site].visit]
         if not self.weighted:
             return self.targets[ends[0] + qs_below(self.rng, ends[1] - ends[0])]
         cdef double low = self.shares[ends[0]]

@@ -21,6 +21,7 @@ from qscli.types.sums import Work
 # These constants are choices that decide the cost of a point.
 _STEP_COST = 4 * MOVES_PER_EVENT  # the computing time of a step, in moves of the replica engine
 _LONGEST_PERIOD = 1e4  # in lifetimes of an infection; a point takes dozens of periods
+_FIRST_BLOCKS = 3  # the least relaxation, in the shortest blocks
 _MORE_COPIES = 4  # the factor on the copies where SQS's weights remember too little
 
 
@@ -46,8 +47,9 @@ class QueuePlanner(ReplicaPlanner):
         self._period, copies = period, copies_for(sites, bool(period))
         super().__init__(spec, sites, 2 * copies * sites * spec.recovery_rate, _STEP_COST)
         self._first = QueuePlan(self._first.chains, [], copies=copies)
-        least = BLOCKS * max(period, 2 * spacing_of(spec, period))
-        self._first_relaxation = max(self._first_relaxation, least)
+        block = max(period, 2 * spacing_of(spec, period))
+        self._first_relaxation = max(self._first_relaxation, _FIRST_BLOCKS * block)
+        self._least_window = BLOCKS * block
         if self._limit != spec.max_events:
             self._limit /= _STEP_COST
 

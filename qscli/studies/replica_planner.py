@@ -116,6 +116,7 @@ class ReplicaPlanner(Planner[ReplicaPlan, PopulationRecord]):
     """Plans the rounds of one point on the replica engine."""
 
     engine = REPLICAS
+    _least_window = 0.0  # of an automatic length
 
     def __init__(self, spec: PointSpec, sites: int, rate: float, move_cost: float = 1.0) -> None:
         """`rate` is the number of moves in a unit of simulated time at the density HALF, and
@@ -139,7 +140,9 @@ class ReplicaPlanner(Planner[ReplicaPlan, PopulationRecord]):
         if spec.may_be_bistable:
             start = max(start, LEAST_LIFETIMES / spec.recovery_rate / 2)
         start = start if spec.t_relax is None else spec.t_relax
-        plan = plan.round(start, start + (window or max(start, self._first_relaxation)))
+        plan = plan.round(
+            start, start + (window or max(start, self._first_relaxation, self._least_window))
+        )
         needed, seeding = self.cost(plan, []), self.cost(plan.round(0, 0), [])
         shrink = min((self._limit - seeding) / (needed - seeding), 1)
         return replace(plan.round(shrink * start, shrink * plan.end), needed=needed)
@@ -276,7 +279,7 @@ class ReplicaPlanner(Planner[ReplicaPlan, PopulationRecord]):
 
     def later(self, plan: ReplicaPlan) -> ReplicaPlan:
         """Return a round with a new window, which begins where the plan's window ends."""
-        window = self.given_window(plan.chains) or _WINDOW_SHARE * plan.end
+        window = self.given_window(plan.chains) or max(_WINDOW_SHARE * plan.end, self._least_window)
         return plan.round(plan.end, plan.end + window)
 
     def relaxing(self, plan: ReplicaPlan, branches: Sequence[Branch]) -> ReplicaPlan:
