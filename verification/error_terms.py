@@ -39,7 +39,7 @@ TERMS = {
     "start/deviation": {"judging.residual": _no_start},
     "start/stuck": {"estimator._stuck": _zero, "judging.frozen_spread": _zero},
     "start/first-weights": {"judging._initial_bias": _zeros},
-    "start/stale-restarts": {"memory.stale_restarts": _zeros, "controls._STEP_ERROR": 0},
+    "start/stale-restarts": {"memory.stale_restarts": _zeros, "controls._step_error": _zeros},
     "memory/feedback": {"memory.feedback": _zeros},
     "memory/weights": {"memory.of_weights": _zeros},
     "unseen/relaxation": {"judging.in_relaxation": _zeros},

@@ -31,9 +31,6 @@ _RIDGE = 1e-9  # added to the diagonal of the normal equations, which could be s
 _USEFUL_GAIN = 1.25  # the controls are used only if they lower the variance by this factor
 _LEAST_ABSORPTIONS = 200  # with fewer, the time at n = 1 is too far from normal to be controlled
 _LARGEST_GAIN = 0.7  # the most that RAT's fitted feedback may be; the response diverges at 1
-# The relative error of the step to RAT's fixed point. It is checked by
-# verification/test_error_bars.py.
-_STEP_ERROR = 0.4
 
 
 class Controlled(NamedTuple):
@@ -78,13 +75,19 @@ def control(chains: Sequence[ChainRecord], tau: float, restarts_at_mean: bool) -
     if gains["absorption_rate"] < _USEFUL_GAIN or absorptions.sum() < _LEAST_ABSORPTIONS:
         controlled[:, TIME_AT_ONE:] = blocks[:, TIME_AT_ONE:]
         before_step[TIME_AT_ONE:] = blocks[:, TIME_AT_ONE:].sum(axis=0)
-    step_error = {
-        name: _STEP_ERROR * abs(float(observe(controlled.sum(axis=0)) - observe(before_step)))
-        for name, observe in OBSERVABLES.items()
-    }
+    step_error = _step_error(before_step, controlled.sum(axis=0))
     each = np.split(controlled, np.cumsum([len(chain.sums) for chain in chains])[:-1])
     chains = [chain.with_sums(sums) for chain, sums in zip(chains, each, strict=True)]
     return Controlled(chains, gain, step_error)
+
+
+def _step_error(before: Floats, after: Floats) -> dict[str, float]:
+    """Return each observable's error from the step to RAT's fixed point, given the totals.
+
+    The step corrects only the size of RAT's restarts. Their weights are equally old, and leave a
+    bias of the same order, which all chains share. So the whole step counts as an error.
+    """
+    return {name: abs(float(of(after) - of(before))) for name, of in OBSERVABLES.items()}
 
 
 def _gains(plain: Floats, controlled: Floats) -> dict[str, float]:
