@@ -45,6 +45,7 @@ def main() -> int:
 
     edges, targets = edges_of(GRID), []
     graph = networkx.Graph(edges.tolist())
+    qscli.outbreak(edges, lambda_=0.1, runs=10, quiet=True)  # imports are timed for neither
     names = ["model", "λ", "start", "qsim", "EoN", "ratio", "qsim's duration", "EoN's"]
     heading("CPU milliseconds of one outbreak on the power grid", names)
     for model, rate, start, runs, peer_runs in CASES:

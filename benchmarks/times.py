@@ -47,7 +47,7 @@ def beside_nextnet() -> list[Target]:
     network, rate = load_network([NETWORK], seed=SEED), PEER_RATE
     for _ in range(5):
         cost, mean = of_queue(network, rate)
-        rate *= (peer.mean_active / mean) ** 0.6
+        rate *= (peer.mean_active / mean) ** 2  # n goes about as the root of the rate
     peer_cost = 1e9 * peer.seconds / peer.events
     heading(f"Gamma recovery on {NETWORK}", ["program", "⟨n⟩", "ns an event"])
     row(["qsim", f"{mean:.0f}", f"{cost:.0f}"])
