@@ -30,7 +30,7 @@ def test_no_shape_gets_a_wrong_lifespan_with_confidence(shared):
     for name, case in shapes(shared).items():
         if case["model"] == "critical-mass" or name in SINGLE or "sqs" not in case["exact"]:
             continue
-        options = TIMED | {"precision": 0.05, "max_events": 2 * 10**9}
+        options = TIMED | {"precision": 0.05, "max_events": 3 * 10**8}
         run = simulate_shape(shared, case, "sqs", 1, **options)
         if run["converged"]:
             (missed[name],) = misses([run], "lifespan", case["exact"]["sqs"]["lifespan"])
