@@ -49,7 +49,7 @@ options: | $(READY) $(VENV)/.extra-test
 
 # The manual as a site, in build/site.
 docs: $(READY) $(VENV)/.extra-docs
-	$(VENV)/bin/mkdocs build --strict --site-dir build/site
+	NO_MKDOCS_2_WARNING=1 $(VENV)/bin/mkdocs build --strict --site-dir build/site
 
 # A wheel for this Python that needs no compiler, in dist/.
 wheel: $(READY) $(VENV)/.extra-wheel
