@@ -46,6 +46,9 @@ validation:
   unrecognized_links: warn
   anchors: warn
 
+extra_css:
+  - tables.css
+
 hooks:
   - scripts/site_hooks.py
 
