@@ -210,6 +210,7 @@ def test_labels_come_back_from_csv_as_they_were():
     assert {row["label"] for row in rows} == {"hub", *labels[:-1], "'=1+1"}
 
 
+@pytest.mark.long
 def test_file_names_need_not_be_utf_8():
     edges, saved, output, config, plot = (
         os.fsdecode(b"caf\xe9." + ending) for ending in (b"txt", b"net.h5", b"h5", b"yaml", b"svg")

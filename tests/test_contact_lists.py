@@ -175,6 +175,7 @@ def test_a_saved_list_gives_the_same_numbers():
     assert "give --temporal" in qsim("run --network list.h5 --lambda 1 --quiet").error()
 
 
+@pytest.mark.long
 def test_a_study_varies_mu_and_draws_the_period():
     write(ROWS)
     line = f"sweep {LIST} --lambda 0.5,1 --vary mu=0.2,0.4 --precision 0.1 --seed 1 -o s.h5"

@@ -15,7 +15,8 @@ from scripts.site_hooks import anchor, on_page_markdown
 from tests.manual import PAGES, ROOT, blocks, prose, run_examples, unmarked_examples
 
 TUTORIAL = ROOT / "docs/tutorial.md"
-SLOW_PAGES = {"gallery.md", "recipes.md", "lifespans.md", "time.md"}  # over a few seconds each
+# The examples of these pages take more than a few seconds.
+SLOW_PAGES = {"gallery.md", "lifespans.md", "recipes.md", "studies.md", "time.md"}
 
 
 def name(page):

@@ -117,6 +117,7 @@ def test_the_first_strain_to_die_ends_the_lifespan():
     assert_near(summary, np.linalg.solve(-exact.generator, np.ones(len(exact.states))).max())
 
 
+@pytest.mark.long
 def test_regions_that_die_in_turn_are_not_trusted():
     """Splitting would push both cliques down together, and miss the likelier way."""
     network = network_of(48, [*clique(24), *clique(24, 24), (0, 24)])
@@ -131,6 +132,7 @@ def test_a_limit_holds_and_says_how_long_the_lifespan_may_be():
     assert "raise --max-events" in result.warnings[-1]
 
 
+@pytest.mark.long
 def test_both_branches_have_their_times():
     size, rate = 100, 0.0006
     births = [rate * n**2 * (size - n) for n in range(size + 1)]

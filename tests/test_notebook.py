@@ -61,6 +61,7 @@ def test_the_tour_goes_from_a_graph_to_a_figure(tmp_path):
 
 
 @pytest.mark.parametrize("output", [None, "curve.h5"])
+@pytest.mark.long
 def test_an_interrupted_cell_keeps_its_work(output, tmp_path):
     codes = [f"OUTPUT = {output!r}" + INTERRUPTED, 'qscli.sweep("rrn:n=100,degree=4", **call)']
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, codes)))

@@ -88,6 +88,7 @@ def test_sir_has_its_final_size_and_coverage_its_endemic_share(engine):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.long
 def test_the_errors_are_honest(engine):
     case = CASES["sis"]
     summaries = [simulated(case, engine, ("0",), 2000, seed=seed).summary for seed in range(12)]
