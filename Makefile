@@ -26,7 +26,7 @@ $(VENV)/.extra-%: pyproject.toml | $(READY)
 	@touch $@
 
 test: $(READY) $(VENV)/.extra-test
-	$(PYTHON) -m pytest -m "not long" --numprocesses auto --maxprocesses 8 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(PYTHON) -m pytest -m "not long" --numprocesses auto --maxprocesses 8 --dist worksteal
 
 # The oldest declared Python and the lowest declared versions, on a copy of the last commit.
 OLDEST_PYTHON ?= python3.10

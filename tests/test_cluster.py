@@ -21,6 +21,7 @@ SWEEP += ["--t-relax", 100, "--t-avg", 3e4, "--seed", 1]
 
 
 @pytest.mark.parametrize("engine", ["events", pytest.param("replicas", marks=pytest.mark.long)])
+@pytest.mark.long
 def test_a_signal_a_killed_worker_and_the_number_of_jobs_change_no_number(tmp_path, engine):
     sweep = [*SWEEP, "--engine", engine]
     expected = numbers(start_qsim(*sweep, "--jobs", 1))

@@ -73,6 +73,7 @@ def test_short_runs_are_right_within_errors_that_are_smaller(method):
 
 
 @pytest.mark.parametrize("distance", [3.3, 4])
+@pytest.mark.long
 def test_a_run_without_a_deep_dip_is_not_too_sure_of_itself(distance):
     """Just above the threshold. This seed has few dips, and is the furthest off among 120."""
     network, rate = load_network(["complete:n=2000"]), (1 + distance / 2000**0.5) / 2000

@@ -130,6 +130,7 @@ def check_automatic(case, method):
     ("name", "method"),
     [("branching", "rat"), ("branching", "sqs"), ("vaccination", "sqs"), ("multiplex", "rbc")],
 )
+@pytest.mark.long
 def test_checkpoints_change_no_number(name, method):
     case = CASES[name]
     options = {"method": method, "precision": 0.05, **case.options}

@@ -111,6 +111,7 @@ def test_a_run_with_strains_ends_when_one_is_lost(engine):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.long
 def test_the_reference_case(engine, shared):
     cases = json.loads((shared / "reference/exact-beyond.json").read_text())
     (case,) = (own for own in cases if own["name"] == "outbreak")

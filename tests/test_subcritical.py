@@ -46,6 +46,7 @@ KINDS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.long
 def test_rat_has_its_exact_values(kind):
     case = KINDS[kind]
     exact, result = case.exact("rat"), case.simulate("rat")

@@ -66,6 +66,7 @@ def test_each_value_has_its_own_peak_and_a_column():
     "options",
     [f"{SEIRS} --vary onset=1,4", "--immunize random --vary immunize=0,0.4 --samples 2"],
 )
+@pytest.mark.long
 def test_a_stopped_study_resumes_to_the_same_numbers(options, monkeypatch):
     line = f"sweep {CLIQUE} --lambda 0.03,0.06 --precision 0.1 {options}"
     assert qsim(f"{line} -o whole.h5").status == 0
