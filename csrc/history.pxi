@@ -9,6 +9,12 @@ cdef enum:
     ALL_ACTIVITY = -1  # in place of a strain
 
 cdef uint64_t LONGEST_EPOCH = 1u << 31  # healings; `current` cannot overflow
+# Each epoch moves the weights one step towards their limit, and between rival regions the steps are
+# small. So the epochs grow only by a constant amount, which doubles them in DOUBLING epochs. The
+# start then fades faster than any power of the time, and so faster than the noise. But an epoch of
+# FEW_RESTARTS could lose a region by chance, so the next one grows by the share FAST_GROWTH. The
+# three numbers are choices.
+cdef double DOUBLING = 10, FEW_RESTARTS = 100, FAST_GROWTH = 0.3
 
 
 cdef inline void count_sites(uint32_t *counts, const uint32_t *log, uint64_t size,
@@ -61,7 +67,8 @@ cdef class History(Rule):
     cdef uint32_t[::1] current  # this epoch, up to the last fold
     cdef uint64_t previous_total, current_total
     cdef uint64_t epoch_length  # in healings
-    cdef double growth  # of the epochs; 0 keeps the whole history
+    cdef bint forgets  # false keeps the whole history
+    cdef uint64_t restarts  # in this epoch
     cdef double window_start, epoch_start
     cdef double window_area, epoch_area  # the chain's, at those times
     cdef double[:, ::1] strain_areas  # the same two, of each strain
@@ -76,7 +83,7 @@ cdef class History(Rule):
     cdef uint32_t queued
     cdef uint64_t queue_logged  # how much of the log the queue was drawn from
 
-    def __init__(self, uint32_t sites, uint64_t first_epoch, double growth):
+    def __init__(self, uint32_t sites, uint64_t first_epoch, bint forgets):
         cdef uint32_t leaves = (sites + LEAF - 1) // LEAF
         self.previous = zeros(leaves * LEAF, np.uint64)
         self.current = zeros(leaves * LEAF, np.uint32)
@@ -84,8 +91,8 @@ cdef class History(Rule):
         self.guide = zeros(2 * leaves + 1, np.uint32)
         self.queue = np.zeros(QUEUE, np.uint32)
         self.strain_areas = np.zeros((QS_STRAINS, 2))
-        self.growth = growth
-        self.epoch_length = min(first_epoch, LONGEST_EPOCH) if growth else LONGEST_EPOCH
+        self.forgets = forgets
+        self.epoch_length = min(first_epoch, LONGEST_EPOCH) if forgets else LONGEST_EPOCH
         # Indexing costs a pass over the sites, which this many healings pay for.
         self.log_room = max(sites, 1 << 15)
 
@@ -110,15 +117,17 @@ cdef class History(Rule):
     cdef void roll(self, const qs_chain *chain) noexcept nogil:
         cdef Py_ssize_t site
         cdef uint32_t strain
-        cdef uint64_t kept = 0 if self.growth else 1
+        cdef double growth
+        cdef uint64_t kept = not self.forgets
         for site in range(self.current.shape[0]):
             self.previous[site] = kept * self.previous[site] + self.current[site]
             self.current[site] = 0
         self.previous_total = kept * self.previous_total + self.current_total
         self.current_total = 0
-        if self.growth:
-            self.epochs += 1
-            self.epoch_length = min(<uint64_t>(self.epoch_length * self.growth), LONGEST_EPOCH)
+        if self.forgets:
+            growth = FAST_GROWTH if self.restarts < FEW_RESTARTS else 1 / (self.epochs + DOUBLING)
+            self.epoch_length = min(<uint64_t>(self.epoch_length * (1 + growth)), LONGEST_EPOCH)
+            self.epochs, self.restarts = self.epochs + 1, 0
             self.window_start, self.epoch_start = self.epoch_start, chain.clock
             self.window_area, self.epoch_area = self.epoch_area, chain.area
             for strain in range(chain.strains):
@@ -211,6 +220,7 @@ cdef class History(Rule):
     cdef void restart(self, qs_chain *chain) noexcept nogil:
         cdef uint32_t strain
         cdef double area
+        self.restarts += 1
         if not self.previous_total + self.current_total + chain.logged:
             qs_reflect(chain)
             return
@@ -240,6 +250,7 @@ cdef class History(Rule):
             "queue": np.asarray(self.queue)[:self.queued],
             "queue_logged": self.queue_logged,
             "epochs": self.epochs,
+            "restarts": self.restarts,
             "epoch_length": self.epoch_length,
             "starts": [self.window_start, self.epoch_start],
             "areas": [self.window_area, self.epoch_area],
@@ -254,7 +265,7 @@ cdef class History(Rule):
         np.asarray(self.queue)[:len(queue)] = queue
         self.previous_total, self.current_total = previous.sum(), current.sum(dtype=np.uint64)
         self.queued, self.indexed = len(queue), False
-        self.queue_logged = state["queue_logged"]
+        self.queue_logged, self.restarts = state["queue_logged"], state.get("restarts", 0)
         self.epochs, self.epoch_length = state["epochs"], state["epoch_length"]
         self.window_start, self.epoch_start = state["starts"]
         self.window_area, self.epoch_area = state.get("areas", (0, 0))

@@ -43,7 +43,7 @@ class Store(Rule):
 
 class History(Rule):
     epochs: int
-    def __init__(self, sites: int, first_epoch: int, growth: float) -> None: ...
+    def __init__(self, sites: int, first_epoch: int, forgets: bool) -> None: ...
 
 class Kernel:
     rule: Rule

@@ -138,7 +138,7 @@ def regions(seen: Evidence) -> Iterator[SlowState]:
         size, duration = region.mean_active, _longest(region)
         on = min(inside / size, 1 - seen.histogram.share_up_to(int(size / 2)))  # of the time
         episodes = on * seen.time / region.duration
-        if min(episodes, seen.absorptions) >= _WITNESSED or _only_takes_off(seen, region, inside):
+        if _only_takes_off(seen, region, inside):
             continue
         state = SlowState("region", size, size**2, region.duration, 0.0, sites=region.sites)
         if _is_upper_branch(seen, size):

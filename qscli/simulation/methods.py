@@ -23,7 +23,7 @@ from qscli.simulation.site_order import SiteOrder
 from qscli.types.arrays import Arrays, Floats, Sites
 from qscli.types.models import Model
 from qscli.types.orders import Start
-from qscli.types.point_spec import EPOCH_GROWTH, PointSpec
+from qscli.types.point_spec import PointSpec
 
 # The families of random streams, besides those of the measuring chains.
 COUPLED, EXTINGUISHED, TRIPS, POPULATIONS, PASSAGES, OUTBREAKS = 0, 1, 2, 4, 5, 6
@@ -64,8 +64,8 @@ class Rat(Method):
     """Reactivation per activity time (Costa and Ferreira, 2021).
 
     A restart infects about n_a sites, drawn in proportion to their past activity, where n_a is the
-    mean of n over the remembered past. By default the rule remembers only its last epochs, each of
-    which is longer than the one before.
+    mean of n over the remembered past. By default the rule remembers only its last two epochs,
+    whose lengths csrc/history.pxi explains.
     """
 
     # The first epoch has this many healings per site, and at least SHORTEST_EPOCH. Both are
@@ -78,8 +78,8 @@ class Rat(Method):
 
     def rule(self, spec: PointSpec, sites: int, tick: float) -> Rule:
         """Return an empty history of the activity."""
-        growth = EPOCH_GROWTH if spec.rat_history == "window" else 0
-        return History(sites << spec.model.state_bits, self._first_epoch(sites), growth)
+        forgets = spec.rat_history == "window"
+        return History(sites << spec.model.state_bits, self._first_epoch(sites), forgets)
 
     def _first_epoch(self, sites: int) -> int:
         return max(self.FIRST_EPOCH_PER_SITE * sites, self.SHORTEST_EPOCH)

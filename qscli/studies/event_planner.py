@@ -7,7 +7,6 @@ memory. Otherwise the pilot is forked into chains that share its past.
 The constants here are choices. They decide the cost of a point, and not whether its errors hold.
 """
 
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -28,7 +27,7 @@ from qscli.studies.probe_planner import probing, with_probes
 from qscli.types.arrays import Arrays
 from qscli.types.estimates import Outlook
 from qscli.types.orders import Start
-from qscli.types.point_spec import EVENTS, REMEMBERING, PointSpec
+from qscli.types.point_spec import EVENTS, PointSpec
 from qscli.types.records import ChainRecord, Probes, SiteMap
 from qscli.types.sums import ChainSums, Work
 
@@ -37,7 +36,6 @@ from qscli.types.sums import ChainSums, Work
 _CHAINS = MANY_CHAINS, 8, 4
 # The steps of all relaxations together that count as cheap, at the default precision.
 _CHEAP_STEPS = 10**7
-_RIVAL_FACTOR = 10  # so many times as much counts as cheap if rival regions could trap the method
 _LEAST_EVENTS = 1000  # the limit on events must leave so many for each chain
 FIRST_STEPS = 2 * 10**6  # the least steps of the first window, over all chains
 # The factor by which the window grows in a round: the least, the most with a slow state, and the
@@ -146,9 +144,7 @@ class EventPlanner(Planner[EventPlan, ChainRecord]):
         """Return the round that follows one of the pilot, or a round of probes if any are due."""
         branch, spec = branches[0], self._spec
         if plan.piloting:
-            restarted = spec.method in REMEMBERING and branch.absorptions > 0
-            rivals = restarted and _has_rivals(probes_of(states))
-            return self._longer_pilot(plan, branch, rivals) or self._joining(plan, branch, rivals)
+            return self._longer_pilot(plan, branch) or self._joining(plan, branch)
         if plan.divide or (len(branch.sides) > 1 and branch.residual.shifts["mean_active"]):
             return None
         plan = probing(plan, spec, self._sites, branch)
@@ -273,12 +269,12 @@ class EventPlanner(Planner[EventPlan, ChainRecord]):
         durations = [chain.duration * (1 + left / window) for chain in records]
         return replace(following, window=plan.window, durations=(durations * 2)[:2])
 
-    def _longer_pilot(self, plan: EventPlan, branch: Branch, rivals: bool) -> EventPlan | None:
+    def _longer_pilot(self, plan: EventPlan, branch: Branch) -> EventPlan | None:
         """Return another round of the pilot if it has to relax further, or else None.
 
         If the drift comes from a slow region, the pilot ends, because several chains judge that
-        better. Between rival regions RAT's weights settle so slowly that no drift shows, so there
-        the pilot gets a least number of steps.
+        better. Between rival regions RAT's weights settle so slowly that no drift shows, so a
+        pilot that RAT has restarted gets a least number of steps.
         """
         (pilot,), steps = branch.chains, plan.used(PILOT).steps
         assert isinstance(pilot, ChainRecord)
@@ -286,7 +282,7 @@ class EventPlanner(Planner[EventPlan, ChainRecord]):
         drifts = branch.unsettled or drift > TOLERATED_BIAS
         switching = any(20 * state.duration > pilot.duration for state in branch.slow_states)
         least = min(FIRST_STEPS, self.limit(plan) / 4 / MANY_CHAINS) / (1 + PILOT_WINDOW) ** 2
-        least *= rivals and self._spec.method == "rat"
+        least *= self._spec.method == "rat" and branch.absorptions > 0
         if pilot.closed or (self._ends_early(plan, branch) and steps >= DEEP_STEPS / 2):
             return None
         if (switching or not drifts) and pilot.relaxing_steps >= least:
@@ -294,13 +290,13 @@ class EventPlanner(Planner[EventPlan, ChainRecord]):
         duration = max(PILOT_WINDOW, least / steps - 1) * pilot.age
         return replace(_with_next_window(plan), pending=[PILOT], durations=[duration] * 2)
 
-    def _joining(self, plan: EventPlan, branch: Branch, rivals: bool) -> EventPlan:
+    def _joining(self, plan: EventPlan, branch: Branch) -> EventPlan:
         """Return the first round after the pilot, with independent chains or with forks."""
         (pilot,), used = branch.chains, plan.used(PILOT)
         assert isinstance(pilot, ChainRecord)
         steps_each = (1 + PILOT_WINDOW) * pilot.relaxing_steps + 2 * self._sites
         left = (self.limit(plan) - plan.spent) * used.steps / max(used.charged, 1)  # in steps
-        cheap = _CHEAP_STEPS * max((0.01 / branch.precision) ** 2, _RIVAL_FACTOR if rivals else 1)
+        cheap = _CHEAP_STEPS * max((0.01 / branch.precision) ** 2, 1)
         cheap = min(cheap, 0.4 * left)
         chains = next((count for count in _CHAINS if count * steps_each <= cheap), _CHAINS[-1])
         plan = self._with_chains(replace(plan, piloting=False, window="average"), chains)
@@ -390,12 +386,6 @@ class EventPlanner(Planner[EventPlan, ChainRecord]):
         if spec.max_events:
             return branch.starved and spec.limited_by_search
         return branch.starved or (branch.is_deep and not (plan.slow or branch.is_biased))
-
-
-def _has_rivals(probes: Probes) -> bool:
-    """Whether the trials have seen two regions, neither of which holds the other's busiest site."""
-    pairs = itertools.combinations((region.sites for region in probes.trials.regions.values()), 2)
-    return any(first[0] not in second and second[0] not in first for first, second in pairs)
 
 
 def _with_next_window(plan: EventPlan) -> EventPlan:

@@ -17,7 +17,6 @@ METHODS = ("rat", "sqs", "rbc", "hub", "uniform")
 REMEMBERING = ("rat", "sqs")  # the methods that restart from their own past
 RAT_HISTORIES = ("window", "full")
 ESTIMATORS = ("controlled", "plain")
-EPOCH_GROWTH = 1.3  # how many times longer each epoch of RAT's window is than the last; a choice
 DEFAULT_PRECISION = 0.01
 # A smaller chi needs only the absolute error that would do for this one. It is a choice.
 CHI_FLOOR = 0.01
