@@ -17,6 +17,7 @@
 #include <immintrin.h>
 #endif
 
+#include "particles.h"
 #include "rng.h"
 
 enum {
@@ -157,6 +158,11 @@ typedef struct {
      * total of the copies in each site's active states. */
     void (*tally)(const qs_move_table *, const qs_row *rows, const qs_row *counted, double weight,
                   double *activity, double keep, double *history);
+    /* `advance` for particles. `last`, unless it is null, gets the last move that each copy made. */
+    void (*scatter)(const qs_move_table *, const qs_particles *, qs_row *rows, const qs_row *masks,
+                    qs_generators *, uint64_t moves, qs_triple *last);
+    /* Gives each site a row with the copies in which its particles make it active. */
+    void (*mark)(const qs_particles *, uint32_t sites, const qs_row *rows, qs_row *active);
 } qs_replica_loop;
 
 #define QS_SET portable

@@ -6,12 +6,23 @@ cdef extern from "population.h" nogil:
     enum:
         QS_COPIES, QS_WORDS, QS_MASKS, QS_PLANES, QS_RARE, QS_STRAINS
         QS_ARCS, QS_EDGES, QS_GROUPS
+        QS_PAIRS, QS_LOW_PILES, QS_PILES
 
     ctypedef struct qs_row:
         uint64_t word[QS_WORDS]
 
     ctypedef struct qs_move:
         uint32_t a, b
+
+    ctypedef struct qs_triple:
+        uint32_t a, b, c
+
+    ctypedef struct qs_particles:
+        int rule
+        uint32_t stride
+        uint32_t *depth
+        const uint32_t *indptr
+        const uint32_t *neighbours
 
     ctypedef struct qs_transition:
         pass
@@ -57,6 +68,9 @@ cdef extern from "population.h" nogil:
         void (*count)(const qs_move_table *, const qs_row *, uint32_t, uint32_t *) noexcept nogil
         void (*tally)(const qs_move_table *, const qs_row *, const qs_row *, double, double *,
                       double, double *) noexcept nogil
+        void (*scatter)(const qs_move_table *, const qs_particles *, qs_row *, const qs_row *,
+                        qs_generators *, uint64_t, qs_triple *) noexcept nogil
+        void (*mark)(const qs_particles *, uint32_t, const qs_row *, qs_row *) noexcept nogil
 
     const qs_replica_loop *qs_replica_loop_for(int bytes)
     int qs_bit(const qs_row *row, uint32_t copy)

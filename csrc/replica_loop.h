@@ -173,14 +173,27 @@ typedef struct __attribute__((aligned(64))) {
     qs_row two;
 } QS(batch);
 
+QS_HELPER void QS(draw_batch)(const qs_move_table *table, qs_generators *generators, QS(batch) *batch,
+                              int count) {
+    QS(fill)(generators, batch->bits, count);
+    if (table->two_runs) QS(draw_from_two)(table->column, batch->bits, batch->drawn, count);
+    else QS(draw)(table, batch->bits, batch->drawn, count);
+}
+
+/* The copies that are offered a move of the batch, and the move's transition. */
+QS_HELPER const qs_row *QS(mask_of)(QS(batch) *batch, size_t at, const qs_row *masks, uint32_t *transition) {
+    const qs_row *mask = (const qs_row *)((const char *)masks + batch->drawn[at].mask);
+    *transition = batch->drawn[at].transition;
+    if (__builtin_expect(*transition < QS_RARE, 1)) return mask;
+    qs_two_of(&batch->two, mask, batch->bits[at]);
+    *transition -= QS_RARE;
+    return &batch->two;
+}
+
 QS_HELPER void QS(make)(const qs_move_table *table, qs_row *rows, qs_row *masks, qs_rng *rng,
                         QS(batch) *batch, size_t at, qs_move move, qs_watch *watch, int form, int planes) {
-    const qs_row *mask = (const qs_row *)((const char *)masks + batch->drawn[at].mask);
-    uint32_t transition = batch->drawn[at].transition;
-    if (__builtin_expect(transition >= QS_RARE, 0)) {
-        qs_two_of(&batch->two, mask, batch->bits[at]);
-        mask = &batch->two, transition -= QS_RARE;
-    }
+    uint32_t transition;
+    const qs_row *mask = QS(mask_of)(batch, at, masks, &transition);
     const qs_transition *rule = table->transition + transition;
     qs_row *a = rows + (size_t)move.a * planes, *b = rows + (size_t)move.b * planes;
     qs_row saved[QS_PLANES], before, after;
@@ -253,9 +266,7 @@ QS_ISA static void QS(advance)(const qs_move_table *table, qs_row *rows, qs_row 
     while (moves && !(watch && !watch->left)) {
         const int count = moves < QS_DRAWS ? moves : QS_DRAWS;
         moves -= count;
-        QS(fill)(generators, batch.bits, count);
-        if (table->two_runs) QS(draw_from_two)(table->column, batch.bits, batch.drawn, count);
-        else QS(draw)(table, batch.bits, batch.drawn, count);
+        QS(draw_batch)(table, generators, &batch, count);
         QS_UNROLLED for (int at = 0; at < count; at++) batch.found[at] = move[batch.drawn[at].move];
         for (int at = 0; !cached && at < count; at++) {
             __builtin_prefetch(rows + (size_t)batch.found[at].a * table->planes, 1);
@@ -340,7 +351,9 @@ QS_ISA static void QS(tally)(const qs_move_table *table, const qs_row *rows, con
     else QS(tally_planes)(table, rows, counted, weight, activity, keep, history, table->planes);
 }
 
-static const qs_replica_loop QS(loop) = {QS(advance), QS(count), QS(tally)};
+#include "particle_loop.h"
+
+static const qs_replica_loop QS(loop) = {QS(advance), QS(count), QS(tally), QS(scatter), QS(mark)};
 
 #undef QS_SET
 #undef QS_BYTES

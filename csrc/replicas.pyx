@@ -122,7 +122,10 @@ cdef inline bint has_any(const qs_row *row) noexcept nogil:
 cdef uint64_t ALL = ~(<uint64_t>0)
 
 
-@cython.final
+cdef inline size_t padded(size_t sites) noexcept nogil:
+    return sites + -sites % 16
+
+
 cdef class Copies:
     """Starts with every site active, with one random site of each founder in each copy if `low`,
     or from `state`.
@@ -139,6 +142,7 @@ cdef class Copies:
     cdef size_t row_count
     cdef const uint32_t[::1] eligible  # the sites that may be active, the hub first
     cdef qs_row *rows
+    cdef qs_row *shown  # the rows in which the active sites are counted
     cdef qs_row *before  # the rows at the last look, if absorbing moves have to be found
     cdef qs_row *masks
     cdef qs_row *chosen_masks
@@ -176,8 +180,9 @@ cdef class Copies:
         self.rule, self.arrays, self.scratch = RULES[method], {}, []
         self.read(moves)
         sites, active = self.table.sites, self.table.active
-        self.row_count = (sites + -sites % 16) * self.table.planes
+        self.row_count = padded(sites) * moves.planes
         self.rows = <qs_row *>self.hold("rows", self.row_count * QS_WORDS, np.uint64)
+        self.shown = self.shown if self.shown else self.rows
         self.masks = <qs_row *>self.hold("masks", QS_MASKS * QS_WORDS, np.uint64)
         self.waiting = <qs_row *>self.hold("waiting", QS_WORDS, np.uint64)
         self.generators = <qs_generators *>self.hold("generators", SEED_WORDS, np.uint64)
@@ -208,8 +213,7 @@ cdef class Copies:
             self.arrays["generators"][:] = seed
             self.begin(low)
         else:
-            for name, array in self.arrays.items():
-                array[:] = np.reshape(state[name], array.shape)
+            self.load(state)
         self.count(self.strains)
         if max(self.n) > sites:
             raise ValueError("the saved population does not fit this simulation")
@@ -246,8 +250,11 @@ cdef class Copies:
             self.arrays[name] = array
         return <void *>address(array)
 
-    cdef begin(self, bint low):
-        cdef qs_row everyone
+    cdef load(self, state):
+        for name, array in self.state().items():
+            array[:] = np.reshape(state[name], array.shape)
+
+    cdef place(self, bint low):
         cdef uint32_t copy, site, planes = self.table.planes
         rows = self.arrays["rows"].reshape(-1, planes, QS_WORDS)
         for turn, state in enumerate(self.founders):
@@ -258,6 +265,11 @@ cdef class Copies:
                 self.put(site, copy, state)
             for plane in range(0 if low else planes):
                 rows[self.eligible[turn::len(self.founders)], plane] = ALL * (state >> plane & 1)
+
+    cdef begin(self, bint low):
+        cdef qs_row everyone
+        self.place(low)
+        self.count(0)
         self.weights[0] = self.weights[1] = 1
         if self.shares:
             self.arrays["shares"][:] = 1
@@ -349,26 +361,34 @@ cdef class Copies:
         watch.seen = NULL
         return np.array(self.n), np.asarray(covered)
 
+    @cython.final
     cdef inline qs_rng *rng(self) noexcept nogil:
         return &self.generators.single
 
+    @cython.final
     cdef inline uint32_t any_site(self) noexcept nogil:
         return self.eligible[qs_below(self.rng(), self.eligible.shape[0])]
 
+    @cython.final
     cdef inline void put(self, size_t site, uint32_t copy, uint32_t state) noexcept nogil:
         qs_set_state(self.rows + site * self.table.planes, self.table.planes, copy, state)
 
+    @cython.final
     cdef inline uint32_t state_of(self, size_t site, uint32_t copy) noexcept nogil:
         return qs_state_of(self.rows + site * self.table.planes, self.table.planes, copy)
 
     cdef void count(self, uint32_t censuses) noexcept nogil:
         """n, and the first so many censuses."""
         cdef uint32_t census, copy
-        self.loop.count(&self.table, self.rows, self.active_states, self.n)
+        self.loop.count(&self.table, self.shown, self.active_states, self.n)
         for census in range(censuses):
             self.loop.count(&self.table, self.rows, self.censuses[census], &self.counts[census, 0])
             for copy in range(QS_COPIES if census < self.strains else 0):
                 self.n[copy] *= self.counts[census, copy] != 0
+
+    cdef void run(self, qs_row *rows, qs_row *masks, qs_generators *generators, uint64_t moves,
+                  qs_watch *watch) noexcept nogil:
+        self.loop.advance(&self.table, rows, masks, generators, moves, watch)
 
     cdef void move(self) noexcept nogil:
         """To the next look. Where the restart depends on the absorbing move, the copies that have
@@ -384,10 +404,8 @@ cdef class Copies:
                    self.table.vitals * sizeof(self.n))
         if wait:
             select(self.chosen_masks, self.masks, self.waiting, ALL)
-        self.loop.advance(&self.table, self.rows, self.chosen_masks, self.generators, wait, NULL)
-        self.loop.advance(
-            &self.table, self.rows, self.masks, self.generators, self.interval - wait, NULL
-        )
+        self.run(self.rows, self.chosen_masks, self.generators, wait, NULL)
+        self.run(self.rows, self.masks, self.generators, self.interval - wait, NULL)
         self.count(self.censuses.shape[0])
         if not watch:
             return
@@ -400,11 +418,9 @@ cdef class Copies:
         dead = watch.copies
         select(self.chosen_masks, self.masks, &dead, 0)
         select(self.chosen_masks, self.chosen_masks, self.waiting, ALL)
-        self.loop.advance(&self.table, self.before, self.chosen_masks, &generators, wait, watch)
+        self.run(self.before, self.chosen_masks, &generators, wait, watch)
         select(self.chosen_masks, self.masks, &watch.copies, 0)
-        self.loop.advance(
-            &self.table, self.before, self.chosen_masks, &generators, self.interval - wait, watch
-        )
+        self.run(self.before, self.chosen_masks, &generators, self.interval - wait, watch)
         for row in range(self.row_count):
             for word in range(QS_WORDS):
                 self.rows[row].word[word] &= ~dead.word[word]
@@ -483,7 +499,7 @@ cdef class Copies:
         Juditsky, SIAM J. Control Optim. 30, 838)."""
         cdef double keep = 1 - 1 / sqrt(self.looks[0] + 2)
         cdef size_t last = <size_t>self.table.sites * self.table.active
-        self.loop.tally(&self.table, self.rows, counted, weight, self.activity, keep, self.history)
+        self.loop.tally(&self.table, self.shown, counted, weight, self.activity, keep, self.history)
         if self.history:
             self.history[last] = keep * self.history[last] + alive
 
@@ -535,12 +551,14 @@ cdef class Copies:
             self.put(self.eligible[0] if rule == HUB else self.any_site(), copy, 1)
         return 1
 
+    @cython.final
     cdef inline uint32_t wanted(self, const double *history) noexcept nogil:
         """By a restart of RAT: the mean of what this history has counted, rounded at random."""
         cdef size_t size = <size_t>self.table.sites * self.table.active
         cdef double mean = history[size - 1] / self.history[size] * (1 - 1e-9)
         return <uint32_t>max(mean + qs_uniform(self.rng()), 1)
 
+    @cython.final
     cdef inline size_t draw(self, const double *history) noexcept nogil:
         """One of its entries, each of which is a site in an active state."""
         cdef size_t low = 0, span = <size_t>self.table.sites * self.table.active, half
@@ -598,6 +616,7 @@ cdef class Copies:
         self.put(site, copy, new)
         return True
 
+    @cython.final
     cdef inline int change(self, uint32_t census, uint32_t old, uint32_t new) noexcept nogil:
         return <int>(self.censuses[census] >> new & 1) - <int>(self.censuses[census] >> old & 1)
 
@@ -620,3 +639,6 @@ cdef class Copies:
         while self.counts[strain, copy] < wanted and refusals < PATIENCE * wanted:
             entry = self.draw(self.strain_history)
             refusals += not self.restore(strain, entry // active, copy, 1 + entry % active)
+
+
+include "particles.pxi"

@@ -14,7 +14,7 @@ from qscli.resources import available_cores, available_memory, installed_memory
 from qscli.simulation.slices import run_slice
 from qscli.storage.network_loading import load_network
 from qscli.storage.scratch import Scratch
-from qscli.studies import plan, progress
+from qscli.studies import progress
 from qscli.studies.engine_choice import EngineRun
 from qscli.studies.local import LocalExecutor
 from qscli.studies.runner import Runner
@@ -32,7 +32,7 @@ COMMON = {"network": NETWORK, "t_relax": 10, "t_avg": 200, "seed": 3, "quiet": T
 def study(rates, executor=None, tables=None, **flags):
     spec = resolve("sweep", {**COMMON, "lambda": rates, **flags})
     with Runner(spec, executor) as runner:
-        runner.run(plan.grid(spec))
+        runner.run(runner.grid())
         return runner.finish(**tables or {})
 
 

@@ -47,3 +47,6 @@ class Copies:
         seen: NDArray[np.uint64],
         vertex_of: NDArray[np.uint32],
     ) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]: ...
+
+class Particles(Copies):
+    def held(self) -> NDArray[np.int64]: ...

@@ -27,6 +27,7 @@ _KEYS = (
 )  # needed, and optional
 _TRANSITION_KEYS = ("from", "to", "rate"), ("by", "time")
 _LONGEST_NAME = 100
+_LATER_MODELS = {"sir", "pcp", "manna", "restricted-manna"}  # files could have these names first
 
 
 def is_model_file(value: Any) -> bool:
@@ -57,7 +58,7 @@ def model(value: Any) -> Model:
 def _from_mapping(given: Mapping[Any, Any], name: str) -> Model:
     entries = _entries(given, *_KEYS)
     name = _name(entries.get("name", name))
-    if name.lower() in MODELS.keys() - {"sir"}:  # files have had that name before the model
+    if name.lower() in MODELS.keys() - _LATER_MODELS:
         raise ValueError(f"{name} is the name of a built-in model; choose another")
     states = _names(entries["states"], "states")
     if not 2 <= len(states) <= MAX_STATES:

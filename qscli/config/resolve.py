@@ -13,7 +13,7 @@ from qscli.config.rules import check_spec
 from qscli.config.spec import METHOD_OF, Spec, is_file
 from qscli.config.yaml_file import canonical_key, parse_config, read_config
 from qscli.errors import InputError
-from qscli.types.models import GROUP_OPTIONS, PARAMETERS
+from qscli.types.models import GROUP_OPTIONS, PARAMETERS, ParticleModel
 from qscli.types.outbreaks import OUTBREAK
 from qscli.types.point_spec import EVENTS
 
@@ -36,7 +36,8 @@ def resolve(command: str, flags: Mapping[str, Any]) -> Spec:
             given[key] = _beside(path, value) if is_input else value
             names.setdefault(key, f"{place}: {key}")
     spec = _with_overrides(_validate(command, given, names), names)
-    if spec.critical and not (spec.sweeps or spec.given("method")):
+    needs_sqs = spec.critical or isinstance(spec.model, ParticleModel)
+    if needs_sqs and not (spec.sweeps or spec.given("method")):
         spec = spec.updated({"method": ("sqs",)})  # the one that biases no exponent
     if spec.vary and not spec.sweeps:
         names = _with_varied(spec, spec.vary.name, names)

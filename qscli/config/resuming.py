@@ -10,7 +10,7 @@ from qscli.config.spec import METHOD_OF, Spec
 from qscli.config.values import MAX_RATES
 from qscli.errors import InputError
 from qscli.types.keys import PointKey
-from qscli.types.models import Model
+from qscli.types.models import Model, is_sandpile
 from qscli.types.point_spec import CHI_FLOOR, DEFAULT_MAX_EVENTS
 from qscli.types.results import Point, Results
 
@@ -153,7 +153,10 @@ def covering(
         values = {*wanted.vary.values, *(key.variant.value for key in keys if key.variant)}
         changes["vary"] = wanted.vary._replace(values=tuple(sorted(values)))
     if wanted.lambdas or stored.lambdas:
-        changes["lambda"] = tuple(sorted({*wanted.lambdas, *(key.infection_rate for key in keys)}))
+        # A sandpile's points lie at the densities that each size can have, near those asked for.
+        asked = stored.lambdas if is_sandpile(stored.model) else ()
+        rates = asked or [key.infection_rate for key in keys]
+        changes["lambda"] = tuple(sorted({*wanted.lambdas, *rates}))
     if precision and (wanted.chooses_precision or precision < wanted.precision):
         changes["precision"] = precision
     if (stored.lifespan_precision or math.inf) < (wanted.lifespan_precision or math.inf):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from qscli.config import values
 from qscli.config.options import EXCLUSIVE
+from qscli.config.particle_rules import check_particle_network, check_particles
 from qscli.config.sources import is_generated, is_random, is_table
 from qscli.config.spec import FITTING, METHOD_OF, Spec, is_file
 from qscli.config.time_rules import check_timed_network, check_times
@@ -40,6 +41,7 @@ def check_spec(spec: Spec, names: Mapping[str, str], model_file: str | Path | No
                 raise InputError(f"{name} does not apply to finished sweeps; remove it")
     else:
         _check_networks(spec, names)
+        check_particles(spec, names)
         check_times(spec, names)
         _check_physics(spec, names)
     if len(spec.lambdas) == 1 and "peak" in names:
@@ -60,6 +62,7 @@ def check_spec(spec: Spec, names: Mapping[str, str], model_file: str | Path | No
 
 
 def check_network(spec: Spec, network: "Network") -> None:
+    check_particle_network(spec, network)
     check_timed_network(spec, network)
     check_layers(spec, network.layers)
     if network.groups and not spec.model.group_options:

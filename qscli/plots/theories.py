@@ -15,6 +15,7 @@ from qscli.plots.sources import Source
 from qscli.studies.theory import Predictions, process_of
 from qscli.terminal import warn
 from qscli.types.keys import Variant
+from qscli.types.models import MODELS, ParticleModel
 from qscli.types.network import Network
 from qscli.types.results import Point
 
@@ -55,6 +56,8 @@ class Overlays:
             raise InputError(
                 f"--theory assumes exponential times, and does not take {spec.with_laws}"
             )
+        if isinstance(MODELS.get(points[0]["model"]) if spec.sweeps else spec.model, ParticleModel):
+            raise InputError(f"--theory is for epidemics, and not for {points[0]['model']}")
         if not spec.sweeps:
             return process_of(varying.at(spec, points[0].variant), network)
         first, last = points[0].summary, max(points, key=lambda point: point["lambda"]).summary

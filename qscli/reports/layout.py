@@ -20,7 +20,10 @@ _SHOWN = {"fits": _FIT, "critical": (*_CRITICAL, "vertices")}
 _FIRST = ("critical", SIDE_CRITICAL, "fits", SIDE_FITS, "bistable", "peaks")
 _TITLES = dict.fromkeys((SIDE_CRITICAL, SIDE_FITS), "Exponents in terms of the lattice's side")
 _FEW_POINTS = 20
-_PARAMETERS = ("lambda", "mu", "eta", "alpha", "theta", "group_gain", "group_lambda", "nu")
+_PARAMETERS = (
+    *("lambda", "grains", "mu", "eta", "alpha"),
+    *("theta", "group_gain", "group_lambda", "nu"),
+)
 _FIRST_LABELS = 5
 
 

@@ -16,7 +16,8 @@ from qscli.simulation.group_rates import group_rates
 from qscli.simulation.site_order import SiteOrder, site_order_of
 from qscli.simulation.state_tables import StateTables, state_tables
 from qscli.types.arrays import Floats, Sites
-from qscli.types.models import SIS, Transition
+from qscli.types.densities import grains_at
+from qscli.types.models import SIS, ParticleModel, Transition
 from qscli.types.network import Groups, Network
 from qscli.types.point_spec import PointSpec
 
@@ -39,6 +40,15 @@ class GroupTable(NamedTuple):
     infectivity: Floats | None
 
 
+class ParticleTable(NamedTuple):
+    """What the moves of particles need besides their first sites: see csrc/particles.h."""
+
+    rule: str
+    grains: int  # in each copy of a sandpile, and otherwise 0
+    indptr: Sites
+    neighbours: NDArray[np.int32]
+
+
 @dataclass(frozen=True)
 class MoveTable:
     """All the moves of one point, with the alias table that draws them: see qs_move_table."""
@@ -46,6 +56,7 @@ class MoveTable:
     form: str
     sites: int
     states: int
+    planes: int  # the rows of bits that a site has
     active: int
     rate: float  # moves in a unit of time
     cost: float  # the computing time of a move, over that along an edge of a small network
@@ -56,11 +67,13 @@ class MoveTable:
     groups: GroupTable | None
     eligible: Sites  # the sites that may be active, the hub first
     state_tables: StateTables
+    particles: ParticleTable | None
 
     @property
-    def planes(self) -> int:
-        """The number of binary digits of a state."""
-        return (self.states - 1).bit_length()
+    def rows_per_look(self) -> int:
+        """The work of counting the active sites, in sites. A pair takes a pass over the edges."""
+        pairs = self.particles and self.particles.rule == "pairs"
+        return self.sites + len(self.moves) // 8 * bool(pairs)
 
     def finds_absorbing_move(self, method: str) -> bool:
         """Whether a restart under this method needs to know the move by which a copy died out.
@@ -89,6 +102,7 @@ class _Family(NamedTuple):
         return cls(moves[order], counts, distinct)
 
 
+_Rates = list[tuple[str, float]]  # the families that a transition acts in, each with its rate
 _tables: weakref.WeakKeyDictionary[Network, dict[object, MoveTable]] = weakref.WeakKeyDictionary()
 _lock = threading.Lock()
 
@@ -111,26 +125,67 @@ def table_memory(network: Network) -> int:
     return moves * (64 if network.is_plain else 160)
 
 
+def planes_of(spec: PointSpec, sites: int) -> int:
+    """Return the binary digits of a site's state. A pile has enough to count all the grains."""
+    model = spec.model
+    if not isinstance(model, ParticleModel):
+        return (len(model.states) - 1).bit_length()
+    return (
+        int(min(model.capacity, grains_at(spec.infection_rate, sites))).bit_length()
+        if model.topples
+        else 1
+    )
+
+
 def _build(network: Network, spec: PointSpec) -> MoveTable:
     order, model = site_order_of(network), spec.model
     symmetric = model == SIS and not network.directed and _sends_as_it_receives(order)
     transitions = sorted(model.transitions, key=lambda move: move.by is not None)
-    groups, families = None, dict(_alone(order, transitions))
-    if order.groups:
+    groups, particles, families = None, None, dict(_alone(order, transitions))
+    rates = [list(_rates_by_family(move, spec, order.layers)) for move in transitions]
+    can_be_active = order.site_rates.susceptibility
+    if isinstance(model, ParticleModel):
+        particles, families, rates = _of_particles(network, model, spec)
+        can_be_active = network.degree[0].astype(np.float64)
+    elif order.groups:
         groups, contacts = _in_groups(order, spec)
         families |= contacts
     else:
         families["contact"] = _along_arcs(order, model.shares_rate, symmetric)
         if order.layers > 1:
             families["layers"] = _across_layers(order, symmetric)
+    total, columns, two_runs = _alias_table(families, rates)
+    eligible = np.flatnonzero(np.ones(order.sites) if can_be_active is None else can_be_active)
+    return MoveTable(
+        "groups" if groups else "edges" if symmetric else "arcs",
+        order.sites,
+        len(model.states),
+        planes_of(spec, order.sites),
+        len(model.active),
+        total,
+        _cost(network, len(model.states)),
+        np.concatenate([family.moves for family in families.values()]),
+        columns,
+        two_runs,
+        _digits(transitions, model.numbered),
+        groups,
+        eligible.astype(np.uint32),
+        state_tables(model),
+        particles,
+    )
+
+
+def _alias_table(
+    families: dict[str, _Family], by_transition: list[_Rates]
+) -> tuple[float, NDArray[np.uint64], bool]:
+    """Return the fields `rate`, `columns` and `two_runs` of a MoveTable."""
     sizes = [len(family.moves) for family in families.values()]
     if sum(sizes) > _MOST_MOVES:
         raise InputError(f"the replica engine takes at most {_MOST_MOVES:,} sites and arcs")
     first = dict(zip(families, np.cumsum([0, *sizes]), strict=False))
-
     parts = []
-    for number, transition in enumerate(transitions):
-        for name, rate in _rates_by_family(transition, spec, order.layers):
+    for number, by_family in enumerate(by_transition):
+        for name, rate in by_family:
             _, counts, factors = families[name]
             starts = first[name] + np.cumsum(counts) - counts
             parts.append((starts, counts, np.full(len(counts), number), rate * factors))
@@ -141,24 +196,32 @@ def _build(network: Network, spec: PointSpec) -> MoveTable:
     totals, total = totals[totals > 0], math.fsum(totals)
     if not math.isfinite(total):
         raise InputError("the rates are too large to be added up; use another unit of time")
+    if len(runs) == 1:  # two runs are drawn a vector at a time
+        runs, totals = runs[[0, 0]], totals[[0, 0]] / 2
     two_runs = len(runs) == 2 and counts.max() < _SHORT_RUN and totals.min() > _LIKELY_RUN * total
-    susceptibility = order.site_rates.susceptibility
-    eligible = np.flatnonzero(np.ones(order.sites) if susceptibility is None else susceptibility)
-    return MoveTable(
-        "groups" if groups else "edges" if symmetric else "arcs",
-        order.sites,
-        len(model.states),
-        len(model.active),
-        total,
-        _cost(network, len(model.states)),
-        np.concatenate([family.moves for family in families.values()]),
-        _one_column(totals, runs) if two_runs else alias_columns(totals, runs),
-        bool(two_runs),
-        _digits(transitions, model.numbered),
-        groups,
-        eligible.astype(np.uint32),
-        state_tables(model),
-    )
+    columns = _one_column(totals, runs) if two_runs else alias_columns(totals, runs)
+    return total, columns, bool(two_runs)
+
+
+def _of_particles(
+    network: Network, model: ParticleModel, spec: PointSpec
+) -> tuple[ParticleTable, dict[str, _Family], list[_Rates]]:
+    """Return the table of a process of particles, its families of moves and their rates.
+
+    A pair creates a particle beside one of its ends, in proportion to the other edges at that end.
+    """
+    order, adjacency = site_order_of(network), (network.indptr, network.indices)
+    if model.topples:
+        rule, sites = "low piles" if model.capacity == 2 else "piles", np.arange(order.sites)
+        table = ParticleTable(rule, grains_at(spec.infection_rate, order.sites), *adjacency)
+        return table, {"sites": _Family.of(sites, sites, 1.0)}, [[("sites", spec.healing_rate)]]
+    a, b, others = order.owners, order.neighbours, network.degree[0] - 1.0
+    families = {
+        "edges": _Family.of(a[a < b], b[a < b], 1.0),
+        "ends": _Family.of(a, b, others[a] / np.maximum(others[a] + others[b], 1)),
+    }
+    rates = [[("edges", spec.healing_rate)], [("ends", spec.infection_rate)]]
+    return ParticleTable("pairs", 0, *adjacency), families, rates
 
 
 def _sends_as_it_receives(order: SiteOrder) -> bool:

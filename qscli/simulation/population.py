@@ -14,9 +14,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qscli._core.replicas import COPIES, LONGEST_MEMORY, MASKS, SEED_WORDS, THINNING, WORDS, Copies
+from qscli._core.replicas import (
+    COPIES,
+    LONGEST_MEMORY,
+    MASKS,
+    SEED_WORDS,
+    THINNING,
+    WORDS,
+    Copies,
+    Particles,
+)
 from qscli.simulation.methods import POPULATIONS, seed_words
-from qscli.simulation.moves import MoveTable
+from qscli.simulation.moves import MoveTable, planes_of
 from qscli.types.arrays import Arrays, Below, Floats, Folders, from_array, to_array
 from qscli.types.estimates import Progress
 from qscli.types.point_spec import PointSpec
@@ -77,7 +86,7 @@ class _Status:
 def population_memory(sites: int, spec: PointSpec) -> int:
     """Return an upper bound on the bytes of a population: its rows of bits and their copy, RAT's
     history, the activity and the histogram."""
-    planes = (len(spec.model.states) - 1).bit_length()
+    planes = planes_of(spec, sites)
     history = 8 * len(spec.model.active) * (2 if spec.model.strains else 1)
     return sites * (2 * planes * COPIES // 8 + history + 24)
 
@@ -104,7 +113,8 @@ class Population:
                 self._census_sums = list(state["census_sums"])
         words = seed_words(spec, (POPULATIONS, order.stream), SEED_WORDS)
         saved = None if state is None else Below(state, "copies")
-        self._copies = Copies(table, spec.method, words, self._status.low, saved, width)
+        kind = Particles if table.particles else Copies
+        self._copies = kind(table, spec.method, words, self._status.low, saved, width)
         self._copies.interval, self._copies.memory = self._status.interval, self._status.memory
         self._copies.scattering = self._status.time < 0
         if order.branch:
@@ -224,7 +234,9 @@ class Population:
             last = np.searchsorted(durations, durations[-1] / 3)
             deaths = latest[: last + 1, DEATHS].sum() / durations[last]
         usual = (
-            (_INTERVAL_PER_SITE * self._table.sites + _INTERVAL) * HALF / min(status.density, HALF)
+            (_INTERVAL_PER_SITE * self._table.rows_per_look + _INTERVAL)
+            * HALF
+            / min(status.density, HALF)
         )
         dying = self._rate / (_LOOKS_PER_LIFESPAN * deaths) if deaths else math.inf
         status.interval = self._copies.interval = max(int(min(usual, dying, most)), 1)

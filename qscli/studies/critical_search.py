@@ -9,6 +9,7 @@ grows by a factor of e at that size. The constants are choices.
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,6 +30,7 @@ from qscli.types.results import Point
 _SCANNING, _MEASURING = (0.01, 0.06, 5 * 10**7), (0.003, 0.04, 5 * 10**8)
 _OVERRUN = 20  # the limit on a point, as a multiple of those events
 _WINDOW = (-0.35, -0.23, -0.11, 0.0, 0.11, 0.23, 0.35)  # the places of the precise points
+_LEAST_STEPS = 2  # a sandpile's window reaches at least so many grains to either side
 _FIRST_PLACES = (-1.0, -0.4, 0.0, 0.4)  # the first places for the next size, from the last crossing
 # If no crossing shows yet, these places are tried in turn. They lie below the rate from which the
 # larger size has the lower moment ratio.
@@ -46,16 +48,16 @@ class CriticalSearch:
         self._curve = CurveKey(method, variant=variant)
         self.points: dict[PointKey, Point] = {}
         self._asked: dict[int, set[float]] = {size: set() for size in self._spec.sizes}
+        network = explorer.network(self._curve._replace(size=self._spec.sizes[1]).network)
+        self._scales = Scales.of(network, self._spec)
 
     def run(self) -> None:
         """Find the crossings with rough points. If they suit a critical point, measure the window
         of every size with precise ones."""
         sizes = self._spec.sizes
-        network = self._explorer.network(self._curve._replace(size=sizes[1]).network)
-        scales = Scales.of(network, self._spec)
-        rates = [rung(rung_below(scales.onset) + step) for step in range(3)]
+        rates = [rung(rung_below(self._scales.onset) + step) for step in range(3)]
         for at in range(1, len(sizes)):
-            rate = self._bracket(sizes[at - 1], sizes[at], rates, scales)
+            rate = self._bracket(sizes[at - 1], sizes[at], rates)
             if self._explorer.failures:
                 return
             if rate is None:
@@ -77,12 +79,11 @@ class CriticalSearch:
                 centre = (
                     found.rate if abs(found.rate - centre) < _allowed_shift(scanned) else centre
                 )
-            rates = _spread(centre, self._size(size).scale(centre), _WINDOW)
+            least = _LEAST_STEPS * self._scales_of(size).step / _WINDOW[-1]
+            rates = _spread(centre, max(self._size(size).scale(centre), least), _WINDOW)
             self._ask({size: rates}, _MEASURING, self._p_rep(size, centre))
 
-    def _bracket(
-        self, smaller: int, larger: int, rates: list[float], scales: Scales
-    ) -> float | None:
+    def _bracket(self, smaller: int, larger: int, rates: list[float]) -> float | None:
         """Simulate two sizes, first at `rates`, until rates lie closely on both sides of their
         crossing. Return the rate of the crossing, or None if none is found."""
         found, further = None, iter(_FURTHER_PLACES)
@@ -93,7 +94,8 @@ class CriticalSearch:
             if self._explorer.failures or not len(common) or len(asked) > _MOST_RATES:
                 break
             if (place := turn(sigmas)) is None:
-                rates = _higher(asked) if asked[-1] < 3 * scales.chain else []
+                rates = _higher(asked) if asked[-1] < 3 * self._scales.chain else []
+                rates = rates if self._new(larger, rates) else []
                 continue
             found = crossing(*pair)
             rate = found.rate if found else common[place] * (1 - 1e-9)
@@ -101,9 +103,21 @@ class CriticalSearch:
             rates = [between(*gap) for gap, scale in gaps if gap[1] - gap[0] > _WIDEST_GAP * scale]
             if not (rates or found):
                 rates = _spread(rate, pair[1].scale(rate), next(further, ()))
-            if set(rates) <= self._asked[smaller] & self._asked[larger]:
+            if not (self._new(smaller, rates) or self._new(larger, rates)):
                 break
         return found.rate if found else None
+
+    def _scales_of(self, size: int, sample: int = 0) -> Scales:
+        """Return the scales with the sites of this network, if the steps of lambda depend on
+        them."""
+        if not self._scales.sandpile:
+            return self._scales
+        key = self._curve._replace(sample=sample, size=size).network
+        return replace(self._scales, sites=self._explorer.sites(key))
+
+    def _new(self, size: int, rates: list[float]) -> list[float]:
+        """Return the nearest rates that a size can have, without those that it has been given."""
+        return sorted(set(map(self._scales_of(size).nearest, rates)) - self._asked[size])
 
     def _size(self, size: int) -> Size:
         return Size.of(point for key, point in self.points.items() if key.size == size)
@@ -134,11 +148,12 @@ class CriticalSearch:
         for size, wanted in rates.items():
             enough = Allowance(finest, coarsest, events // self._spec.samples + 100 * size, 0)
             effort = Effort(finest, _OVERRUN * events + 1000 * size, enough, enough, p_rep)
-            for rate in sorted(set(wanted) - self._asked[size]):
+            for rate in self._new(size, wanted):
                 self._asked[size].add(rate)
                 for sample in range(self._spec.samples):
                     curve = self._curve._replace(sample=sample, size=size)
-                    efforts[plan.point_key(curve, rate)] = effort
+                    nearest = self._scales_of(size, sample).nearest(rate)
+                    efforts[plan.point_key(curve, nearest)] = effort
         self.points |= self._explorer.run_with(efforts)
 
 

@@ -61,7 +61,7 @@ class Explorer(Runner):
         """Simulate the study and return its points. With a `goal` ("first", "last" or "highest"),
         the searches measure only that peak."""
         if self.spec.lambdas:
-            return list(self.run(plan.grid(self.spec)).values())
+            return list(self.run(self.grid()).values())
         points: dict[CurveKey, list[Point]] = {}
         guesses = Guesses(goal)
         for curves in self._groups():

@@ -59,7 +59,7 @@ def fss(spec: Spec) -> Results:
             explorer.spec = explorer.widened
             _check(explorer.spec)
             regions = Regions(lambda record: explorer.network(record.key))
-            tables, shortfalls = _analyse_each(_explore(explorer), spec, regions)
+            tables, shortfalls = _analyse_each(_explore(explorer), explorer.spec, regions)
             chosen = spec.chooses_precision and not spec.given("p-rep")
             each = (varying.at(spec, variant) for variant in varying.variants_of(spec))
             memory = math.inf if chosen else min(varied.n_conf / varied.p_rep for varied in each)
@@ -133,6 +133,8 @@ def _analyse(
     if spec.critical:
         return critical_tables(points), []
     which, rates = spec.peak, {point["lambda"] for point in points}
+    if len(spec.lambdas) == 1 and "grains" in points[0].summary:
+        rates = set(spec.lambdas)
     at_peak = len(rates) > 1
     names = ("lambda", *AT_PEAK) if at_peak else AT_PEAK
     tables: dict[str, list[Row]] = {"peaks": [], "scaling": [], "fits": []}
@@ -150,7 +152,7 @@ def _analyse(
             row = {"method": method, "size": key.size, "sample": key.sample}
             row["vertices"] = curve[0].network.vertices
             if not at_peak:
-                found.append(curve[0].summary | row)
+                found.append(_at_rate(curve, min(rates)) | row)
                 continue
             chi = Curve.of_points(curve)
             peaks = find_peaks(chi)
@@ -185,6 +187,22 @@ def _analyse(
                     f"fit needs {fits.MIN_SIZES}; add sizes or lower --precision"
                 )
     return tables, shortfalls + unresolved
+
+
+def _at_rate(curve: list[Point], rate: float) -> Row:
+    """Return the values at one rate. A sandpile has only whole numbers of grains, so its values are
+    interpolated geometrically between the densities on either side."""
+    if len(curve) == 1:
+        return curve[0].summary
+    below, above = curve
+    share, row = (rate - below["lambda"]) / (above["lambda"] - below["lambda"]), {}
+    for name in AT_PEAK:
+        row[name] = row[f"{name}_err"] = None
+        if all(point[name] and point[f"{name}_err"] is not None for point in curve):
+            low, high = (point[f"{name}_err"] / point[name] for point in curve)
+            row[name] = value = below[name] ** (1 - share) * above[name] ** share
+            row[f"{name}_err"] = value * math.hypot((1 - share) * low, share * high)
+    return row
 
 
 def _over_samples(rows: list[Row], names: Sequence[str], fixed: Row) -> list[Row]:

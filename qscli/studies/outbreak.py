@@ -3,7 +3,6 @@
 from qscli.analysis.curve import Curve
 from qscli.analysis.peaks import find_peaks
 from qscli.config.spec import Spec
-from qscli.studies import plan
 from qscli.studies.runner import Runner, executor_for
 from qscli.studies.sweep import Tables, over_variants
 from qscli.types.results import Point, Results, Row
@@ -16,7 +15,7 @@ def outbreak(spec: Spec) -> Results:
     with executor_for(spec) as executor, Runner(spec, executor) as runner:
         if finished := runner.finished():
             return finished
-        runner.run(plan.grid(spec))
+        runner.run(runner.grid())
         return runner.finish(**over_variants(runner.results().points, _tables))
 
 

@@ -5,13 +5,15 @@ planned, on their order or on where they run.
 """
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from qscli.config import varying
 from qscli.config.sources import with_size
 from qscli.config.spec import Spec
 from qscli.config.values import canonical_rate
+from qscli.types.densities import densities_round, nearest_density
 from qscli.types.keys import CurveKey, NetworkKey, PointKey
+from qscli.types.models import is_sandpile
 from qscli.types.point_spec import QUEUE, PointSpec
 
 
@@ -37,9 +39,22 @@ def network_keys(spec: Spec) -> list[NetworkKey]:
     return list(dict.fromkeys(curve.network for curve in curve_keys(spec)))
 
 
-def grid(spec: Spec) -> list[PointKey]:
-    """Return the points of every curve at every rate that `spec` lists."""
-    return [point_key(curve, rate) for curve in curve_keys(spec) for rate in spec.lambdas]
+def grid(spec: Spec, sites_of: Callable[[NetworkKey], int]) -> list[PointKey]:
+    """Return the points of every curve at every rate that `spec` lists.
+
+    A sandpile gets the nearest density that its network can have. A fit at one density gets those
+    on both sides, between which it interpolates.
+    """
+    model, keys = spec.model, []
+    for curve in curve_keys(spec):
+        rates: Sequence[float] = spec.lambdas
+        if rates and is_sandpile(model):
+            sites = sites_of(curve.network)
+            rates = [nearest_density(model, rate, sites) for rate in rates]
+            if spec.command == "fss" and len(rates) == 1:
+                rates = densities_round(model, spec.lambdas[0], sites)
+        keys += [point_key(curve, rate) for rate in rates]
+    return list(dict.fromkeys(keys))
 
 
 def network_spec(spec: Spec, key: NetworkKey) -> Spec:

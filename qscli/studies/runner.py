@@ -4,7 +4,7 @@ A study is a function from a specification to results: `single.run(spec)`, `swee
 and `fss.fss(spec)` all have the signature `(spec: Spec) -> Results`, and this shape:
 
     with executor_for(spec) as executor, Runner(spec, executor) as runner:
-        points = runner.run(plan.grid(spec))  # as often as the study needs
+        points = runner.run(runner.grid())  # as often as the study needs
         return runner.finish(peaks=[...], fits=[...])
 
 The caller draws `--plot`, prints the report, and sets the exit status for `Results.failures`.
@@ -35,8 +35,10 @@ from qscli.studies.network_supply import NetworkSupply
 from qscli.studies.progress import ProgressDisplay
 from qscli.terminal import tell, warn
 from qscli.types.arrays import Arrays, Folders
+from qscli.types.densities import grains_at
 from qscli.types.estimates import AnyResult, Progress
 from qscli.types.keys import NetworkKey, PointKey, cell_of, column_of
+from qscli.types.models import is_sandpile
 from qscli.types.network import Network
 from qscli.types.results import Point, Results, Row, plain
 
@@ -107,6 +109,14 @@ class Runner:
             self._executor.execute([self._task(key) for key in needed], self)
         return {key: self._store.points[key] for key in keys if key in self._store.points}
 
+    def grid(self) -> list[PointKey]:
+        """Return the points of every curve at the rates that the user has listed."""
+        return plan.grid(self.spec, self.sites)
+
+    def sites(self, key: NetworkKey) -> int:
+        """Return the vertices of a network of one layer, which is built only if it is not known."""
+        return (self._store.networks.get(key) or self.network(key)).vertices
+
     def _task(self, key: PointKey) -> Task:
         return Task(key, plan.point_spec(self.spec, key))
 
@@ -126,7 +136,7 @@ class Runner:
         """
         spec, points = self.spec, self._store.points
         curves = set(plan.curve_keys(spec))
-        keys = plan.grid(spec) or [key for key in points if key.curve in curves]
+        keys = self.grid() or [key for key in points if key.curve in curves]
         if curves - {key.curve for key in keys} or any(map(self._is_needed, keys)):
             return None
         return self._store.finished()
@@ -235,6 +245,8 @@ class Runner:
         }
         if len(network.layer_names) > 1:
             summary["eta"] = spec.interlayer_rate
+        if is_sandpile(spec.model):
+            summary["grains"] = grains_at(spec.infection_rate, network.vertices)
         if spec.model.uses("alpha"):
             summary["alpha"] = spec.waning_rate
         for name in map(column_of, spec.model.group_options):

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qscli.config.spec import Spec
+from qscli.config.values import canonical_rate
 from qscli.errors import InputError, NotConverged
 from qscli.networks.contacts import infectable_parts, site_factors, spectral_radius, sustainable
 from qscli.networks.groups import group_weights, sums_over_groups
@@ -19,7 +20,8 @@ from qscli.simulation.group_rates import group_rates
 from qscli.simulation.site_order import site_order_of
 from qscli.studies.rate_ladder import rounded
 from qscli.types.arrays import Floats
-from qscli.types.models import Model
+from qscli.types.densities import nearest_density
+from qscli.types.models import Model, ParticleModel
 from qscli.types.network import Groups, Network
 from qscli.types.rates import Values
 
@@ -50,12 +52,15 @@ class Scales:
     may_be_bistable: bool = False
     # The part of the network that each vertex is in, if no infection can pass between some parts.
     part: NDArray[np.int32] | None = field(default=None, compare=False)
+    sandpile: ParticleModel | None = None  # the model, if its lambda moves in steps
 
     @classmethod
     def of(cls, network: Network, spec: Spec) -> "Scales":
         """Work out the scales of the model of `spec` on a network, or raise NoThreshold."""
         if not len(network.indices):
             raise NoThreshold("the network has no edge, and so no threshold; give --lambda")
+        if isinstance(spec.model, ParticleModel):
+            return cls._of_particles(network, spec.model, spec.mu)
         try:
             groups = network.groups
             found = (
@@ -66,11 +71,35 @@ class Scales:
         whole = spec.component == "largest" and network.vertex_rates.susceptibility is None
         return found if whole else replace(found, part=infectable_parts(network))
 
+    @property
+    def step(self) -> float:
+        """The least difference between two values of lambda: one grain of a sandpile, or else 0."""
+        return 1 / self.sites if self.sandpile else 0.0
+
+    def nearest(self, rate: float) -> float:
+        """Return the nearest lambda that can be simulated."""
+        if not self.sandpile:
+            return rate
+        return canonical_rate(nearest_density(self.sandpile, rate, self.sites))
+
     def beside(self, activity: Floats) -> NDArray[np.bool_]:
         """Return a mask of the `reached` sites in the same part as the most active vertex."""
         if self.part is None:
             return self.reached
         return self.reached & (self.part == self.part[activity.sum(axis=0).argmax()])
+
+    @classmethod
+    def _of_particles(cls, network: Network, model: ParticleModel, mu: float) -> "Scales":
+        """Work out the scales of a process of particles.
+
+        A sandpile's mean-field threshold is half a grain for each site, and with over one grain it
+        never stops. A pair has to create particles at 2 mu to make up for the two that it loses,
+        and needs 12 mu on a ring.
+        """
+        reached = sustainable(network)
+        if model.topples:
+            return cls(0.5, 0.5, 1.0, network.sites, reached, sandpile=model)
+        return cls(2 * mu, 2 * mu, 20 * mu, network.sites, reached, part=infectable_parts(network))
 
     @classmethod
     def _of_edges(cls, network: Network, spec: Spec) -> "Scales":

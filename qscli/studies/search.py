@@ -102,7 +102,7 @@ class Search:
 
     def _ask(self, rates: Iterable[float], stage: Stage) -> Steps:
         """Yield the rates that are new as one batch, and add the points that come back."""
-        batch = {rate: self._effort(rate, stage) for rate in rates if rate not in self._asked}
+        batch = {rate: self._effort(rate, stage) for rate in self._new(rates)}
         if batch:
             self._asked.update(batch)
             for point in (yield batch):
@@ -110,6 +110,10 @@ class Search:
                 if lasting_states(point, _VERY_SLOW):
                     self._slow.add(point["lambda"])
             self.curve = Curve.of_points(self.points.values())
+
+    def _new(self, rates: Iterable[float]) -> list[float]:
+        """Return the nearest rates that can be simulated, without those that have been."""
+        return [rate for rate in map(self.scales.nearest, rates) if rate not in self._asked]
 
     def _effort(self, rate: float, stage: Stage) -> Effort:
         return effort_at(rate, stage, self.points, self.scales.sites)
@@ -120,7 +124,7 @@ class Search:
             lowest = rung_below(self.scales.onset)
             return [rung(lowest + i) for i in range(4)]
         rate, width = self.guess.rate, self.guess.width or self.guess.rate * _FINE_STEP
-        step = min(1 + width / rate, STEP)
+        step = min(1 + max(width, self.scales.step) / rate, STEP)
         rates = [rounded(rate * step**i, digits_for(rate, width)) for i in (-1.5, -0.5, 0.5, 1.5)]
         if self.goal != "last":  # this curve may have an earlier peak than the one of the guess
             rungs = range(rung_below(self.scales.onset) + 1, rung_below(rates[0]), 2)
@@ -128,7 +132,7 @@ class Search:
         return rates
 
     def _widen(self) -> Steps:
-        while rates := self._beyond():
+        while rates := self._new(self._beyond()):
             yield from self._ask(rates, SCANNING)
 
     def _beyond(self) -> list[float]:
@@ -201,7 +205,7 @@ class Search:
             for neighbour in curve.rate[[peak.summit.top - 1, peak.summit.top + 1]]:
                 if abs(neighbour - top) > 1.1 * peak.width:
                     rates.append(between(top, neighbour))
-        return [rate for rate in rates if rate not in self._asked]
+        return self._new(rates)
 
     def _wanted_jumps(self) -> Iterator[Jump]:
         """Yield the jumps in the activity that may hide a wanted peak, as a region awakens
@@ -220,7 +224,7 @@ class Search:
             gaps = {(known[0], known[1]), (known[-2], known[-1])}
             narrowest = _NARROWEST[len(known) > 2]
             rates += [between(*gap) for gap in sorted(gaps) if gap[1] > narrowest * gap[0]]
-        return [rate for rate in rates if rate not in self._asked]
+        return self._new(rates)
 
     def _switches(self, tried: list[float]) -> list[float]:
         """Return a rate for a precise point in each switch of a slow region that shows no maximum.
@@ -237,7 +241,7 @@ class Search:
             if jump.is_switch and not hopeless and not known and tries < _SWITCH_TRIES:
                 rates.append(between(*(point["lambda"] for point in ends)))
         tried += rates
-        return [rate for rate in rates if rate not in self._asked]
+        return self._new(rates)
 
     def _graded(self) -> list[float]:
         """Return rates that keep the steps from growing quickly above a slow point.
@@ -247,13 +251,12 @@ class Search:
         """
         rates = sorted(self.points)
         steps = np.diff(rates)
-        return [
-            rate
+        return self._new(
+            between(rates[at], rates[at + 1])
             for at in range(1, len(steps))
             if self.goal != "first" and self._is_slow(rates[at])
             if steps[at] > _GRADING * max(steps[at - 1], rates[at] * _FINE_STEP)
-            if (rate := between(rates[at], rates[at + 1])) not in self._asked
-        ]
+        )
 
     def _is_slow(self, rate: float) -> bool:
         return rate in self._slow
@@ -285,7 +288,7 @@ class Search:
                 for share, error in zip(_VALLEY[tries], noise, strict=True)
                 if 2 * error > noise.max()
             ]
-        return [rate for rate in rates if rate not in self._asked]
+        return self._new(rates)
 
     def _tops(self, measured: list[tuple[float, float]]) -> list[float]:
         """Return rates for precise points across each wanted top, unless it is resolved and has
@@ -301,7 +304,7 @@ class Search:
                 near = width / (3 if peak.resolved else 6)  # an unresolved one may be narrower
                 rates += [new for new in top if not self._has_precise_point(new, near)]
                 measured.append((top[0], top[-1]))
-        return [rate for rate in rates if rate not in self._asked]
+        return self._new(rates)
 
     def _has_precise_point(self, rate: float, tolerance: float) -> bool:
         """Whether a point within `tolerance` of `rate` is as precise as a new one would be."""

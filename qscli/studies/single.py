@@ -1,7 +1,6 @@
 """The study of `qsim run`, which simulates one point."""
 
 from qscli.config.spec import Spec
-from qscli.studies import plan
 from qscli.studies.runner import Runner, executor_for
 from qscli.types.results import Results
 
@@ -11,5 +10,5 @@ def run(spec: Spec) -> Results:
     with executor_for(spec) as executor, Runner(spec, executor) as runner:
         if finished := runner.finished():
             return finished
-        runner.run(plan.grid(spec))
+        runner.run(runner.grid())
         return runner.finish()

@@ -17,10 +17,12 @@ from qscli.errors import InputError
 from qscli.storage.loading import is_unfinished, load
 from qscli.storage.store import FileStore, Store
 from qscli.storage.stored_network import network_if_at_hand
+from qscli.studies import plan
 from qscli.terminal import warn
 from qscli.types.arrays import Arrays
+from qscli.types.densities import densities_round
 from qscli.types.keys import NetworkKey, PointKey
-from qscli.types.models import GROUP_OPTIONS
+from qscli.types.models import GROUP_OPTIONS, MODELS, is_sandpile
 from qscli.types.network import Network
 from qscli.types.results import NetworkRecord, Point, Results, Row
 
@@ -174,12 +176,29 @@ def _selected(results: Results, spec: Spec, path: Path) -> list[Point]:
         if not points:
             raise InputError(f"{path} has no point of --method {','.join(spec.methods)}; drop it")
     if spec.lambdas:
-        points = [point for point in points if point["lambda"] == spec.lambdas[0]]
+        points = _at_rate(points, spec.lambdas[0])
         if not points:
             raise InputError(
                 f"{path} has no point at --lambda {spec.lambdas[0]:.12g}; add it to that sweep"
             )
     return points
+
+
+def _at_rate(points: list[Point], rate: float) -> list[Point]:
+    """Return the points at a rate. A sandpile needs the densities on both sides of it."""
+    keys = {point.key for point in points}
+
+    def serves(point: Point) -> bool:
+        model = MODELS.get(point["model"]) if "grains" in point.summary else None
+        rates = (
+            densities_round(model, rate, point["vertices"])
+            if model and is_sandpile(model)
+            else [rate]
+        )
+        needed = {plan.point_key(point.key.curve, each) for each in rates}
+        return point.key in needed and needed <= keys
+
+    return list(filter(serves, points))
 
 
 def _nominal_size(network: NetworkRecord, made: Spec) -> int:

@@ -7,8 +7,7 @@ import math
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 from qscli.types.laws import Law
 from qscli.types.rates import Rate, Values
@@ -99,7 +98,7 @@ class Model:
         resting, *rest = self.states
         return (resting, *self.active[::-1], *(state for state in rest if state not in self.active))
 
-    @cached_property
+    @property
     def founders(self) -> States:
         """The active states that a start must contain: the last active state, and any other that
         could not arise from those already chosen."""
@@ -229,6 +228,43 @@ class Model:
         return {key: entry for key, entry in entries.items() if entry}
 
 
+@dataclass(frozen=True)
+class ParticleModel(Model):
+    """A process of particles with infinitely many absorbing states.
+
+    Its moves involve three sites, so they are no `transitions`. Whether a site is active follows
+    from the particles on it and beside it.
+    """
+
+    # True for a sandpile, whose lambda is the density of grains. False for the pair contact
+    # process.
+    topples: bool = False
+    capacity: float = 1  # the most particles on a site
+
+    def uses(self, parameter: str) -> bool:
+        """Whether the named parameter is lambda or mu, which are the only ones."""
+        return parameter in ("lambda", "mu")
+
+    def recovery_rate(self, values: Values) -> float:
+        """Return mu, the rate at which a pair is emptied or a site topples."""
+        return values["mu"]
+
+    @property
+    def dead_ends(self) -> States:
+        """No state, since every site can become active again."""
+        return ()
+
+    @property
+    def founders(self) -> States:
+        """The one active state."""
+        return self.active
+
+
+def is_sandpile(model: Model) -> TypeGuard[ParticleModel]:
+    """Whether lambda is a density of grains, and so moves in steps of one over the sites."""
+    return isinstance(model, ParticleModel) and model.topples
+
+
 def _stays(
     moves: list[Transition], values: Values, states: list[str], first: str
 ) -> dict[str, Fraction]:
@@ -261,6 +297,7 @@ _LAMBDA, _MU, _ALPHA = map(Rate.named, PARAMETERS)
 _INFECTION = Transition("S", "I", _LAMBDA, by="I")
 _SIS = ("S", "I"), ("I",), (_INFECTION, Transition("I", "S", _MU))
 _SIRS = (_INFECTION, Transition("I", "R", _MU), Transition("R", "S", _ALPHA))
+_PARTICLES = ("inactive", "active"), ("active",), ()
 MODELS = {
     model.name: model
     for model in (
@@ -270,6 +307,9 @@ MODELS = {
         Model("sir", ("S", "I", "R"), ("I",), _SIRS[:2]),
         Model("critical-mass", *_SIS, group_options=("group-gain", "theta", "group-lambda")),
         Model("nonlinear", *_SIS, group_options=("nu", "group-lambda")),
+        ParticleModel("pcp", *_PARTICLES),
+        ParticleModel("manna", *_PARTICLES, topples=True, capacity=math.inf),
+        ParticleModel("restricted-manna", *_PARTICLES, topples=True, capacity=2),
     )
 }
 SIS = MODELS["sis"]

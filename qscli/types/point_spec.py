@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from qscli.types.laws import Law
-from qscli.types.models import SIS, GroupRule, Model
+from qscli.types.models import SIS, GroupRule, Model, ParticleModel
 from qscli.types.outbreaks import Outbreak
 from qscli.types.rates import Values
 
@@ -40,6 +40,8 @@ def default_p_rep(recovery_rate: float) -> float:
 def beyond_events(model: Model, network: "Network") -> str:
     """Name the feature of this model and network that only the replica engine can simulate, or
     return "" if the event loop can simulate them too."""
+    if isinstance(model, ParticleModel):
+        return f"--model {model}"
     if network.layers > 1 and model != SIS:
         return f"--model {model} on a multiplex"
     return (
