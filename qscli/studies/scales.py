@@ -92,7 +92,7 @@ class Scales:
     def _of_particles(cls, network: Network, model: ParticleModel, mu: float) -> "Scales":
         """Work out the scales of a process of particles.
 
-        A sandpile's mean-field threshold is half a grain for each site, and with over one grain it
+        A sandpile's mean-field threshold is half a grain for each site, and with a whole grain it
         never stops. A pair has to create particles at 2 mu to make up for the two that it loses,
         and needs 12 mu on a ring.
         """
