@@ -66,7 +66,7 @@ coverage: $(READY) $(VENV)/.extra-test
 
 # FORTRAN and SPREADING_CR name built peers, EARLIER the qsim of another release, and DATA the folder
 # of networks: docs/performance.md.
-BENCHMARKS ?= kernel engines command earlier equal_error general groups outbreaks times reading generating theory scaling
+BENCHMARKS ?= kernel engines command earlier equal_error general groups outbreaks times particles reading generating theory scaling
 bench: $(READY) $(VENV)/.extra-bench
 	$(PYTHON) -m compileall -q qscli  # as an installed release is
 	@missed=; for name in $(BENCHMARKS); do \

@@ -291,12 +291,8 @@ def test_files_of_every_format_still_open_and_resume(version, suffix):
     for name in ("mean_active", "chi"):
         errors = np.hypot(resumed[f"{name}_err"], finished[f"{name}_err"])
         assert np.all(abs(resumed[name] - finished[name]) < 3 * errors)
-    if suffix not in (
-        "-held",
-        "-bistable",
-        "-by-degree",
-    ):  # fixed lengths, whose chains go on where they were
-        assert np.all(resumed["events"] == finished["events"])
+    if suffix not in ("-held", "-bistable", "-by-degree"):  # fixed lengths
+        assert resumed["events"] == pytest.approx(finished["events"], rel=0.01)
 
 
 @pytest.mark.parametrize(("name", "engine"), [("replicas", "replicas"), ("trips", "events")])

@@ -77,7 +77,7 @@ def start_between_rates(network, spec, rates):
     points = []
     for rate in rates:
         rough = finish(network, replace(spec, infection_rate=rate, precision=0.1))
-        points.append(Point(rough.summary | {"lambda": rate}, rough.arrays, None))
+        points.append(Point(rough.summary | {"lambda": rate, "mu": 1}, rough.arrays, None))
     return start_between(points, spec, site_order_of(network).site_map)
 
 
