@@ -21,9 +21,15 @@ enum {
     QS_PILES,
 };
 
+/* Emptying a pair is the noisiest move, and the copies would share that noise. So it is offered to
+ * only one in so many of the copies of a mask, and drawn that much more often. */
+enum { QS_EMPTYING = 4 };
+
 typedef struct {
     uint32_t a, b, c;
 } qs_triple;
+
+typedef uint64_t qs_four_words __attribute__((vector_size(32), may_alias));
 
 typedef struct {
     int rule;

@@ -1,14 +1,21 @@
 # The copies of a process of particles.h: their starts, their active sites and their restarts.
 
-from population cimport QS_LOW_PILES, QS_PAIRS, QS_PILES, qs_particles, qs_triple
+from population cimport QS_EMPTYING, QS_LOW_PILES, QS_PAIRS, QS_PILES, qs_particles, qs_triple
 
 PARTICLE_RULES = {"pairs": QS_PAIRS, "low piles": QS_LOW_PILES, "piles": QS_PILES}
+EMPTYING = QS_EMPTYING
+
+# Below its threshold, a sandpile lives longest if its grains have gathered in one place, which the
+# copies would never find by themselves. So the high start has a heap of so many grains, two on each
+# site. The number is a choice: a larger heap would take longer to melt above the threshold.
+cdef uint32_t HEAP = 256
 
 
 @cython.final
 cdef class Particles(Copies):
     """The pair contact process starts with every site occupied, or with one pair if `low`. A
-    sandpile starts with its grains on random sites, or with them spread evenly if `low`.
+    sandpile starts with a heap and its other grains on random sites, or with all of them spread
+    evenly if `low`.
 
     Nothing moves in a copy that has died out. So RAT finds the absorbing configuration as it was
     left, and the absorbing move is the last one that has changed the copy.
@@ -21,13 +28,17 @@ cdef class Particles(Copies):
     cdef read(self, moves):
         Copies.read(self, moves)
         rule, self.grains, indptr, neighbours = moves.particles
-        self.particles.rule, self.particles.stride = PARTICLE_RULES[rule], padded(moves.sites)
+        self.particles.rule, self.particles.stride = PARTICLE_RULES[rule], self.plane_rows(moves.sites)
         self.particles.indptr = <const uint32_t *>address(indptr)
         self.particles.neighbours = <const uint32_t *>address(neighbours)
         self.particles.depth = <uint32_t *>self.hold("depth", 1, np.uint32)
         self.particles.depth[0] = min(moves.planes, 4)  # the loop is fastest at this depth
         self.table.planes = 1  # of `shown`
         self.shown = <qs_row *>self.hold(None, padded(moves.sites) * QS_WORDS, np.uint64)
+
+    cdef size_t plane_rows(self, size_t sites):
+        """Eight spare rows keep the planes of one site out of each other's way in the cache."""
+        return padded(sites) + 8
 
     def state(self):
         """Views of live memory, without the planes that have never been used."""
@@ -65,8 +76,8 @@ cdef class Particles(Copies):
     cdef void drop_grains(self, uint32_t copy, bint evenly) noexcept nogil:
         """Fewer than two layers of grains are dropped one by one, onto full layers of the rest.
 
-        On a bipartite network, the Manna model conserves the parity of the grains on one side. Even
-        the low start therefore drops one grain at random, so that both starts have both parities.
+        On a bipartite network, the Manna model conserves the parity of the grains on one side. The
+        last grain therefore always falls at random, so that both starts have both parities.
         """
         cdef uint64_t sites = self.table.sites, site, grain, offset = self.any_site()
         cdef uint32_t layers = max(self.grains // sites, 1u) - 1
@@ -74,8 +85,8 @@ cdef class Particles(Copies):
         for site in range(sites if layers else 0):
             self.add(site, copy, layers)
         for grain in range(loose):
-            site = (offset + grain * sites // loose) % sites
-            if not evenly or grain == loose - 1:
+            site = (offset + grain * sites // loose) % sites if evenly else self.eligible[grain // 2]
+            if grain == loose - 1 or (grain >= HEAP and not evenly):
                 site = self.any_site()
             while self.particles.rule == QS_LOW_PILES and self.height(site, copy) == 2:
                 site = self.any_site()

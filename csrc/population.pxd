@@ -6,7 +6,7 @@ cdef extern from "population.h" nogil:
     enum:
         QS_COPIES, QS_WORDS, QS_MASKS, QS_PLANES, QS_RARE, QS_STRAINS
         QS_ARCS, QS_EDGES, QS_GROUPS
-        QS_PAIRS, QS_LOW_PILES, QS_PILES
+        QS_PAIRS, QS_LOW_PILES, QS_PILES, QS_EMPTYING
 
     ctypedef struct qs_row:
         uint64_t word[QS_WORDS]

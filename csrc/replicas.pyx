@@ -180,7 +180,7 @@ cdef class Copies:
         self.rule, self.arrays, self.scratch = RULES[method], {}, []
         self.read(moves)
         sites, active = self.table.sites, self.table.active
-        self.row_count = padded(sites) * moves.planes
+        self.row_count = self.plane_rows(sites) * moves.planes
         self.rows = <qs_row *>self.hold("rows", self.row_count * QS_WORDS, np.uint64)
         self.shown = self.shown if self.shown else self.rows
         self.masks = <qs_row *>self.hold("masks", QS_MASKS * QS_WORDS, np.uint64)
@@ -249,6 +249,9 @@ cdef class Copies:
         else:
             self.arrays[name] = array
         return <void *>address(array)
+
+    cdef size_t plane_rows(self, size_t sites):
+        return padded(sites)
 
     cdef load(self, state):
         for name, array in self.state().items():

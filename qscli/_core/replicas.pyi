@@ -7,6 +7,7 @@ from qscli.types.arrays import Arrays, Floats
 
 COPIES: int
 WORDS: int
+EMPTYING: int
 PLANES: int
 LONGEST_MEMORY: int
 RARE: int

@@ -10,8 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qscli._core.replicas import COPIES, PLANES, RARE, THINNING, TRANSITION_WORDS, alias_columns
+from qscli._core.replicas import (
+    COPIES,
+    EMPTYING,
+    PLANES,
+    RARE,
+    THINNING,
+    TRANSITION_WORDS,
+    alias_columns,
+)
 from qscli.errors import InputError
+from qscli.networks.contacts import contact_matrix
 from qscli.simulation.group_rates import group_rates
 from qscli.simulation.site_order import SiteOrder, site_order_of
 from qscli.simulation.state_tables import StateTables, state_tables
@@ -143,10 +152,11 @@ def _build(network: Network, spec: PointSpec) -> MoveTable:
     transitions = sorted(model.transitions, key=lambda move: move.by is not None)
     groups, particles, families = None, None, dict(_alone(order, transitions))
     rates = [list(_rates_by_family(move, spec, order.layers)) for move in transitions]
-    can_be_active = order.site_rates.susceptibility
+    susceptibility = order.site_rates.susceptibility
+    eligible = np.flatnonzero(np.ones(order.sites) if susceptibility is None else susceptibility)
     if isinstance(model, ParticleModel):
         particles, families, rates = _of_particles(network, model, spec)
-        can_be_active = network.degree[0].astype(np.float64)
+        eligible = _from_the_hub(network) if model.topples else np.flatnonzero(network.degree[0])
     elif order.groups:
         groups, contacts = _in_groups(order, spec)
         families |= contacts
@@ -155,7 +165,6 @@ def _build(network: Network, spec: PointSpec) -> MoveTable:
         if order.layers > 1:
             families["layers"] = _across_layers(order, symmetric)
     total, columns, two_runs = _alias_table(families, rates)
-    eligible = np.flatnonzero(np.ones(order.sites) if can_be_active is None else can_be_active)
     return MoveTable(
         "groups" if groups else "edges" if symmetric else "arcs",
         order.sites,
@@ -220,8 +229,15 @@ def _of_particles(
         "edges": _Family.of(a[a < b], b[a < b], 1.0),
         "ends": _Family.of(a, b, others[a] / np.maximum(others[a] + others[b], 1)),
     }
-    rates = [[("edges", spec.healing_rate)], [("ends", spec.infection_rate)]]
+    rates = [[("edges", EMPTYING * spec.healing_rate)], [("ends", spec.infection_rate)]]
     return ParticleTable("pairs", 0, *adjacency), families, rates
+
+
+def _from_the_hub(network: Network) -> NDArray[np.intp]:
+    """Return the sites of a connected network by their distance from the hub."""
+    from scipy.sparse.csgraph import breadth_first_order
+
+    return np.asarray(breadth_first_order(contact_matrix(network), 0, return_predecessors=False))
 
 
 def _sends_as_it_receives(order: SiteOrder) -> bool:

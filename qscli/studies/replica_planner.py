@@ -20,6 +20,7 @@ from qscli.simulation.population import population_record, population_work
 from qscli.simulation.slices import Job
 from qscli.studies.planner import Plan, Planner, States, beginning_anew, states_in
 from qscli.types.arrays import Arrays, from_array
+from qscli.types.models import is_sandpile
 from qscli.types.point_spec import (
     DEFAULT_MAX_EVENTS,
     LEAST_POPULATIONS,
@@ -222,7 +223,12 @@ class ReplicaPlanner(Planner[ReplicaPlan, PopulationRecord]):
         Low copies can be held up in a state that the true QS state never reaches. Under RAT and
         SQS, high populations then take their place. Under RBC, seeded ones do if no high copy has
         died out, since only a copy that has died out could linger as the low ones have.
+
+        A sandpile keeps its low copies. The heap of its high start melts too slowly for a test of
+        drift, so only the difference between the starts shows it.
         """
+        if is_sandpile(self._spec.model):
+            return None
         if self._stays_in_place:
             void = plan.slow and not two_starts.rate_of(high, DEATHS)
         else:

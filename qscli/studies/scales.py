@@ -92,13 +92,13 @@ class Scales:
     def _of_particles(cls, network: Network, model: ParticleModel, mu: float) -> "Scales":
         """Work out the scales of a process of particles.
 
-        A sandpile's mean-field threshold is half a grain for each site, and with a whole grain it
-        never stops. A pair has to create particles at 2 mu to make up for the two that it loses,
-        and needs 12 mu on a ring.
+        With a grain for each site a sandpile never stops. Its search begins just below that and
+        descends, because points far below the threshold do not converge. A pair has to create
+        particles at 2 mu to make up for the two that it loses, and needs 12 mu on a ring.
         """
         reached = sustainable(network)
         if model.topples:
-            return cls(0.5, 0.5, 1.0, network.sites, reached, sandpile=model)
+            return cls(0.9, 0.9, 1.0, network.sites, reached, sandpile=model)
         return cls(2 * mu, 2 * mu, 20 * mu, network.sites, reached, part=infectable_parts(network))
 
     @classmethod
