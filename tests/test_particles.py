@@ -142,6 +142,12 @@ def test_a_point_lies_at_the_density_of_its_grains():
     assert numbers(qscli.sweep(config="again.yaml", quiet=True)) == numbers(first)
 
 
+def test_a_sandpile_far_below_its_threshold_does_not_converge():
+    line = "run --network lattice:dim=2,n=1024 --model manna --precision 0.1 --seed 1 --lambda"
+    assert "heap that is too rare" in qsim(f"{line} 0.62").err
+    assert qsim(f"{line} 0.71 --json").json()["converged"]
+
+
 def test_a_search_asks_only_for_whole_grains():
     found = qscli.sweep("lattice:dim=1,n=20", model="restricted-manna", seed=1, quiet=True)
     assert all(point["lambda"] == point["grains"] / 20 for point in found)

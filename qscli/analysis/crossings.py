@@ -180,14 +180,18 @@ def crossing(smaller: Size, larger: Size) -> Crossing | None:
 
 def _drawn_ratios(size: Size, grid: Floats, rng: np.random.Generator) -> Floats:
     """Return random smooth curves of ln(m - 1) on the grid, one in each row. Each is fitted to the
-    points in and just round the grid, with noise added."""
+    points in and just round the grid, with noise added. Where the points lie too far apart for such
+    a curve to fit them, the noise is widened to match."""
     rates, log, error = size.means(RATIO)
     first, last = np.searchsorted(rates, grid[[0, -1]])
     near = slice(max(first - 2, 0), last + 2)
     centre, unit = grid.mean(), np.ptp(rates[near])
     u, log, error = (rates[near] - centre) / unit, log[near], error[near]
+    degree = min(len(u) - 1, 2 + (len(u) > 4))
+    misfit = (polynomial.polyval(u, polynomial.polyfit(u, log, degree, w=1 / error)) - log) / error
+    error = error * math.sqrt(max(misfit @ misfit / max(len(u) - degree - 1, 1), 1))
     draws = log[:, None] + error[:, None] * rng.standard_normal((len(u), _DRAWS))
-    shapes = polynomial.polyfit(u, draws, min(len(u) - 1, 2 + (len(u) > 4)), w=1 / error)
+    shapes = polynomial.polyfit(u, draws, degree, w=1 / error)
     return polynomial.polyval((grid - centre) / unit, shapes)
 
 

@@ -1,4 +1,4 @@
-"""Tests whether the chains from a high and from a low start lie on two branches."""
+"""Compares the chains from a high and from a low start, which may lie on two branches."""
 
 import math
 from collections.abc import Sequence
@@ -49,6 +49,18 @@ def lasted(chains: Chains) -> float:
     copy on the lower branch, but ends its time on the upper branch."""
     leaving = rate_of(chains, ESCAPES) + (0 if chains[0].low else rate_of(chains, DEATHS))
     return min(chains[0].age, 1 / leaving if leaving else math.inf)
+
+
+def start_outweighs_the_run(high: Chains) -> bool:
+    """Whether the high start was so safe that a state like it could matter although no copy has
+    found one.
+
+    A state that escapes A expected absorptions weighs exp(A) times as much in the quasistationary
+    distribution. It can thus matter even if it arises only once in exp(A) lifespans.
+    """
+    deaths = np.mean([chain.past[:, DEATHS].sum() for chain in high])
+    escaped = rate_of(high, DEATHS) * high[0].age - deaths
+    return bool(escaped > math.log(sum(chain.absorptions + chain.copies for chain in high)))
 
 
 def low_start_is_void(high: Chains, low: Chains) -> bool:

@@ -9,10 +9,11 @@ import numpy as np
 from qscli.analysis.dominant_rate import LabelOf, dominant_rate
 from qscli.analysis.relaxation import closing_time
 from qscli.analysis.slow_states import SlowState
-from qscli.analysis.two_starts import LEAST_LIFETIMES
+from qscli.analysis.two_starts import LEAST_LIFETIMES, start_outweighs_the_run
 from qscli.analysis.verdict import Branch
 from qscli.studies.controller import Ending
 from qscli.types.estimates import TERMS
+from qscli.types.models import is_sandpile
 from qscli.types.point_spec import PointSpec
 from qscli.types.records import HUB, ChainRecord, SiteMap
 
@@ -35,6 +36,16 @@ def warning_of(
     )
     if branch.starved and branch.shortfall > 1:
         return _about_the_rates(branch, spec, site_map, label_of, remedy)
+    if (
+        is_sandpile(spec.model)
+        and spec.method == "sqs"
+        and start_outweighs_the_run(branch.sides[0])
+    ):
+        return (
+            "so far below the threshold, the grains would live much longer in a heap that is too "
+            "rare for the copies to find, and the values describe only scattered grains; raise "
+            "--lambda, or use --method rbc"
+        )
     if ending.too_brief:
         return (
             f"the two branches have lasted for under {LEAST_LIFETIMES} lifetimes of an infection, "
