@@ -138,7 +138,10 @@ def regions(seen: Evidence) -> Iterator[SlowState]:
         size, duration = region.mean_active, _longest(region)
         on = min(inside / size, 1 - seen.histogram.share_up_to(int(size / 2)))  # of the time
         episodes = on * seen.time / region.duration
-        if _only_takes_off(seen, region, inside):
+        # Only RAT's restarts light a region beside its rivals. Under the other methods, a region
+        # that is often on alone may never have been on together with them.
+        witnessed = seen.spec.method == "rat" and min(episodes, seen.absorptions) >= _WITNESSED
+        if witnessed or _only_takes_off(seen, region, inside):
             continue
         state = SlowState("region", size, size**2, region.duration, 0.0, sites=region.sites)
         if _is_upper_branch(seen, size):
