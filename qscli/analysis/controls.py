@@ -27,7 +27,10 @@ _FOLDS = 12  # each fold of the data gets its coefficients from the others, to a
 # The autocorrelation times in a row of the regression, and the least number of rows.
 _ROW_TAUS, _LEAST_ROWS = 8, 96
 _LEAST_TAUS = 50  # a window of fewer autocorrelation times gets no controls
-_RIDGE = 1e-9  # added to the diagonal of the normal equations, which could be singular
+# Added to the diagonal of the normal equations, whose columns have length 1. Where phi varies
+# little, the controls are nearly collinear, and without this one fold's fit can fail badly on
+# another.
+_RIDGE = 1e-4
 _USEFUL_GAIN = 1.25  # the controls are used only if they lower the variance by this factor
 _LEAST_ABSORPTIONS = 200  # with fewer, the time at n = 1 is too far from normal to be controlled
 _LARGEST_GAIN = 0.7  # the most that RAT's fitted feedback may be; the response diverges at 1
