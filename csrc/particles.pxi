@@ -28,7 +28,8 @@ cdef class Particles(Copies):
     cdef read(self, moves):
         Copies.read(self, moves)
         rule, self.grains, indptr, neighbours = moves.particles
-        self.particles.rule, self.particles.stride = PARTICLE_RULES[rule], self.plane_rows(moves.sites)
+        self.particles.rule = PARTICLE_RULES[rule]
+        self.particles.stride = self.plane_rows(moves.sites)
         self.particles.indptr = <const uint32_t *>address(indptr)
         self.particles.neighbours = <const uint32_t *>address(neighbours)
         self.particles.depth = <uint32_t *>self.hold("depth", 1, np.uint32)
@@ -46,8 +47,8 @@ cdef class Particles(Copies):
         return self.arrays | {"rows": self.arrays["rows"][:words]}
 
     cdef load(self, state):
-        self.arrays["depth"][:] = np.clip(state["depth"], self.particles.depth[0], self.owner.planes)
-        depth = self.particles.depth[0]
+        depth = np.clip(state["depth"][0], self.particles.depth[0], self.owner.planes)
+        self.particles.depth[0] = depth
         Copies.load(self, state)
         if depth != self.particles.depth[0] or (self.grains and np.any(self.held() != self.grains)):
             raise ValueError("the saved population does not fit this simulation")
@@ -58,7 +59,7 @@ cdef class Particles(Copies):
         cdef size_t plane
         total = np.zeros(QS_COPIES, np.int64)
         for plane in range(self.particles.depth[0]):
-            self.loop.count(&self.table, self.rows + plane * self.particles.stride, 2, &found[0])
+            self.loop.count(&self.table, self.row_of(0, plane), 2, &found[0])
             total += np.asarray(found, np.int64) << plane * (self.particles.rule == QS_PILES)
         return total
 
@@ -85,19 +86,24 @@ cdef class Particles(Copies):
         for site in range(sites if layers else 0):
             self.add(site, copy, layers)
         for grain in range(loose):
-            site = (offset + grain * sites // loose) % sites if evenly else self.eligible[grain // 2]
+            site = self.eligible[grain // 2]
+            if evenly:
+                site = (offset + grain * sites // loose) % sites
             if grain == loose - 1 or (grain >= HEAP and not evenly):
                 site = self.any_site()
             while self.particles.rule == QS_LOW_PILES and self.height(site, copy) == 2:
                 site = self.any_site()
             self.add(site, copy, 1)
 
+    cdef inline qs_row *row_of(self, size_t site, size_t plane) noexcept nogil:
+        return self.rows + plane * self.particles.stride + site
+
     cdef inline uint32_t height(self, size_t site, uint32_t copy) noexcept nogil:
         """The particles on a site."""
         cdef uint32_t found = 0, binary = self.particles.rule == QS_PILES
         cdef size_t plane
         for plane in range(self.particles.depth[0]):
-            found += qs_bit(self.rows + plane * self.particles.stride + site, copy) << plane * binary
+            found += qs_bit(self.row_of(site, plane), copy) << plane * binary
         return found
 
     cdef inline void add(self, size_t site, uint32_t copy, int particles) noexcept nogil:
@@ -108,7 +114,7 @@ cdef class Particles(Copies):
         while digits >> self.particles.depth[0]:
             self.particles.depth[0] += 1
         for plane in range(self.particles.depth[0]):
-            qs_set_bit(self.rows + plane * self.particles.stride + site, copy, digits >> plane & 1)
+            qs_set_bit(self.row_of(site, plane), copy, digits >> plane & 1)
 
     cdef bint is_active(self, uint32_t site, uint32_t copy) noexcept nogil:
         cdef uint32_t at

@@ -295,7 +295,9 @@ def test_files_of_every_format_still_open_and_resume(version, suffix):
         assert resumed["events"] == pytest.approx(finished["events"], rel=0.01)
 
 
-@pytest.mark.parametrize(("name", "engine"), [("replicas", "replicas"), ("trips", "events")])
+@pytest.mark.parametrize(
+    ("name", "engine"), [("replicas", "replicas"), ("grains", "replicas"), ("trips", "events")]
+)
 def test_packed_checkpoints_still_open_and_resume(name, engine):
     shutil.copytree(FIXTURES / "format-5", ".", dirs_exist_ok=True)
     finished = qscli.load(f"result-{name}.h5")

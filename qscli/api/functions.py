@@ -89,11 +89,11 @@ def run(
         period: The time after which the contact list repeats. Default: its length.
         component: Vertices to keep. Default: largest.
         immunize: Immunize this fraction of the vertices: random, by degree, or by acquaintance.
-        model: The process (sis, cp, sirs, sir, critical-mass, nonlinear), a model file, or the
-            contents of one as a dict. Default: sis.
+        model: The process (sis, cp, sirs, sir, critical-mass, nonlinear, pcp, manna, restricted-
+            manna), a model file, or the contents of one as a dict. Default: sis.
         set: Override parameters of the model file, as in `{'ratio': 0.8}`.
-        method: The restart rule. Default: rat; sqs with `temporal` or a law.
-        lambda_: Infection rate.
+        method: The restart rule. Default: rat; sqs with `temporal`, a law, pcp or a sandpile.
+        lambda_: Infection rate, or the density of a sandpile.
         infection_rate: Another name for `lambda_`.
         mu: Healing rate. Default: 1.
         eta: Infection rate between the layers of a multiplex.
@@ -226,13 +226,13 @@ def sweep(
         samples: Independent random networks, or draws of the immunized. Default: 1.
         vary: Repeat the study for each value of a model's option or parameter, of `immunize`, or of
             a generator's key, as in `{'network.gamma': [2.3, 2.7]}`.
-        model: The process (sis, cp, sirs, sir, critical-mass, nonlinear), a model file, or the
-            contents of one as a dict. Default: sis.
+        model: The process (sis, cp, sirs, sir, critical-mass, nonlinear, pcp, manna, restricted-
+            manna), a model file, or the contents of one as a dict. Default: sis.
         set: Override parameters of the model file, as in `{'ratio': 0.8}`.
         method: Restart rules, from rat, sqs, rbc, hub, uniform. Default: rat; sqs with `critical`,
-            `temporal` or a law.
-        lambda_: Infection rates: a,b,c or start:stop:count or start:stop:count:log. Default: chosen
-            from the network.
+            `temporal`, a law, pcp or a sandpile.
+        lambda_: Infection rates, or a sandpile's densities: a,b,c or start:stop:count or
+            start:stop:count:log. Default: chosen from the network.
         infection_rate: Another name for `lambda_`.
         mu: Healing rate. Default: 1.
         eta: Infection rate between the layers of a multiplex.
@@ -372,13 +372,13 @@ def fss(
         samples: Independent random networks, or draws of the immunized. Default: 1.
         vary: Repeat the study for each value of a model's option or parameter, of `immunize`, or of
             a generator's key, as in `{'network.gamma': [2.3, 2.7]}`.
-        model: The process (sis, cp, sirs, sir, critical-mass, nonlinear), a model file, or the
-            contents of one as a dict. Default: sis.
+        model: The process (sis, cp, sirs, sir, critical-mass, nonlinear, pcp, manna, restricted-
+            manna), a model file, or the contents of one as a dict. Default: sis.
         set: Override parameters of the model file, as in `{'ratio': 0.8}`.
         method: Restart rules, from rat, sqs, rbc, hub, uniform. Default: rat; sqs with `critical`,
-            `temporal` or a law.
-        lambda_: Infection rates: a,b,c or start:stop:count or start:stop:count:log. Default: chosen
-            from the network.
+            `temporal`, a law, pcp or a sandpile.
+        lambda_: Infection rates, or a sandpile's densities: a,b,c or start:stop:count or
+            start:stop:count:log. Default: chosen from the network.
         infection_rate: Another name for `lambda_`.
         mu: Healing rate. Default: 1.
         eta: Infection rate between the layers of a multiplex.
@@ -506,8 +506,8 @@ def outbreak(
         samples: Independent random networks, or draws of the immunized. Default: 1.
         vary: Repeat the study for each value of a model's option or parameter, of `immunize`, or of
             a generator's key, as in `{'network.gamma': [2.3, 2.7]}`.
-        model: The process (sis, cp, sirs, sir, critical-mass, nonlinear), a model file, or the
-            contents of one as a dict. Default: sis.
+        model: The process (sis, cp, sirs, sir, critical-mass, nonlinear, pcp, manna, restricted-
+            manna), a model file, or the contents of one as a dict. Default: sis.
         set: Override parameters of the model file, as in `{'ratio': 0.8}`.
         lambda_: Infection rates: a,b,c or start:stop:count or start:stop:count:log.
         infection_rate: Another name for `lambda_`.
@@ -682,11 +682,11 @@ def theory(
         samples: Independent random networks, or draws of the immunized. Default: 1.
         vary: Repeat the study for each value of a model's option or parameter, of `immunize`, or of
             a generator's key, as in `{'network.gamma': [2.3, 2.7]}`.
-        model: The process (sis, cp, sirs, sir, critical-mass, nonlinear), a model file, or the
-            contents of one as a dict. Default: sis.
+        model: The process (sis, cp, sirs, sir, critical-mass, nonlinear, pcp, manna, restricted-
+            manna), a model file, or the contents of one as a dict. Default: sis.
         set: Override parameters of the model file, as in `{'ratio': 0.8}`.
-        lambda_: Infection rates: a,b,c or start:stop:count or start:stop:count:log. Default: chosen
-            from the network.
+        lambda_: Infection rates, or a sandpile's densities: a,b,c or start:stop:count or
+            start:stop:count:log. Default: chosen from the network.
         infection_rate: Another name for `lambda_`.
         mu: Healing rate. Default: 1.
         eta: Infection rate between the layers of a multiplex.

@@ -156,25 +156,27 @@ OPTIONS = (
     Option(
         "method",
         "NAME",
-        "The restart rule. [default: rat; sqs with --temporal or a law]",
+        "The restart rule. [default: rat; sqs with --temporal, a law, pcp or a sandpile]",
         ("run",),
         METHODS,
     ),
     Option(
         "method",
         "NAMES",
-        "Restart rules, separated by commas. [default: rat; sqs with --critical, --temporal or "
-        "a law]",
+        "Restart rules, separated by commas. [default: rat; sqs with --critical, --temporal, "
+        "a law, pcp or a sandpile]",
         STUDIES,
         METHODS,
         repeatable=True,
     ),
-    Option("lambda", "RATE", "Infection rate.", ("run",), within=_RATE),
+    Option(
+        "lambda", "RATE", "Infection rate, or the density of a sandpile.", ("run",), within=_RATE
+    ),
     Option(
         "lambda",
         "RATES",
-        "Infection rates: a,b,c or start:stop:count or start:stop:count:log. "
-        "[default: chosen from the network]",
+        "Infection rates, or a sandpile's densities: a,b,c or start:stop:count or "
+        "start:stop:count:log. [default: chosen from the network]",
         (*STUDIES, "theory"),
         repeatable=True,
         within=_RATE,

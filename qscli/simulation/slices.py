@@ -1,7 +1,8 @@
 """Carries out an order, or a slice of it, in chunks short enough for progress and signals."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from typing import NamedTuple
 
 from qscli.errors import Damaged, InputError
@@ -33,7 +34,7 @@ _FIRST_CHUNK, _LONGEST_CHUNK = 1 << 12, 1 << 26  # steps
 _RECORD_BYTES = 40
 _CLOCK_BYTES = 100  # per infected site and copy of the queue engine, in its two lists
 # What reading a state raises if it is not the one that was written.
-DAMAGE = (KeyError, IndexError, TypeError, ValueError, OverflowError)
+_DAMAGE = (KeyError, IndexError, TypeError, ValueError, OverflowError)
 
 
 class Job(NamedTuple):
@@ -65,9 +66,15 @@ def chain_memory(network: Network, job: Job) -> int:
     return (members + _RECORD_BYTES) * network.sites + rule + (8 << 20)
 
 
-def damaged(error: Exception) -> Damaged:
-    """Return the error to raise when reading a saved state has raised `error`."""
-    return Damaged(f"the checkpoint is damaged ({error})")
+@contextmanager
+def reading_state() -> Iterator[None]:
+    """Raise Damaged if the block fails to read a saved state."""
+    try:
+        yield
+    except _DAMAGE as error:
+        if isinstance(error, InputError):
+            raise
+        raise Damaged(f"the checkpoint is damaged ({error})") from error
 
 
 def chain_of(
@@ -117,12 +124,8 @@ def run_slice(
     sites, (spec, order, state) = site_order_of(network), job
     if isinstance(order, Extinguish):
         return Outcome(extinguish(sites, spec, order), True, None)
-    try:
+    with nullcontext() if state is None else reading_state():
         chain = chain_of(network, spec, order, state)
-    except DAMAGE as error:
-        if state is None or isinstance(error, InputError):
-            raise
-        raise damaged(error) from error
 
     chunk = _FIRST_CHUNK
     asked = mark = time.perf_counter()

@@ -12,7 +12,7 @@ from typing import Generic
 
 from qscli.analysis import two_starts
 from qscli.analysis.verdict import Branch
-from qscli.simulation.slices import DAMAGE, damaged
+from qscli.simulation.slices import reading_state
 from qscli.studies.planner import P, Planner, R, States
 from qscli.types.point_spec import PointSpec
 
@@ -45,11 +45,9 @@ class Controller(Generic[P, R]):
         for more.
         """
         spec, planner = self._spec, self._planner
-        try:
+        with reading_state():
             ledger = {name: list(planner.work(name, state)) for name, state in states.items()}
             records = planner.records(plan, states)
-        except DAMAGE as error:
-            raise damaged(error) from error
         plan, high, low = replace(plan, ledger=plan.ledger | ledger), records[::2], records[1::2]
         sides = (high, low) if plan.divide else (records,)
         branches = [planner.judge(plan, side, states, self._precision(plan)) for side in sides]

@@ -18,7 +18,7 @@ from qscli.resources import installed_memory
 from qscli.simulation.moves import move_table, table_memory
 from qscli.simulation.population import population_memory
 from qscli.simulation.site_order import site_order_of
-from qscli.simulation.slices import DAMAGE, Job, Outcome, damaged
+from qscli.simulation.slices import Job, Outcome, reading_state
 from qscli.studies.event_jobs import EventPlan
 from qscli.studies.event_planner import FIRST_STEPS, EventPlanner
 from qscli.studies.point_run import PointRun
@@ -101,10 +101,8 @@ class EngineRun:
         elif _CHOICE not in set(checkpoint):
             self._choice = _Choice(EVENTS, {EVENTS: 0})
         else:
-            try:
+            with reading_state():
                 self._choice = _Choice(**from_array(checkpoint[_CHOICE]))
-            except DAMAGE as error:
-                raise damaged(error) from error
             others = [name for name in checkpoint if name.startswith(f"{_ASIDE}/")]
             self._aside = Below(checkpoint, _ASIDE) if others else None
             checkpoint = Folders({"": checkpoint}).replacing(dict.fromkeys([_CHOICE, *others]))

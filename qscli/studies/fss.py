@@ -195,7 +195,8 @@ def _at_rate(curve: list[Point], rate: float) -> Row:
     if len(curve) == 1:
         return curve[0].summary
     below, above = curve
-    share, row = (rate - below["lambda"]) / (above["lambda"] - below["lambda"]), {}
+    share = (rate - below["lambda"]) / (above["lambda"] - below["lambda"])
+    row: Row = {}
     for name in AT_PEAK:
         row[name] = row[f"{name}_err"] = None
         if all(point[name] and point[f"{name}_err"] is not None for point in curve):

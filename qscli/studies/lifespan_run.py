@@ -11,7 +11,7 @@ from typing import Any
 
 from qscli.analysis import lifespans
 from qscli.analysis.dominant_rate import LabelOf
-from qscli.simulation.slices import DAMAGE, Job, Outcome, damaged
+from qscli.simulation.slices import Job, Outcome, reading_state
 from qscli.studies.engine_choice import EngineRun
 from qscli.studies.passage_run import BRIEF, SEVERAL_WAYS, PassageRun, least_events
 from qscli.types.arrays import Arrays, Below, Folders, from_array, to_array
@@ -88,10 +88,8 @@ class LifespanRun:
         self._passage: PassageRun | None = None
         self._saved_passage: Arrays | None = None
         if checkpoint is not None and _NOTES in set(checkpoint):
-            try:
+            with reading_state():
                 self._notes = _Notes(**from_array(checkpoint[_NOTES]))
-            except DAMAGE as error:
-                raise damaged(error) from error
             self._saved_passage = Below(checkpoint, _PASSAGE) if self._notes.timing else None
         self._chains = self._reopened(checkpoint and of_chains(checkpoint))
 
@@ -227,10 +225,8 @@ class LifespanRun:
             return False
         seconds = (spec.max_wall or math.inf) - notes.seconds
         what = self._chains.spec, passage, list(_NAMES).index(name), (events, seconds)
-        try:
+        with reading_state():
             self._passage = PassageRun(*what, self._saved_passage)
-        except DAMAGE as error:
-            raise damaged(error) from error
         notes.timing, self._saved_passage = name, None
         return True
 

@@ -12,7 +12,7 @@ from qscli.analysis.outbreaks import means_of
 from qscli.simulation.course import course_of
 from qscli.simulation.outbreaks import SHARING, sums_of, work_of
 from qscli.simulation.site_order import site_order_of
-from qscli.simulation.slices import DAMAGE, Job, Outcome, damaged
+from qscli.simulation.slices import Job, Outcome, reading_state
 from qscli.studies.planner import states_in
 from qscli.types.arrays import Arrays, Folders, from_array, to_array
 from qscli.types.estimates import Progress, Result
@@ -55,13 +55,11 @@ class OutbreakRun:
         self.pending, self._states = list(self._names), dict[str, Arrays]()
         self._progress: dict[str, Progress] = {}
         if checkpoint is not None:
-            try:
+            with reading_state():
                 self.pending, self._states = (
                     from_array(checkpoint["pending"]),
                     states_in(checkpoint),
                 )
-            except DAMAGE as error:
-                raise damaged(error) from error
 
     def checkpoint(self) -> Arrays:
         """Return all that is needed to resume the point."""
@@ -99,11 +97,9 @@ class OutbreakRun:
 
     def decide(self, label_of: LabelOf) -> Result[OutbreakSummary]:
         """Return the point's result."""
-        try:
+        with reading_state():
             jobs = [sums_of(self._states[name]) for name in self._names]
             works, limits = zip(*(work_of(self._states[name]) for name in self._names), strict=True)
-        except DAMAGE as error:
-            raise damaged(error) from error
         outbreak, course = self._outbreak, course_of(self._network, self._spec)
         means = means_of(jobs, SHARING if self._replicas else 1)
         unknown = ["mean_active", "final_size"] if outbreak.coverage else ["endemic"]

@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 from typing import Generic
 
 from qscli.analysis.dominant_rate import LabelOf
-from qscli.simulation.slices import DAMAGE, Job, Outcome, damaged
+from qscli.simulation.slices import Job, Outcome, reading_state
 from qscli.studies.controller import Controller, Ending
 from qscli.studies.planner import P, Planner, R
 from qscli.studies.point_result import result_of
@@ -35,12 +35,10 @@ class PointRun(Generic[P, R]):
         self._progress: dict[str, Progress] = {}
         self.plan = planner.first()
         if checkpoint is not None:
-            try:
+            with reading_state():
                 self.plan, self._states = planner.resumed(checkpoint)
                 rows = from_array(checkpoint["progress"]) if "progress" in set(checkpoint) else {}
                 self._progress = {n: Progress(**rows[n]) for n in self._states if n in rows}
-            except DAMAGE as error:
-                raise damaged(error) from error
 
     def checkpoint(self) -> Arrays:
         """Return all that is needed to resume the point: its plan and the state of each job."""

@@ -143,6 +143,8 @@ class Search:
         summits, height = find_summits(curve), curve.log["chi"]
         found = any(not summit.edge for summit in summits)
         falls_first = summits[0].edge == "lower" if summits else height[0] >= height[-1]
+        # Above its threshold a sandpile's chi can be flat, because a hub takes every further grain.
+        falls_first |= bool(self.scales.sandpile) and not self.points[curve.rate[0]]["absorptions"]
         if falls_first and not (found and self.goal == "last") and self._may_descend():
             return onwards(asked[0], asked[1])[: 1 if self.scales.sites > _MANY_SITES else 2]
         # Past points that failed, higher rates would only fail at greater cost.
