@@ -32,6 +32,7 @@ nav:
       - Peaks, regions and exponents: studies.md
       - Lifespans and outbreaks: lifespans.md
       - Contact lists and durations: time.md
+      - Pairs and sandpiles: particles.md
       - Result files: files.md
   - How it works:
       - Engines: engines.md

@@ -180,6 +180,7 @@ def test_a_fit_at_one_density_interpolates():
         ("run --model pcp --lambda 9 --immunize random:0.1", "does not apply to --model pcp"),
         ("run --model pcp --lambda 9 --network lattice:dim=1,n=20 --eta 1", "several layers"),
         ("outbreak --model pcp --lambda 9", "does not take --model pcp"),
+        ("fss --model manna --critical --method rat --sizes 20,40,80", "give --lambda round"),
         ("theory --model manna", "does not take --model manna"),
     ],
 )

@@ -43,9 +43,7 @@ def check_particle_network(spec: Spec, network: "Network") -> None:
         raise InputError(f"the network has no edge, so nothing can move in --model {model}")
     if not model.topples or network.groups:
         return
-    from qscli.networks.contacts import strong_components
-
-    if spec.component != "largest" and strong_components(network).any():
+    if spec.component != "largest" and _components(network) > 1:
         raise InputError(
             "grains cannot pass between the components of the network, so it has no one density; "
             "remove --component all"
@@ -66,3 +64,10 @@ def check_particle_network(spec: Spec, network: "Network") -> None:
             )
         if grains > most:
             raise InputError(f"{given}, past the limit of {most:,}; lower it")
+
+
+def _components(network: "Network") -> int:
+    from scipy.sparse import csgraph, csr_array
+
+    rows = network.indices + 1, network.indices, network.indptr.astype("int32")
+    return int(csgraph.connected_components(csr_array(rows, (network.sites,) * 2))[0])

@@ -1,6 +1,5 @@
 """Builds the replica engine's table of moves for any model and network: see csrc/population.h."""
 
-import math
 import threading
 import weakref
 from collections.abc import Iterator
@@ -11,31 +10,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qscli._core.replicas import (
-    COPIES,
-    EMPTYING,
     PLANES,
-    RARE,
-    THINNING,
     TRANSITION_WORDS,
-    alias_columns,
 )
-from qscli.errors import InputError
-from qscli.networks.contacts import contact_matrix
+from qscli.simulation.alias_table import Family, alias_table
 from qscli.simulation.group_rates import group_rates
+from qscli.simulation.particle_moves import ParticleTable, eligible_sites, moves_of_particles
 from qscli.simulation.site_order import SiteOrder, site_order_of
 from qscli.simulation.state_tables import StateTables, state_tables
 from qscli.types.arrays import Floats, Sites
 from qscli.types.densities import grains_at
-from qscli.types.models import SIS, ParticleModel, Transition
+from qscli.types.models import SIS, ParticleModel, Transition, is_sandpile
 from qscli.types.network import Groups, Network
 from qscli.types.point_spec import PointSpec
 
-_RARE_COST = 0.1  # the most that drawing the rarest moves for single copies may add to the work
 # On more sites than this, a move waits for memory, and slows down _UNCACHED_COST times more than an
 # event does.
 _UNCACHED_SITES, _UNCACHED_COST = 2**16, 2
-_MOST_MOVES = 2**32 - 1
-_SHORT_RUN, _LIKELY_RUN = 2**20, 2**-8  # see `two_runs` in csrc/population.h
 _KEPT_TABLES = 4  # the tables cached for a network: one for each point that runs side by side
 
 
@@ -47,15 +38,6 @@ class GroupTable(NamedTuple):
     first: Sites
     chance: Floats
     infectivity: Floats | None
-
-
-class ParticleTable(NamedTuple):
-    """What the moves of particles need besides their first sites: see csrc/particles.h."""
-
-    rule: str
-    grains: int  # in each copy of a sandpile, and otherwise 0
-    indptr: Sites
-    neighbours: NDArray[np.int32]
 
 
 @dataclass(frozen=True)
@@ -94,24 +76,6 @@ class MoveTable:
         return method == "rbc" or (method != "sqs" and leaves_some)
 
 
-class _Family(NamedTuple):
-    """Moves that differ only in a factor of their rate, in runs of one factor each."""
-
-    moves: Sites
-    counts: NDArray[np.int64]
-    factors: Floats
-
-    @classmethod
-    def of(cls, a: NDArray[Any], b: NDArray[Any], factors: Floats | float) -> "_Family":
-        moves = np.column_stack([a, b]).astype(np.uint32)
-        each = np.broadcast_to(factors, len(moves))
-        order = np.flatnonzero(each) if np.ndim(factors) == 0 else np.argsort(each, kind="stable")
-        order = order[each[order] > 0]
-        distinct, counts = np.unique(each[order], return_counts=True)
-        return cls(moves[order], counts, distinct)
-
-
-_Rates = list[tuple[str, float]]  # the families that a transition acts in, each with its rate
 _tables: weakref.WeakKeyDictionary[Network, dict[object, MoveTable]] = weakref.WeakKeyDictionary()
 _lock = threading.Lock()
 
@@ -136,14 +100,10 @@ def table_memory(network: Network) -> int:
 
 def planes_of(spec: PointSpec, sites: int) -> int:
     """Return the binary digits of a site's state. A pile has enough to count all the grains."""
-    model = spec.model
-    if not isinstance(model, ParticleModel):
-        return (len(model.states) - 1).bit_length()
-    return (
-        int(min(model.capacity, grains_at(spec.infection_rate, sites))).bit_length()
-        if model.topples
-        else 1
-    )
+    model, highest = spec.model, len(spec.model.states) - 1
+    if is_sandpile(model):
+        highest = int(min(model.capacity, grains_at(spec.infection_rate, sites)))
+    return highest.bit_length()
 
 
 def _build(network: Network, spec: PointSpec) -> MoveTable:
@@ -155,8 +115,8 @@ def _build(network: Network, spec: PointSpec) -> MoveTable:
     susceptibility = order.site_rates.susceptibility
     eligible = np.flatnonzero(np.ones(order.sites) if susceptibility is None else susceptibility)
     if isinstance(model, ParticleModel):
-        particles, families, rates = _of_particles(network, model, spec)
-        eligible = _from_the_hub(network) if model.topples else np.flatnonzero(network.degree[0])
+        particles, families, rates = moves_of_particles(network, model, spec)
+        eligible = eligible_sites(network, model)
     elif order.groups:
         groups, contacts = _in_groups(order, spec)
         families |= contacts
@@ -164,7 +124,7 @@ def _build(network: Network, spec: PointSpec) -> MoveTable:
         families["contact"] = _along_arcs(order, model.shares_rate, symmetric)
         if order.layers > 1:
             families["layers"] = _across_layers(order, symmetric)
-    total, columns, two_runs = _alias_table(families, rates)
+    total, columns, two_runs = alias_table(families, rates)
     return MoveTable(
         "groups" if groups else "edges" if symmetric else "arcs",
         order.sites,
@@ -184,62 +144,6 @@ def _build(network: Network, spec: PointSpec) -> MoveTable:
     )
 
 
-def _alias_table(
-    families: dict[str, _Family], by_transition: list[_Rates]
-) -> tuple[float, NDArray[np.uint64], bool]:
-    """Return the fields `rate`, `columns` and `two_runs` of a MoveTable."""
-    sizes = [len(family.moves) for family in families.values()]
-    if sum(sizes) > _MOST_MOVES:
-        raise InputError(f"the replica engine takes at most {_MOST_MOVES:,} sites and arcs")
-    first = dict(zip(families, np.cumsum([0, *sizes]), strict=False))
-    parts = []
-    for number, by_family in enumerate(by_transition):
-        for name, rate in by_family:
-            _, counts, factors = families[name]
-            starts = first[name] + np.cumsum(counts) - counts
-            parts.append((starts, counts, np.full(len(counts), number), rate * factors))
-    starts, counts, numbers, rates = (np.concatenate(column) for column in zip(*parts, strict=True))
-    rare = _are_rare(rates, counts)
-    totals = rates * counts * np.where(rare, COPIES, THINNING)
-    runs = np.column_stack([starts, counts, numbers + RARE * rare])[totals > 0].astype(np.uint32)
-    totals, total = totals[totals > 0], math.fsum(totals)
-    if not math.isfinite(total):
-        raise InputError("the rates are too large to be added up; use another unit of time")
-    if len(runs) == 1:  # two runs are drawn a vector at a time
-        runs, totals = runs[[0, 0]], totals[[0, 0]] / 2
-    two_runs = len(runs) == 2 and counts.max() < _SHORT_RUN and totals.min() > _LIKELY_RUN * total
-    columns = _one_column(totals, runs) if two_runs else alias_columns(totals, runs)
-    return total, columns, bool(two_runs)
-
-
-def _of_particles(
-    network: Network, model: ParticleModel, spec: PointSpec
-) -> tuple[ParticleTable, dict[str, _Family], list[_Rates]]:
-    """Return the table of a process of particles, its families of moves and their rates.
-
-    A pair creates a particle beside one of its ends, in proportion to the other edges at that end.
-    """
-    order, adjacency = site_order_of(network), (network.indptr, network.indices)
-    if model.topples:
-        rule, sites = "low piles" if model.capacity == 2 else "piles", np.arange(order.sites)
-        table = ParticleTable(rule, grains_at(spec.infection_rate, order.sites), *adjacency)
-        return table, {"sites": _Family.of(sites, sites, 1.0)}, [[("sites", spec.healing_rate)]]
-    a, b, others = order.owners, order.neighbours, network.degree[0] - 1.0
-    families = {
-        "edges": _Family.of(a[a < b], b[a < b], 1.0),
-        "ends": _Family.of(a, b, others[a] / np.maximum(others[a] + others[b], 1)),
-    }
-    rates = [[("edges", EMPTYING * spec.healing_rate)], [("ends", spec.infection_rate)]]
-    return ParticleTable("pairs", 0, *adjacency), families, rates
-
-
-def _from_the_hub(network: Network) -> NDArray[np.intp]:
-    """Return the sites of a connected network by their distance from the hub."""
-    from scipy.sparse.csgraph import breadth_first_order
-
-    return np.asarray(breadth_first_order(contact_matrix(network), 0, return_predecessors=False))
-
-
 def _sends_as_it_receives(order: SiteOrder) -> bool:
     return order.site_rates.susceptibility is None and order.site_rates.infectivity is None
 
@@ -253,13 +157,13 @@ def _rates_by_family(move: Transition, spec: PointSpec, layers: int) -> Iterator
         yield "layers", move.value({**spec.values, "lambda": spec.interlayer_rate})
 
 
-def _alone(order: SiteOrder, transitions: list[Transition]) -> Iterator[tuple[str, _Family]]:
+def _alone(order: SiteOrder, transitions: list[Transition]) -> Iterator[tuple[str, Family]]:
     sites, healing = np.arange(order.sites), order.site_rates.healing
     heals = {move.is_healing for move in transitions if move.by is None}
     if True in heals:
-        yield "healing", _Family.of(sites, sites, 1.0 if healing is None else healing)
+        yield "healing", Family.of(sites, sites, 1.0 if healing is None else healing)
     if False in heals:
-        yield "alone", _Family.of(sites, sites, 1.0)
+        yield "alone", Family.of(sites, sites, 1.0)
 
 
 def _factor(factors: Floats | None, sites: NDArray[Any]) -> Floats | float:
@@ -268,16 +172,14 @@ def _factor(factors: Floats | None, sites: NDArray[Any]) -> Floats | float:
 
 def _between(
     order: SiteOrder, target: NDArray[Any], source: NDArray[Any], factors: Any, symmetric: bool
-) -> _Family:
+) -> Family:
     if symmetric:
         once = target < source
-        return _Family.of(
-            target[once], source[once], factors[once] if np.ndim(factors) else factors
-        )
-    return _Family.of(target, source, factors * _factor(order.site_rates.susceptibility, target))
+        return Family.of(target[once], source[once], factors[once] if np.ndim(factors) else factors)
+    return Family.of(target, source, factors * _factor(order.site_rates.susceptibility, target))
 
 
-def _along_arcs(order: SiteOrder, shares_rate: bool, symmetric: bool) -> _Family:
+def _along_arcs(order: SiteOrder, shares_rate: bool, symmetric: bool) -> Family:
     source = order.owners
     factors = _factor(order.sending(shares_rate), source)
     if order.weights is not None:
@@ -285,14 +187,14 @@ def _along_arcs(order: SiteOrder, shares_rate: bool, symmetric: bool) -> _Family
     return _between(order, order.neighbours, source, factors, symmetric)
 
 
-def _across_layers(order: SiteOrder, symmetric: bool) -> _Family:
+def _across_layers(order: SiteOrder, symmetric: bool) -> Family:
     of_vertex = order.site_of.reshape(-1, order.layers)
     to, by = np.nonzero(1 - np.eye(order.layers))
     target, source = of_vertex[:, to].ravel(), of_vertex[:, by].ravel()
     return _between(order, target, source, _factor(order.site_rates.infectivity, source), symmetric)
 
 
-def _in_groups(order: SiteOrder, spec: PointSpec) -> tuple[GroupTable, dict[str, _Family]]:
+def _in_groups(order: SiteOrder, spec: PointSpec) -> tuple[GroupTable, dict[str, Family]]:
     """Return the table of the groups, and the families of their moves.
 
     A group's move is drawn at the group's greatest rate, and fires with the ratio of the true rate
@@ -325,27 +227,14 @@ def _in_groups(order: SiteOrder, spec: PointSpec) -> tuple[GroupTable, dict[str,
     factors *= 1.0 if order.weights is None else order.weights
     table = GroupTable(groups.indptr, groups.members, first, np.concatenate(chances), infectivity)
     pair = given + np.arange(len(pairs)) // 2
-    across = _Family.of(pairs, pair, of_group[pair] * _factor(susceptibility, pairs))
-    return table, {"contact": _Family.of(target, group, factors), "layers": across}
+    across = Family.of(pairs, pair, of_group[pair] * _factor(susceptibility, pairs))
+    return table, {"contact": Family.of(target, group, factors), "layers": across}
 
 
 def _pairs_across_layers(order: SiteOrder) -> NDArray[np.int32]:
     """Return every pair of sites of each vertex, as one flat array."""
     layers = np.column_stack(np.triu_indices(order.layers, 1)).ravel()
     return order.site_of.reshape(-1, order.layers)[:, layers].ravel().astype(np.int32)
-
-
-def _are_rare(rates: Floats, counts: NDArray[np.int64]) -> NDArray[np.bool_]:
-    """Mark the runs of the slowest moves as rare, as many as _RARE_COST allows."""
-    order, totals = np.argsort(rates, kind="stable"), rates * counts
-    rare = np.empty(len(rates), bool)
-    rare[order] = COPIES * np.cumsum(totals[order]) <= _RARE_COST * THINNING * math.fsum(totals)
-    return rare
-
-
-def _one_column(totals: Floats, runs: Sites) -> NDArray[np.uint64]:
-    threshold = np.array([totals[0] / totals.sum() * 2.0**64]).astype(np.uint64)
-    return np.concatenate([threshold, runs.reshape(-1).view(np.uint64)])
 
 
 def _digits(transitions: list[Transition], states: tuple[str, ...]) -> NDArray[np.uint64]:

@@ -67,7 +67,7 @@ def biases(methods: Iterable[str], sources: Iterable[str]) -> Iterator[str]:
         if method == "rat" and spatial:
             yield (
                 "rat scatters its restarts, which on a lattice or another spatial network biases "
-                f"the exponents of rho and the lifespan by several per cent; {remedy}"
+                f"the exponents of rho and the lifespan by several per cent or more; {remedy}"
             )
         elif method not in ("rat", "sqs"):
             yield (

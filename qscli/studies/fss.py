@@ -30,6 +30,7 @@ from qscli.studies.sweep import (
 )
 from qscli.terminal import warn
 from qscli.types.keys import NetworkKey
+from qscli.types.models import is_sandpile
 from qscli.types.results import Point, Results, Row, by_variant, plain
 
 
@@ -101,6 +102,11 @@ def _check(spec: Spec) -> None:
     if spec.critical and 0 < len(spec.lambdas) < 3:
         raise InputError(
             "--lambda: a collapse needs three or more rates; add some, or leave it out"
+        )
+    if spec.critical and not spec.lambdas and is_sandpile(spec.model) and "rat" in spec.methods:
+        raise InputError(
+            "--critical cannot choose densities under rat, which gathers the grains into a heap; "
+            "give --lambda round the threshold, or use --method sqs"
         )
     if len(spec.lambdas) == 2:
         raise InputError(
