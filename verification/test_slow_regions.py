@@ -103,14 +103,22 @@ def test_other_models_agree_with_a_long_plain_run(rate, options):
 
 
 def test_sqs_keeps_a_hub_among_ten_million_sites():
-    """The hub's activity hardly depends on the size, so a small network gives the right value."""
+    """The hub's activity hardly depends on the size, so a small network gives the right value.
+    That needs the same store, whose size matters here."""
     small, large = (load_network([f"rrn:n={n},degree=4,hub=3162"], seed=1) for n in ("2e5", "1e7"))
     runs = []
     for rate in (0.012, 0.0239):
-        right = simulate(small, rate, method="sqs", n_conf=1000, precision=0.01).summary
+        right = simulate(small, rate, method="sqs", precision=0.01).summary
         for seed in range(2):
             runs.append((simulate(large, rate, seed, method="sqs", precision=0.05).summary, right))
     check("a hub among 1e7", runs)
+
+
+def test_a_store_that_is_too_small_is_reported():
+    network = load_network(["rrn:n=2e5,degree=4,hub=3162"], seed=1)
+    small, large = (simulate(network, 0.012, method="sqs", n_conf=size) for size in (100, 1000))
+    assert misses_of(small.summary, large.summary)[0] < -4
+    assert "raise --n-conf" in small.warnings[0] and large.summary["converged"]
 
 
 def test_two_weakly_coupled_layers():

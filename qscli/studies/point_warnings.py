@@ -14,7 +14,7 @@ from qscli.analysis.verdict import Branch
 from qscli.studies.controller import Ending
 from qscli.types.estimates import TERMS
 from qscli.types.models import is_sandpile
-from qscli.types.point_spec import PointSpec
+from qscli.types.point_spec import DEFAULT_PRECISION, PointSpec
 from qscli.types.records import HUB, ChainRecord, SiteMap
 
 _NAMED_SITES = 3  # the sites of a region that a warning names
@@ -55,6 +55,11 @@ def warning_of(
         return f"the relaxation was cut short; raise {limit}"
     if not math.isfinite(branch.shortfall):
         return f"the average is too short for its errors to be trusted; {remedy}"
+    if branch.shortfall <= 1 and (bias := _bias_of_the_store(branch, spec)):
+        return (
+            f"n varies so widely that a store of {spec.n_conf} configurations can bias it by "
+            f"{bias:.0%} or more; raise --n-conf, or use --engine replicas"
+        )
     if branch.shortfall <= 1:
         cut_short = spec.fixed_length and ending.limit
         return f"the averaging was cut short; {remedy}" if cut_short else ""
@@ -80,6 +85,19 @@ def warning_of(
         f"of {branch.precision:g}"
     )
     return f"{cause}, so {error}; {remedy}" if cause else f"{error}; {remedy}"
+
+
+def _bias_of_the_store(branch: Branch, spec: PointSpec) -> float:
+    """Return the order of the relative bias from SQS's finite store, or 0 if it can be ignored.
+
+    The bias is of second order in the noise of the store's mean, and so goes as Var n / (n_conf
+    <n>^2). That is only an order of magnitude, so it never counts below the default precision. A
+    user who has set the store or the lengths has asked for the finite store itself.
+    """
+    if spec.method != "sqs" or spec.needs_events or branch.chains[0].copies > 1:
+        return 0.0
+    bias = (branch.estimates["moment_ratio"].value - 1) / spec.n_conf * bool(branch.absorptions)
+    return bias if bias > max(branch.precision, DEFAULT_PRECISION) else 0.0
 
 
 def _about_the_rates(
