@@ -148,22 +148,24 @@ def _localization(branch: Branch, site_map: SiteMap) -> tuple[dict[str, Measurem
     share.
 
     The units of the jackknife are the chains, or stretches of them where the estimator has cut the
-    chains. The jackknife of a fourth power needs five units, so with few chains the error from the
-    stretches serves as a floor.
+    chains. With few chains, the other of the two serves as a floor: the jackknife of a fourth power
+    needs five units, and only whole chains show the feedback of the restarts. A single chain takes
+    that feedback from n.
     """
     chains, mean = branch.chains, branch.estimates["mean_active"]
     stretches = [read() for chain in chains for read in chain.activity]
     whole = branch.units == len(chains)
-    lengths = [len(chain.activity) for chain in chains] if whole else [1] * len(stretches)
-    floored = whole and len(chains) < MANY_CHAINS
-    of_units, of_stretches = Participation(len(lengths)), Participation(len(stretches))
+    cuts = [len(chain.activity) for chain in chains], [1] * len(stretches)
+    lengths, others = cuts if whole else cuts[::-1]
+    floored = 1 < len(chains) < MANY_CHAINS
+    of_units, of_others = Participation(len(lengths)), Participation(len(others))
     activity, by_layer = np.empty(site_map.sites), np.zeros((len(lengths), site_map.layers))
     for part in chunks(site_map.sites):
         table = np.array([stretch[part] for stretch in stretches], np.float64) / (branch.time or 1)
-        units = np.add.reduceat(table, np.cumsum(lengths) - lengths) if whole else table
+        units = np.add.reduceat(table, np.cumsum(lengths) - lengths)
         of_units.add(units)
         if floored:
-            of_stretches.add(table)
+            of_others.add(np.add.reduceat(table, np.cumsum(others) - others))
         activity[part] = units.sum(axis=0)
         by_layer += [site_map.sum_by_layer(unit, part) for unit in units]
     # The sum of the activities is known without the noise of counting them.
@@ -171,14 +173,14 @@ def _localization(branch: Branch, site_map: SiteMap) -> tuple[dict[str, Measurem
     share, share_error = shares(by_layer)
     # A bias that holds a part f of the activity moves each share by up to f.
     missed = branch.misplaced
-    wider = widening(len(lengths)) * _memory_factor(branch.plain["mean_active"])
+    wider, feedback = widening(len(lengths)), _memory_factor(branch.plain["mean_active"])
     ratios = {}
     for name, power in (("ipr", 2), ("ipr_nav", 4)):
-        (value, error), (_, floor) = getattr(of_units, name), getattr(of_stretches, name)
-        noise = wider * float(np.fmax(error, floor))
+        (value, error), (_, floor) = getattr(of_units, name), getattr(of_others, name)
+        noise = wider * float(np.fmax(error, floor)) * (feedback if len(chains) == 1 else 1)
         ratios[name] = Measurement(value, math.hypot(noise, power * missed * value))
     return ratios, {
         "activity_time": site_map.by_layer(activity),
         "layer_share": share,
-        "layer_share_err": np.hypot(share_error * wider, missed * (site_map.layers > 1)),
+        "layer_share_err": np.hypot(share_error * wider * feedback, missed * (site_map.layers > 1)),
     }
