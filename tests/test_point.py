@@ -125,7 +125,8 @@ def test_chains_whose_stores_are_trapped_apart_do_not_pass_for_converged(monkeyp
 @pytest.mark.parametrize(("seed", "trapped"), [(0, False), (1, True)])
 def test_a_store_that_has_lost_the_hub_is_reported(seed, trapped):
     network = network_of(10**5, clique(range(11)) + clique(range(11, 20)))
-    spec = PointSpec(0.15, seed, method="sqs", n_conf=3, precision=0.05, max_events=4 * 10**6)
+    store = {"method": "sqs", "n_conf": 3, "needs_events": True}  # as --n-conf sets it
+    spec = PointSpec(0.15, seed, **store, precision=0.05, max_events=4 * 10**6)
     result = finish(network, spec)
     assert (result.arrays["activity_time"][0, network.labels < 11].sum() == 0) == trapped
     assert result.summary["converged"] != trapped
