@@ -121,5 +121,5 @@ def test_a_sweep_finds_the_ends_and_draws_the_loop(tmp_path):
     inside = [point for point in document["points"] if point["bistable"]]
     assert [own["branch"] for own in inside[0]["branches"]] == ["lower", "upper"]
     assert picture.read_text().count('id="guide"') == 4
-    assert qscli.load(out).bistable == [row] and "lower" in qsim(f"show {out}").out
+    assert qscli.load(out).bistable == [row] and "lower" in qsim(f"show {out} --points").out
     assert qsim(f"show {out} --table p_qs --csv").status == 0
